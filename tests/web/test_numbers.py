@@ -226,12 +226,31 @@ def test_a_fit_shows_its_validation_and_leads_to_storing_its_model(sqlite_api):
         ("/models/blade-shm?version=9", 404),
         ("/studies/nothing", 404),
         ("/new/study?asset=nothing", 404),
+        ("/nothing", 404),
+        ("/assets/a/nothing", 404),
+        ("/v1x", 404),
     ],
     ids=lambda value: str(value)[:30],
 )
 def test_a_bad_address_gets_a_page_that_says_so(sqlite_api, path, status):
     sqlite_api.register("a")
     assert "Go to the fleet" in html(sqlite_api, path, status)
+
+
+def test_the_error_page_takes_nothing_from_the_api_or_from_scripts(sqlite_api):
+    browser = {"Accept": "text/html"}
+    for method, path, headers, status in [
+        ("GET", "/v1/nothing", browser, 404),
+        ("GET", "/v1", browser, 404),
+        ("GET", "/v1/samples", browser, 405),
+        ("POST", "/nothing", browser, 404),
+        ("GET", "/nothing", {}, 404),
+    ]:
+        answer = sqlite_api.request(method, path, headers=headers)
+        assert (answer.status_code, answer.headers["content-type"]) == (status, "application/problem+json")
+    assert sqlite_api.get("/studies/", headers=browser).headers["location"] == f"{sqlite_api.url}/studies"
+    for path in ("/docs", "/openapi.json", "/healthz", "/metrics"):
+        html(sqlite_api, path)
 
 
 def test_only_the_pages_own_files_are_served_and_they_are_cached_for_good(sqlite_api):

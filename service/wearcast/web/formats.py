@@ -1,7 +1,9 @@
-"""Numbers and dates as people read them. Every time is in UTC, as an asset's steps are."""
+"""Numbers, dates and documents as people read them. Every time is in UTC, as an asset's steps are."""
 
+import json
 import re
 from datetime import datetime
+from functools import partial
 
 from wearcast.histories.instants import SECOND, Instant, parse_time
 from wearcast.models.duration import DAY, Duration
@@ -101,3 +103,14 @@ def step_unit(step: Duration) -> str:
 
 def with_unit(label: str, unit: str | None) -> str:
     return f"{label} ({unit})" if unit else label
+
+
+def as_json(part: object, indent: str = "") -> str:
+    """Indented JSON, with each list of numbers or names on one line."""
+    inner, plain = f"{indent}  ", partial(json.dumps, ensure_ascii=False)
+    if isinstance(part, dict) and part:
+        lines = (f"{inner}{plain(key)}: {as_json(value, inner)}" for key, value in part.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(part, list) and any(isinstance(value, dict | list) for value in part):
+        return "[\n" + ",\n".join(inner + as_json(value, inner) for value in part) + f"\n{indent}]"
+    return plain(part)

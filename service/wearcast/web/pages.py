@@ -1,12 +1,8 @@
 """Turning a template into a page, with the headers that every page has."""
 
 import base64
-import csv
 import hashlib
-import io
-import json
-import re
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine
 from functools import cache, partial
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
@@ -18,18 +14,17 @@ from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
 from wearcast.api.problems import status_of
-from wearcast.errors import NotFound, WearcastError
-from wearcast.feeds.files.names import guarded
+from wearcast.errors import WearcastError
 from wearcast.histories.instants import format_time
 from wearcast.roles import Role
 from wearcast.web import formats, static_files, wording
-from wearcast.web.panels import Panel
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
 _FILTERS = (
     "amount",
+    "as_json",
     "percent",
     "counted",
     "date",
@@ -81,20 +76,6 @@ def render(request: Request, template: str, status: int = 200, /, **context: Any
     return HTMLResponse(text, status, _HEADERS)
 
 
-def download(panels: Sequence[Panel], key: str, subject: str) -> Response:
-    """One panel's numbers, unrounded."""
-    panel = next((panel for panel in panels if panel.key == key), None)
-    if panel is None:
-        raise NotFound("This page has no such table")
-    text = io.StringIO()
-    rows = ([guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in panel.csv_rows())
-    csv.writer(text).writerows(rows)
-    name = re.sub(r"[^A-Za-z0-9_-]+", "_", f"{subject}-{key}")
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"', "Cache-Control": "no-store"}
-    # Without the byte-order mark, Excel reads the file in the machine's own code page.
-    return Response(text.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")
-
-
 @cache
 def templates() -> "Environment":
     """Made for the first page, which keeps Jinja out of the server's start."""
@@ -111,7 +92,6 @@ def templates() -> "Environment":
     # The order of a document's keys has a meaning: the first method is the default.
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {name: getattr(formats, name) for name in _FILTERS}
-    environment.filters["as_json"] = _laid_out
     environment.globals |= {
         "address": address,
         "static": static_files.static_url,
@@ -122,7 +102,11 @@ def templates() -> "Environment":
     return environment
 
 
-class _PageRoute(APIRoute):
+def wants_page(request: Request) -> bool:
+    return "text/html" in request.headers.get("accept", "")
+
+
+class PageRoute(APIRoute):
     """Tells a browser of an error with a page. A script gets the API's problem."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -132,7 +116,7 @@ class _PageRoute(APIRoute):
             try:
                 return await handle(request)
             except (WearcastError, RequestValidationError) as error:
-                if "text/html" not in request.headers.get("accept", ""):
+                if not wants_page(request):
                     raise
                 status, detail = 422, "Part of this address can't be read."
                 if isinstance(error, WearcastError):
@@ -145,21 +129,10 @@ class _PageRoute(APIRoute):
 
 
 def page_router() -> APIRouter:
-    return APIRouter(route_class=_PageRoute)
+    return APIRouter(route_class=PageRoute)
 
 
 def _here(request: Request, **changes: object) -> str:
     """This page's address, with some parameters changed."""
     query = {name: request.query_params.getlist(name) for name in request.query_params}
     return address(*request.scope["path"].split("/")[1:], **query | changes)
-
-
-def _laid_out(part: object, indent: str = "") -> str:
-    """Indented JSON, with each list of numbers or names on one line."""
-    inner, plain = f"{indent}  ", partial(json.dumps, ensure_ascii=False)
-    if isinstance(part, dict) and part:
-        lines = (f"{inner}{plain(key)}: {_laid_out(value, inner)}" for key, value in part.items())
-        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if isinstance(part, list) and any(isinstance(value, dict | list) for value in part):
-        return "[\n" + ",\n".join(inner + _laid_out(value, inner) for value in part) + f"\n{indent}]"
-    return plain(part)

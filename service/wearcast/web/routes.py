@@ -1,12 +1,15 @@
-"""The dashboard's pages. They only read: their forms write through the API's own routes."""
+"""The dashboard's pages. They only read: their forms write through the API's own routes.
+
+The last route takes any address, so the application includes this router after all others.
+"""
 
 from fastapi import APIRouter
 
-from wearcast.web import fleet, sign_in, static_files
+from wearcast.web import fleet, sign_in, static_files, unknown
 from wearcast.web.assets import routes as assets
 from wearcast.web.models import routes as models
 from wearcast.web.studies import routes as studies
 
 router = APIRouter(include_in_schema=False)
-for _module in (fleet, assets, studies, models, static_files, sign_in):
+for _module in (fleet, assets, studies, models, static_files, sign_in, unknown):
     router.include_router(_module.router)

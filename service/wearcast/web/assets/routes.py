@@ -23,7 +23,8 @@ from wearcast.twin.reports import Report
 from wearcast.web.assets import outlook, past
 from wearcast.web.assets.timeline import WORK, Timeline, timeline
 from wearcast.web.choices import Choices
-from wearcast.web.pages import download, page_router, render
+from wearcast.web.downloads import download
+from wearcast.web.pages import page_router, render
 from wearcast.web.panels import Chart
 from wearcast.web.wording import strategy_in_words
 

@@ -15,8 +15,9 @@ from wearcast.store.models import MAX_VERSION
 from wearcast.studies import queue
 from wearcast.twin import models
 from wearcast.web.choices import Choices
+from wearcast.web.downloads import download
 from wearcast.web.models.implied import implied, mean_life
-from wearcast.web.pages import download, page_router, render
+from wearcast.web.pages import page_router, render
 
 router = page_router()
 

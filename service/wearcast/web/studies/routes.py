@@ -13,7 +13,8 @@ from wearcast.twin.context import Twins
 from wearcast.twin.ledger import require_asset
 from wearcast.twin.models import require_model
 from wearcast.web.choices import Choices
-from wearcast.web.pages import download, page_router, render
+from wearcast.web.downloads import download
+from wearcast.web.pages import page_router, render
 from wearcast.web.studies.findings import Findings, Subject, subject_of
 
 router = page_router()
@@ -77,19 +78,15 @@ def start_page(
 
 
 def _findings(study: Json, subject: Subject | None) -> Findings:
-    from wearcast.web.studies import (
-        costs,
-        fits,
-        policies,
-        searches,
-    )  # Their results' types are slow to import.
+    # Their results' types are slow to import.
+    from wearcast.web.studies import costs, fits, policies, searches, sweeps
 
     if subject is None:
         return fits.fit(study["result"])
     show = {
         "evaluate": costs.evaluation,
         "optimize": searches.search,
-        "sweep": searches.sweep,
+        "sweep": sweeps.sweep,
         "policy": policies.policy,
     }
     return show[study["type"]](study["request"], study["result"], subject)

@@ -1,6 +1,5 @@
-"""The findings of a search for the cheapest strategy, and of a sweep."""
+"""The findings of a search for the cheapest strategy."""
 
-import json
 from collections.abc import Iterator
 
 from wearcast.documents import Json
@@ -9,7 +8,7 @@ from wearcast.planning.search.families import SIMPLE
 from wearcast.web.formats import amount, percent, step_unit
 from wearcast.web.panels import Chart, Column, Panel, Table, categories, numbers, probabilities
 from wearcast.web.studies import costs
-from wearcast.web.studies.findings import Figure, Findings, Subject, keeps_its_step, swept_paths
+from wearcast.web.studies.findings import Figure, Findings, Subject
 
 _BARS = 10
 _TALLEST = 3  # Times the winner's cost: a chart that showed dearer candidates would hide the minimum.
@@ -150,70 +149,3 @@ def _parameter_axis(
     if leaf == "at_least" and rule.get("rule") == "failure_probability":
         return title, probabilities("Probability of failure", **scale)
     return title, numbers(label, **scale)
-
-
-def sweep(request: Json, result: Json, subject: Subject) -> Findings:
-    points = result["points"]
-    parameter = ", ".join(swept_paths(request))
-    names = [point["label"] or _value_in_words(point["value"]) for point in points]
-    chosen = [point["result"].get("best", point["result"]) for point in points]
-    numeric = all(type(point["value"]) in (int, float) for point in points)
-    x = [point["value"] for point in points] if numeric else names
-    order = sorted(range(len(x)), key=lambda n: x[n]) if numeric else range(len(x))
-
-    def against(key: str, title: str, series: dict[str, list[tuple[float, float]]]) -> Chart:
-        axis = numbers(parameter) if numeric else categories(parameter, names)
-        chart = Chart(key, title, axis, numbers(f"Cost of {subject.period}", rangemode="tozero"))
-        for position, (name, estimates) in enumerate(series.items()):
-            y, margins = zip(*(estimates[n] for n in order), strict=True)
-            chart.estimates(name, [x[n] for n in order], y, margins, position, joined=numeric)
-        return chart
-
-    series = {
-        name: [(one[field]["total"], costs.margin(one[field])) for one in chosen]
-        for field, name in (("cost", "Cost"), ("true_cost", "Under the true model"))
-        if all(one.get(field) for one in chosen)
-    }
-    panels: list[Panel] = [against("sweep", "Cost at each value", series)]
-    worth = [point["result"].get("value_of_information", {}) for point in points]
-    if values := {
-        name: [(one[rules], Z95 * one[f"{rules}_std_error"]) for one in worth]
-        for rules, name in (("advanced", "Among all families searched"), ("simple", "Among the simple ones"))
-        if all(one.get(rules) is not None for one in worth)
-    }:
-        panels.append(against("value-of-monitoring", "Value of monitoring", values))
-    bars = [(name, one["cost"]) for name, one in zip(names, chosen, strict=True)]
-    panels += [costs.cost_chart("Where the money goes", bars, subject, f"By {parameter}.")]
-    panels.append(_points(request, names, chosen, subject))
-    low, high = (pick(bars, key=lambda bar: bar[1]["total"]) for pick in (min, max))
-    figures = [
-        Figure("Lowest cost", amount(low[1]["total"], 4), f"At {low[0]}"),
-        Figure("Highest cost", amount(high[1]["total"], 4), f"At {high[0]}"),
-        Figure("Values", f"{len(points)}", f"Of {parameter}"),
-    ]
-    return Findings(figures, panels)
-
-
-def _points(request: Json, names: list[str], chosen: list[Json], subject: Subject) -> Table:
-    def described(strategy: Json) -> str:
-        """Without its numbers where a step is not as long at every point."""
-        return " ".join(subject.in_words(strategy)) if keeps_its_step(request) else subject.in_brief(strategy)
-
-    searched, parameter = all("strategy" in one for one in chosen), ", ".join(swept_paths(request))
-    columns = [Column(parameter), *[Column("Best strategy")] * searched, *costs.cost_columns(subject)]
-    rows = [
-        [
-            name,
-            *([described(one["strategy"])] if searched else []),
-            *costs.cost_cells(one["cost"], subject),
-        ]
-        for name, one in zip(names, chosen, strict=True)
-    ]
-    return Table("points", "Each value", columns, rows)
-
-
-def _value_in_words(value: object) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return amount(value, 6)
-    text = value if isinstance(value, str) else json.dumps(value)
-    return text if len(text) <= 60 else f"{text[:59]}…"

@@ -1,0 +1,26 @@
+"""A chart's or a table's numbers as a CSV file."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+from fastapi import Response
+
+from wearcast.errors import NotFound
+from wearcast.feeds.files.names import guarded
+from wearcast.web.panels import Panel
+
+
+def download(panels: Sequence[Panel], key: str, subject: str) -> Response:
+    """Unrounded."""
+    panel = next((panel for panel in panels if panel.key == key), None)
+    if panel is None:
+        raise NotFound("This page has no such table")
+    text = io.StringIO()
+    rows = ([guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in panel.csv_rows())
+    csv.writer(text).writerows(rows)
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", f"{subject}-{key}")
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"', "Cache-Control": "no-store"}
+    # Without the byte-order mark, Excel reads the file in the machine's own code page.
+    return Response(text.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")

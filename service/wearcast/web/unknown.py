@@ -1,0 +1,27 @@
+"""The error page for an address that leads nowhere."""
+
+from fastapi import APIRouter, Request, Response
+from starlette.routing import Match
+from starlette.types import Scope
+
+from wearcast.errors import NotFound
+from wearcast.web.pages import PageRoute, wants_page
+
+
+class _LastResort(PageRoute):
+    """Leaves the API's paths and all scripts to get a problem, and a closing slash to be redirected."""
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        path = scope["path"]
+        is_page = (
+            scope.get("method") == "GET" and path.split("/")[:2] != ["", "v1"] and not path.endswith("/")
+        )
+        return super().matches(scope) if is_page and wants_page(Request(scope)) else (Match.NONE, {})
+
+
+router = APIRouter(route_class=_LastResort)
+
+
+@router.get("/{path:path}")
+def unknown_page() -> Response:
+    raise NotFound("No page has this address")
