@@ -171,6 +171,8 @@ class StudySummary(TypedDict):
     id: str
     type: str
     subject: str
+    model: str | None
+    model_version: int | None
     status: Literal["queued", "running", "done", "failed", "cancelled"]
     progress: float
     error: str | None

@@ -142,3 +142,19 @@ def test_the_command_says_in_one_line_what_is_wrong(tmp_path, text, words):
         (tmp_path / "request.json").write_text(text)
     failed = run_wearcast("study", "request.json", cwd=tmp_path)
     assert (failed.returncode, failed.stderr.count("\n"), words in failed.stderr) == (1, 1, True)
+
+
+def test_a_study_records_the_model_version_that_it_works_from(idle_api):
+    def subject(request):
+        study = idle_api.ok("POST", "/v1/studies", request)
+        return study["subject"], study["model"], study["model_version"]
+
+    idle_api.register("a", "blade-alarms")
+    newer = idle_api.ok("GET", "/v1/models/blade-alarms")["document"] | {"discount_rate": 0.04}
+    idle_api.ok("PUT", "/v1/models/blade-alarms", newer)
+    unnamed = {"type": "evaluate", "strategy": {}}
+    assert subject(EXACT) == ("blade-alarms", "blade-alarms", 2)
+    assert subject(unnamed | {"asset": "a", "true_model": "blade-alarms"}) == ("a", "blade-alarms", 1)
+    assert subject(unnamed | {"model": newer}) == ("a model in the request", None, None)
+    models = {"type": "sweep", "parameter": "study.model", "values": ["blade-shm", "blade-alarms"]}
+    assert subject(models | {"study": unnamed}) == ("blade-shm", "blade-shm", 1)

@@ -34,6 +34,11 @@ class StudySummary(Answer):
     id: str = Field(examples=["5f0c2a9e41d7b683"])
     type: str = Field(examples=["evaluate"])
     subject: str = Field(description="What it is about, in a few words", examples=["blade-alarms"])
+    model: str | None = Field(
+        description="The stored model that it, or its asset, names; of a sweep, at its first point",
+        examples=["blade-alarms"],
+    )
+    model_version: int | None = Field(description="The one that it worked from", examples=[1])
     status: Status
     progress: float = Field(description="From 0 to 1", examples=[0.4])
     error: str | None

@@ -46,13 +46,14 @@ def study(
     )
     with ExitStack() as stack:
         twins = stack.enter_context(opened_twins()) if Settings.load().names_a_database else None
-        prepared = prepare(request, DatabaseSources(twins) if twins else local.LocalSources())
+        stored = DatabaseSources(twins) if twins else None
+        prepared = prepare(request, stored or local.LocalSources())
         with progress_bar(f"Running {request['type']}") as report:
             where = settings.study_threads, settings.dask_scheduler
             result, policies = local.run_prepared(prepared, study_id, report, *where)
         if policies:
             twins = twins or stack.enter_context(opened_twins())
-            queue.keep_finished(twins, study_id, request, result, policies)
+            queue.keep_finished(twins, study_id, request, result, policies, stored)
             typer.echo(f"Stored as study {study_id} in {twins.database}", err=True)
     if as_json:
         typer.echo(json.dumps(result, indent=2))

@@ -37,14 +37,16 @@ studies = Table(
     Column("id", Text, nullable=False, unique=True),
     Column("type", Text, nullable=False),
     Column("subject", Text, nullable=False),
+    Column("model", Text),
+    Column("model_version", Integer),
+    Column("created_at", BigInteger, nullable=False),
+    Column("created_by", Text),
     Column("status", Text, nullable=False),
     Column("progress", Double, nullable=False),
     Column("error", Text),
     Column("attempts", Integer, nullable=False),
     Column("leased_to", Text),
     Column("leased_until", BigInteger),
-    Column("created_at", BigInteger, nullable=False),
-    Column("created_by", Text),
     Column("ended_at", BigInteger),
     Column("idempotency_key", Text, unique=True),
     Index("studies_by_status", "status", "key"),
@@ -75,16 +77,18 @@ class StudyRow(NamedTuple):
     id: str
     type: str
     subject: str
-    status: Status
-    progress: float
-    error: str | None
-    attempts: int
-    leased_to: str | None
-    leased_until: Instant | None
+    model: str | None
+    model_version: int | None
     created_at: Instant
     created_by: str | None
-    ended_at: Instant | None
-    idempotency_key: str | None
+    status: Status = "queued"
+    progress: float = 0.0
+    error: str | None = None
+    attempts: int = 0
+    leased_to: str | None = None
+    leased_until: Instant | None = None
+    ended_at: Instant | None = None
+    idempotency_key: str | None = None
 
 
 def add(connection: Connection, row: StudyRow, request: str, inputs: bytes | None) -> bool:

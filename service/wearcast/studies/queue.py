@@ -14,6 +14,7 @@ from wearcast.store import studies
 from wearcast.store.studies import OPEN, Status, StudyRow
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import DatabaseSources
+from wearcast.studies.subject import subject_of
 from wearcast.twin import paging
 from wearcast.twin.context import Twins
 
@@ -36,7 +37,7 @@ def submit(twins: Twins, request: Json, *, idempotency_key: str | None = None, b
         _check_room(connection)
     sources = DatabaseSources(twins)
     prepare(request, sources)
-    row = _row(twins, new_id(), request, by)._replace(idempotency_key=idempotency_key)
+    row = _row(twins, new_id(), request, sources, by)._replace(idempotency_key=idempotency_key)
     text, inputs = json.dumps(request), sources.pinned.dump()
     with twins.database.write() as connection:
         _check_room(connection)
@@ -45,11 +46,17 @@ def submit(twins: Twins, request: Json, *, idempotency_key: str | None = None, b
 
 
 def keep_finished(
-    twins: Twins, study_id: str, request: Json, result: Json, policies: Mapping[str, bytes]
+    twins: Twins,
+    study_id: str,
+    request: Json,
+    result: Json,
+    policies: Mapping[str, bytes],
+    sources: DatabaseSources | None = None,
 ) -> None:
-    """Store a study that was run without a worker."""
+    """Store a study that was run without a worker, from `sources` if it read the database."""
+    row = _row(twins, study_id, request, sources or DatabaseSources(twins), None)
     with twins.database.write() as connection:
-        studies.add(connection, _row(twins, study_id, request, None), json.dumps(request), None)
+        studies.add(connection, row, json.dumps(request), None)
         studies.finish(connection, study_id, twins.now(), json.dumps(result), policies)
 
 
@@ -111,24 +118,13 @@ def _under_key(connection: Connection, idempotency_key: str | None, request: Jso
     return study
 
 
-def _row(twins: Twins, study_id: str, request: Json, by: str | None) -> StudyRow:
-    summary = request["type"], _subject(request)
-    return StudyRow(0, study_id, *summary, "queued", 0.0, None, 0, None, None, twins.now(), by, None, None)
-
-
-def _subject(request: Json) -> str:
-    if request["type"] == "sweep":
-        return _subject(request["study"])
-    if request["type"] == "fit":
-        return f"{len(request.get('assets') or request.get('histories') or [])} histories"
-    named = request.get("asset") or request.get("model")
-    return named if isinstance(named, str) else "a model in the request"
+def _row(twins: Twins, study_id: str, request: Json, sources: DatabaseSources, by: str | None) -> StudyRow:
+    return StudyRow(0, study_id, request["type"], *subject_of(request, sources), twins.now(), by)
 
 
 def _summary(row: StudyRow) -> Json:
-    fields = {name: getattr(row, name) for name in ("id", "type", "subject", "status", "progress", "error")}
-    return fields | {
-        "attempts": row.attempts,
+    names = "id", "type", "subject", "model", "model_version", "status", "progress", "error", "attempts"
+    return {name: getattr(row, name) for name in names} | {
         "created_at": format_time(row.created_at),
         "created_by": row.created_by,
         "ended_at": None if row.ended_at is None else format_time(row.ended_at),

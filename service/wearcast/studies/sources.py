@@ -71,16 +71,32 @@ class DatabaseSources:
     def __init__(self, twins: Twins) -> None:
         self._twins = twins
         self.pinned = PinnedSources()
+        self._versions: dict[str, int] = {}  # By model
+        self._asset_models: dict[str, tuple[str, int]] = {}
 
     def model(self, name: str) -> Json:
-        self._pin(
-            self.pinned.models, name, lambda connection: json.loads(require_model(connection, name).document)
-        )
+        def read(connection: Connection) -> Json:
+            row = require_model(connection, name)
+            self._versions[name] = row.version
+            document: Json = json.loads(row.document)
+            return document
+
+        self._pin(self.pinned.models, name, read)
         return self.pinned.model(name)
+
+    def version_of(self, model: str) -> int:
+        self.model(model)
+        return self._versions[model]
+
+    def model_of(self, asset_id: str) -> tuple[str, int]:
+        """Its name and version."""
+        self.asset(asset_id)
+        return self._asset_models[asset_id]
 
     def asset(self, asset_id: str) -> AssetNow:
         def read(connection: Connection) -> AssetNow:
             ledger = Ledger.to_read(self._twins, connection, asset_id)
+            self._asset_models[asset_id] = ledger.asset.model, ledger.asset.model_version
             snapshot = ledger.report().snapshot
             belief, age, failed, memory = ledger.replay.tracker.standing(snapshot.state)
             document = ledger.replay.model.document.as_json()
