@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.report import Figure, progress, show
 from benchmarks.simulated_histories import simulate
 from tests.learning.fits import examined
-from wearcast.learning.expectation import Examination
+from wearcast.learning.em.expectation import Examination
 from wearcast.models.catalogue import load_model
 from wearcast.studies.local import available_cores
 

@@ -1,7 +1,7 @@
 """Short ways to prepare and run a fit."""
 
-from wearcast.learning.expectation import Examination
-from wearcast.learning.revision import revise
+from wearcast.learning.em.expectation import Examination
+from wearcast.learning.starts.from_model import draft_from_model
 from wearcast.studies.local import LocalSources, run_study
 from wearcast.studies.prepare import prepare
 
@@ -21,7 +21,7 @@ def prepared(histories, **request):
 def examined(histories, model, fixed=("deterioration", "monitors", "inspections")):
     """The fleet, its examination, and the draft of a model; by default one that is the model itself."""
     study = prepared(histories, model=model, fixed=list(fixed))
-    draft = revise(study.origin, study.fleet)
+    draft = draft_from_model(study.origin, study.fleet)
     return study.fleet, Examination(study.fleet, draft), draft
 
 

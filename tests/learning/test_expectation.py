@@ -15,8 +15,8 @@ from tests.events import failure, inspection, repair, sample
 from tests.learning.fits import examined
 from tests.random_models import changed, random_document
 from wearcast.histories.instants import format_time, parse_time
-from wearcast.learning import expectation
-from wearcast.learning.fleet import FAIL
+from wearcast.learning.data.fleet import FAIL
+from wearcast.learning.em import expectation
 
 START = "2020-01-01T00:00:00Z"
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "component-histories.json").read_text())

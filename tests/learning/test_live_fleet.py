@@ -15,9 +15,9 @@ from wearcast.histories.instants import parse_time
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.filter import initial_belief
-from wearcast.learning.misfit import Account, p_value, pooled
-from wearcast.learning.predictions import Predictions
-from wearcast.learning.segments import segments
+from wearcast.learning.data.segments import segments
+from wearcast.learning.live.misfit import Account, p_value, pooled
+from wearcast.learning.live.predictions import Predictions
 from wearcast.models.catalogue import load_model
 from wearcast.studies.local import run_prepared
 from wearcast.studies.prepare import prepare

@@ -198,7 +198,7 @@ def test_a_fixed_part_stays_while_the_rest_is_learned(path):
 
 
 def test_result_depends_on_the_seed_and_not_on_the_workers(monkeypatch):
-    monkeypatch.setattr("wearcast.learning.expectation._CHUNK_WORK", 10_000)
+    monkeypatch.setattr("wearcast.learning.em.expectation._CHUNK_WORK", 10_000)
     request = {"model": wrong_guess("blade-alarms"), "validation_folds": 2, "max_rounds": 6, "starts": 3}
     histories = alarm_fleet()[:8]
     alone = fit(histories, **request)

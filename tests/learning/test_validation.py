@@ -10,9 +10,10 @@ from tests.learning.fits import codes, examined, fit, quick_fit
 from tests.random_models import changed, random_document
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_time, parse_time
-from wearcast.learning import forecasts, trials
-from wearcast.learning.validation import share_failed
-from wearcast.learning.weibull import Weibull
+from wearcast.learning import tasks
+from wearcast.learning.data.weibull import Weibull
+from wearcast.learning.validation import forecasts
+from wearcast.learning.validation.summary import share_failed
 from wearcast.models.catalogue import load_model
 
 TRUE = changed("blade-alarms", {"deterioration.mean_steps_to_failure": 40})
@@ -117,14 +118,14 @@ def test_a_mix_finds_the_damage_under_the_load_and_a_live_asset_takes_the_raw_ch
 
 
 def test_a_fold_learns_nothing_from_its_held_out_assets(monkeypatch):
-    drafts, fit_without = [], trials.fit_without
+    drafts, fit_without = [], tasks.fit_without
 
     def watched(task):
         draft, scores = fit_without(task)
         drafts.append((task.held_out[0], draft.as_json()))
         return draft, scores
 
-    monkeypatch.setattr(trials, "fit_without", watched)
+    monkeypatch.setattr(tasks, "fit_without", watched)
     first, *others = raw_channels(9)
     tampered = first | {
         "events": [e | {"value": -e["value"]} if e.get("channel") == "a" else e for e in first["events"]]

@@ -9,18 +9,21 @@ import numpy as np
 from wearcast.arrays import Bools
 from wearcast.documents import Json
 from wearcast.errors import listing
-from wearcast.learning import checkup, prices, trials, validation
-from wearcast.learning.blueprint import first_draft
-from wearcast.learning.draft import Draft
-from wearcast.learning.em import Climb, climb, warmed
-from wearcast.learning.expectation import Examination
-from wearcast.learning.regrouping import regrouped
+from wearcast.learning import prices, tasks
+from wearcast.learning.data import checkup
+from wearcast.learning.em.climb import Climb, climb, warmed
+from wearcast.learning.em.expectation import Examination
+from wearcast.learning.em.regrouping import regrouped
+from wearcast.learning.parts.draft import Draft
 from wearcast.learning.result import FitResult, FitWarning, FleetSummary, Sizes, SizeTrial, Validation
-from wearcast.learning.revision import revise
-from wearcast.learning.selection import Merits, select
-from wearcast.learning.shapes import Shape
-from wearcast.learning.study import FitStudy, FromModel
-from wearcast.learning.trials import Effort
+from wearcast.learning.starts.from_model import draft_from_model
+from wearcast.learning.starts.from_structure import draft_from_structure
+from wearcast.learning.starts.origin import FromModel
+from wearcast.learning.starts.sizes import Shape
+from wearcast.learning.study import FitStudy
+from wearcast.learning.tasks import Effort
+from wearcast.learning.validation import summary
+from wearcast.learning.validation.selection import Merits, select
 from wearcast.models.component_document import ComponentDocument
 from wearcast.planning.study import Runner
 
@@ -73,23 +76,23 @@ class Fitting:
         fold_of[shuffled[failures[shuffled].argsort(kind="stable")]] = np.arange(fleet.assets) % count
         return [fold_of == fold for fold in range(count)] if count > 1 else []
 
-    def _drafter(self, shape: Shape | None) -> trials.Drafter:
+    def _drafter(self, shape: Shape | None) -> tasks.Drafter:
         origin = self._study.origin
         if isinstance(origin, FromModel):
-            return partial(revise, origin)
+            return partial(draft_from_model, origin)
         assert shape is not None
-        return partial(first_draft, origin, shape)
+        return partial(draft_from_structure, origin, shape)
 
     def _held_out(self, shape: Shape | None, folds: Sequence[int]) -> list[tuple[Draft, Merits]]:
         new = [fold for fold in folds if (shape, fold) not in self._fitted]
         effort = _HELD_OUT_EFFORT._replace(rounds=min(self._request.max_rounds, _HELD_OUT_EFFORT.rounds))
-        tasks = (
-            trials.HoldOut(
+        jobs = (
+            tasks.HoldOut(
                 self._fleet, self._folds[fold], self._drafter(shape), self._nearest(shape, fold), effort
             )
             for fold in new
         )
-        for fold, fitted in zip(new, self._runner.map(trials.fit_without, tasks), strict=True):
+        for fold, fitted in zip(new, self._runner.map(tasks.fit_without, jobs), strict=True):
             self._fitted[shape, fold] = fitted
         return [self._fitted[shape, fold] for fold in folds]
 
@@ -124,11 +127,11 @@ class Fitting:
         data = self._data
         every, horizon = math.ceil(data.steps / _FORECASTS), max(round(data.steps / data.lives / 10), 1)
         fitted = self._held_out(shape, range(len(self._folds)))
-        tasks = (
-            trials.Check(self._fleet, fold, draft, every, horizon)
+        jobs = (
+            tasks.Check(self._fleet, fold, draft, every, horizon)
             for fold, (draft, _) in zip(self._folds, fitted, strict=True)
         )
-        return validation.summarise(list(self._runner.map(trials.check, tasks)), data.failures, horizon)
+        return summary.summarise(list(self._runner.map(tasks.check, jobs)), data.failures, horizon)
 
     def _fit(self, shape: Shape | None) -> tuple[Climb, list[float]]:
         """Each start gets a few rounds. The best goes on, with every round spread over the workers."""
@@ -139,16 +142,14 @@ class Fitting:
         brief = Effort(min(_START_ROUNDS, request.max_rounds), request.tolerance)
         seeds = [None, *((request.seed, start) for start in range(1, request.starts))]
         effort = brief if len(seeds) > 1 else brief._replace(rounds=0)
-        starts = list(
-            self._runner.map(trials.set_out, (trials.Start(fleet, draft, s, effort) for s in seeds))
-        )
+        starts = list(self._runner.map(tasks.set_out, (tasks.Start(fleet, draft, s, effort) for s in seeds)))
         self._runner.report(_STARTED)
         best = self._finish(max(starts, key=_height))
         # A regrouping that ends higher counts as one more round.
         while best.converged and len(best.trace) <= request.max_rounds:
             others = regrouped(best.draft, Examination(fleet, draft))
-            tasks = (trials.Start(fleet, other, None, brief) for other in others)
-            rival = max(self._runner.map(trials.set_out, tasks), key=_height, default=best)
+            jobs = (tasks.Start(fleet, other, None, brief) for other in others)
+            rival = max(self._runner.map(tasks.set_out, jobs), key=_height, default=best)
             if _height(rival) < _height(best) + max(_REGROUPING_GAIN * request.tolerance * fleet.assets, 1):
                 break
             best = self._finish(rival._replace(trace=[*best.trace, _height(rival)]))

@@ -1,7 +1,7 @@
 """The `fit` study: checking the request, and reading its histories."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,15 +10,17 @@ from wearcast.documents import Json, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, pointer
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary, component_vocabulary
-from wearcast.learning import checkup, prices
-from wearcast.learning.fleet import Fleet
-from wearcast.learning.held import Held
-from wearcast.learning.outline import outline, with_hints
-from wearcast.learning.reading import Reader
+from wearcast.learning import prices
+from wearcast.learning.data import checkup
+from wearcast.learning.data.fleet import Fleet
+from wearcast.learning.data.reader import Reader
+from wearcast.learning.data.step_length import suitable_step
+from wearcast.learning.data.vocabulary import vocabulary_in, with_hints
 from wearcast.learning.request import Costs, FitHistory, FitRequest, Structure
 from wearcast.learning.result import FitWarning
-from wearcast.learning.shapes import MAX_BELIEFS, Sizing
-from wearcast.learning.steps import suitable_step
+from wearcast.learning.starts.fixed_parts import FixedParts
+from wearcast.learning.starts.origin import FromModel, FromStructure
+from wearcast.learning.starts.sizes import MAX_BELIEFS, Sizing
 from wearcast.models.catalogue import load_model
 from wearcast.models.component import ComponentModel
 from wearcast.models.component_document import MAX_JOINT_STATES, MAX_LIFETIME_STEPS
@@ -26,21 +28,6 @@ from wearcast.models.duration import Duration
 from wearcast.planning.study import Runner, Sources
 
 _WORK_OF_A_FIT = 200.0  # For each node and joint state
-
-
-@dataclass(frozen=True)
-class FromModel:
-    document: Json
-    held: Held
-    joint_states: int
-
-
-@dataclass(frozen=True)
-class FromStructure:
-    document: Json  # The step, the horizon, the methods and their costs
-    vocabulary: Vocabulary
-    indices: Mapping[str, list[str]]  # By monitor, the channels that it reads
-    sizing: Sizing
 
 
 @dataclass(frozen=True)
@@ -87,7 +74,7 @@ def prepare(request: Json, sources: Sources) -> FitStudy:
         structure = with_hints(fit.structure, histories, own_models)
         written = structure.step or suitable_step(histories)
         structure = structure.model_copy(update={"step": written})
-        (vocabulary, notices), step = outline(histories, structure), Duration.parse(written)
+        (vocabulary, notices), step = vocabulary_in(histories, structure), Duration.parse(written)
     else:
         model = _starting_model(fit, own_models, sources)
         vocabulary, notices, step = component_vocabulary(model), [], model.step
@@ -159,7 +146,7 @@ def _starting_model(fit: FitRequest, own_models: list[Json], sources: Sources) -
 
 def _from_model(fit: FitRequest, model: ComponentModel, fleet: Fleet) -> FromModel:
     document = prices.applied(model.document.as_json(), fit.costs)
-    held = Held.of(fit.fixed, document)
+    held = FixedParts.of(fit.fixed, document)
     if model.size_edges is not None:
         if not held("deterioration"):
             detail = "Paris' law is not learned. Hold `deterioration` fixed, or give a `structure`"
@@ -167,7 +154,7 @@ def _from_model(fit: FitRequest, model: ComponentModel, fleet: Fleet) -> FromMod
         if model.load_meter and len(fleet.channels[model.load_meter[0]].nodes):
             detail = f"A fit can't use the loads in {model.load_meter[0]}; take that monitor out of the model"
             raise InvalidInput.at("/model/monitors", detail)
-        held = Held(held.paths | {"damage"})
+        held = FixedParts(held.paths | {"damage"})
     _check_size(math.prod(model.shape), fleet, "/model")
     return FromModel(document, held, math.prod(model.shape))
 

@@ -7,9 +7,9 @@ from typing import Any
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput
 from wearcast.histories.instants import Instant, format_time
-from wearcast.learning.misfit import Account, p_value, pooled
-from wearcast.learning.predictions import FAILURES, Predictions, Source
-from wearcast.learning.segments import Segment, segments
+from wearcast.learning.data.segments import Segment, segments
+from wearcast.learning.live.misfit import Account, p_value, pooled
+from wearcast.learning.live.predictions import FAILURES, Predictions, Source
 from wearcast.models.component import ComponentModel
 from wearcast.models.sensors import DamageIndex, Grades
 from wearcast.store import assets, derived

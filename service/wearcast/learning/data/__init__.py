@@ -1,0 +1,1 @@
+"""A fleet's histories: read, checked, and laid out as arrays."""

@@ -1,0 +1,138 @@
+"""Whether a fleet's data can carry a model, and what the user should know if it barely can."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.errors import InvalidInput, listing
+from wearcast.histories.vocabulary import Vocabulary
+from wearcast.learning.data.fleet import Fleet
+from wearcast.learning.result import FitWarning, FleetSummary
+from wearcast.models.component import ComponentModel
+from wearcast.models.sensors import DamageIndex
+
+FEW = 10  # Fewer failures or assets than this leave a model's tails to chance.
+THIN_DATA = ("no_failures", "few_failures", "few_assets")
+_FEWEST_LIVES = 3
+_SHORTEST_LIFE = 5
+_WILD = 50  # Times the spread of a channel's middle 80%
+_MIXED_FROM = 3
+
+
+def describe(fleet: Fleet) -> FleetSummary:
+    return FleetSummary(
+        assets=fleet.assets,
+        steps=int(fleet.lives.steps.sum()),
+        lives=int(np.count_nonzero(fleet.lives.steps)),
+        failures=int(fleet.lives.failed.sum()),
+        readings={name: len(readings.nodes) for name, readings in fleet.channels.items()},
+        inspections={name: len(readings.nodes) for name, readings in fleet.inspections.items()},
+    )
+
+
+def require_enough(data: FleetSummary, at: str, *, has_model: bool) -> None:
+    """A model given by the user can stand in for what the data lack; a structure can't."""
+    if not data.steps:
+        raise InvalidInput.at(at, "No history is longer than one step, so there is nothing to learn from")
+    if has_model:
+        return
+    advice = "or start from a `model`, which then supplies what the data can't"
+    if not data.failures:
+        detail = "No history has a failure, so nothing tells how much damage a part can take"
+        raise InvalidInput.at(at, f"{detail}. Add histories with failures, {advice}")
+    if data.lives < _FEWEST_LIVES:
+        detail = (
+            f"Too little data: {data.lives} of the {_FEWEST_LIVES} lives that are needed at the very least"
+        )
+        raise InvalidInput.at(at, f"{detail}. Add histories, {advice}")
+
+
+def cautions(fleet: Fleet, data: FleetSummary, vocabulary: Vocabulary) -> Iterator[FitWarning]:
+    if not data.failures:
+        detail = (
+            "No history has a failure, so the step to the fault state rests on the starting model "
+            "and on survival alone. Don't trust its forecasts of failure."
+        )
+        yield FitWarning(code="no_failures", detail=detail)
+    elif data.failures < FEW:
+        detail = f"Only {_counted(data.failures, 'failure')}: the real spread of lives may be much wider."
+        yield FitWarning(code="few_failures", detail=detail)
+    if data.assets < FEW:
+        detail = f"Too little data: only {_counted(data.assets, 'asset')}. Others may behave differently."
+        yield FitWarning(code="few_assets", detail=detail)
+    if data.failures and np.median(fleet.lives.steps[fleet.lives.failed]) < _SHORTEST_LIFE:
+        detail = f"Most lives that failed took under {_SHORTEST_LIFE} steps; a shorter step would see more."
+        yield FitWarning(code="long_step", detail=detail)
+    if silent := [name for name, count in (data.readings | data.inspections).items() if not count]:
+        yield FitWarning(code="no_readings", detail=f"Nothing usable came from: {listing(silent)}.")
+    if constant := [name for name, readings in fleet.channels.items() if is_constant(readings.values)]:
+        detail = f"These channels are constant, so they tell nothing of the damage: {listing(constant)}."
+        yield FitWarning(code="constant_channel", detail=detail)
+    for name, readings in fleet.channels.items():
+        if not vocabulary.channels[name].outcomes and (wild := _wild(readings.values)) is not None:
+            detail = (
+                f"{name} has values far from all its others, such as {wild:g}, which spoil the fit if they "
+                "are a logger's codes. Give the channel a valid range, or mark those samples as bad."
+            )
+            yield FitWarning(code="wild_values", detail=detail)
+
+
+def sampling_cautions(fleet: Fleet, model: ComponentModel) -> Iterator[FitWarning]:
+    for name, index in model.monitors.items():
+        if isinstance(index, DamageIndex) and len(counts := fleet.index(index.weights, 0).counts):
+            usual = float(np.median(counts))
+            if not 0.5 <= usual / index.samples_per_step <= 2:
+                detail = (
+                    f"{name} usually has {usual:g} samples a step in these histories, but studies assume "
+                    f"{index.samples_per_step}. If the histories are typical, change its `samples_per_step`."
+                )
+                yield FitWarning(code="samples_per_step", detail=detail)
+
+
+def plan_indices(
+    fleet: Fleet, vocabulary: Vocabulary, mix: bool | None
+) -> tuple[Mapping[str, list[str]], list[FitWarning]]:
+    """The index monitors to make of the numeric channels, each with the channels that it reads."""
+    heard = {
+        name: len(readings.nodes)
+        for name, readings in fleet.channels.items()
+        if len(readings.nodes) and not vocabulary.channels[name].outcomes
+    }
+    varying = [name for name in heard if not is_constant(fleet.channels[name].values)]
+    if not varying or not (len(heard) >= _MIXED_FROM if mix is None else mix):
+        return {name: [name] for name in varying}, []
+    most = max(heard[name] for name in varying)
+    channels = [name for name in heard if heard[name] >= most / 2]
+    if len(fleet.common_nodes(channels)) < most / 4:
+        detail = (
+            "A mix needs a sample of each channel in the same step, and these seldom have one: "
+            f"{listing(channels)}. Use a longer step or fewer channels, or set `mix` to false"
+        )
+        raise InvalidInput.at("/structure/mix", detail)
+    notices = []
+    if rare := [name for name in heard if name not in channels]:
+        detail = (
+            f"These channels report too seldom to be part of the mix, and were left out: {listing(rare)}."
+        )
+        notices.append(FitWarning(code="rare_channel", detail=detail))
+    name = "health"
+    while name in vocabulary.channels:
+        name += "_index"
+    return {name: channels}, notices
+
+
+def is_constant(values: Floats) -> bool:
+    return bool(len(values)) and bool(np.ptp(values) <= 1e-12 * np.abs(values).max() + 1e-15)
+
+
+def _wild(values: Floats) -> float | None:
+    if len(values) < FEW:
+        return None
+    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
+    furthest = float(values[np.abs(values - middle).argmax()])
+    return furthest if abs(furthest - middle) > _WILD * (high - low) > 0 else None
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}" + ("" if count == 1 else "s")

@@ -1,0 +1,101 @@
+"""From histories as users write them to a fleet, by the rules that a live asset follows."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+
+from wearcast.documents import LARGEST, MAX_FLAWS
+from wearcast.errors import Flaw, InvalidInput, listing, pointer
+from wearcast.histories.calendar import MAX_STEPS, Calendar
+from wearcast.histories.events import Event
+from wearcast.histories.instants import format_time
+from wearcast.histories.records import summarise
+from wearcast.histories.vocabulary import Refusal, Vocabulary
+from wearcast.learning.data.fleet import Fleet, gather
+from wearcast.learning.data.segments import Segment, segments
+from wearcast.learning.request import FitHistory
+from wearcast.learning.result import FitWarning
+from wearcast.models.duration import Duration
+
+MAX_FLEET_STEPS = 20_000_000
+# The flaw for a history's number, a pointer into that history, and a detail.
+Blame = Callable[[int, str, str], Flaw]
+
+
+class Reader:
+    def __init__(self, vocabulary: Vocabulary, step: Duration, blame: Blame) -> None:
+        self._vocabulary, self._step, self._blame = vocabulary, step, blame
+        self._flaws: list[Flaw] = []
+        self._unknown: Counter[str] = Counter()
+        self._conflicts = self._steps = 0
+
+    def fleet(self, histories: Sequence[FitHistory]) -> Fleet:
+        """Raises InvalidInput for events that no live asset would take."""
+        fleet = gather(map(self._segments, range(len(histories)), histories), self._vocabulary)
+        if self._flaws:
+            raise InvalidInput(self._flaws)
+        return fleet
+
+    def notices(self) -> Iterator[FitWarning]:
+        if self._unknown:
+            detail = (
+                f"{self._unknown.total():,} samples were left out, as the model has no such channels: "
+                f"{listing(self._unknown)}."
+            )
+            yield FitWarning(code="unknown_channel", detail=detail)
+        if self._conflicts:
+            detail = f"{self._conflicts:,} events differ from one at the same instant; the first was used."
+            yield FitWarning(code="conflicting_events", detail=detail)
+
+    def _segments(self, number: int, history: FitHistory) -> Iterator[Segment]:
+        calendar, events = Calendar(history.commissioned_at, self._step), self._events(number, history)
+        last = events[-1].time if events else history.commissioned_at
+        if history.until is not None and history.until < last:
+            self._refuse(number, "/until", f"Must not be before {format_time(last)}, where the history ends")
+        last_step = calendar.step_at(max(last, history.until if history.until is not None else last))
+        self._steps += last_step
+        if last_step > MAX_STEPS or self._steps > MAX_FLEET_STEPS:
+            detail = (
+                f"A history may span {MAX_STEPS:,} steps, and all of them {MAX_FLEET_STEPS:,}; "
+                "check its dates, or use a longer step"
+            )
+            raise InvalidInput([self._blame(number, "", detail)])
+        return segments(summarise(events, calendar, self._vocabulary), self._vocabulary, last_step)
+
+    def _events(self, number: int, history: FitHistory) -> list[Event]:
+        events = []
+        for position, document in enumerate(history.events):
+            try:
+                event = self._vocabulary.event(document)
+                if event.time < history.commissioned_at:
+                    raise Refusal("before_commissioning", "time", "Is before the asset was commissioned")
+                if event.number is not None and abs(event.number) > LARGEST**0.5 and self._counts(event):
+                    raise Refusal("invalid_value", "value", "Is too large for a reading; mark it as bad")
+            except Refusal as refusal:
+                channel = getattr(document, "channel", None)
+                if refusal.reason == "unknown_channel" and channel:
+                    self._unknown[channel] += 1
+                else:
+                    self._refuse(
+                        number, pointer("events", position) + refusal.flaws[0].pointer, refusal.detail
+                    )
+            else:
+                events.append(event)
+        events.sort(key=_identity)
+        distinct = []
+        for _, (first, *others) in groupby(events, _identity):
+            distinct.append(first)
+            self._conflicts += sum(other[:5] != first[:5] for other in others) if others else 0
+        return distinct
+
+    def _counts(self, event: Event) -> bool:
+        scale = self._vocabulary.channels.get(event.source)
+        return scale is None or scale.is_usable(event)
+
+    def _refuse(self, number: int, at: str, detail: str) -> None:
+        if len(self._flaws) < MAX_FLAWS:
+            self._flaws.append(self._blame(number, at, detail))
+
+
+def _identity(event: Event) -> tuple[object, ...]:
+    return event[:3]

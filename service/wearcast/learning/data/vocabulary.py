@@ -1,0 +1,192 @@
+"""What a fleet's events mention: its channels, methods and outcomes, for a fit without a model."""
+
+import math
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+
+from wearcast.documents import Json
+from wearcast.errors import InvalidInput, listing, pointer
+from wearcast.histories.event_documents import InspectionEvent, RepairEvent, SampleEvent
+from wearcast.histories.vocabulary import NOTHING_FOUND, Scale, Vocabulary
+from wearcast.learning.request import FitHistory, Structure
+from wearcast.learning.result import FitWarning
+
+FAILURE_WORDS = frozenset({"fault", "failed", "failure"})
+MAX_OUTCOMES = 100
+_LARGEST_CODE = 9  # A channel of whole numbers from 0 to this is an alarm's codes.
+_SEVERITY = (
+    "none nothing ok good normal clean healthy quiet green off",
+    "low minor slight fair",
+    "medium moderate warning yellow amber",
+    "high major poor alarm red on",
+    "severe",
+    "critical",
+)
+_RANKS = {word: rank for rank, words in enumerate(_SEVERITY) for word in words.split()}
+_NUMBERED = re.compile(r"(\D*)(\d{1,9}(?:\.\d+)?)", re.ASCII)
+
+
+@dataclass
+class _Mentions:
+    """What one channel or inspection method said."""
+
+    numbers: set[float] = field(default_factory=set)  # Only until they can't be codes
+    words: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))  # How late in a life
+    measures: bool = False
+
+    def add(self, value: float | str, lateness: float) -> None:
+        if isinstance(value, str):
+            self.words[value].append(lateness)
+        elif len(self.numbers) <= MAX_OUTCOMES:
+            self.numbers.add(value)
+
+    def are_codes(self, largest: int) -> bool:
+        return all(0 <= number <= largest and number == int(number) for number in self.numbers)
+
+
+def vocabulary_in(
+    histories: Sequence[FitHistory], structure: Structure
+) -> tuple[Vocabulary, list[FitWarning]]:
+    """Raises InvalidInput if `structure` names what the events don't."""
+    channels: dict[str | None, _Mentions] = defaultdict(_Mentions)
+    inspections: dict[str | None, _Mentions] = defaultdict(_Mentions)
+    repairs: dict[str | None, None] = {}
+    for history in histories:
+        ends = sorted(event.time for event in history.events if isinstance(event, RepairEvent))
+        ends = [history.commissioned_at, *ends, max((event.time for event in history.events), default=0)]
+        for event in history.events:
+            if isinstance(event, SampleEvent):
+                lateness = _lateness(event.time, ends) if isinstance(event.value, str) else 0
+                channels[event.channel].add(event.value, lateness)
+            elif isinstance(event, InspectionEvent):
+                inspections[event.method].measures |= event.size is not None
+                if event.outcome is not None:
+                    inspections[event.method].add(event.outcome, _lateness(event.time, ends))
+            elif isinstance(event, RepairEvent):
+                repairs[event.method] = None
+    if None in channels and len(channels) == 1:
+        channels = {"alarm" if channels[None].words else "index": channels[None]}
+    named = dict(sorted(_named(channels).items()))
+    methods = ({"inspection": inspections[None]} if None in inspections else {}) | _named(inspections)
+    _check_names(structure, named, methods)
+
+    notices: list[FitWarning] = []
+    vocabulary = Vocabulary(
+        {name: _channel(name, mentions, structure, notices) for name, mentions in named.items()},
+        {name: _method(name, mentions, structure, notices) for name, mentions in methods.items()},
+        tuple(dict.fromkeys([*["repair"] * (None in repairs or not repairs), *filter(None, repairs)])),
+    )
+    return vocabulary, notices
+
+
+def _named(mentions: Mapping[str | None, _Mentions]) -> dict[str, _Mentions]:
+    return {name: said for name, said in mentions.items() if name is not None}
+
+
+def _check_names(structure: Structure, channels: Mapping[str, object], methods: Mapping[str, object]) -> None:
+    for part, known in (("outcomes", [*channels, *methods]), ("valid_ranges", [*channels])):
+        for name in getattr(structure, part):
+            if name not in known:
+                detail = f"No event mentions {name!r}; they mention: {listing(known)}"
+                raise InvalidInput.at(pointer("structure", part, name), detail)
+    for name, (low, high) in structure.valid_ranges.items():
+        if low >= high:
+            raise InvalidInput.at(pointer("structure", "valid_ranges", name), "Must be [lowest, highest]")
+    for name, outcomes in structure.outcomes.items():
+        if outcomes and not 2 <= len(set(outcomes)) == len(outcomes) <= MAX_OUTCOMES:
+            detail = f"Must list from 2 to {MAX_OUTCOMES} outcomes, each once"
+            raise InvalidInput.at(pointer("structure", "outcomes", name), detail)
+
+
+def _lateness(time: int, ends: list[int]) -> float:
+    """From 0 at a life's start to 1 at its end."""
+    life = min(max(bisect_left(ends, time), 1), len(ends) - 1)
+    return (time - ends[life - 1]) / max(ends[life] - ends[life - 1], 1)
+
+
+def _channel(name: str, mentions: _Mentions, structure: Structure, notices: list[FitWarning]) -> Scale:
+    stated = structure.outcomes.get(name)
+    codes = len(mentions.numbers) > 1 and mentions.are_codes(_LARGEST_CODE)
+    if stated or (stated is None and (codes or not mentions.numbers)):
+        if stated is None and not mentions.words:
+            detail = (
+                f"{name} holds only small whole numbers, so they are read as an alarm's outcomes. "
+                f'If they are measurements, give "outcomes": {{"{name}": []}} in the structure.'
+            )
+            notices.append(FitWarning(code="read_as_outcomes", detail=detail))
+        return _graded(name, mentions, stated, notices)
+    low, high = structure.valid_ranges.get(name, (-math.inf, math.inf))
+    return Scale(valid_range=(low, high))
+
+
+def _method(name: str, mentions: _Mentions, structure: Structure, notices: list[FitWarning]) -> Scale:
+    return Scale() if mentions.measures else _graded(name, mentions, structure.outcomes.get(name), notices)
+
+
+def _graded(name: str, mentions: _Mentions, stated: list[str] | None, notices: list[FitWarning]) -> Scale:
+    """Events that don't fit the scale, such as an index among names, are refused as they are read."""
+    if stated:
+        outcomes = stated
+    elif len(mentions.words) > MAX_OUTCOMES:
+        detail = f"{name} has over {MAX_OUTCOMES} different outcomes: {listing(mentions.words)}"
+        raise InvalidInput.at("/structure", f"{detail}. If they are numbers, send them without quotes")
+    elif mentions.words and mentions.numbers:
+        detail = f"{name} is given both by name and by index; list its outcomes, from mildest to worst"
+        raise InvalidInput.at(pointer("structure", "outcomes", name), detail)
+    elif mentions.words:
+        outcomes = _ordered(name, mentions.words, notices)
+    else:
+        outcomes = [str(code) for code in range(int(min(max(*mentions.numbers, 1), MAX_OUTCOMES - 1)) + 1)]
+    if not any(outcome.lower() not in FAILURE_WORDS for outcome in outcomes):
+        outcomes = [NOTHING_FOUND, *outcomes]
+    # Not among codes, where the next number would then report a failure.
+    if mentions.words and not stated and not any(outcome.lower() in FAILURE_WORDS for outcome in outcomes):
+        outcomes = [*outcomes, "fault"]
+    return Scale(tuple(outcomes), frozenset(o for o in outcomes if o.lower() in FAILURE_WORDS))
+
+
+def _ordered(name: str, words: Mapping[str, list[float]], notices: list[FitWarning]) -> list[str]:
+    """From mildest to worst: by meaning, by number, or else by how late in a life each is seen."""
+    lateness = {word: fmean(times) for word, times in words.items()}
+    reports = sorted(word for word in words if word.lower() in FAILURE_WORDS)
+    rest = sorted(set(words) - set(reports), key=lambda word: (lateness[word], word))
+    if all(word.lower() in _RANKS for word in rest):
+        return sorted(rest, key=lambda word: _RANKS[word.lower()]) + reports
+    mildest = [word for word in rest if _RANKS.get(word.lower()) == 0]
+    numbered = {word: match for word in rest if (match := _NUMBERED.fullmatch(word))}
+    if len(mildest) + len(numbered) == len(rest) and len({match[1] for match in numbered.values()}) == 1:
+        grades = sorted(numbered, key=lambda word: float(numbered[word][2]))
+        usual = fmean(time for word in grades for time in words[word])
+        trend = sum(rank * len(words[word]) * (lateness[word] - usual) for rank, word in enumerate(grades))
+        if trend >= 0 or mildest:
+            return mildest + grades + reports
+        rest = grades[::-1]
+    if len(rest) > 1:
+        detail = (
+            f"The outcomes of {name} were put in the order in which they come up in a life: {listing(rest)}. "
+            "If that is not from mildest to worst, give `outcomes` in the structure."
+        )
+        notices.append(FitWarning(code="outcome_order", detail=detail))
+    return rest + reports
+
+
+def with_hints(structure: Structure, histories: Sequence[FitHistory], models: Sequence[Json]) -> Structure:
+    """The structure, with the outcomes and valid ranges that live assets' own model states."""
+    if len(models) != 1:
+        return structure
+    used = {
+        event.channel if isinstance(event, SampleEvent) else event.method
+        for history in histories
+        for event in history.events
+        if isinstance(event, SampleEvent | InspectionEvent)
+    }
+    sensors = models[0].get("monitors", {}) | models[0].get("inspections", {})
+    sensors = {name: sensor for name, sensor in sensors.items() if name in used}
+    outcomes = {name: sensor.get("outcomes", []) for name, sensor in sensors.items()}
+    ranges = {name: sensor["valid_range"] for name, sensor in sensors.items() if sensor.get("valid_range")}
+    hinted = {"outcomes": outcomes | structure.outcomes, "valid_ranges": ranges | structure.valid_ranges}
+    return structure.model_copy(update=hinted)

@@ -1,0 +1,1 @@
+"""Improving a draft by expectation–maximisation."""

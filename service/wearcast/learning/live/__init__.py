@@ -1,0 +1,1 @@
+"""Judging a stored model by the evidence of the assets that it follows."""

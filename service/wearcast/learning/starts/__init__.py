@@ -1,0 +1,1 @@
+"""First drafts, from a user's model or from a bare structure."""

@@ -1,0 +1,1 @@
+"""Judging drafts on assets that they have not seen."""

@@ -1,0 +1,126 @@
+"""Forecasts along held-out lives, by a fitted model and by age alone, beside what then happened."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wearcast.arrays import Bools, Floats, Ints
+from wearcast.inference.filter import CONFLICT
+from wearcast.inference.forecast import mean_life
+from wearcast.learning.data.fleet import ADVANCE, FAIL, Fleet
+from wearcast.learning.data.weibull import Weibull
+from wearcast.models.component import ComponentModel
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_LARGEST_TABLE = 25_000_000
+_FURTHEST = 20  # Times the longest life. A quantile beyond it counts as infinite.
+
+
+class Truths(NamedTuple):
+    """[forecast]"""
+
+    remaining: Ints  # Steps to the failure, or for which the part is known to have worked
+    failed: Bools
+
+
+class Forecasts(NamedTuple):
+    means: Floats  # [forecast]: of the remaining life; infinite if the part may never fail
+    quantiles: Floats  # [forecast, quantile]
+    masses: Floats  # [forecast, (50%, 90%)]: the probability of each interval, its ends included
+    risks: Floats  # [forecast]: P(failure within the horizon)
+    log_likelihoods: Floats  # [asset]: of its survivals and failures
+    expected_failures: Floats  # [asset]
+
+
+def checkpoints(fleet: Fleet, every: int) -> tuple[Ints, Truths]:
+    """Nodes at evenly spaced ages, after which something is known of the life."""
+    lives = fleet.lives
+    nodes = np.flatnonzero(((fleet.ages + lives.of_node) % every == 0) & (fleet.remaining > 0))
+    return nodes, Truths(fleet.remaining[nodes], lives.failed[lives.of_node[nodes]])
+
+
+def by_model(
+    model: ComponentModel, fleet: Fleet, beliefs: Floats, log_moves: Floats, horizon: int
+) -> Forecasts:
+    """`beliefs` is [forecast, rate, working state]; `log_moves` is the filter's, for each node."""
+    beliefs = np.pad(beliefs, ((0, 0), (0, 0), (0, 1)))
+    means = [mean_life(belief[:, :, None], model) for belief in beliefs]
+    flat = beliefs.reshape(len(beliefs), beliefs.shape[1] * beliefs.shape[2])
+    table = _failure_table(model, max(_FURTHEST * int(fleet.lives.steps.max()), horizon), horizon)
+
+    def failed_within(steps: Ints) -> Floats:
+        return np.asarray(np.einsum("fs,fs->f", flat, table[steps]))
+
+    levels = [_first_reaching(failed_within, level, len(flat), len(table)) for level in QUANTILES]
+    quantiles = np.stack(levels, axis=1)
+    return Forecasts(
+        np.array([np.inf if mean is None else mean for mean in means]),
+        quantiles,
+        _masses(failed_within, np.minimum(quantiles, len(table) - 1)),
+        flat @ table[horizon],
+        *_by_asset(fleet, log_moves),
+    )
+
+
+def log_scores(model: ComponentModel, beliefs: Floats, truths: Truths) -> Floats:
+    """[forecast]: log P(the remaining life that came, or that it is longer than was seen)."""
+    longest = int(truths.remaining.max(initial=0))
+    table = _failure_table(model, longest, longest).reshape(-1, *model.shape[:2])[:, :, :-1]
+    by_end, by_last = (np.einsum("frd,frd->f", beliefs, table[truths.remaining - back]) for back in (0, 1))
+    scores: Floats = np.log(np.maximum(np.where(truths.failed, by_end - by_last, 1 - by_end), CONFLICT))
+    return scores
+
+
+def by_age(law: Weibull, fleet: Fleet, nodes: Ints, horizon: int) -> Forecasts:
+    before, ages = np.maximum(fleet.ages - 1, 0), fleet.ages[nodes]
+    survivals = (law.hazard(before) - law.hazard(before + 1)) * (fleet.moves == ADVANCE)
+    log_moves = np.where(fleet.moves == FAIL, law.log_failure(before), survivals)
+    lives = np.stack([law.quantile(level, ages) for level in QUANTILES], axis=1)
+    quantiles = np.clip(np.ceil(lives), 1, 1e15)
+
+    def failed_within(steps: Ints | int) -> Floats:
+        return -np.expm1(law.hazard(ages) - law.hazard(ages + steps))
+
+    return Forecasts(
+        law.mean_remaining(ages),
+        quantiles,
+        _masses(failed_within, quantiles),
+        failed_within(horizon),
+        *_by_asset(fleet, log_moves),
+    )
+
+
+def _by_asset(fleet: Fleet, log_moves: Floats) -> tuple[Floats, Floats]:
+    hazards = np.where(fleet.moves == FAIL, np.exp(log_moves), -np.expm1(log_moves))
+    return np.add.reduceat(log_moves, fleet.bounds[:-1]), np.add.reduceat(hazards, fleet.bounds[:-1])
+
+
+def _masses(failed_within: Callable[[Ints], Floats], quantiles: Floats) -> Floats:
+    p05, p25, _, p75, p95 = quantiles.astype(np.int64).T
+    return np.stack(
+        [failed_within(high) - failed_within(low - 1) for low, high in ((p25, p75), (p05, p95))], axis=1
+    )
+
+
+def _failure_table(model: ComponentModel, steps: int, least: int) -> Floats:
+    """[steps ahead, rate × damage]: P(fault by then | state), for as long as a quantile needs it."""
+    weights = np.zeros((*model.shape[:2], 1))
+    weights[:, -1] = 1
+    rows = [weights.ravel()]
+    while len(rows) <= least or (
+        len(rows) <= min(steps, _LARGEST_TABLE // weights.size) and weights.min() < QUANTILES[-1]
+    ):
+        weights = model.deterioration.expect(weights)
+        rows.append(weights.ravel())
+    return np.minimum(rows, 1)
+
+
+def _first_reaching(rising: Callable[[Ints], Floats], level: float, count: int, end: int) -> Floats:
+    """Bisection, for `count` functions at once that start below the level."""
+    below, above = np.zeros(count, np.int64), np.full(count, end)
+    for _ in range(end.bit_length()):
+        middle = (below + above) // 2
+        reached = rising(middle) >= level - 1e-12
+        below, above = np.where(reached, below, middle), np.where(reached, middle, above)
+    return np.where(above < end, above, np.inf)
