@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from functools import partial
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 
 from wearcast.api import (
     assets,
@@ -26,6 +26,7 @@ from wearcast.api import (
 )
 from wearcast.api.access import Gate
 from wearcast.api.problems import answer_errors_as_problems
+from wearcast.api.queries import check_query
 from wearcast.api.tracing import Tracing
 from wearcast.background import on_stop_signal, repeating
 from wearcast.feeds.settings import NotificationSettings
@@ -72,7 +73,9 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
     answer_errors_as_problems(app)
     app.add_middleware(Gate, twins=twins)
     app.add_middleware(Tracing, metrics=app.state.metrics)
-    for module in (*_ROUTES, health, metrics, openapi, web):
+    for module in _ROUTES:
+        app.include_router(module.router, dependencies=[Depends(check_query)])
+    for module in (health, metrics, openapi, web):
         app.include_router(module.router)
     return app
 

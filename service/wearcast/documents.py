@@ -1,7 +1,9 @@
 """Strict JSON documents: the base class, common field types, and errors that point at the entry."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import reduce
+from operator import getitem
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -12,14 +14,16 @@ from pydantic import (
     Field,
     TypeAdapter,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
-from pydantic_core import from_json
+from pydantic_core import ErrorDetails, from_json
 
 from wearcast.errors import Flaw, InvalidInput, TooLarge, pointer
 
 Json = dict[str, Any]
 T = TypeVar("T")
+_KnownFields = dict[int, Collection[str]]  # By the id of an object that has others
 
 MAX_FLAWS = 100
 MAX_KEYS = 2_000
@@ -37,9 +41,11 @@ class Document(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _of_modest_width(cls, data: object) -> object:
-        """An error for each of a million unknown keys would take more memory than a server has."""
+    def _look_over(cls, data: object, info: ValidationInfo) -> object:
         if isinstance(data, dict):
+            if info.context is not None and not data.keys() <= cls.model_fields.keys():
+                info.context[id(data)] = cls.model_fields  # Pydantic's error does not tell what is known.
+            # An error for each of a million unknown keys would take more memory than a server has.
             for part in (data, *data.values()):
                 if isinstance(part, dict) and len(part) > MAX_KEYS:
                     raise ValueError(f"Holds an object with more than {MAX_KEYS:,} keys")
@@ -89,25 +95,27 @@ def decode_json(text: bytes) -> Any:
 
 def parse(schema: type[T] | TypeAdapter[T], data: object) -> T:
     """`data` as an instance of `schema`, or InvalidInput with a pointer for each bad field."""
+    known: _KnownFields = {}
     try:
         if isinstance(schema, TypeAdapter):
-            return schema.validate_python(data)
-        return schema.model_validate(data)  # type: ignore[attr-defined, no-any-return]
+            return schema.validate_python(data, context=known)
+        return schema.model_validate(data, context=known)  # type: ignore[attr-defined, no-any-return]
     except ValidationError as error:
         if error.error_count() > 50_000:  # Listing them would take more memory than the input.
             raise InvalidInput.at("", f"Has {error.error_count():,} flaws; try a small part first") from None
         details = error.errors(include_url=False, include_input=False)[:MAX_FLAWS]
-        flaws = (_flaw(data, item["loc"], item["type"], item["msg"], item.get("ctx", {})) for item in details)
-        raise InvalidInput(dict.fromkeys(flaws)) from None
+        raise InvalidInput(dict.fromkeys(_flaw(data, item, known) for item in details)) from None
 
 
-def _flaw(data: object, location: Sequence[str | int], kind: str, message: str, context: Json) -> Flaw:
-    path = _path_in(data, location, missing=kind == "missing")
+def _flaw(data: Any, error: ErrorDetails, known: _KnownFields) -> Flaw:
+    kind, message, context = error["type"], error["msg"], error.get("ctx", {})
+    path = _path_in(data, error["loc"], missing=kind == "missing")
     if kind in ("union_tag_invalid", "union_tag_not_found") and context["discriminator"].startswith("'"):
         path.append(context["discriminator"].strip("'"))
         message = f"Must be one of {context['expected_tags']}" if "tag" in context else "Field required"
     elif kind == "extra_forbidden":
-        message = "Unknown field"
+        fields = known.get(id(reduce(getitem, path[:-1], data)))
+        message = "Unknown field" + (f"; here there can be: {', '.join(fields)}" if fields else "")
     elif kind in ("model_type", "model_attributes_type", "dict_type"):
         message = "Must be a JSON object"
     elif kind == "greater_than_equal" and context["ge"] == 1 / LARGEST:

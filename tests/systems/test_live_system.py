@@ -168,3 +168,16 @@ def test_a_bad_system_or_strategy_is_a_422_with_a_pointer(sqlite_api):
     asset = {"model": "air-heater", "commissioned_at": START, "strategy": {"select": {"method": "best"}}}
     response = sqlite_api.put("/v1/assets/heater", json=asset)
     assert (response.status_code, response.json()["errors"][0]["pointer"]) == (422, "/strategy/select/method")
+
+
+def test_a_large_group_is_not_walked_through_more_steps_than_a_request_has_time_for(sqlite_api):
+    def belief_far_ahead(asset):
+        return sqlite_api.get(f"/v1/assets/{asset}/belief", params={"at": "2500-01-01T00:00:00Z"})
+
+    document = series_system([0.001] * 9)
+    register(sqlite_api, "apart", {}, document)
+    for before, part in zip(document["components"], list(document["components"].values())[1:], strict=False):
+        part |= {"parents": [before], "transition": [part["transition"]] * 2}
+    register(sqlite_api, "chained", {}, document)
+    assert belief_far_ahead("apart").status_code == 200
+    assert "can be taken through 55,555 at once" in belief_far_ahead("chained").json()["detail"]

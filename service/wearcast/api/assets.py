@@ -1,7 +1,7 @@
 """Routes for assets and the fleet."""
 
 import hashlib
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Header, Query, Response
 from pydantic import Field
@@ -92,10 +92,15 @@ Wanted = Annotated[Filter, Depends(_filter)]
     openapi_extra=json_body("wearcast.api.assets:AssetBody", _EXAMPLE),
 )
 def put_asset(
-    asset_id: AssetId, body: JsonBody, twins: TheTwins, if_match: IfMatch, response: Response
+    asset_id: AssetId,
+    body: JsonBody,
+    twins: TheTwins,
+    if_match: IfMatch,
+    response: Response,
+    if_none_match: Annotated[Literal["*"] | None, Header(description="*: only if the id is free")] = None,
 ) -> Json:
     """Register an asset, or change its settings and run its history again."""
-    asset, is_new = assets.put_asset(twins, asset_id, body, if_match)
+    asset, is_new = assets.put_asset(twins, asset_id, body, if_match, only_new=if_none_match is not None)
     response.status_code = 201 if is_new else 200
     return _with_etag(asset, response)
 

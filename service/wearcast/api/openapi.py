@@ -82,7 +82,8 @@ def _resolve_types(operations: list[Json], schemas: Json) -> None:
             holder.clear()
             holder |= schema | kept
     for name, definition in definitions.get("$defs", {}).items():
-        if schemas.setdefault(name, definition) != definition:
+        # Pydantic tells two types of one name apart by their modules, which are no part of the API.
+        if schemas.setdefault(name, definition) != definition or "__" in name:
             raise TypeError(f"Two types of the API are both called {name}")
 
 

@@ -81,8 +81,11 @@ def answer_errors_as_problems(app: FastAPI) -> None:
         return problem_for(InvalidInput(dict.fromkeys(flaws)))
 
     @app.exception_handler(HTTPException)
-    async def no_route(_: Request, error: HTTPException) -> Response:
-        return problem(error.status_code, str(error.detail), error.headers)
+    async def no_route(request: Request, error: HTTPException) -> Response:
+        detail = str(error.detail)
+        if error.status_code in (404, 405):
+            detail = f"There is no route {request.method} {request.scope['path'][:200]}; /docs lists them"
+        return problem(error.status_code, detail, error.headers)
 
     @app.exception_handler(ClientDisconnect)
     async def cut_off(*_: object) -> Response:

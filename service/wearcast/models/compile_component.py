@@ -8,7 +8,7 @@ from wearcast.models.checks import Checks
 from wearcast.models.compile_damage import Damage, compile_damage, count_states
 from wearcast.models.compile_sensors import compile_inspection, compile_monitors, persistent_levels
 from wearcast.models.component import ComponentModel, Inspection, Price, Repair
-from wearcast.models.component_document import MAX_JOINT_STATES, ComponentDocument, RepairDocument
+from wearcast.models.component_document import MAX_JOINT_STATES, ComponentDocument, RepairMethod
 from wearcast.models.duration import Duration
 from wearcast.models.sensors import DamageIndex
 
@@ -64,7 +64,7 @@ def _price(cost: float | list[float] | None) -> Price:
     return Price(tuple(cost) if isinstance(cost, list) else (cost,))
 
 
-def _repair(name: str, method: RepairDocument, damage: Damage, checks: Checks) -> Repair:
+def _repair(name: str, method: RepairMethod, damage: Damage, checks: Checks) -> Repair:
     states = len(damage.states)
     if method.table is None:
         table = np.broadcast_to(damage.initial, (states, states))

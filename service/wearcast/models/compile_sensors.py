@@ -46,7 +46,7 @@ def compile_monitors(document: doc.ComponentDocument, damage: Damage, checks: Ch
 
 
 def compile_inspection(
-    name: str, method: doc.InspectionDocument, damage: Damage, checks: Checks
+    name: str, method: doc.InspectionMethod, damage: Damage, checks: Checks
 ) -> Grades | Gauge:
     if not isinstance(method, doc.MeasurementInspection):
         return _grades(("inspections", name), method, damage, checks)

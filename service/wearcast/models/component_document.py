@@ -175,13 +175,13 @@ class MeasurementInspection(Document):
     probability_of_detection: Detection | None = None
 
 
-class RepairDocument(Document):
+class RepairMethod(Document):
     cost: Cost
     table: Table[Row] | None = Field(None, description="[from][to]; by default back to `initial`")
     renews_rate: bool = False
 
 
-class FailureDocument(Document):
+class FailureTerms(Document):
     cost: Cost
     renews_rate: bool = False
     downtime_cost_per_step: KnownCost = 0.0
@@ -201,7 +201,7 @@ class Access(Document):
 MonitorDocument = Annotated[
     CategoricalMonitor | ThresholdsMonitor | IndexMonitor | LoadMonitor, Field(discriminator="type")
 ]
-InspectionDocument = Annotated[
+InspectionMethod = Annotated[
     CategoricalInspection | ThresholdsInspection | MeasurementInspection, Field(discriminator="type")
 ]
 
@@ -221,8 +221,8 @@ class ComponentDocument(Document):
         discriminator="type"
     )
     monitors: dict[Name, MonitorDocument] = Field({}, max_length=MAX_METHODS)
-    inspections: dict[Name, InspectionDocument] = Field({}, max_length=MAX_METHODS)
-    repairs: dict[Name, RepairDocument] = Field(min_length=1, max_length=MAX_METHODS)
-    failure: FailureDocument
-    discount_rate: float = Field(0.0, ge=0, le=10, description="Per year")
+    inspections: dict[Name, InspectionMethod] = Field({}, max_length=MAX_METHODS)
+    repairs: dict[Name, RepairMethod] = Field(min_length=1, max_length=MAX_METHODS)
+    failure: FailureTerms
+    discount_rate: float = Field(0.0, ge=0, lt=1, description="Per year, as a fraction: 0.05 for 5%")
     access: Access | None = None

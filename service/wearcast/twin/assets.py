@@ -45,7 +45,12 @@ class Misfits(Conflict):
 
 
 def put_asset(
-    twins: Twins, asset_id: str, body: object, if_match: Collection[str] | None = None
+    twins: Twins,
+    asset_id: str,
+    body: object,
+    if_match: Collection[str] | None = None,
+    *,
+    only_new: bool = False,
 ) -> tuple[Json, bool]:
     """The asset, and whether it is new. `if_match` holds the revisions that may be replaced, or "*"."""
     settings = parse(AssetSettings, body)
@@ -53,6 +58,8 @@ def put_asset(
         while True:  # Until no other writer has registered the same id first
             old = assets.find(connection, asset_id, lock=True)
             _check_revision(old, if_match)
+            if old is not None and only_new:
+                raise PreconditionFailed(f"An asset already has the id {asset_id!r}")
             new = _row(twins, connection, asset_id, settings, old)
             if old is not None:
                 return _shown_now(_change(twins, connection, old, new)), False

@@ -8,11 +8,13 @@ import math
 from wearcast.errors import InvalidInput
 from wearcast.inference.filter import CONFLICT
 from wearcast.inference.survival import survival_of
+from wearcast.inference.system_dynamics import blocks_of
 from wearcast.models.catalogue import Model
 from wearcast.models.component import ComponentModel
 
 _MOST_PRODUCTS = 2 * 10**10  # Some seconds of one core
 _LEAST_PRODUCTS = 40_000  # What the smallest step costs
+_FACTOR_PRODUCTS = 20  # What one factor of a system costs for each joint state
 _LEVELS_AT_ONCE = 8  # Several sensitivity levels share each pass over the transitions.
 _REMEDY = "give the model a longer step or fewer states"
 
@@ -28,14 +30,21 @@ def check_year(model: Model, pointer: str) -> None:
 
 def check_silence(model: Model, steps: int, pointer: str) -> None:
     """For `steps` without evidence, which a small model leaps over. Raises InvalidInput."""
-    if not isinstance(model, ComponentModel):
-        return
-    survival = survival_of(model.deterioration)
-    if survival.dense and survival.least_likely_step >= CONFLICT:
-        return
-    if steps > (most := _most_steps(model, len(model.sensitivity_prior))):
+    if steps > (most := _longest_silence(model)):
         detail = f"Is {steps:,} steps away, and this model can be taken through {most:,} at once; {_REMEDY}"
         raise InvalidInput.at(pointer, detail)
+
+
+def _longest_silence(model: Model) -> float:
+    if isinstance(model, ComponentModel):
+        survival = survival_of(model.deterioration)
+        leaps = survival.dense and survival.least_likely_step >= CONFLICT
+        return math.inf if leaps else _most_steps(model, len(model.sensitivity_prior))
+    factors = sum(len(block.wear) for block in blocks_of(model) if not block.dense)
+    if not factors:
+        return math.inf
+    products = factors * max(_FACTOR_PRODUCTS * model.size, _LEAST_PRODUCTS)
+    return max(_MOST_PRODUCTS // products, model.step.steps_per_year)  # Its status looks that far anyway.
 
 
 def _most_steps(model: ComponentModel, levels: int) -> int:

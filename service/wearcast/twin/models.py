@@ -9,7 +9,7 @@ from wearcast.documents import Json, Name
 from wearcast.errors import InvalidInput, NotFound, listing
 from wearcast.histories.instants import format_time
 from wearcast.inference.resolution import resolution_warnings
-from wearcast.models.catalogue import builtin_document, builtin_names, load_model
+from wearcast.models.catalogue import Model, builtin_document, builtin_names, load_model
 from wearcast.models.component import ComponentModel
 from wearcast.store import models
 from wearcast.store.migrate import open_database
@@ -35,6 +35,8 @@ def put_model(twins: Twins, name: str, document: object) -> tuple[Json, bool]:
                 return {**_shown(latest), "warnings": warnings}, False
             row = ModelRow(name, latest.version + 1 if latest else 1, json.dumps(document), twins.now())
             if models.add(connection, row):
+                if latest:
+                    warnings += _changed_defaults(twins.model(connection, name, latest.version), model)
                 return {**_shown(row), "warnings": warnings}, True
 
 
@@ -68,6 +70,22 @@ def require_model(connection: Connection, name: str, version: int | None = None)
         if latest := models.find(connection, name):
             raise NotFound(f"The model {name!r} has no version {version}; its latest is {latest.version}")
     raise NotFound(f"No model is called {name[:200]!r}; there are: {listing(models.names(connection))}")
+
+
+def _changed_defaults(earlier: Model, model: Model) -> list[Json]:
+    """The first method is the default, and a tool that sorts an object's keys changes it unasked."""
+    if not isinstance(earlier, ComponentModel) or not isinstance(model, ComponentModel):
+        return []
+    methods = {
+        "inspection": (list(earlier.inspections), list(model.inspections)),
+        "repair": (list(earlier.repairs), list(model.repairs)),
+    }
+    detail = "The default {} is now {!r}, and was {!r}: it is the first in the document."
+    return [
+        {"code": "default_changed", "detail": detail.format(work, now[0], before[0])}
+        for work, (before, now) in methods.items()
+        if before and before[0] in now[1:]
+    ]
 
 
 def _spelled_out(twins: Twins, connection: Connection, row: ModelRow) -> str:
