@@ -132,7 +132,7 @@ def test_a_search_sets_a_policy_beside_rules():
         {"inspections": {}, "monitors": {}},
         {"lifetime_steps": 1},
         {"failure.cost": 0, "repairs.repair.cost": 0, "inspections.visual.cost": 0},
-        {"failure.cost": 1e30, "discount_rate": 1},
+        {"failure.cost": 1e30, "discount_rate": 0.999},
         {"deterioration.rate_factors": [0, 1, 6]},
     ],
 )

@@ -8,6 +8,9 @@ from wearcast.documents import Json
 Action = Literal["none", "inspect", "repair", "corrective_repair"]
 Decision = Literal["inspect", "repair"]
 
+# A value that equals its threshold on paper has reached it, whichever way its sum was rounded.
+ROUNDING = 1e-12
+
 
 class Check(NamedTuple):
     """One rule, asked once."""

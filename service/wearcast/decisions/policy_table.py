@@ -9,6 +9,7 @@ inspection has been made or declined come first.
 """
 
 import hashlib
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,8 +63,13 @@ class PolicyTable:
 
 
 def fingerprint(model: ComponentModel) -> str:
-    """Of the document as it was written, so that a default added in a later release changes nothing."""
-    return hashlib.sha256(model.document.model_dump_json(exclude_unset=True).encode()).hexdigest()
+    """It is stored, so it rests on nothing that a later release may change: no default, no order of fields.
+
+    The order of the methods counts, since the choices are numbered by it.
+    """
+    written = {name: value for name, value in model.document.as_json().items() if name != "description"}
+    text = json.dumps([written, list(model.repairs), list(model.inspections)], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def working_states(belief: Floats) -> Floats:

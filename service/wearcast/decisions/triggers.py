@@ -13,16 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
-from wearcast.decisions.advice import Check, Decision, percent
+from wearcast.decisions.advice import ROUNDING, Check, Decision, percent
 from wearcast.decisions.situation import Situation
 from wearcast.histories.instants import format_date
 from wearcast.inference.forecast import expectation, failure_probability, failure_weights
 from wearcast.inference.outlook import Outlook
 from wearcast.models.component import ComponentModel
 from wearcast.models.sensors import Grades
-
-# A mean that equals its threshold on paper must fire, whichever way its sum was rounded.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +118,7 @@ class BeliefLimit(_Trigger):
 
     def limits(self, steps: Ints | int, ages: Ints | int) -> Floats | float:
         """The least value that fires at these steps and ages, which broadcast together."""
-        return self.threshold - abs(self.threshold) * _ROUNDING
+        return self.threshold - abs(self.threshold) * ROUNDING
 
     def value(self, situation: Situation) -> float:
         if self.horizon is None:

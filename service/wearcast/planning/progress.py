@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from wearcast.planning.study import Result, Runner, Task
+from wearcast.planning.study import Outcome, Runner, Task
 
 
 class Stage:
@@ -16,7 +16,7 @@ class Stage:
     def workers(self) -> int:
         return self._parent.workers
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
         return self._parent.map(function, tasks)
 
     def report(self, progress: float) -> None:

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from wearcast.arrays import Floats
 from wearcast.documents import Json, Whole
-from wearcast.errors import InvalidInput, NotFound, inside
+from wearcast.errors import InvalidInput, inside
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant, from_datetime, to_datetime
 from wearcast.inference.filter import initial_belief
@@ -20,7 +20,7 @@ from wearcast.models.component import ComponentModel, Price
 from wearcast.planning.backlog import Backlog
 from wearcast.planning.compatibility import check_compatible
 from wearcast.planning.requests import PlanningRequest
-from wearcast.planning.study import AssetNow, Sources, resolve_model
+from wearcast.planning.study import AssetNow, Sources, check_life_left, resolve_asset, resolve_model
 
 
 class ComponentRequest(PlanningRequest):
@@ -93,7 +93,7 @@ def scenario_of(request: ComponentRequest, sources: Sources) -> Scenario:
     if request.model is not None and request.asset is None:
         asset, model = None, _component(request.model, sources, "model")
     elif request.asset is not None and request.model is None:
-        asset = _asset(request.asset, sources)
+        asset = resolve_asset(request.asset, sources)
         model = _component(asset.model, sources, "asset")
     else:
         raise InvalidInput.at("/model", "Give either a model or an asset")
@@ -116,20 +116,8 @@ def scenario_of(request: ComponentRequest, sources: Sources) -> Scenario:
     return Scenario(*given, asset.step, asset.age, asset.failed, belief, Backlog.of(asset))
 
 
-def _asset(asset_id: str, sources: Sources) -> AssetNow:
-    try:
-        return sources.asset(asset_id)
-    except NotFound as error:
-        raise InvalidInput.at("/asset", str(error)) from None
-
-
 def _check_asset(asset: AssetNow, model: ComponentModel, world: ComponentModel) -> None:
-    if asset.step >= model.lifetime_steps:
-        raise InvalidInput.at(
-            "/asset",
-            f"The asset is in step {asset.step}, past its model's {model.lifetime_steps} lifetime steps; "
-            "give it a model with a longer life",
-        )
+    check_life_left(asset, model)
     for field, other in (("/asset", model), ("/true_model", world)):
         if other.shape != asset.belief.shape:
             raise InvalidInput.at(

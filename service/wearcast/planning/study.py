@@ -16,7 +16,7 @@ from wearcast.models.catalogue import Model, load_model
 from wearcast.models.component import ComponentModel
 
 Task = TypeVar("Task")
-Result = TypeVar("Result")
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Runner(Protocol):
     def workers(self) -> int:
         """How many tasks run at once. A study's result must not depend on it."""
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
         """The results in the tasks' order, with only a few tasks in flight at a time.
 
         They may run in threads or on other machines, and more than once. So the function is a pure
@@ -84,6 +84,23 @@ class Prepare(Protocol):
     """Checks a request. Raises InvalidInput with pointers into it."""
 
     def __call__(self, request: Json, sources: Sources) -> Study: ...
+
+
+def resolve_asset(asset_id: str, sources: Sources) -> AssetNow:
+    """The asset that a request's field `asset` names."""
+    try:
+        return sources.asset(asset_id)
+    except NotFound as error:
+        raise InvalidInput.at("/asset", str(error)) from None
+
+
+def check_life_left(asset: AssetNow, model: Model) -> None:
+    if asset.step >= model.lifetime_steps:
+        raise InvalidInput.at(
+            "/asset",
+            f"The asset is in step {asset.step}, past its model's {model.lifetime_steps} lifetime steps; "
+            "give it a model with a longer life",
+        )
 
 
 def resolve_model(model: str | Json, sources: Sources, name: str = "model") -> Model:

@@ -13,7 +13,7 @@ from wearcast.errors import Flaw, InvalidInput, NotFound, inside, listing, point
 from wearcast.planning.progress import stages
 from wearcast.planning.requests import check_work
 from wearcast.planning.results import Result
-from wearcast.planning.study import AssetHistory, AssetNow, Prepare, Runner, Sources, Study
+from wearcast.planning.study import AssetHistory, AssetNow, Prepare, Runner, Sources, Study, resolve_asset
 
 MAX_POINTS = 100
 _SWEPT_TYPES = ("evaluate", "optimize", "policy")
@@ -168,10 +168,8 @@ def _base(study: Json, sources: Sources) -> object:
 def _asset(asset_id: object, sources: Sources) -> AssetNow:
     if not isinstance(asset_id, str):
         raise InvalidInput.at("/study/asset", "Must be an asset's id")
-    try:
-        return sources.asset(asset_id)
-    except NotFound as error:
-        raise InvalidInput.at("/study/asset", str(error)) from None
+    with inside("study"):
+        return resolve_asset(asset_id, sources)
 
 
 def _document(model: object, sources: Sources, field: str) -> Json:

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from wearcast.documents import Json
 from wearcast.errors import NotFound
 from wearcast.models.catalogue import builtin_document
-from wearcast.planning.study import AssetHistory, AssetNow, Result, Study, Task
+from wearcast.planning.study import AssetHistory, AssetNow, Outcome, Study, Task
 from wearcast.studies.cluster import dask_executor
 from wearcast.studies.prepare import prepare
 
@@ -27,8 +27,8 @@ class ExecutorRunner:
     keep_policy: Callable[[bytes], str]
     started: float = field(default_factory=time.monotonic)
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        in_flight: deque[Future[Result]] = deque()
+    def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+        in_flight: deque[Future[Outcome]] = deque()
         try:
             for task in tasks:
                 in_flight.append(self.executor.submit(function, task))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
-from wearcast.decisions.advice import Check, percent
+from wearcast.decisions.advice import ROUNDING, Check, percent
 from wearcast.decisions.systems import selection
 from wearcast.decisions.systems.document import Select
 from wearcast.decisions.systems.situation import Appraisal, Logbook, Means, Occasion, means_of
@@ -14,9 +14,6 @@ from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_date
 from wearcast.inference.system_forecast import SystemOutlook
 from wearcast.models.system import SystemModel
-
-# A probability that equals its threshold on paper is not below it, whichever way its sum was rounded.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +102,7 @@ class ReliabilityLimit(Reactive):
         return None
 
     def _is_low(self, reliability: Floats) -> Bools:
-        return reliability < self.below - _ROUNDING
+        return reliability < self.below - ROUNDING
 
     @cached_property
     def _outlook(self) -> SystemOutlook:

@@ -6,10 +6,10 @@ from pydantic import Field
 
 from wearcast.decisions.systems.adviser import Memory
 from wearcast.documents import Json
-from wearcast.errors import InvalidInput, NotFound
+from wearcast.errors import InvalidInput
 from wearcast.models.system import SystemModel
 from wearcast.planning.requests import Lifetimes, PlanningRequest
-from wearcast.planning.study import Sources, resolve_model
+from wearcast.planning.study import Sources, check_life_left, resolve_asset, resolve_model
 from wearcast.planning.systems.lives import Readings, Setting, Start
 
 
@@ -54,17 +54,9 @@ def _of_asset(request: SystemRequest, asset_id: str, sources: Sources) -> Settin
         raise InvalidInput.at("/true_model", "An asset's present state is known only under its own model")
     if request.readings == "ignored":
         raise InvalidInput.at("/readings", "A live asset always uses its readings")
-    try:
-        asset = sources.asset(asset_id)
-    except NotFound as error:
-        raise InvalidInput.at("/asset", str(error)) from None
+    asset = resolve_asset(asset_id, sources)
     model = _system(asset.model, sources, "asset")
-    if asset.step >= model.lifetime_steps:
-        raise InvalidInput.at(
-            "/asset",
-            f"The asset is in step {asset.step}, past its model's {model.lifetime_steps} lifetime_steps; "
-            "give it a model with a longer life",
-        )
+    check_life_left(asset, model)
     memory = Memory.from_json(asset.memory)
     if (len(memory.repaired_in), asset.belief.size) != (len(model.parts), model.size):
         detail = "To start from the asset's belief, the model needs the same components and joint states"
