@@ -5,10 +5,12 @@ import sys
 from contextlib import closing
 
 import pytest
+from sqlalchemy import make_url
 
-from tests.databases import sqlite_url
+from tests.databases import postgres_schema, sqlite_url
 from tests.services import free_port
 from tests.serving import run_wearcast
+from wearcast.store.database import BadDatabase
 from wearcast.store.migrate import open_database
 
 
@@ -64,3 +66,32 @@ def test_the_server_starts_and_checks_a_study_without_the_slow_libraries():
         "print(*{'numba', 'distributed', 'plotly', 'scipy.stats'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
+@pytest.mark.parametrize("command", ["verify", "rebuild", "ready", "export", "keys list", "keys revoke ops"])
+def test_a_command_in_the_wrong_folder_does_not_find_all_well_in_an_empty_database(tmp_path, command):
+    ended = run_wearcast(*command.split(), cwd=tmp_path)
+    assert (ended.returncode, list(tmp_path.iterdir())) == (1, [])
+    assert "There is no database at wearcast.db" in ended.stderr
+
+
+def test_a_misspelled_setting_is_pointed_out(tmp_path):
+    said = run_wearcast("ready", cwd=tmp_path, db_url="postgresql://db/x", port=1, service_host="a").stderr
+    assert said.count("warning") == 1
+    assert "WEARCAST_DB_URL is no setting; did you mean WEARCAST_DATABASE_URL?" in said
+
+
+def test_too_old_a_sqlite_is_named_as_the_cause(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(BadDatabase, match=r"needs 3\.35"):
+        open_database(sqlite_url(tmp_path))
+
+
+@pytest.mark.parametrize(("default", "used"), [("off", "local"), ("remote_apply", "remote_apply")])
+def test_a_commit_reaches_the_disk_whatever_postgresql_does_by_default(default, used):
+    with postgres_schema() as text:
+        url = make_url(text)
+        options = f"{url.query['options']} -csynchronous_commit={default}"
+        url = url.update_query_dict({"options": options}).render_as_string(hide_password=False)
+        with closing(open_database(url)) as database, database.write() as connection:
+            assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == used

@@ -1,12 +1,15 @@
 """The command line. A command imports what it needs when it runs, so that `--help` is quick."""
 
+import os
 import sys
+from difflib import get_close_matches
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from wearcast.cli import database, files, fit, keys, mqtt, reproduce, serve, studies
+from wearcast.cli.common import say
 from wearcast.errors import WearcastError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -27,6 +30,21 @@ def _options(
     ] = False,
 ) -> None:
     """A maintenance digital twin. Settings are WEARCAST_* environment variables."""
+    if given := [name for name in os.environ if name.startswith("WEARCAST_")]:
+        _warn_of_misspelled(given)
+
+
+def _warn_of_misspelled(given: list[str]) -> None:
+    """A misspelled WEARCAST_DATABASE_URL would quietly put a fleet into a file in the current folder."""
+    from wearcast.feeds.settings import MqttSettings, NotificationSettings
+    from wearcast.settings import Settings
+    from wearcast.studies.settings import StudySettings
+
+    groups = Settings, StudySettings, MqttSettings, NotificationSettings
+    known = [name.upper() for group in groups for name in group.model_fields]
+    for name in (name.removeprefix("WEARCAST_").upper() for name in given):
+        if name not in known and (close := get_close_matches(name, known, n=1, cutoff=0.65)):
+            say(f"warning: WEARCAST_{name} is no setting; did you mean WEARCAST_{close[0]}?", err=True)
 
 
 def main() -> None:

@@ -15,12 +15,16 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def opened_twins() -> Iterator["Twins"]:
-    """The twins in the database that the settings name."""
+def opened_twins(*, existing: bool = False) -> Iterator["Twins"]:
+    """The twins in the database that the settings name. Unless it must be `existing`, it may be made."""
     from wearcast.settings import Settings
+    from wearcast.store.database import Database
     from wearcast.twin.models import open_twins
 
-    twins = open_twins(Settings.load().database_url)
+    url = Settings.load().database_url
+    if existing:
+        Database(url).require_existing()
+    twins = open_twins(url)
     try:
         yield twins
     finally:

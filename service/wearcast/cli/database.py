@@ -15,7 +15,7 @@ def rebuild() -> None:
     """Make every belief and status anew from the event log. A server may go on running."""
     from wearcast.twin import audit
 
-    with opened_twins() as twins, progress_bar("Rebuilding") as report:
+    with opened_twins(existing=True) as twins, progress_bar("Rebuilding") as report:
         asset_ids = audit.asset_ids(twins)
         for done, asset_id in enumerate(asset_ids, start=1):
             audit.rebuild_asset(twins, asset_id)
@@ -29,7 +29,7 @@ def verify() -> None:
     from wearcast.twin import audit
 
     differing = 0
-    with opened_twins() as twins, progress_bar("Verifying") as report:
+    with opened_twins(existing=True) as twins, progress_bar("Verifying") as report:
         asset_ids = audit.asset_ids(twins)
         for done, asset_id in enumerate(asset_ids, start=1):
             if difference := audit.verify_asset(twins, asset_id):
@@ -59,4 +59,6 @@ def ready() -> None:
     from wearcast.settings import Settings
     from wearcast.store.database import Database
 
-    Database(Settings.load().database_url).check()
+    database = Database(Settings.load().database_url)
+    database.require_existing()
+    database.check()

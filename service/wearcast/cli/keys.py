@@ -36,7 +36,7 @@ def list_keys() -> None:
     from wearcast.twin import keys
 
     table = Table("id", "name", "role", "tag", "made", "revoked", box=None)
-    with opened_twins() as twins:
+    with opened_twins(existing=True) as twins:
         for row in keys.list_keys(twins):
             revoked = "" if row.revoked_at is None else format_date(row.revoked_at)
             table.add_row(row.id, row.name, row.role, row.tag or "", format_date(row.created_at), revoked)
@@ -50,7 +50,7 @@ def revoke(key: Annotated[str, typer.Argument(help="The key's id or name, or the
     """Revoke a key. No server takes it once this command has ended."""
     from wearcast.twin import keys
 
-    with opened_twins() as twins:
+    with opened_twins(existing=True) as twins:
         row = keys.revoke_key(twins, key)
     time.sleep(keys.TRUST_SECONDS)
     typer.echo(f"Key {row.id} ({row.name}) is revoked.", err=True)

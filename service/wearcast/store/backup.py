@@ -14,15 +14,13 @@ def back_up(database: Database, target: Path) -> None:
     """The target appears only once it is whole and on disk. The database is only read, and not migrated."""
     if not database.is_sqlite:
         raise WearcastError("This copies only SQLite; back up PostgreSQL with pg_dump")
-    source = Path(database.url.database or "")
-    if not source.is_file():
-        raise WearcastError(f"There is no database at {source}; set WEARCAST_DATABASE_URL")
+    database.require_existing()
     if target.exists():
         raise WearcastError(f"{target} is already there, and a backup overwrites nothing")
     try:
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".wearcast-") as folder:
             partial = Path(folder, target.name)
-            _copy(source, partial)
+            _copy(Path(database.url.database or ""), partial)
             with partial.open("rb+") as written:
                 os.fsync(written.fileno())
             partial.rename(target)

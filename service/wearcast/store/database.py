@@ -4,6 +4,7 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
@@ -79,6 +80,11 @@ class Database:
                 connection.exec_driver_sql("DROP TABLE write_check")
             self._write_failed = False
 
+    def require_existing(self) -> None:
+        """SQLite makes an empty database wherever it is pointed, in which nothing would be found amiss."""
+        if self.is_sqlite and not Path(self.url.database or "").is_file():
+            raise BadDatabase(f"There is no database at {self.url.database}; set WEARCAST_DATABASE_URL")
+
     def use_write_ahead_log(self) -> None:
         """Lets SQLite's readers go on during a write. The file remembers it."""
         if self.is_sqlite:
@@ -149,6 +155,11 @@ def _parse(text: str) -> URL:
 
 
 def _sqlite(url: URL, pool_size: int) -> Engine:
+    if sqlite3.sqlite_version_info < (3, 35):  # For RETURNING
+        raise BadDatabase(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and wearcast needs 3.35 or later; "
+            "use another Python, or PostgreSQL"
+        )
     # With isolation_level=None the driver begins no transaction by itself. Left to it, a transaction
     # would begin only at the first change, after the reads that the change depends on.
     arguments = {"isolation_level": None, "timeout": WAIT_SECONDS, "check_same_thread": False}
@@ -164,6 +175,7 @@ def _sqlite(url: URL, pool_size: int) -> Engine:
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: Any) -> None:
         connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync alone does not reach the disk.
         connection.execute("PRAGMA foreign_keys = ON")
 
     return engine
@@ -191,6 +203,9 @@ def _postgres(url: URL) -> Engine:
         settings = {f"tcp_{name}": value for name, value in _KEEPALIVES.items()}
         settings["lock_timeout"] = round(1000 * WAIT_SECONDS)
         connection.execute("; ".join(f"SET {name} = {value}" for name, value in settings.items()))
+        # Where the server's default is off, an acknowledged sample could be lost in a crash.
+        if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
+            connection.execute("SET synchronous_commit = local")
         connection.commit()
 
     return engine
