@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.events import inspection, sample
 from tests.random_models import changed, random_document
 from tests.serving import COMMISSIONED
 from wearcast import builtin_document
@@ -75,3 +76,19 @@ def test_a_put_for_a_new_asset_leaves_one_with_that_id_alone(sqlite_api):
 
     assert (register("first").status_code, register("second").status_code) == (201, 412)
     assert sqlite_api.ok("GET", "/v1/assets/a")["description"] == "first"
+
+
+def test_where_outcomes_are_numbered_from_one_a_number_is_the_name_and_not_the_index(sqlite_api):
+    names = {
+        "inspections.drone.outcomes": ["1", "2", "3"],
+        "monitors.alarm.outcomes": ["10", "20", "30", "99"],
+    }
+    strategy = {"repair": {"rule": "inspection", "at_least": 2}}
+    sqlite_api.register("a", changed(random_document(0, indices=0), names), strategy)
+    mild = sqlite_api.tell("a", inspection("2025-06-10", 1))
+    assert (mild["event"]["outcome"], mild["recommendation"]["action"]) == ("1", "none")
+    assert sqlite_api.tell("a", inspection("2025-06-11", 2))["recommendation"]["action"] == "repair"
+    samples = [sample("2025-06-12", 20.0), sample("2025-06-13", 1)]
+    [rejected] = sqlite_api.ok("POST", "/v1/assets/a/samples", {"samples": samples})["rejected"]
+    assert rejected["index"] == 1
+    assert [event["value"] for event in sqlite_api.items("/v1/assets/a/events", type="sample")] == ["20"]

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from wearcast.cli.common import opened_twins
+from wearcast.errors import WearcastError
 from wearcast.roles import Role
 
 commands = typer.Typer(name="keys", help="Make, list and revoke access keys.", no_args_is_help=True)
@@ -17,13 +18,15 @@ commands = typer.Typer(name="keys", help="Make, list and revoke access keys.", n
 def create(
     role: Annotated[Role, typer.Option(help="What the key may do.")],
     name: Annotated[str | None, typer.Option(help="Who holds it; recorded with each event.")] = None,
-    tag: Annotated[str | None, typer.Option(help="For ingest: only assets with this tag.")] = None,
+    tag: Annotated[list[str] | None, typer.Option(help="For ingest: only assets with this one tag.")] = None,
 ) -> None:
     """Print a new key, once. From the first key on, every request needs one."""
     from wearcast.twin import keys
 
+    if tag and len(tag) > 1:
+        raise WearcastError("A key has one tag; make a key for each, or give the assets a tag in common")
     with opened_twins() as twins:
-        key, row = keys.create_key(twins, role, name, tag)
+        key, row = keys.create_key(twins, role, name, tag[0] if tag else None)
     time.sleep(keys.TRUST_SECONDS)
     typer.echo(f"Key {row.id} ({row.name}) is in {twins.database}. It is shown only now:", err=True)
     typer.echo(key)

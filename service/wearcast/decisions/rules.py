@@ -20,7 +20,7 @@ from wearcast.errors import InvalidInput, listing, pointer
 from wearcast.histories.calendar import Calendar
 from wearcast.models.checks import Checks, Path
 from wearcast.models.component import ComponentModel
-from wearcast.models.sensors import Gauge, Grades
+from wearcast.models.sensors import Gauge, Grades, outcome_index
 
 MAX_RULES = 20
 _FOREVER = 2**40
@@ -147,7 +147,7 @@ def _monitor_limits(model: ComponentModel, rule: doc.MonitorRule, path: Path) ->
         )
     monitor, at_least = model.monitors[name], (*path, "at_least")
     if isinstance(monitor, Grades):
-        grade = _grade(monitor, rule.at_least)
+        grade = outcome_index(monitor.outcomes, rule.at_least)
         if grade is None or rule.at_most is not None:
             field = at_least if rule.at_most is None else (*path, "at_most")
             raise _Misfit(
@@ -168,18 +168,11 @@ def _finding_limits(model: ComponentModel, at_least: float | str, path: Path) ->
     if gauges and isinstance(at_least, float):
         return dict.fromkeys(gauges, at_least)
     graded = {name: sensor for name, sensor in sensors.items() if isinstance(sensor, Grades)}
-    limits = {
-        name: grade for name, sensor in graded.items() if (grade := _grade(sensor, at_least)) is not None
-    }
+    grades = {name: outcome_index(sensor.outcomes, at_least) for name, sensor in graded.items()}
+    limits: dict[str, float] = {name: grade for name, grade in grades.items() if grade is not None}
     if not limits:
         known = dict.fromkeys(outcome for sensor in graded.values() for outcome in sensor.outcomes)
         choices = [f"one of: {listing(known)}"] * bool(known) + ["a size"] * bool(gauges)
         advice = "use " + ", or ".join(choices) if choices else "the model has no inspection method"
         raise _Misfit(path, f"No inspection has the outcome {at_least!r}; {advice}")
     return limits
-
-
-def _grade(sensor: Grades, outcome: float | str | None) -> float | None:
-    if isinstance(outcome, str):
-        return sensor.outcomes.index(outcome) if outcome in sensor.outcomes else None
-    return outcome if outcome in range(len(sensor.outcomes)) else None

@@ -16,7 +16,7 @@ from wearcast.histories.event_documents import (
 from wearcast.histories.events import Event, EventType, Quality
 from wearcast.histories.instants import Instant
 from wearcast.models.component import ComponentModel
-from wearcast.models.sensors import Gauge, Grades, LoadMeter, Monitor
+from wearcast.models.sensors import Gauge, Grades, LoadMeter, Monitor, outcome_index
 
 Reason = Literal[
     "invalid_value",
@@ -53,16 +53,9 @@ class Scale:
     can_flatline: bool = False
 
     def outcome(self, value: object, field: str) -> str:
-        """The outcome with this name or index."""
-        if isinstance(value, str) and value in self.outcomes:
-            return value
-        if (
-            isinstance(value, int | float)
-            and not isinstance(value, bool)
-            and value in range(len(self.outcomes))
-        ):
-            return self.outcomes[int(value)]
-        detail = f"{_quoted(value)} is no outcome; use a name or an index of: {listing(self.outcomes)}"
+        if (index := outcome_index(self.outcomes, value)) is not None:
+            return self.outcomes[index]
+        detail = f"{_quoted(value)} is no outcome; there are: {listing(self.outcomes)}"
         raise Refusal("invalid_value", field, detail)
 
     def number(self, value: object, field: str) -> float:

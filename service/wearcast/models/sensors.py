@@ -5,9 +5,10 @@ second axis has length 1 if the reading does not depend on it.
 """
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy  # It loads its parts on first use, which keeps them out of the start.
@@ -19,6 +20,7 @@ from wearcast.models.paris import CrackGrowth
 # A reading further than this many standard deviations from every state is taken at that distance.
 # It favours the same state, and its square can't overflow.
 _FURTHEST = 1e5
+_NUMERAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _LOG_ROOT_TAU = math.log(math.tau) / 2
 
 
@@ -105,6 +107,31 @@ class LoadMeter:
 
 
 Monitor = Grades | DamageIndex | LoadMeter
+
+
+def outcome_index(outcomes: tuple[str, ...], value: object) -> int | None:
+    """Of the outcome that a name or a number stands for, if any.
+
+    A number is an index, unless the outcomes are themselves numbered otherwise: of the damage categories
+    "1" to "5", a 2 is the category "2".
+    """
+    if isinstance(value, str):
+        return outcomes.index(value) if value in outcomes else None
+    return (
+        _by_number(outcomes).get(value)
+        if isinstance(value, int | float) and type(value) is not bool
+        else None
+    )
+
+
+@lru_cache(maxsize=256)
+def _by_number(outcomes: tuple[str, ...]) -> dict[object, int]:
+    numbered: dict[object, int] = {
+        float(name): index for index, name in enumerate(outcomes) if _NUMERAL.fullmatch(name)
+    }
+    if any(number != index for number, index in numbered.items()):
+        return numbered
+    return {index: index for index in range(len(outcomes))}
 
 
 def log_interval_probability(low: Floats, high: Floats) -> Floats:
