@@ -2,6 +2,7 @@
 
 import getpass
 import json
+import signal
 import socket
 import subprocess
 import threading
@@ -38,6 +39,14 @@ class Broker:
         if self._process:
             self._process.terminate()
             self._process.wait()
+
+    @contextmanager
+    def paused(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     @contextmanager
     def client(self):

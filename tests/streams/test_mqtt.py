@@ -17,6 +17,7 @@ from tests.streams.plant import happen, register
 from wearcast.errors import Unavailable, WearcastError
 from wearcast.feeds.mqtt import bridge as bridge_module
 from wearcast.feeds.mqtt.bridge import Bridge
+from wearcast.feeds.mqtt.link import Link
 from wearcast.feeds.mqtt.payloads import Envelope, samples_in
 from wearcast.feeds.settings import MqttSettings
 from wearcast.histories.instants import SECOND
@@ -81,7 +82,7 @@ def test_a_bad_payload_is_counted_and_does_not_block_the_rest(sqlite_api, broker
     rejected = {"invalid_value": 5, "unknown_asset": 1, "unknown_channel": 1, "conflict": 1}
     with bridged(sqlite_api, broker, mqtt_version=version):
         broker.publish([*samples([0, 0]), *bad, *samples([1, 2]), *[("wearcast/a/index", "0.01")] * 2])
-        expected = {"online": True, "accepted": 5, "duplicates": 1, "rejected": rejected}
+        expected = {"online": True, "accepted": 5, "duplicates": 1, "rejected": rejected, "held": 0}
         eventually(lambda: broker.retained(STATUS) == expected)
     assert count(sqlite_api) == 5
     assert broker.retained(STATUS) == expected | {"online": False}
@@ -123,9 +124,14 @@ def test_nothing_is_acknowledged_before_it_is_committed(sqlite_api, broker, monk
         eventually(lambda: count(sqlite_api) == 30)
 
 
-def test_an_outage_passes_and_a_message_that_trips_a_defect_is_dropped_alone(sqlite_api, broker, monkeypatch):
+@both_versions
+@pytest.mark.parametrize("is_restarted", [True, False])
+def test_an_outage_passes_and_a_message_that_trips_a_defect_waits_alone_for_its_mending(
+    sqlite_api, broker, monkeypatch, caplog, version, is_restarted
+):
     register(sqlite_api)
     add_samples, outages = bridge_module.add_samples, [Unavailable("The database is away")]
+    monkeypatch.setattr(bridge_module, "RETRY_SECONDS", 0.1)
 
     def faulty(twins, taken, **options):
         if outages:
@@ -135,11 +141,33 @@ def test_an_outage_passes_and_a_message_that_trips_a_defect_is_dropped_alone(sql
         return add_samples(twins, taken, **options)
 
     monkeypatch.setattr(bridge_module, "add_samples", faulty)
-    with bridged(sqlite_api, broker) as bridge:
+    with bridged(sqlite_api, broker, mqtt_version=version) as bridge:
         broker.publish([*samples(range(5)), *samples([5], value=13), *samples(range(6, 11))])
-        eventually(
-            lambda: bridge.counts() == {"accepted": 10, "duplicates": 0, "rejected": {"invalid_value": 1}}
-        )
+        eventually(lambda: bridge.counts() == {"accepted": 10, "duplicates": 0, "rejected": {}, "held": 1})
+        assert caplog.text.count('"value": 13') == 1
+        if not is_restarted:
+            monkeypatch.undo()
+            eventually(lambda: bridge.counts()["held"] == 0)
+    monkeypatch.undo()
+    with bridged(sqlite_api, broker, mqtt_version=version) as bridge:
+        broker.publish(samples([11]))
+        eventually(lambda: count(sqlite_api) == 12)
+    assert bridge.counts() == {"accepted": 1 + is_restarted, "duplicates": 0, "rejected": {}, "held": 0}
+
+
+def test_no_more_is_published_ahead_than_the_broker_takes_and_the_last_status_does_not_wait(broker, clock):
+    broker.stop()
+    broker.start("max_inflight_messages 3")
+    link = Link(MqttSettings.load(mqtt_url=broker.url), clock, threading.Event(), last_will=b"null")
+    link.open()
+    try:
+        eventually(lambda: link.is_ready)
+        with broker.paused():
+            assert [link.retain(f"out/{number}", b"1") for number in range(4)] == [True] * 3 + [False]
+        eventually(lambda: link.retain("out/3", b"1"))
+    finally:
+        link.close(b'"gone"')
+    eventually(lambda: broker.retained(STATUS) == "gone")
 
 
 @both_versions
@@ -244,6 +272,12 @@ def test_tls_with_a_password_and_a_client_certificate(sqlite_api, broker, tmp_pa
         broker.publish(samples([0]))
         eventually(lambda: count(sqlite_api) == 1)
     assert "open " not in caplog.text
+
+
+def test_in_the_wrong_folder_the_command_takes_no_message(tmp_path_factory, broker):
+    folder = tmp_path_factory.mktemp("elsewhere")
+    run = run_wearcast("mqtt", "--url", broker.url, cwd=folder)
+    assert (run.returncode, list(folder.iterdir()), broker.retained(STATUS)) == (1, [], None)
 
 
 def test_without_a_broker_the_command_says_so_in_one_line(tmp_path):

@@ -39,12 +39,12 @@ def mqtt(
     for number in (signal.SIGTERM, signal.SIGINT):
         # The handler runs in the thread that waits for the event, maybe while that holds the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    with opened_twins() as twins:
+    with opened_twins(existing=True) as twins:  # A new one would reject the broker's whole backlog.
         typer.echo(f"wearcast bridges {settings.broker} and {twins.database}", err=True)
         bridge = Bridge(twins, settings, stop)
         bridge.run()
     counts = bridge.counts()
     rejected = sum(counts["rejected"].values())
-    typer.echo(
-        f"{counts['accepted']:,} accepted, {counts['duplicates']:,} duplicates, {rejected:,} rejected."
-    )
+    totals = f"{counts['accepted']:,} accepted, {counts['duplicates']:,} duplicates, {rejected:,} rejected"
+    held = f"; the broker keeps {counts['held']:,} messages that could not be stored"
+    typer.echo(f"{totals}{held if counts['held'] else ''}.")

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTMessageInfo, MQTTv5, MQTTv311
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -23,6 +23,7 @@ from wearcast.settings import BadSetting
 from wearcast.twin.context import Clock
 
 WINDOW = 1000  # Messages that the broker may send ahead of their acknowledgements
+_MOST_UNCONFIRMED = 20  # Of the bridge's own messages; up to here, paho sends each at once
 _NEVER = 0xFFFFFFFF  # As a session's expiry
 _KEEP_ALIVE = 30
 _PASSING = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
@@ -48,6 +49,7 @@ class Link:
         self._last_arrival = EARLIEST
         self._refused_on = -1  # The last connection on which a refused publication was logged
         self._same_connection = threading.RLock()
+        self._unconfirmed, self._most_unconfirmed, self._counting = 0, _MOST_UNCONFIRMED, threading.Lock()
         self._client = client = _client(settings)
         client.will_set(settings.mqtt_status_topic, last_will, qos=1, retain=True)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
@@ -73,8 +75,10 @@ class Link:
                 self._client.loop_start()
                 return
 
-    def close(self) -> None:
+    def close(self, last_status: bytes) -> None:
+        """A broker drops the will of a client that takes leave. With QoS 0, the status waits for nothing."""
         self.is_ready = False
+        self._client.publish(self._settings.mqtt_status_topic, last_status, qos=0, retain=True)
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -85,16 +89,27 @@ class Link:
                 if connection == self.connection:
                     self._client.ack(message.mid, message.qos)
 
-    def retain(self, topic: str, payload: bytes) -> MQTTMessageInfo:
-        """An empty payload takes the retained message away."""
-        return self._client.publish(topic, payload, qos=1, retain=True)
+    @property
+    def has_room(self) -> bool:
+        """paho does not heed the broker's Receive Maximum, past which the broker ends the connection."""
+        return self._unconfirmed < self._most_unconfirmed
 
-    def _connected(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, __: Any) -> None:
+    def retain(self, topic: str, payload: bytes) -> bool:
+        """False if there is no room. An empty payload takes the retained message away."""
+        with self._counting:
+            if not self.has_room:
+                return False
+            self._unconfirmed += 1
+        self._client.publish(topic, payload, qos=1, retain=True)  # paho repeats it until it is confirmed.
+        return True
+
+    def _connected(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, terms: Any) -> None:
         if reason.is_failure:
             if str(reason) not in _PASSING:
                 hint = "see WEARCAST_MQTT_USERNAME, _PASSWORD and _VERSION"
                 self._give_up(f"refuses the connection: {reason}; {hint}")
             return
+        self._most_unconfirmed = min(getattr(terms, "ReceiveMaximum", _MOST_UNCONFIRMED), _MOST_UNCONFIRMED)
         _log.info(
             "The broker %s", "has kept the session" if flags.session_present else "begins a new session"
         )
@@ -128,6 +143,8 @@ class Link:
                 return
 
     def _published(self, _: Client, __: Any, ___: int, reason: ReasonCode, ____: Any) -> None:
+        with self._counting:
+            self._unconfirmed -= 1
         if reason.is_failure and self._refused_on != self.connection:
             self._refused_on = self.connection
             _log.warning("The broker refuses what the bridge publishes (%s); see its access list", reason)

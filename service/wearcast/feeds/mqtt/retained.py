@@ -4,7 +4,6 @@ import logging
 import time
 from typing import NamedTuple
 
-from paho.mqtt.client import MQTTMessageInfo
 from pydantic_core import to_json
 
 from wearcast.errors import Unavailable
@@ -30,7 +29,6 @@ class Retained:
         self._connection = -1
         self._published: dict[str, _Mark] = {}
         self._stale: list[tuple[str, _Mark]] = []  # The most urgent last
-        self._last_sent: MQTTMessageInfo | None = None
         self._look_at = 0.0
 
     def publish_some(self) -> bool:
@@ -38,16 +36,17 @@ class Retained:
         if not self._link.is_ready:
             return False
         if self._connection != self._link.connection:  # The broker may have lost what it retained.
-            self._connection, self._last_sent, self._look_at = self._link.connection, None, 0.0
+            self._connection, self._look_at = self._link.connection, 0.0
             self._published.clear()
-        if self._last_sent and not self._last_sent.rc and not self._last_sent.is_published():
+        if not self._link.has_room:
             return True
         if time.monotonic() >= self._look_at:
             self._look()
         for _ in range(min(_BATCH, len(self._stale))):
             asset_id, mark = self._stale[-1]
             payload = b"" if mark.action is None else self._recommendation(asset_id)
-            self._last_sent = self._link.retain(self._topic.of(asset_id), payload)
+            if not self._link.retain(self._topic.of(asset_id), payload):
+                break
             self._published.pop(asset_id, None)
             self._published[asset_id] = self._stale.pop()[1]
         return bool(self._stale)
