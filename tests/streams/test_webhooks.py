@@ -158,12 +158,22 @@ def test_a_message_that_is_never_taken_gives_way_to_the_latest(sqlite_api, clock
     assert receiver.changes() == [("a", "inspect")] * 6 + [("a", "repair")]
 
 
-@pytest.mark.parametrize(("answer", "pause"), [((429, {"retry-after": 900}), 900), ((410, {}), 3600)])
-def test_a_receiver_may_ask_for_a_pause(sqlite_api, clock, receivers, answer, pause):
+@pytest.mark.parametrize(
+    ("answer", "pause"),
+    [
+        ((429, {"retry-after": 900}), 900),
+        ((503, {"retry-after": "Fri, 01 Jan 2100 00:00:00 GMT"}), 3600),
+        ((503, {"retry-after": "soon"}), 1),
+        ((502, {}), 1),
+        ((410, {}), 3600),
+    ],
+)
+def test_a_receiver_may_ask_for_a_pause_in_all_messages(sqlite_api, clock, receivers, answer, pause):
     sender = sender_to(sqlite_api, receivers[0])
     receivers[0].answer = lambda change: answer
-    register(sqlite_api)
-    wear(sqlite_api)
+    for asset in "ab":
+        register(sqlite_api, asset)
+        wear(sqlite_api, asset)
     announce(sqlite_api)
     assert sender.send_next()
     clock.now += (pause - 1) * SECOND
@@ -192,14 +202,14 @@ def test_a_redirect_or_a_proxy_leads_nowhere_and_no_secret_is_logged(
 
 
 def test_a_receiver_that_is_silent_or_down_is_a_failure(sqlite_api, receivers, caplog, monkeypatch):
-    monkeypatch.setattr(webhooks, "TIMEOUT", 0.3)
     silent, down = receivers
     silent.answer, down.url = silent.hang, f"http://127.0.0.1:{free_port()}/"
     register(sqlite_api)
     wear(sqlite_api)
     announce(sqlite_api)
-    sender_to(sqlite_api, silent)
     sender_to(sqlite_api, down)
+    monkeypatch.setattr(webhooks, "TIMEOUT", 0.3)
+    sender_to(sqlite_api, silent)
     assert "no answer in 0.3 s" in caplog.text
     assert "no connection" in caplog.text
 

@@ -6,14 +6,16 @@ import logging
 import random
 import threading
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import NamedTuple
 
 import httpx
 from standardwebhooks import Webhook
 
 from wearcast.feeds.settings import Receiver
-from wearcast.histories.instants import SECOND
+from wearcast.histories.instants import EARLIEST, SECOND
 from wearcast.store import deliveries
 from wearcast.store.changes import Change
 from wearcast.twin.context import Twins
@@ -21,12 +23,14 @@ from wearcast.twin.context import Twins
 TIMEOUT = 15  # Seconds for a whole attempt
 LEASE = 60  # Seconds after which another server takes over from one that has died in an attempt
 BACK_OFF = (5, 30, 120, 600, 1800, 3600)  # Seconds after each failure; the last repeats
+_OVERLOADED = (429, 502, 503, 504)
 _log = logging.getLogger(__name__)
 
 
 class Failure(NamedTuple):
     cause: str
-    retry_after: int = 0
+    retry_after: float = 0  # Seconds
+    holds_all: bool = False  # Whether that pause is the receiver's, and not only this message's
 
 
 class Sender:
@@ -38,12 +42,15 @@ class Sender:
         self._key = hashlib.sha256(str(self._url).encode()).hexdigest()
         self._signer = Webhook(receiver.secret.get_secret_value())
         self._tls = self._url.scheme != "https" or httpx.create_ssl_context()
+        self._paused_until = EARLIEST
 
     def send_next(self) -> bool:
         """Make one attempt. False if none was due."""
         database, now = self._twins.database, self._twins.now
+        if self._stopping.is_set() or now() < self._paused_until:
+            return False
         with database.read() as connection:
-            if self._stopping.is_set() or not deliveries.has_work(connection, self._key, now()):
+            if not deliveries.has_work(connection, self._key, now()):
                 return False
         with database.write() as connection:
             claim = deliveries.claim(connection, self._key, now(), now() + LEASE * SECOND)
@@ -55,6 +62,8 @@ class Sender:
                 deliveries.finish(connection, claim, now())
                 return True
             pause = _pause(claim.attempt, failure)
+            if failure.holds_all:
+                self._paused_until = now() + round(min(failure.retry_after, pause) * SECOND)
             # A message that the receiver will never take must not keep it from a later one for ever.
             give_way = claim.attempt >= len(BACK_OFF)
             deliveries.postpone(connection, claim, now() + round(pause * SECOND), give_way=give_way)
@@ -97,11 +106,22 @@ class Sender:
 
 
 def _refusal(response: httpx.Response) -> Failure:
-    asked = response.headers.get("retry-after", "")
+    asked = _seconds_asked(response.headers.get("retry-after", ""))
     cause = f"status {response.status_code}" + (", which is not followed" if response.is_redirect else "")
     if response.status_code == httpx.codes.GONE:
-        return Failure(f"{cause}, so take it out of WEARCAST_WEBHOOK_URLS", BACK_OFF[-1])
-    return Failure(cause, int(asked[:9]) if asked.isdecimal() else 0)
+        return Failure(f"{cause}, so take it out of WEARCAST_WEBHOOK_URLS", BACK_OFF[-1], holds_all=True)
+    if response.status_code in _OVERLOADED:
+        return Failure(cause, max(asked, 1), holds_all=True)
+    return Failure(cause, asked)
+
+
+def _seconds_asked(retry_after: str) -> float:
+    """The header holds seconds, or a date."""
+    if retry_after.isdecimal():
+        return int(retry_after[:9])
+    with suppress(ValueError, TypeError, OverflowError):
+        return max((parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds(), 0)
+    return 0
 
 
 def _pause(attempt: int, failure: Failure) -> float:
