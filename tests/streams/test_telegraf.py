@@ -200,6 +200,13 @@ def test_no_json_in_a_metric_gives_a_500(api):
     assert answer["accepted"] + answer["duplicates"] + len(answer["rejected"]) >= len(metrics + odd)
 
 
+def test_a_batch_that_telegraf_has_emptied_is_no_error(sqlite_api):
+    """It leaves out metrics that it can't write, such as NaN, and streams its gzip with no length."""
+    body = iter([gzip.compress(b"")])
+    response = sqlite_api.post("/v1/telegraf", content=body, headers={"content-encoding": "gzip"})
+    assert response.json() == {"accepted": 0, "duplicates": 0, "rejected": []}
+
+
 def test_the_ready_configuration_names_what_the_route_needs(sqlite_api):
     config = tomllib.loads((Path(__file__).parents[2] / "clients/telegraf.conf").read_text())
     (opcua,), (modbus,), (output,) = *config["inputs"].values(), config["outputs"]["http"]
@@ -217,3 +224,4 @@ def test_the_ready_configuration_names_what_the_route_needs(sqlite_api):
         headers={"content-encoding": output["content_encoding"]},
     )
     assert response.json() == {"accepted": 4, "duplicates": 0, "rejected": []}
+    assert sqlite_api.post("/v1/telegraf", content="{").status_code in output["non_retryable_statuscodes"]

@@ -9,7 +9,7 @@ from wearcast.api.parameters import TheTwins, holder_of
 from wearcast.api.samples import MAX_SAMPLES, OnConflict, SampleReceipt, acknowledge
 from wearcast.documents import Json
 from wearcast.feeds.readings import Precision, Rejections
-from wearcast.feeds.telegraf import Reading, metrics_in, samples_in
+from wearcast.feeds.telegraf import Conventions, metrics_in, samples_in
 from wearcast.twin import ingest
 
 router = APIRouter(tags=["feeds"])
@@ -28,7 +28,7 @@ _BODIES = {
     "application/json": {"schema": {"type": "object"}, "example": {"metrics": [_METRIC]}},
 }
 _PRECISION = "The unit of timestamps. By default ns in line protocol, and told from their size in JSON"
-_rejections = Rejections("Telegraf")
+_rejections = Rejections("The Telegraf route")
 
 
 @router.post(
@@ -49,12 +49,12 @@ def post_telegraf(
     A bad metric is rejected alone and the answer is still 200, or Telegraf would send the batch for ever.
     """
     metrics, own_precision = metrics_in(body)
-    reading = Reading(asset_tag, precision or own_precision, twins.now(), MAX_SAMPLES)
-    samples, unread = samples_in(metrics, reading)
+    conventions = Conventions(asset_tag, precision or own_precision, twins.now(), MAX_SAMPLES)
+    samples, unread = samples_in(metrics, conventions)
     holder, replace = holder_of(request), on_conflict == "replace"
     receipt = ingest.add_samples(twins, samples, replace=replace, by=holder.name, tag=holder.tag)
     if rejected := unread + receipt.rejected:
         assets = {sample.position: sample.asset for sample in samples}
         for position, reason, detail in rejected:
-            _rejections.add(reason, detail, assets.get(position, "no known asset"))
+            _rejections.add(reason, detail, assets.get(position))
     return acknowledge(request, receipt, unread)

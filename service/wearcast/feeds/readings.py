@@ -50,9 +50,11 @@ class Rejections:
         self.counts: Counter[str] = Counter()
         self._warned_at: dict[str, float] = {}
 
-    def add(self, reason: str, detail: str, source: str) -> None:
+    def add(self, reason: str, detail: str, source: str | None) -> None:
+        """`source` is the sample's asset or topic, if that is known."""
         self.counts[reason] += 1
         if (now := time.monotonic()) - self._warned_at.get(reason, -math.inf) >= _WARN_EVERY:
             self._warned_at[reason] = now
-            message = "%s rejected a sample of %.200r as %s (%d so far): %s"
-            _log.warning(message, self._feed, source, reason, self.counts[reason], detail)
+            what = "a sample" if source is None else f"a sample of {source[:200]!r}"
+            message = "%s rejected %s as %s (%d so far): %s"
+            _log.warning(message, self._feed, what, reason, self.counts[reason], detail)
