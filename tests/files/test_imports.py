@@ -3,13 +3,16 @@ import gzip
 import io
 import json
 import random
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
+from http.client import HTTPConnection
 
 import pytest
 
 from tests.events import failure, inspection, repair, sample
 from tests.files.reader import workbook
-from tests.serving import run_wearcast
+from tests.serving import run_wearcast, wait_for
+from wearcast.api import imports
 from wearcast.feeds.files import grid, importing, sorting
 from wearcast.feeds.files.importing import import_file
 from wearcast.feeds.files.options import Options
@@ -89,6 +92,34 @@ def test_every_way_to_send_a_file(sqlite_api):
     assert answers == [(2, 0, {})] + [(0, 2, {})] * 3
 
 
+def begin_upload(api):
+    connection = HTTPConnection(api.url.removeprefix("http://"), timeout=30)
+    connection.putrequest("POST", "/v1/imports?asset=a")
+    connection.putheader("Content-Length", len(SIMPLE))
+    connection.endheaders(SIMPLE[:5].encode())
+    return closing(connection)
+
+
+def test_uploads_past_the_limit_are_asked_to_come_again(sqlite_api):
+    sqlite_api.register()
+    with ExitStack() as uploads:
+        begun = [uploads.enter_context(begin_upload(sqlite_api)) for _ in range(imports.MAX_UPLOADS)]
+        wait_for(lambda: imports._places._value == 0)
+        refused = post(sqlite_api, SIMPLE * 100_000, asset="a")
+        assert (refused.status_code, "retry-after" in refused.headers) == (429, True)
+        begun[0].send(SIMPLE[5:].encode())
+        assert begun[0].getresponse().status == 200
+        assert counts(imported(sqlite_api, SIMPLE, asset="a")) == (0, 2, {})
+    wait_for(lambda: imports._places._value == imports.MAX_UPLOADS)
+
+
+def test_an_upload_that_stalls_gives_up_its_place(sqlite_api, monkeypatch):
+    monkeypatch.setattr(imports, "STALL_SECONDS", 0.1)
+    with begin_upload(sqlite_api) as stalled:
+        assert stalled.getresponse().status == 408
+    assert imports._places._value == imports.MAX_UPLOADS
+
+
 def test_a_refusal_points_to_its_parameter_and_stores_nothing(sqlite_api):
     sqlite_api.register()
     for text, params, pointer in [
@@ -118,6 +149,32 @@ def test_a_long_file_of_a_fleet_in_any_letter_case(sqlite_api):
     assert [event["value"] for event in stored(sqlite_api, "T2")] == ["high", "none"]
     one = imported(sqlite_api, text, asset="T1", channel="shm")
     assert (counts(one), one["skipped_other"]) == ((0, 1, {"unknown_asset": 1}), 4)
+
+
+def test_numbers_outcomes_gaps_and_faults_may_share_a_column(sqlite_api):
+    sqlite_api.register("n")
+    sqlite_api.register("o", "blade-alarms", {})
+    rows = [
+        "n,0.5,",
+        "o,low,bad",
+        "n,low,",
+        "o,1,",
+        "o,,odd",
+        "n,0.5,odd",
+        "o,low,odd",
+        "o,9,",
+        "n,,",
+        "o,low,",
+    ]
+    text = "time,asset,value,quality\n" + "".join(
+        f"{t},{row}\n" for (t, _), row in zip(hourly(10), rows, strict=True)
+    )
+    summary = imported(sqlite_api, text)
+    assert ([row["line"] for row in summary["rejected"]], summary["skipped_empty"]) == ([4, 7, 8, 9], 2)
+    assert [event["value"] for event in stored(sqlite_api, "n")] == [0.5]
+    assert [(e["value"], e["quality"]) for e in stored(sqlite_api, "o")] == [
+        ("low", q) for q in ("bad", "good", "good")
+    ]
 
 
 def test_columns_of_assets_and_channels_are_known_by_their_content(sqlite_api):
@@ -268,8 +325,15 @@ def test_a_systems_export_and_an_empty_one_import_again(sqlite_api):
     )
     day = "2025-06-02"
     sqlite_api.tell("a", sample(day, 1), inspection(day, 1, component=part), repair(day, component=part))
-    imported(sqlite_api, sqlite_api.get("/v1/assets/a/events?format=csv").content, asset="b")
+    summary = imported(sqlite_api, sqlite_api.get("/v1/assets/a/events?format=csv").content, asset="b")
+    assert summary["preview"][-1] == {"line": 4, "asset": "b", **stored(sqlite_api, "a")[-1]}
     assert stored(sqlite_api, "b") == stored(sqlite_api, "a")
+
+
+@pytest.mark.parametrize("command", [["import", "any.csv"], ["export"]])
+def test_a_command_in_the_wrong_folder_makes_no_database(tmp_path, command):
+    run = run_wearcast(*command, cwd=tmp_path)
+    assert (run.returncode, run.stderr.count("\n"), list(tmp_path.iterdir())) == (1, 1, [])
 
 
 def test_the_commands_import_and_export(sqlite_api, tmp_path):
@@ -289,6 +353,7 @@ def test_the_commands_import_and_export(sqlite_api, tmp_path):
     assert (real.returncode, json.loads(real.stdout)["accepted"]) == (1, 2)
     assert "give --timezone" in real.stderr
     assert "absent.csv: The file can't be read" in real.stderr
+    assert "--header-row: " in run("import", "good.csv", "--header-row", 0).stderr
     assert run("export", "-o", "all.csv.gz").returncode == 0
     exported = gzip.decompress((tmp_path / "all.csv.gz").read_bytes())
     assert exported == sqlite_api.get("/v1/assets/a/events?format=csv").content

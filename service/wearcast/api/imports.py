@@ -1,11 +1,13 @@
 """The route that takes files."""
 
-from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import asynccontextmanager
+import asyncio
+import threading
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from tempfile import TemporaryFile
 from typing import IO, Annotated, Literal
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, HTTPException, Query, Request
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import ImmutableMultiDict, UploadFile
@@ -17,14 +19,18 @@ from wearcast.api.parameters import Caller, TheTwins
 from wearcast.api.schemas.common import Answer, Notice, Timestamp
 from wearcast.api.schemas.events import EventLabel
 from wearcast.documents import Json
-from wearcast.errors import InvalidInput
+from wearcast.errors import InvalidInput, TooMany
 from wearcast.feeds.files.options import MAX_BYTES, Options
 from wearcast.feeds.files.unpacking import room_on_disk
 from wearcast.histories.events import Quality
 from wearcast.histories.vocabulary import Reason
+from wearcast.twin.context import Twins
 
 router = APIRouter(tags=["feeds"])
 
+MAX_UPLOADS = 4  # At a time in one process, each with its memory, its room on disk and its thread
+STALL_SECONDS = 60  # After which a sender that has gone silent gives up its place
+_places = threading.Semaphore(MAX_UPLOADS)
 _BYTES = {"type": "string", "format": "binary"}
 _BODY = {
     "required": True,
@@ -76,7 +82,8 @@ class UnderstoodRow(Answer):
     channel: str | None = Field(None, examples=["shm"])
     value: float | str | None = Field(None, examples=[0.12])
     quality: Quality | None = None
-    method: str | None = Field(None, description="For a system, the component")
+    method: str | None = None
+    component: str | None = None
     outcome: str | None = None
     size: float | None = None
     note: str | None = None
@@ -102,24 +109,44 @@ class ImportSummary(Answer):
     warnings: list[Notice]
 
 
+@contextmanager
+def _place() -> Iterator[None]:
+    if not _places.acquire(blocking=False):
+        raise TooMany(f"{MAX_UPLOADS} files are being imported already; send this one again in a moment")
+    try:
+        yield
+    finally:
+        _places.release()
+
+
+async def _pieces(request: Request) -> AsyncGenerator[bytes]:
+    pieces = body_pieces(request, MAX_BYTES)
+    while True:
+        try:
+            async with asyncio.timeout(STALL_SECONDS):
+                piece = await anext(pieces, None)
+        except TimeoutError:
+            detail = f"Nothing more of the file has come for {STALL_SECONDS} seconds"
+            raise HTTPException(408, detail, {"Connection": "close"}) from None
+        if piece is None:
+            return
+        yield piece
+
+
 @asynccontextmanager
-async def uploaded(request: Request) -> AsyncIterator[tuple[IO[bytes], Json]]:
+async def _uploaded(request: Request) -> AsyncIterator[tuple[IO[bytes], Json]]:
     """The file that a request carries, on disk, and the other fields if it came in a form."""
-
-    async def pieces() -> AsyncGenerator[bytes]:
-        async for piece in body_pieces(request, MAX_BYTES):
-            yield piece
-
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         with room_on_disk(), TemporaryFile() as file:
-            async for piece in pieces():
+            async for piece in _pieces(request):
                 await run_in_threadpool(file.write, piece)
             file.seek(0)
             yield file, {}
         return
     try:
         with room_on_disk():
-            form = await MultiPartParser(request.headers, pieces(), max_files=1, max_fields=100).parse()
+            parser = MultiPartParser(request.headers, _pieces(request), max_files=1, max_fields=100)
+            form = await parser.parse()
     except InvalidInput:
         raise
     except (MultiPartException, ValueError) as error:
@@ -140,6 +167,13 @@ def _fields(given: ImmutableMultiDict[str, object]) -> Json:
     return {name: values if len(values := given.getlist(name)) > 1 else values[0] for name in given}
 
 
+def _import(twins: Twins, file: IO[bytes], given: ImportParameters, by: str | None) -> Json:
+    from wearcast.feeds.files import importing  # Slow to load, and most servers never need it.
+
+    replace = given.on_conflict == "replace"
+    return importing.import_file(twins, file, given, dry_run=given.dry_run, replace=replace, by=by)
+
+
 @router.post(
     "/v1/imports",
     response_model=ImportSummary,
@@ -150,16 +184,10 @@ async def import_file(
     request: Request, query: Annotated[ImportParameters, Query()], twins: TheTwins, by: Caller
 ) -> Json:
     """Import samples, or a log of work. A 422 names the parameter that is needed, and nothing is stored."""
-    async with uploaded(request) as (file, fields):
-        given = ImportParameters.of(query.model_dump(exclude_defaults=True) | fields)
-
-        def run() -> Json:
-            from wearcast.feeds.files import importing
-
-            replace = given.on_conflict == "replace"
-            return importing.import_file(twins, file, given, dry_run=given.dry_run, replace=replace, by=by)
-
-        summary = await run_in_threadpool(run)
+    with _place():
+        async with _uploaded(request) as (file, fields):
+            given = ImportParameters.of(query.model_dump(exclude_defaults=True) | fields)
+            summary = await run_in_threadpool(_import, twins, file, given, by)
     if not given.dry_run:
         metrics_of(request).count_samples(
             summary["accepted"], summary["duplicates"], summary["rejected_by_reason"]

@@ -62,12 +62,12 @@ def import_files(
     from wearcast.feeds.files.options import Options
 
     try:
-        options = Options.of({name: context.params[name] or None for name in Options.model_fields})
+        options = Options.of({name: context.params[name] for name in Options.model_fields})
     except InvalidInput as error:
         flaws = (f"--{flaw.pointer.split('/')[1].replace('_', '-')}: {flaw.detail}" for flaw in error.flaws)
         raise WearcastError("; ".join(flaws)) from None
     refused = rejected = False
-    with opened_twins() as twins:
+    with opened_twins(existing=True) as twins:
         for path in files:
             source = sys.stdin.buffer if str(path) == "-" else path
             try:
@@ -119,7 +119,7 @@ def export(
         raise WearcastError("--type: Must be sample, inspection, repair or failure") from None
     except ValueError as error:
         raise WearcastError(f"--since, --until: {error}") from None
-    with opened_twins() as twins:
+    with opened_twins(existing=True) as twins:
         parts = export_events(twins, assets or asset_ids(twins), selection)
         try:
             opener: Any = gzip.open if output and output.suffix == ".gz" else open

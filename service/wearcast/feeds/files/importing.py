@@ -41,12 +41,10 @@ def import_file(
     progress: Progress | None = None,
 ) -> Json:
     """What was detected, taken and rejected. A dry run goes through the same steps and commits none."""
-    report, summary = progress or unwatched, _Summary()
+    report, summary, fleet = progress or unwatched, _Summary(), _Fleet(twins)
     with (
         room_on_disk(),
-        open_file(
-            source, options, fleet=_Fleet(twins), progress=lambda done: report(done * _SURVEYED)
-        ) as file,
+        open_file(source, options, fleet=fleet, progress=lambda done: report(done * _SURVEYED)) as file,
         TemporaryFile() as runs,
         TemporaryFile() as work,
     ):
@@ -61,7 +59,7 @@ def import_file(
             summary.reject(receipt.rejected)
             stored += receipt.accepted + receipt.duplicates + len(receipt.rejected)
             report(_READ + (1 - _READ) * stored / events.count)
-    return {"dry_run": dry_run, **summary.shown(file)}
+    return {"dry_run": dry_run, **summary.shown(file, fleet)}
 
 
 class _Fleet:
@@ -110,7 +108,7 @@ class _Summary:
             self._reasons.update(rejection.reason for rejection in rejections)
             self._rejected = heapq.nsmallest(MAX_REJECTIONS, self._rejected + rejections)
 
-    def shown(self, file: OpenFile) -> Json:
+    def shown(self, file: OpenFile, fleet: _Fleet) -> Json:
         first, last = map(format_time, self._span) if self._span else (None, None)
         return {
             "rows": file.row_count,
@@ -126,15 +124,16 @@ class _Summary:
             "first_time": first,
             "last_time": last,
             "detected": file.detected,
-            "preview": [_shown(row) for row in self._preview],
+            "preview": [_shown(row, fleet) for row in self._preview],
             "warnings": [warning._asdict() for warning in file.warnings],
         }
 
 
-def _shown(row: Reading | Work) -> Json:
-    label = "sample" if isinstance(row, Reading) else row.type.label
-    fields = {"line": row.line, "asset": row.asset, "type": label} | row._asdict()
-    return {name: v for name, v in fields.items() if v is not None} | {
-        "type": label,
-        "time": format_time(row.time),
-    }
+def _shown(row: Reading | Work, fleet: _Fleet) -> Json:
+    """With the fields that the API gives an event."""
+    fields = row._asdict() | {"type": "sample", "time": format_time(row.time)}
+    if isinstance(row, Work):
+        vocabulary = fleet.find(row.asset).vocabulary
+        fields["type"] = row.type.label
+        fields[vocabulary.named_by if vocabulary else "method"] = fields.pop("method")
+    return {name: value for name, value in fields.items() if value is not None}

@@ -68,7 +68,7 @@ class Options(BaseModel):
     @classmethod
     def _without_empty(cls, given: Mapping[str, object]) -> dict[str, object]:
         """A form sends its empty fields too."""
-        return {name: value for name, value in given.items() if value not in (None, "", [], [""])}
+        return {name: value for name, value in given.items() if value not in (None, "", (), [], [""])}
 
     @field_validator("rename")
     @classmethod

@@ -1,16 +1,17 @@
-"""Reads a block's columns of values: numbers all at once, and what else there is cell by cell."""
+"""Reads a block's columns of values: numbers all at once, and each other word once."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wearcast.feeds.files.grid import Block
 from wearcast.feeds.files.labels import Target
 from wearcast.feeds.files.layout import own_qualities
 from wearcast.feeds.files.names import PADDING, folded, is_missing, matching
 from wearcast.feeds.files.pieces import QUALITIES, SAMPLE, Glossary, Piece, Samples
-from wearcast.feeds.files.stamps import Integers
+from wearcast.feeds.files.stamps import Integers, Mask
 from wearcast.feeds.files.survey import Plan
 from wearcast.feeds.files.values import is_number, numbers_in
 from wearcast.histories.vocabulary import Refusal, Scale
@@ -25,6 +26,10 @@ class _Series(NamedTuple):
     scale: Scale | None = None  # None with no model: then a value may be a number or a word.
     refusal: Refusal | None = None
     is_wanted: bool = True
+
+    @property
+    def takes_numbers(self) -> bool:
+        return self.scale in (None, _NUMBERS) and self.refusal is None
 
 
 class SampleReader:
@@ -51,33 +56,52 @@ class SampleReader:
             refusals = self._read_qualities(block, quality, rows, samples)
             samples["asset"] = np.array([one.asset for one in series])[pair_of]
             samples["channel"] = np.array([one.channel for one in series])[pair_of]
-            samples["number"] = numbers_in(block.columns[column], self._plan.decimals[column])[rows]
-            takes_numbers = np.array(
-                [one.scale in (None, _NUMBERS) and not one.refusal and one.is_wanted for one in series]
+            is_wanted = np.array([one.is_wanted for one in series])[pair_of]
+            piece.skipped_other += int(np.count_nonzero(~is_wanted))
+            takes_numbers = is_wanted & np.array([one.takes_numbers for one in series])[pair_of]
+            samples["number"] = self._numbers(block.columns[column], rows, takes_numbers, column)
+            is_read = np.isfinite(samples["number"]) & (samples["quality"] >= 0)
+
+            rest = np.flatnonzero(is_wanted & ~is_read)
+            outcomes, misread = self._outcomes(
+                block.columns[column], rows[rest], series, pair_of[rest], column
             )
-            is_read = takes_numbers[pair_of] & np.isfinite(samples["number"]) & (samples["quality"] >= 0)
-            rest = np.flatnonzero(~is_read)
-            outcomes: dict[tuple[int, str], int] = {}
-            for index, row, pair in zip(
-                rest.tolist(), rows[rest].tolist(), pair_of[rest].tolist(), strict=True
-            ):
-                cell = block.columns[column][row]
-                if not series[pair].is_wanted:
-                    piece.skipped_other += 1
-                    continue
-                try:
-                    if (outcome := outcomes.get((pair, cell))) is None:
-                        outcome = outcomes[pair, cell] = self._outcome(cell, series[pair], column)
-                    if outcome and index in refusals:
-                        raise refusals[index].with_traceback(None)
-                except Refusal as refusal:
-                    piece.rejected.append(self._rejection(block.lines[row], column, refusal))
-                    continue
-                if outcome:
-                    samples["outcome"][index], is_read[index] = outcome, True
-                else:
-                    piece.skipped_empty += 1
+            samples["outcome"][rest] = outcomes
+            piece.skipped_empty += int(np.count_nonzero(outcomes == 0)) - len(misread)
+            is_read[rest] = (outcomes != 0) & (samples["quality"][rest] >= 0)
+            refused = {index: refusal for index, refusal in refusals.items() if samples["outcome"][index]}
+            refused |= {int(rest[index]): refusal for index, refusal in misread.items()}
+            piece.rejected += [
+                self._rejection(int(samples["line"][index]), column, refusal)
+                for index, refusal in refused.items()
+            ]
             piece.samples.append(samples if is_read.all() else samples[is_read])
+
+    def _numbers(
+        self, cells: Sequence[str], rows: Integers, is_due: Mask, column: int
+    ) -> NDArray[np.float64]:
+        """For each of `rows`; not finite where none is due, or the cell holds none."""
+        decimal = self._plan.decimals[column]
+        if is_due.all():
+            return numbers_in(cells, decimal)[rows]
+        numbers = np.full(len(rows), np.nan)
+        numbers[is_due] = numbers_in([cells[row] for row in rows[is_due].tolist()], decimal)
+        return numbers
+
+    def _outcomes(
+        self, cells: Sequence[str], rows: Integers, series: list[_Series], series_of: Integers, column: int
+    ) -> tuple[Integers, dict[int, Refusal]]:
+        """The code for each of `rows`, and by index why some have 0. A series' word is judged only once."""
+        words, word_of = _distinct([cells[row] for row in rows.tolist()])
+        cases, case_of = np.unique(series_of * len(words) + word_of, return_inverse=True)
+        codes, refusals = np.zeros(len(cases), np.int64), {}
+        for index, case in enumerate(cases.tolist()):
+            try:
+                codes[index] = self._outcome(words[case % len(words)], series[case // len(words)], column)
+            except Refusal as refusal:
+                refusals[index] = refusal.with_traceback(None)
+        refused = np.flatnonzero(np.isin(case_of, list(refusals)))
+        return codes[case_of], {index: refusals[case_of[index]] for index in refused.tolist()}
 
     def _read_qualities(
         self, block: Block, column: int | None, rows: Integers, samples: Samples
@@ -142,10 +166,15 @@ class SampleReader:
 
 def coded(block: Block, column: int | None) -> tuple[list[str], Integers]:
     """A column's distinct cells, and each row's index among them. No column is one of empty cells."""
-    cells = [""] if column is None else block.columns[column]
+    if column is None:
+        return [""], np.zeros(len(block.lines), np.int64)
+    return _distinct(block.columns[column])
+
+
+def _distinct(cells: Sequence[str]) -> tuple[list[str], Integers]:
     distinct = list(dict.fromkeys(cells))
     if len(distinct) == 1:
-        return distinct, np.zeros(len(block.lines), np.int64)
+        return distinct, np.zeros(len(cells), np.int64)
     index = {cell: position for position, cell in enumerate(distinct)}
     return distinct, np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
 
