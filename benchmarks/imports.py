@@ -1,22 +1,21 @@
 """The rate and the memory of `wearcast import`, against reading with `csv` and inserting bare.
 
-python -m benchmarks.imports [--rows 10000000]
+python -m benchmarks.imports [--rows 10000000] [--postgres]
 """
 
 import argparse
 import csv
 import os
 import random
-import sqlite3
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
@@ -25,21 +24,24 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.report import Figure, progress, show
-from benchmarks.timing import Feed, Timer
+from benchmarks.timing import Feed, Timer, empty_database
 from tests.serving import WEARCAST, environment, served_process
+from wearcast.store.database import Database
 from wearcast.twin.assets import put_asset
 from wearcast.twin.models import open_twins
 
 SETTINGS = {"model": "blade-shm", "commissioned_at": "2020-01-01T00:00:00Z", "strategy": {}}
 INSERT = (
-    "INSERT INTO events (asset_key, time, type, source, number, quality, received_at) "
-    "VALUES (1, ?, 0, ?, ?, 'good', 0)"
+    "INSERT INTO events (asset_key, time, type, source, number, outcome, quality, received_at) "
+    "VALUES (1, ?, ?, ?, ?, ?, 'good', 0)"
 )
+ALARMS = ("none", "low", "high")
 FLEET = 100
+Rows = Iterator[list[str]]
 
 
 class Cost(NamedTuple):
-    seconds: float  # Of the processor, so that other work on the machine counts little
+    seconds: float  # On SQLite of the processor, so that other work counts little; else of the clock
     megabytes: float = 0
 
 
@@ -61,6 +63,24 @@ def long_file(path: Path, rows: int) -> Path:
     )
 
 
+def outcomes_file(path: Path, rows: int) -> Path:
+    def line(row: int, value: float) -> str:
+        return f"alarms,cms,{moment(row).isoformat()}Z,{ALARMS[(value > 0.4) + (value > 0.6)]}\n"
+
+    return write(path, rows, line, "asset,channel,time,value")
+
+
+def work_file(path: Path, rows: int) -> Path:
+    """A hundred assets in turn, each with something done every day: nine inspections, then a repair."""
+
+    def line(row: int, value: float) -> str:
+        day = row // FLEET
+        kind, outcome = ("repair", "") if day % 10 == 9 else ("inspection", "d1" if value > 0.4 else "none")
+        return f"a{row % FLEET},{kind},{moment(8640 * day).isoformat()}Z,{outcome}\n"
+
+    return write(path, rows, line, "asset,type,time,outcome")
+
+
 def awkward_file(path: Path, rows: int) -> Path:
     """A hundred assets in turn, newest first, with day-first local times and decimal commas."""
 
@@ -77,48 +97,76 @@ def gzip_bomb(path: Path) -> Path:
     return path
 
 
-def new_database(folder: Path) -> Path:
-    for old in folder.glob("wearcast.db*"):
-        old.unlink()
-    twins = open_twins(f"sqlite:///{folder}/wearcast.db")
-    for number in range(FLEET):
-        put_asset(twins, f"a{number}", SETTINGS)
-    twins.database.close()
-    return folder / "wearcast.db"
+@contextmanager
+def fleet(postgres: bool) -> Iterator[str]:
+    """The URL of a database with assets and no events."""
+    with empty_database(postgres) as url:
+        twins = open_twins(url)
+        for number in range(FLEET):
+            put_asset(twins, f"a{number}", SETTINGS)
+        put_asset(twins, "alarms", SETTINGS | {"model": "blade-alarms"})
+        twins.database.close()
+        yield url
 
 
-def imported(file: Path, database: Path, expected: str, *options: str) -> Cost:
-    command = [*WEARCAST, "import", str(file), *options]
+def imported(url: str, file: Path, expected: str, *options: str) -> Cost:
+    command, started = [*WEARCAST, "import", str(file), *options], time.perf_counter()
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, env=environment(f"sqlite:///{database}"), text=True, **output) as child:
+    with subprocess.Popen(command, env=environment(url), text=True, **output) as child:
         said = child.stdout.read()
         usage = os.wait4(child.pid, 0)[2]
     if expected not in said:
         raise RuntimeError(said)
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+    seconds = usage.ru_utime + usage.ru_stime if url.startswith("sqlite") else time.perf_counter() - started
+    return Cost(seconds, usage.ru_maxrss * 1024 / 1e6)
 
 
-def bare(file: Path, database: Path, *, as_text: bool = False) -> Cost:
-    """Into the table of events; or, `as_text`, unparsed into one with no index."""
-    started = time.process_time()
-    with file.open(newline="") as text, closing(sqlite3.connect(database)) as connection:
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("CREATE TABLE plain (asset, channel, time, value)")
-        rows, statement = islice(csv.reader(text), 1, None), "INSERT INTO plain VALUES (?, ?, ?, ?)"
-        if not as_text:
-            parse, statement = datetime.fromisoformat, INSERT
-            rows = (
-                (round(parse(at).timestamp() * 1e6), channel, float(value)) for _, channel, at, value in rows
-            )
-        while connection.executemany(statement, islice(rows, 20_000)).rowcount > 0:
-            connection.commit()
-    return Cost(time.process_time() - started)
+def as_numbers(rows: Rows) -> Iterator[tuple]:
+    parse = datetime.fromisoformat
+    return ((round(parse(at).timestamp() * 1e6), 0, name, float(value), None) for _, name, at, value in rows)
 
 
-def uploaded(file: Path, database: Path, rows: int) -> tuple[float, list[float]]:
+def as_outcomes(rows: Rows) -> Iterator[tuple]:
+    parse = datetime.fromisoformat
+    return ((round(parse(at).timestamp() * 1e6), 0, name, None, value) for _, name, at, value in rows)
+
+
+def as_work(rows: Rows) -> Iterator[tuple]:
+    parse, types = datetime.fromisoformat, {"inspection": 1, "repair": 3}
+    return ((round(parse(at).timestamp() * 1e6), types[kind], a, None, found) for a, kind, at, found in rows)
+
+
+def bare(url: str, file: Path, parsed: Callable[[Rows], Iterator[tuple]] | None) -> Cost:
+    """Into the table of events; or, not `parsed`, as text into one with no index."""
+    database = Database(url)
+    with database.write() as connection:
+        connection.exec_driver_sql("CREATE TABLE plain (asset text, channel text, time text, value text)")
+    statement = INSERT if parsed else "INSERT INTO plain VALUES (?, ?, ?, ?)"
+    statement = statement if database.is_sqlite else statement.replace("?", "%s")
+    clock = time.process_time if database.is_sqlite else time.perf_counter
+    started = clock()
+    with file.open(newline="") as text:
+        rows, count = (parsed or iter)(islice(csv.reader(text), 1, None)), None
+        while count is None or count > 0:
+            with database.write() as connection:
+                cursor = connection.connection.cursor()
+                cursor.executemany(statement, islice(rows, 20_000))
+                count = cursor.rowcount
+    seconds = clock() - started
+    database.close()
+    return Cost(seconds)
+
+
+def twice(url: str, file: Path, rows: int) -> Cost:
+    """Of the second time."""
+    imported(url, file, f" {rows:,} accepted")
+    return imported(url, file, f" {rows:,} duplicates")
+
+
+def uploaded(url: str, file: Path, rows: int) -> tuple[float, list[float]]:
     """The server's peak megabytes, and the seconds that each live sample took meanwhile."""
     with (
-        served_process(f"sqlite:///{database}") as service,
+        served_process(url) as service,
         file.open("rb") as body,
         ThreadPoolExecutor() as pool,
     ):
@@ -134,41 +182,49 @@ def uploaded(file: Path, database: Path, rows: int) -> tuple[float, list[float]]
     return peak / 1e6, waits
 
 
-def main(rows: int) -> int:
+def main(rows: int, postgres: bool) -> int:
+    tenth, jobs = rows // 10, min(rows // 10, 100_000)
     with tempfile.TemporaryDirectory() as name:
-        folder, tenth = Path(name), rows // 10
+        folder = Path(name)
         whole, part = long_file(folder / "whole.csv", rows), long_file(folder / "part.csv", tenth)
+        outcomes, work = outcomes_file(folder / "outcomes.csv", tenth), work_file(folder / "work.csv", jobs)
+        awkward, zone = awkward_file(folder / "awkward.csv", tenth), "--timezone=Europe/Berlin"
         steps = {
-            "start": lambda: imported(long_file(folder / "one.csv", 1), new_database(folder), " 1 accepted"),
-            "bare": lambda: bare(whole, new_database(folder)),
-            "whole": lambda: imported(whole, new_database(folder), f" {rows:,} accepted"),
-            "text": lambda: bare(whole, new_database(folder), as_text=True),
-            "part": lambda: imported(part, new_database(folder), f" {tenth:,} accepted"),
-            "again": lambda: imported(part, folder / "wearcast.db", f" {tenth:,} duplicates"),
-            "awkward": lambda: imported(
-                awkward_file(folder / "awkward.csv", tenth),
-                new_database(folder),
-                f" {tenth:,} accepted",
-                *("--timezone", "Europe/Berlin", "--date-order", "dmy"),
-            ),
-            "bomb": lambda: imported(
-                gzip_bomb(folder / "bomb.gz"), folder / "wearcast.db", "unpacks to more"
-            ),
+            "start": (imported, long_file(folder / "one.csv", 1), " 1 accepted"),
+            "bare whole": (bare, whole, as_numbers),
+            "whole": (imported, whole, f" {rows:,} accepted"),
+            "text": (bare, whole, None),
+            "bare outcomes": (bare, outcomes, as_outcomes),
+            "outcomes": (imported, outcomes, f" {tenth:,} accepted"),
+            "bare work": (bare, work, as_work),
+            "work": (imported, work, f" {jobs:,} accepted"),
+            "part": (imported, part, f" {tenth:,} accepted"),
+            "again": (twice, part, tenth),
+            "awkward": (imported, awkward, f" {tenth:,} accepted", zone, "--date-order=dmy"),
+            "bomb": (imported, gzip_bomb(folder / "bomb.gz"), "unpacks to more"),
         }
-        costs = {step: steps[step]() for step in progress(list(steps), "Importing")}
-        megabytes, waits = uploaded(part, new_database(folder), tenth)
+        costs = {}
+        for step in progress(list(steps), "Importing"):
+            measure, *arguments = steps[step]
+            with fleet(postgres) as url:
+                costs[step] = measure(url, *arguments)
+        with fleet(postgres) as url:
+            megabytes, waits = uploaded(url, part, tenth)
     net = {step: cost.seconds - costs["start"].seconds for step, cost in costs.items()}
-    rates = f"{rows / net['whole']:,.0f} against {rows / costs['bare'].seconds:,.0f} rows/s"
+
+    def against_bare(what: str, step: str, count: int) -> Figure:
+        baseline = costs[f"bare {step}"].seconds
+        rates = f"{count / net[step]:,.0f} against {count / baseline:,.0f} rows/s"
+        return Figure(f"{what} ÷ bare insert", baseline / net[step], at_least=0.5, detail=rates)
+
+    how = "PostgreSQL; wall time" if postgres else "SQLite; processor time"
     return show(
-        f"Importing {rows:,} rows into SQLite; processor time, less {costs['start'].seconds:.1f} s to start",
+        f"Importing {rows:,} rows into {how}, less {costs['start'].seconds:.1f} s to start",
         [
-            Figure(
-                "rate ÷ bare insert into the same table",
-                costs["bare"].seconds / net["whole"],
-                at_least=0.5,
-                detail=rates,
-            ),
-            Figure("rate ÷ unparsed insert with no index", costs["text"].seconds / net["whole"]),
+            against_bare("numbers", "whole", rows),
+            against_bare(f"{tenth:,} outcomes", "outcomes", tenth),
+            against_bare(f"{jobs:,} inspections and repairs", "work", jobs),
+            Figure("numbers ÷ unparsed insert with no index", costs["text"].seconds / net["whole"]),
             Figure("peak memory", costs["whole"].megabytes, "MB", at_most=300),
             Figure("time a row ÷ that in a tenth of the file", net["whole"] / net["part"] / 10, at_most=1.3),
             Figure("the tenth again, all duplicates", tenth / net["again"], "rows/s"),
@@ -188,4 +244,6 @@ def main(rows: int) -> int:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=2_000_000)
-    sys.exit(main(parser.parse_args().rows))
+    parser.add_argument("--postgres", action="store_true", help="on the server in WEARCAST_TEST_POSTGRES")
+    arguments = parser.parse_args()
+    sys.exit(main(arguments.rows, arguments.postgres))

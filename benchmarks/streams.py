@@ -23,6 +23,7 @@ from wearcast.twin import changes, ingest
 
 ASSETS = [f"t{number}" for number in range(20)]
 BATCH, ROUNDS, MESSAGES = 1000, 20, 30_000
+STALL_SECONDS = 120
 _seconds = count(int(time.time()) - 7 * 86_400)
 
 
@@ -74,17 +75,24 @@ def _mqtt_rate(folder):
         points = _points(MESSAGES)
         broker.publish((f"wearcast/{a}/shm", json.dumps({"time": t, "value": v})) for a, t, v in points)
         with process(*bridge) as running:
-            deadline = time.monotonic() + 300
-            while (status := broker.retained("wearcast/bridge")).get("accepted") != MESSAGES:
-                assert running.poll() is None, running.output()
-                assert time.monotonic() < deadline, f"{status} {running.output()}"
+            stored, deadline = 0, time.monotonic() + STALL_SECONDS
+            while stored < MESSAGES:
                 time.sleep(1)
+                before, (stored, span) = stored, _stored_by_bridge(folder)
+                if stored > before:
+                    deadline = time.monotonic() + STALL_SECONDS
+                if running.poll() is not None or time.monotonic() > deadline:
+                    raise RuntimeError(f"The bridge has stopped at {stored:,} samples:\n{running.output()}")
     finally:
         broker.stop()
-    with closing(sqlite3.connect(folder / "wearcast.db")) as database:
-        query = "SELECT received_at FROM events WHERE recorded_by = 'mqtt' ORDER BY id"
-        received = [at for (at,) in database.execute(query)]
-    return len(received) * SECOND / (received[-1] - received[0])
+    return MESSAGES * SECOND / span
+
+
+def _stored_by_bridge(folder):
+    """How many samples, in how many microseconds. The bridge's own counts lag behind a backlog."""
+    query = "SELECT count(*), max(received_at) - min(received_at) FROM events WHERE recorded_by = 'mqtt'"
+    with closing(sqlite3.connect(folder / "wearcast.db", timeout=30)) as database:
+        return database.execute(query).fetchone()
 
 
 def _cost_of_noting(folder):
