@@ -1,9 +1,23 @@
 """Short ways to prepare and run a fit."""
 
+from pydantic import TypeAdapter
+
+from benchmarks.simulated_histories import COMMISSIONED
+from wearcast.histories.calendar import Calendar
+from wearcast.histories.event_documents import EventDocument
+from wearcast.histories.instants import parse_time
+from wearcast.histories.records import summarise
+from wearcast.histories.vocabulary import component_vocabulary
+from wearcast.inference.filter import initial_belief
+from wearcast.learning.data.segments import segments
 from wearcast.learning.em.expectation import Examination
+from wearcast.learning.live.predictions import Predictions
 from wearcast.learning.starts.from_model import draft_from_model
+from wearcast.models.catalogue import load_model
 from wearcast.studies.local import LocalSources, run_study
 from wearcast.studies.prepare import prepare
+
+EVENTS = TypeAdapter(list[EventDocument])
 
 
 def fit(histories, workers=1, **request):
@@ -23,6 +37,16 @@ def examined(histories, model, fixed=("deterioration", "monitors", "inspections"
     study = prepared(histories, model=model, fixed=list(fixed))
     draft = draft_from_model(study.origin, study.fleet)
     return study.fleet, Examination(study.fleet, draft), draft
+
+
+def predicted(document, history):
+    """What the live filter expected of a history that began at `COMMISSIONED`."""
+    model = load_model(document)
+    vocabulary, calendar = component_vocabulary(model), Calendar(parse_time(COMMISSIONED), model.step)
+    events = sorted(map(vocabulary.event, EVENTS.validate_python(history["events"])), key=lambda e: e[:3])
+    last = calendar.step_at(parse_time(history["until"]))
+    steps = segments(summarise(events, calendar, vocabulary), vocabulary, last)
+    return Predictions(model, initial_belief(model)).follow(steps)
 
 
 def codes(result):
