@@ -22,6 +22,16 @@ def simulate(model, assets, seed, *, steps=None, inspect_every=12, repair_at=Non
     return [_Asset(model, rng).history(f"asset-{number}", *plan) for number in range(assets)]
 
 
+def first_lives(model, assets, seed=0, **options):
+    """As `simulate`, with each history cut at its first failure."""
+    histories = simulate(model, assets, seed, **options)
+    for history in histories:
+        types = [event["type"] for event in history["events"]]
+        if "failure" in types:
+            del history["until"], history["events"][types.index("failure") + 1 :]
+    return histories
+
+
 class _Asset:
     def __init__(self, model, rng):
         self.model, self.rng, self.events = model, rng, []

@@ -2,38 +2,19 @@
 
 import numpy as np
 import pytest
-from pydantic import TypeAdapter
 
 from benchmarks.simulated_histories import COMMISSIONED, simulate
 from tests import live
 from tests.events import inspection, sample
-from tests.learning.fits import examined, quick_fit
+from tests.learning.fits import examined, predicted, quick_fit
 from tests.random_models import changed, random_document
-from wearcast.histories.calendar import Calendar
-from wearcast.histories.event_documents import EventDocument
-from wearcast.histories.instants import parse_time
-from wearcast.histories.records import summarise
-from wearcast.histories.vocabulary import component_vocabulary
-from wearcast.inference.filter import initial_belief
-from wearcast.learning.data.segments import segments
+from wearcast.errors import InvalidInput
 from wearcast.learning.live.misfit import Account, p_value, pooled
-from wearcast.learning.live.predictions import Predictions
-from wearcast.models.catalogue import load_model
 from wearcast.studies.local import run_prepared
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import DatabaseSources
 
 MODEL = changed("blade-shm", {"deterioration.mean_steps_to_failure": 40, "monitors.shm.likelihood": "exact"})
-EVENTS = TypeAdapter(list[EventDocument])
-
-
-def predicted(document, history):
-    model = load_model(document)
-    vocabulary, calendar = component_vocabulary(model), Calendar(parse_time(COMMISSIONED), model.step)
-    events = sorted(map(vocabulary.event, EVENTS.validate_python(history["events"])), key=lambda e: e[:3])
-    last = calendar.step_at(parse_time(history["until"]))
-    steps = segments(summarise(events, calendar, vocabulary), vocabulary, last)
-    return Predictions(model, initial_belief(model)).follow(steps)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -110,13 +91,20 @@ def test_fit_is_consistent_until_a_sensor_goes_wrong(api, clock, monkeypatch):
     assert api.ok("GET", "/v1/models/blade/fit", since=COMMISSIONED)["verdict"] == "consistent"
 
 
+def test_one_number_has_a_bias_and_no_spread(sqlite_api, clock):
+    history = {"id": "a", "until": "2000-02-01T00:00:00Z", "events": [sample("2000-01-05", 0.2)]}
+    populate(sqlite_api, clock, [history])
+    index = sqlite_api.ok("GET", "/v1/models/blade/fit")["sources"][-1]
+    assert (index["name"], index["bias"] > 0, index["spread"]) == ("shm", True, None)
+
+
 def test_fit_of_a_model_that_has_nothing_to_judge(sqlite_api):
     assert sqlite_api.ok("GET", "/v1/models/blade-shm/fit")["verdict"] == "no_evidence"
     for path, status in (("nothing/fit", 404), ("blade-shm/fit?version=9", 404), ("air-heater/fit", 422)):
         assert sqlite_api.get(f"/v1/models/{path}").status_code == status
 
 
-def test_live_assets_are_fitted_as_their_histories_are(sqlite_api, clock):
+def test_live_assets_are_fitted_as_their_histories_are(sqlite_api, clock, monkeypatch):
     histories = simulate(MODEL, 4, 1, steps=60, samples=1)
     populate(sqlite_api, clock, histories)
     request = {"type": "fit", "assets": [h["id"] for h in histories], "validation_folds": 0, "starts": 1}
@@ -128,3 +116,6 @@ def test_live_assets_are_fitted_as_their_histories_are(sqlite_api, clock):
     assert bare.document["inspections"]["visual"]["outcomes"] == MODEL["inspections"]["visual"]["outcomes"]
     refusal = sqlite_api.post("/v1/studies", json=request | {"assets": ["asset-0", "ghost"]})
     assert (refusal.status_code, refusal.json()["errors"][0]["pointer"]) == (422, "/assets/1")
+    monkeypatch.setattr("wearcast.learning.study.MAX_EVENTS", 100)
+    with pytest.raises(InvalidInput, match="/assets: A fit takes at most 100 events"):
+        prepare(request, sources)

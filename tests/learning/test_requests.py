@@ -69,6 +69,12 @@ ONE_LIFE = [{"commissioned_at": COMMISSIONED, "events": [failure("2003-01-01")]}
             "/structure",
             "too much",
         ),
+        (
+            lambda: adding(*(repair("2001-01-01", method=f"order {number}") for number in range(100))),
+            {"structure": SMALL},
+            "/structure",
+            "101 methods of repair",
+        ),
         (without_failures, {"structure": SMALL}, "/histories", "No history has a failure"),
         (lambda: ONE_LIFE, {"structure": SMALL}, "/histories", "Too little data"),
         (lambda: ONE_LIFE, {"model": "main-bearing"}, "/model/deterioration", "Paris"),
@@ -110,6 +116,14 @@ def test_a_request_that_cant_work_is_refused_at_once(histories, request_, pointe
         prepared(histories(), **request_)
     assert refusal.value.flaws[0].pointer == pointer
     assert words in refusal.value.flaws[0].detail
+
+
+def test_the_events_of_all_histories_together_are_limited(monkeypatch):
+    events = sum(len(history["events"]) for history in fleet())
+    monkeypatch.setattr("wearcast.learning.study.MAX_EVENTS", events)
+    prepared(fleet(), structure=SMALL)
+    with pytest.raises(InvalidInput, match=f"/histories: A fit takes at most {events:,} events"):
+        prepared(adding(sample("2001-01-01", 0.5, "shm")), structure=SMALL)
 
 
 def test_preparing_imports_no_numba():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.simulated_histories import COMMISSIONED, simulate
+from benchmarks.simulated_histories import COMMISSIONED, first_lives
 from tests import live
 from tests.learning.fits import codes, examined, fit, quick_fit
 from tests.random_models import changed, random_document
@@ -18,15 +18,6 @@ from wearcast.models.catalogue import load_model
 
 TRUE = changed("blade-alarms", {"deterioration.mean_steps_to_failure": 40})
 EVERYTHING = ["deterioration", "monitors", "inspections"]
-
-
-def first_lives(model, assets, **options):
-    """Each history up to its first failure."""
-    histories = simulate(model, assets, 0, **options)
-    for history in histories:
-        del history["until"]
-        del history["events"][[event["type"] for event in history["events"]].index("failure") + 1 :]
-    return histories
 
 
 def test_held_out_forecasts_are_those_of_a_live_asset():
@@ -57,7 +48,8 @@ def test_the_true_model_is_calibrated_and_beats_age():
     for part in validation["calibration"]:
         assert part["observed"] == pytest.approx(part["predicted"], abs=0.06)
     assert life["rmse"] < validation["age_only"]["remaining_life"]["rmse"]
-    assert "clearly better" in validation["verdict"]
+    assert validation["verdict"] == "better"
+    assert "clearly better" in validation["summary"]
 
 
 def test_a_wrong_model_shows_in_its_intervals():
@@ -67,10 +59,19 @@ def test_a_wrong_model_shows_in_its_intervals():
     assert result["validation"]["remaining_life"]["bias"] > 20
 
 
+def test_a_wrong_model_without_sensors_is_worse_than_age():
+    blind = changed(TRUE, {"monitors": {}, "inspections": {}})
+    hopeful = changed(blind, {"deterioration.mean_steps_to_failure": 150})
+    result = fit(first_lives(blind, 40, steps=200), model=hopeful, fixed=EVERYTHING, starts=1)
+    assert result["validation"]["verdict"] == "worse"
+    assert "no_better_than_age" in codes(result)
+
+
 def test_a_monitor_that_tells_nothing_is_no_better_than_age():
     deaf = changed(TRUE, {"monitors.cms.table": [[0.8, 0.1, 0.1, 0]] * 6 + [[0, 0, 0, 1]], "inspections": {}})
     result = fit(first_lives(deaf, 60, steps=200), model=deaf, starts=1)
     assert "no_better_than_age" in codes(result)
+    assert result["validation"]["verdict"] == "unclear"
 
 
 def raw_channels(assets):

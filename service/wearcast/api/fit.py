@@ -32,7 +32,7 @@ class SourceFit(_Judged):
     name: str = Field(examples=["visual"])
     outcomes: dict[str, OutcomeCount] = Field(description="Empty for an index with the exact likelihood")
     bias: float | None = Field(description="Of numbers, in predicted standard deviations: 0 is right")
-    spread: float | None = Field(description="Of numbers, over the predicted spread: 1 is right")
+    spread: float | None = Field(description="Of two or more numbers, over the predicted spread: 1 is right")
 
 
 class AssetFit(_Judged):

@@ -29,7 +29,7 @@ def show_fit(result: Json, output: Path) -> None:
     console.print(f"Log-likelihood {result['log_likelihood']:,.1f}, {ending} after {result['rounds']} rounds")
     if validation:
         console.print(_validation(validation))
-        console.print(validation["verdict"])
+        console.print(validation["summary"])
     console.print(f"Wrote {output}")
 
 

@@ -184,8 +184,8 @@ class Fitting:
             detail = "With one asset none can be held out, so nothing is validated and no size is chosen."
             yield FitWarning(code="not_validated", detail=detail)
         if checked and checked.remaining_life:
-            if checked.gain <= 2 * checked.gain_std_error:
-                yield FitWarning(code="no_better_than_age", detail=checked.verdict)
+            if checked.verdict != "better":
+                yield FitWarning(code="no_better_than_age", detail=checked.summary)
             if (coverage := checked.remaining_life.coverage_90) < 0.8:
                 detail = f"The 90% interval held only {coverage:.0%} of the held-out remaining lives."
                 if checked.failures < 0.8 * self._data.lives:
@@ -211,7 +211,8 @@ def _sizes(shape: Shape) -> Json:
 def _described(document: Json, data: FleetSummary, warnings: list[FitWarning]) -> Json:
     """The document in its usual order. It says what it rests on, since it will travel without the result."""
     doubts = [notice.detail for notice in warnings if notice.code in checkup.THIN_DATA]
-    basis = f"Fitted to {data.assets:,} assets with {data.failures:,} failures in {data.steps:,} steps."
+    assets, failures = checkup.counted(data.assets, "asset"), checkup.counted(data.failures, "failure")
+    basis = f"Fitted to {assets} with {failures} in {checkup.counted(data.steps, 'step')}."
     earlier = (document.get("description") or "").partition("Fitted to ")[0].strip()[:5000]
     document = document | {"description": " ".join(filter(None, [earlier, basis, *doubts]))}
     return {field: document[field] for field in ComponentDocument.model_fields if field in document}

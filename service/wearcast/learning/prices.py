@@ -18,7 +18,7 @@ def applied(document: Json, costs: Costs) -> Json:
         by_method = given if isinstance(given, dict) else dict.fromkeys(methods, given)
         for name in by_method:
             if name not in methods:
-                detail = f"There is no such method; there are: {listing(methods)}"
+                detail = f"There is no method {name!r}; there are: {listing(methods)}"
                 raise InvalidInput.at(pointer("costs", kind, name), detail)
         priced[section] = methods | {name: methods[name] | {"cost": cost} for name, cost in by_method.items()}
     if costs.failure is not None:

@@ -11,6 +11,7 @@ from wearcast.models.component_document import Cost, LifetimeSteps
 from wearcast.models.duration import DurationText
 
 MAX_ASSETS = 100_000
+MAX_EVENTS = 10_000_000  # Of all the histories together
 
 CostByMethod = Annotated[
     Annotated[NonNegative, Tag("for every method")] | Annotated[dict[Name, Cost], Tag("by method")],
@@ -23,7 +24,11 @@ class FitHistory(Document):
     id: Name | None = Field(None, description="For messages")
     commissioned_at: Time
     until: Time | None = Field(None, description="The end of the records; by default the last event's time")
-    events: list[EventDocument]
+    events: list[EventDocument] = Field(
+        max_length=MAX_EVENTS,
+        fail_fast=True,
+        description="In any order. The limit holds for all histories together",
+    )
 
 
 class Structure(Document):

@@ -1,9 +1,13 @@
 """The result of a `fit` study."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from wearcast.documents import Json
 from wearcast.planning.results import Result
+
+Verdict = Literal["better", "worse", "unclear"]
 
 
 class FitWarning(Result):
@@ -66,7 +70,8 @@ class Validation(ForecastScores):
     age_only: ForecastScores = Field(description="The same for a Weibull model of the age alone")
     gain: float = Field(description="`failure_log_likelihood` less that of `age_only`")
     gain_std_error: float
-    verdict: str
+    verdict: Verdict = Field(description="Against age alone; `unclear` within two standard errors")
+    summary: str = Field(description="The verdict as a sentence")
 
 
 class FleetSummary(Result):
@@ -74,7 +79,9 @@ class FleetSummary(Result):
     steps: int
     lives: int
     failures: int
-    readings: dict[str, int] = Field(description="By channel: the segments in which it reported")
+    readings: dict[str, int] = Field(
+        description="By channel: the steps in which it reported; a repair makes two of one"
+    )
     inspections: dict[str, int]
 
 

@@ -16,7 +16,7 @@ from wearcast.learning.data.fleet import Fleet
 from wearcast.learning.data.reader import Reader
 from wearcast.learning.data.step_length import suitable_step
 from wearcast.learning.data.vocabulary import vocabulary_in, with_hints
-from wearcast.learning.request import Costs, FitHistory, FitRequest, Structure
+from wearcast.learning.request import MAX_EVENTS, Costs, FitHistory, FitRequest, Structure
 from wearcast.learning.result import FitWarning
 from wearcast.learning.starts.fixed_parts import FixedParts
 from wearcast.learning.starts.origin import FromModel, FromStructure
@@ -107,6 +107,8 @@ def _histories(fit: FitRequest, sources: Sources) -> tuple[Sequence[FitHistory],
     """The histories, and the distinct models of the live assets among them."""
     histories, models = list(fit.histories or ()), []
     seen: set[str] = set()
+    events = sum(len(history.events) for history in histories)
+    _check_events(events, "/histories")
     for number, asset in enumerate(fit.assets or ()):
         if asset in seen:
             raise InvalidInput.at(pointer("assets", number), f"{asset!r} is listed twice")
@@ -119,6 +121,8 @@ def _histories(fit: FitRequest, sources: Sources) -> tuple[Sequence[FitHistory],
             raise InvalidInput.at(
                 pointer("assets", number), f"{asset!r} is no component; only those are fitted"
             )
+        events += len(past.events)
+        _check_events(events, "/assets")
         start = format_time(past.commissioned_at)
         history = parse(FitHistory, {"id": asset, "commissioned_at": start, "events": past.events})
         # A sample's clock may run a little ahead of the server's.
@@ -127,6 +131,12 @@ def _histories(fit: FitRequest, sources: Sources) -> tuple[Sequence[FitHistory],
         if past.model not in models:
             models.append(past.model)
     return histories, models
+
+
+def _check_events(count: int, at: str) -> None:
+    if count > MAX_EVENTS:
+        detail = f"A fit takes at most {MAX_EVENTS:,} events; use fewer assets, or means of the samples"
+        raise InvalidInput.at(at, detail)
 
 
 def _starting_model(fit: FitRequest, own_models: list[Json], sources: Sources) -> ComponentModel:
@@ -164,6 +174,7 @@ def _from_structure(
 ) -> FromStructure:
     indices, left_out = checkup.plan_indices(fleet, vocabulary, structure.mix)
     notices += left_out
+    checkup.require_room(vocabulary, indices, "/structure")
     sizing = Sizing.of(structure, fleet, len(indices))
     _check_size(sizing.joint_states(sizing.smallest), fleet, "/structure")
     inspections: Json = {}

@@ -124,7 +124,7 @@ def _source(source: Source, outcomes: tuple[str, ...], account: Account) -> Json
             for name, (observed, expected) in zip(outcomes, account.outcomes.T.tolist(), strict=True)
         },
         "bias": bias,
-        "spread": None if bias is None else max(squares / count - bias**2, 0) ** 0.5,
+        "spread": None if bias is None or count < 2 else max(squares / count - bias**2, 0) ** 0.5,
     }
 
 

@@ -10,6 +10,7 @@ from wearcast.histories.vocabulary import Vocabulary
 from wearcast.learning.data.fleet import Fleet
 from wearcast.learning.result import FitWarning, FleetSummary
 from wearcast.models.component import ComponentModel
+from wearcast.models.component_document import MAX_METHODS
 from wearcast.models.sensors import DamageIndex
 
 FEW = 10  # Fewer failures or assets than this leave a model's tails to chance.
@@ -18,6 +19,7 @@ _FEWEST_LIVES = 3
 _SHORTEST_LIFE = 5
 _WILD = 50  # Times the spread of a channel's middle 80%
 _MIXED_FROM = 3
+_MOST_MIXED = 1000  # The weights that a model's `mix` may have
 
 
 def describe(fleet: Fleet) -> FleetSummary:
@@ -48,6 +50,20 @@ def require_enough(data: FleetSummary, at: str, *, has_model: bool) -> None:
         raise InvalidInput.at(at, f"{detail}. Add histories, {advice}")
 
 
+def require_room(vocabulary: Vocabulary, indices: Mapping[str, list[str]], at: str) -> None:
+    """Raises InvalidInput if the events name more things than a model can hold."""
+    alarms = [name for name, scale in vocabulary.channels.items() if scale.outcomes]
+    for what, names, most in (
+        ("monitors", [*alarms, *indices], MAX_METHODS),
+        ("channels in a mix", max(indices.values(), key=len, default=[]), _MOST_MIXED),
+        ("methods of inspection", vocabulary.inspections, MAX_METHODS),
+        ("methods of repair", vocabulary.repairs, MAX_METHODS),
+    ):
+        if len(names) > most:
+            detail = f"The events name {len(names):,} {what}, and a model holds at most {most:,}"
+            raise InvalidInput.at(at, f"{detail}: {listing(names)}")
+
+
 def cautions(fleet: Fleet, data: FleetSummary, vocabulary: Vocabulary) -> Iterator[FitWarning]:
     if not data.failures:
         detail = (
@@ -56,10 +72,10 @@ def cautions(fleet: Fleet, data: FleetSummary, vocabulary: Vocabulary) -> Iterat
         )
         yield FitWarning(code="no_failures", detail=detail)
     elif data.failures < FEW:
-        detail = f"Only {_counted(data.failures, 'failure')}: the real spread of lives may be much wider."
+        detail = f"Only {counted(data.failures, 'failure')}: the real spread of lives may be much wider."
         yield FitWarning(code="few_failures", detail=detail)
     if data.assets < FEW:
-        detail = f"Too little data: only {_counted(data.assets, 'asset')}. Others may behave differently."
+        detail = f"Too little data: only {counted(data.assets, 'asset')}. Others may behave differently."
         yield FitWarning(code="few_assets", detail=detail)
     if data.failures and np.median(fleet.lives.steps[fleet.lives.failed]) < _SHORTEST_LIFE:
         detail = f"Most lives that failed took under {_SHORTEST_LIFE} steps; a shorter step would see more."
@@ -134,5 +150,5 @@ def _wild(values: Floats) -> float | None:
     return furthest if abs(furthest - middle) > _WILD * (high - low) > 0 else None
 
 
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}" + ("" if count == 1 else "s")
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}" + ("" if count == 1 else "s")

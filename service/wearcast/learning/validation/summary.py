@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
-from wearcast.learning.result import CalibrationBin, ForecastScores, LifeErrors, Validation
+from wearcast.learning.result import CalibrationBin, ForecastScores, LifeErrors, Validation, Verdict
 from wearcast.learning.validation.forecasts import Forecasts, Truths
 
 _BIN_EDGES = (0.0, 0.01, 0.05, 0.2, 0.5, 0.8, 1.0)
@@ -28,6 +28,7 @@ def summarise(folds: Sequence[Fold], failures: int, horizon: int) -> Validation:
     scores = _scores(model, truths, horizon)
     total = sum(fold.log_likelihood for fold in folds)
     gain, error = total_and_error(model.log_likelihoods - age_only.log_likelihoods)
+    verdict, summary = _verdict(gain, error, failures)
     return Validation(
         **dict(scores),
         folds=len(folds),
@@ -38,7 +39,8 @@ def summarise(folds: Sequence[Fold], failures: int, horizon: int) -> Validation:
         age_only=_scores(age_only, truths, horizon),
         gain=gain,
         gain_std_error=error,
-        verdict=_verdict(gain, error, failures),
+        verdict=verdict,
+        summary=summary,
     )
 
 
@@ -51,14 +53,14 @@ def _joined(parts: Sequence[Arrays]) -> Arrays:
     return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _verdict(gain: float, error: float, failures: int) -> str:
+def _verdict(gain: float, error: float, failures: int) -> tuple[Verdict, str]:
     if failures < 2:
-        return "There are too few failures to tell whether the model foresees them better than age alone."
+        return "unclear", "There are too few failures to tell whether the model is better than age alone."
     if gain > 2 * error:
-        return "The model foresees the failures of held-out assets clearly better than age alone."
+        return "better", "The model foresees the failures of held-out assets clearly better than age alone."
     if gain < -2 * error:
-        return "The model foresees the failures of held-out assets worse than age alone."
-    return "The held-out assets don't show that the model foresees failures better than age alone."
+        return "worse", "The model foresees the failures of held-out assets worse than age alone."
+    return "unclear", "The held-out assets don't show that the model foresees failures better than age alone."
 
 
 def _scores(forecasts: Forecasts, truths: Truths, horizon: int) -> ForecastScores:
