@@ -10,6 +10,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from benchmarks.simulated_histories import simulate
@@ -18,10 +19,20 @@ from tests.random_models import changed
 from tests.serving import WEARCAST, run_wearcast, served_process
 from wearcast.cli import app
 from wearcast.errors import WearcastError
+from wearcast.learning.request import FitRequest, Structure
 
 DOCS = Path(__file__).parents[2] / "docs"
 FILES = ["vibration.csv", "work.csv", "--timezone", "UTC"]
-SMALL = ["--damage-states", "4", "--rate-classes", "1", "--sensitivity-levels", "1", "--folds", "0"]
+SMALL = [
+    "--damage-states",
+    "4",
+    "--rate-classes",
+    "1",
+    "--sensitivity-levels",
+    "1",
+    "--validation-folds",
+    "0",
+]
 
 
 @pytest.fixture
@@ -102,7 +113,7 @@ def test_json_histories_give_what_the_study_gives(folder):
         "start.json",
         "--fixed",
         "monitors",
-        "--folds",
+        "--validation-folds",
         "0",
         "--failure-cost",
         "7",
@@ -112,6 +123,31 @@ def test_json_histories_give_what_the_study_gives(folder):
     assert result == quick_fit(histories, model=start, fixed=["monitors"], costs={"failure": 7})
     assert json.loads((folder / "out.json").read_text()) == result["model"]
     assert result["model"]["failure"]["cost"] == 7
+
+
+def test_each_field_of_a_request_has_an_option(folder):
+    options = {name for parameter in get_command(app).commands["fit"].params for name in parameter.opts}
+    fields = {*FitRequest.model_fields, *Structure.model_fields, "valid_range"}
+    fields -= {"type", "assets", "histories", "structure", "costs", "valid_ranges"}
+    assert {f"--{field.replace('_', '-')}" for field in fields} <= options
+    more = ["--starts", "2", "--max-rounds", "1", "--tolerance", "1e-9", "--renews-rate", "--json"]
+    done = invoke("fit", *FILES, *SMALL, "-o", "pump.json", *more)
+    result = json.loads(done.stdout)
+    assert (len(result["starts"]), result["rounds"], result["sizes"]["renews_rate"]) == (2, 1, True)
+    assert "(--max-rounds)" in done.stderr
+
+
+def test_a_date_is_in_the_zone_of_the_files(folder):
+    """The first samples are of that very day."""
+    files = ["vibration.csv", "work.csv", "--timezone", "Europe/Copenhagen", "--commissioned", "2018-01-04"]
+    assert "Wrote pump.json" in invoke("fit", *files, *SMALL, "-o", "pump.json").stdout
+
+
+def test_a_misspelt_field_of_a_history_is_not_passed_over(folder):
+    history = {"commissioned_at": "2020-01-01T00:00:00Z", "untill": "2024-01-01T00:00:00Z", "events": []}
+    (folder / "p01.json").write_text(json.dumps(history))
+    with pytest.raises(WearcastError, match="p01, untill: Unknown field"):
+        invoke("fit", "p01.json", "-o", "m.json")
 
 
 def test_names_that_differ_in_case_are_one(folder):
@@ -135,6 +171,13 @@ def test_names_that_differ_in_case_are_one(folder):
         ([*FILES, "-o", "m.json", "--repair-cost", "nan"], "--repair-cost must be a plain number"),
         ([*FILES, "-o", "m.json", "--outcomes", "borescope"], "--outcomes"),
         ([*FILES, "-o", "m.json", "--model", "air-heater"], "component"),
+        ([*FILES, "-o", "m.json", "--model", "blade-shm", "--step", "P1M"], "^--step is for a fit without"),
+        ([*FILES, "-o", "m.json", "--step", "monthly"], "^--step: Must be an ISO"),
+        ([*FILES, "-o", "m.json", "--valid-range", "oil=0,1"], "^--valid-range: No event mentions 'oil'"),
+        ([*FILES, "-o", "m.json", "--repair-cost", "weld=3"], "^--repair-cost: There is no"),
+        ([*FILES, "-o", "m.json", "--failure-cost", "weld=3"], "^--failure-cost must be a plain number"),
+        ([*FILES, "-o", "m.json", "--until", "2025-12-01"], "^p01, until: Must not be before"),
+        ([*FILES, "-o", "m.json", "--until", "2025-13-01"], "^--until: Must be a date"),
     ],
 )
 def test_what_cant_work_is_refused_in_the_users_terms(folder, arguments, words):

@@ -55,7 +55,7 @@ def adopt(
         with inside("name"):
             name = parse(TypeAdapter[str](Name), Path(model).stem if name is None else name)
     except InvalidInput as error:
-        raise explained(error, written) from None
+        raise explained(error, written, {"/name": "--name"}) from None
     chosen = _cheapest(document, lifetimes) if strategy is None else read_json(strategy)
     if not _register(name, document, chosen, histories):
         raise typer.Exit(3)

@@ -15,7 +15,6 @@ from wearcast.cli.histories import (
     HistoryFiles,
     explained,
     model_option,
-    time_option,
     warn,
     with_file_options,
 )
@@ -26,9 +25,19 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+# A warning names the request's fields. These are their options.
+_OPTIONS_FOR = {
+    "costs_missing": "--inspection-cost, --repair-cost, --failure-cost",
+    "long_step": "--step",
+    "not_converged": "--max-rounds",
+    "outcome_order": "--outcomes NAME=MILDEST,…,WORST",
+    "read_as_outcomes": "--outcomes NAME=",
+    "wild_values": "--valid-range CHANNEL=LOWEST,HIGHEST",
+}
 
-def _cost(text: str) -> Any:
-    return typer.Option(help=text, metavar="[METHOD=]COST", rich_help_panel="Costs, which no history tells")
+
+def _cost(text: str, metavar: str = "[METHOD=]COST") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Costs, which no history tells")
 
 
 def _structure(text: str, *names: str) -> Any:
@@ -48,22 +57,30 @@ def fit(
     ] = None,
     commissioned: Commissioned = None,
     until: Annotated[
-        str | None, typer.Option(help="When the records end. By default each asset's last.")
+        str | None, typer.Option(help="When the records end. By default at each asset's last event.")
     ] = None,
-    folds: Annotated[
-        int | None, typer.Option(help="For the validation: by default 5, or 0 for none.")
+    validation_folds: Annotated[int | None, typer.Option(help="By default 5; 0 for no validation.")] = None,
+    starts: Annotated[int | None, typer.Option(help="Of the search for the best fit; by default 4.")] = None,
+    max_rounds: Annotated[int | None, typer.Option(help="Of that search; by default 200.")] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="The gain for each asset that ends it; by default 0.005.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Of the folds and the starts.")] = None,
     threads: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result, not a table.")] = False,
     inspection_cost: Annotated[list[str] | None, _cost("Of an inspection.")] = None,
     repair_cost: Annotated[list[str] | None, _cost("Of a preventive repair.")] = None,
-    failure_cost: Annotated[str | None, _cost("Of a failure with its repair.")] = None,
+    failure_cost: Annotated[str | None, _cost("Of a failure with its repair.", "COST")] = None,
     step: Annotated[str | None, _structure("Such as P1M, P7D or PT1H.")] = None,
-    lifetime_steps: Annotated[int | None, _structure("The planning horizon.")] = None,
+    lifetime_steps: Annotated[
+        int | None, _structure("The planned life of an asset; by default the longest history.")
+    ] = None,
     damage_states: Annotated[int | None, _structure("With the fault state.")] = None,
     rate_classes: Annotated[int | None, _structure("Of assets that wear faster or slower.")] = None,
     sensitivity_levels: Annotated[int | None, _structure("Of each index.")] = None,
+    renews_rate: Annotated[
+        bool | None, _structure("A repair draws the rate class anew.", "--renews-rate/--no-renews-rate")
+    ] = None,
     mix: Annotated[
         bool | None, _structure("Make one index of the numeric channels.", "--mix/--no-mix")
     ] = None,
@@ -83,30 +100,40 @@ def fit(
         raise WearcastError(f"{output} is one of the histories; write the model to another file")
     document = None if model is None else model_option(model)
     reader = HistoryFiles(file_options, document)
-    histories = reader.read(files, commissioned)
-    for history in histories if until else ():
-        history["until"] = time_option("--until", until or "")
-    request = reader.request | _given(
-        type="fit", histories=histories, model=document, fixed=fixed, validation_folds=folds, seed=seed
+    histories = reader.read(files, commissioned, until)
+    settings = _given(
+        fixed=fixed,
+        validation_folds=validation_folds,
+        starts=starts,
+        max_rounds=max_rounds,
+        tolerance=tolerance,
+        seed=seed,
     )
+    request = reader.request | settings | _given(type="fit", histories=histories, model=document)
     structure = _given(
         step=step,
         lifetime_steps=lifetime_steps,
         damage_states=damage_states,
         rate_classes=rate_classes,
         sensitivity_levels=sensitivity_levels,
+        renews_rate=renews_rate,
         mix=mix,
         outcomes=_lists("--outcomes", outcomes, str),
         valid_ranges=_lists("--valid-range", valid_range, float),
     )
+    flags = {f"/{field}": _flag(field) for field in settings}
+    flags |= {f"/structure/{field}": _flag(field) for field in structure}
+    if structure and model is not None:
+        raise WearcastError(f"{_flag(next(iter(structure)))} is for a fit without --model, whose shape stays")
     if structure or "model" not in request:
         request["structure"] = _over(request.get("structure"), structure)
     costs = _given(
         inspection=_prices("--inspection-cost", inspection_cost),
         repair=_prices("--repair-cost", repair_cost),
-        failure=_prices("--failure-cost", [failure_cost] if failure_cost else None),
+        failure=None if failure_cost is None else _price("--failure-cost", failure_cost),
     )
-    result = _run(request | {"costs": _over(request.get("costs"), costs)}, threads)
+    flags |= {f"/costs/{kind}": f"--{kind}-cost" for kind in costs}
+    result = _run(request | {"costs": _over(request.get("costs"), costs)}, flags, threads)
     try:
         output.write_text(_laid_out(result["model"]) + "\n", encoding="utf-8")
     except OSError as error:
@@ -116,14 +143,14 @@ def fit(
     else:
         show_fit(result, output)
     for warning in result["warnings"]:
-        hint = " (--inspection-cost, --repair-cost, --failure-cost)" * (warning["code"] == "costs_missing")
-        warn(warning["detail"] + hint)
+        options = _OPTIONS_FOR.get(warning["code"])
+        warn(f"{warning['detail']} ({options})" if options else warning["detail"])
 
 
 commands.command()(adopt)
 
 
-def _run(request: "Json", threads: int | None) -> "Json":
+def _run(request: "Json", flags: dict[str, str], threads: int | None) -> "Json":
     from wearcast.learning import prices
     from wearcast.learning.study import prepare
     from wearcast.studies.local import LocalSources, run_prepared
@@ -132,7 +159,7 @@ def _run(request: "Json", threads: int | None) -> "Json":
     try:
         study = prepare(request, LocalSources())
     except InvalidInput as error:
-        raise explained(error, request["histories"]) from None
+        raise explained(error, request["histories"], flags) from None
     if sys.stdin.isatty() and (unknown := prices.unpriced(study.origin.document)):
         study = study.with_costs(_ask(unknown))
     settings = StudySettings.load(study_threads=threads)
@@ -156,6 +183,10 @@ def _ask(unknown: list[tuple[str, str]]) -> "Json":
         if cost is not None:
             costs[kind] = costs.get(kind, {}) | {method: cost} if method else cost
     return costs
+
+
+def _flag(field: str) -> str:
+    return "--valid-range" if field == "valid_ranges" else f"--{field.replace('_', '-')}"
 
 
 def _given(**fields: object) -> "Json":

@@ -1,7 +1,9 @@
 """Assets' histories from files, for the commands that learn from them and that adopt them."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -22,7 +24,9 @@ Files = Annotated[
 ]
 Commissioned = Annotated[
     list[str] | None,
-    typer.Option(help="When the assets were new: TIME, or ASSET=TIME for one. By default its first event."),
+    typer.Option(
+        help="When the assets were new: TIME, or ASSET=TIME for one. By default at their first events."
+    ),
 ]
 
 _SHOWN = 5
@@ -78,31 +82,29 @@ def model_option(name: str) -> "Json":
     return document
 
 
-def time_option(flag: str, text: str) -> str:
-    """A date alone is its midnight in UTC."""
-    from wearcast.histories.instants import format_time, parse_time
-
-    try:
-        return format_time(parse_time(f"{text}T00:00:00Z" if len(text) == len("2020-01-01") else text))
-    except ValueError as error:
-        raise WearcastError(f"{flag}: {error}, or a date") from None
-
-
 def warn(message: str) -> None:
     say(f"warning: {message}", err=True)
 
 
-def explained(error: InvalidInput, histories: list["Json"]) -> WearcastError:
-    """The error with assets and times in place of pointers into a request that the user never wrote."""
+def explained(error: InvalidInput, histories: list["Json"], flags: Mapping[str, str]) -> WearcastError:
+    """The error with assets, times and options in place of pointers into a request that the user never wrote.
+
+    `flags` has the option for the pointer of each field that one gave.
+    """
     lines = []
     for flaw in error.flaws[:_SHOWN]:
-        _, part, number, _, position, field, *_ = [*flaw.pointer.split("/"), *[""] * 5]
+        _, part, number, own, position, field, *_ = [*flaw.pointer.split("/"), *[""] * 5]
         where = "" if flaw.pointer == "/histories" else flaw.pointer
+        for start, flag in flags.items():
+            if f"{flaw.pointer}/".startswith(f"{start}/"):
+                where = flag
         if part == "histories" and number.isdigit():
             history = histories[int(number)]
             where = str(history.get("id", flaw.pointer))
             if position.isdigit() and isinstance(event := history["events"][int(position)], dict):
                 where += f", {event.get('type', 'event')} at {event.get('time')}, {field}".removesuffix(", ")
+            elif own:
+                where += f", {own}"
         lines.append(f"{where}: {flaw.detail}".removeprefix(": "))
     return WearcastError("\n  ".join([*lines, "…"][: len(error.flaws)]))
 
@@ -118,7 +120,9 @@ class HistoryFiles:
         for kind, name in _names_in(model or {}):
             self._spelled(kind, name)
 
-    def read(self, paths: Iterable[Path], commissioned: list[str] | None) -> list["Json"]:
+    def read(
+        self, paths: Iterable[Path], commissioned: list[str] | None, until: str | None = None
+    ) -> list["Json"]:
         for path in paths:
             if path.suffix.lower() == ".json":
                 self._read_json(path)
@@ -127,6 +131,8 @@ class HistoryFiles:
         if not self._histories:
             raise WearcastError("The files hold no events")
         self._commission(commissioned or [])
+        for history in self._histories.values() if until else ():
+            history["until"] = self._time("--until", until or "")
         return list(self._histories.values())
 
     def _read_json(self, path: Path) -> None:
@@ -142,7 +148,7 @@ class HistoryFiles:
             )
             known = self._history(str(name))
             known["events"] += history["events"]
-            known |= {field: history[field] for field in ("commissioned_at", "until") if field in history}
+            known |= {field: value for field, value in history.items() if field not in ("id", "events")}
 
     def _read_table(self, path: Path) -> None:
         from wearcast.feeds.files.reading import Rejection, open_file
@@ -172,6 +178,23 @@ class HistoryFiles:
         from wearcast.feeds.files.options import Options
 
         return Options.of({name: value or None for name, value in self._options.items()})
+
+    def _time(self, flag: str, text: str) -> str:
+        """A date alone is its midnight in the zone of the files' own dates."""
+        from wearcast.feeds.files.zones import zone_named
+        from wearcast.histories.instants import format_time, parse_time
+
+        try:
+            if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+                zone = zone_named(self._options.get("timezone") or "UTC")
+                text = datetime.fromisoformat(text).replace(tzinfo=zone).astimezone(UTC).isoformat()
+            return format_time(parse_time(text))
+        except InvalidInput as error:
+            raise WearcastError(f"--timezone: {error.flaws[0].detail}") from None
+        except (ValueError, OverflowError):
+            raise WearcastError(
+                f"{flag}: Must be a date or a time, such as 2018-01-31 or 2018-01-31T12:00:00Z"
+            ) from None
 
     def _history(self, asset: str) -> "Json":
         name = self._spelled("asset", asset)
@@ -208,7 +231,7 @@ class HistoryFiles:
             if asset and self._spelled("asset", asset) not in self._histories:
                 raise WearcastError(f"--commissioned: The files have no asset {asset!r}")
             for history in [self._history(asset)] if asset else self._histories.values():
-                history["commissioned_at"] = time_option("--commissioned", time)
+                history["commissioned_at"] = self._time("--commissioned", time)
         guessed = [history for history in self._histories.values() if "commissioned_at" not in history]
         for history in guessed:
             try:
