@@ -38,10 +38,7 @@ def fleet_page(postgres: bool) -> Iterator[Figure]:
         for name, path in VIEWS.items():
             seconds = medians(40, {size: partial(timer.get, path) for size, timer in timers.items()})
             ratio = seconds["10,000"] / seconds["1,000"]
-            target = None if name == "Search" else 5  # A search reads every id, so it grows with the fleet.
-            yield Figure(
-                f"{name}: time at 10,000 ÷ 1,000 assets", ratio, at_most=target, detail=in_ms(seconds)
-            )
+            yield Figure(f"{name}: time at 10,000 ÷ 1,000 assets", ratio, at_most=5, detail=in_ms(seconds))
 
 
 def asset_page(postgres: bool) -> Iterator[Figure]:
