@@ -107,6 +107,20 @@ def test_the_cookie_is_kept_from_scripts_other_sites_and_plain_http(sqlite_api):
     assert "; Secure" in sqlite_api.post("/sign-in", data=form, headers=behind_a_proxy).headers["set-cookie"]
 
 
+def test_signing_in_leads_on_to_the_page_that_was_asked_for_but_to_no_other_site(page, sqlite_api):
+    sqlite_api.register("a")
+    key = key_for(sqlite_api, Role.VIEWER)
+    page.refusals.append(403)
+    page.goto("/sign-in?next=/assets/a/log%3Fshow%3Dsamples")
+    sign_in(page, "wc_wrong")
+    expect(page.get_by_role("alert")).to_be_visible()
+    sign_in(page, key)
+    expect(page).to_have_url("/assets/a/log?show=samples")
+    for elsewhere in ("//site.invalid", "/\\site.invalid", "/\t/site.invalid", "https://site.invalid"):
+        answer = sqlite_api.post("/sign-in", params={"next": elsewhere}, data={"key": key})
+        assert answer.headers["location"] == "/"
+
+
 def test_signing_in_refuses_what_is_no_readers_key(sqlite_api):
     ingest = key_for(sqlite_api, Role.INGEST)
     for body, status in [(f"key={ingest}".encode(), 403), (b"\xff\x00=", 403), (b"key=" + b"x" * 5000, 413)]:

@@ -1,5 +1,6 @@
 """Signing in and out. This page is open to anyone, so it loads nothing else."""
 
+import re
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Request, Response
@@ -18,11 +19,12 @@ from wearcast.web.static_files import content
 router = APIRouter()
 
 _MAX_BODY = 4096
+_OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")  # After two slashes, a browser reads a host's name.
 
 
 @router.get(SIGN_IN)
-def sign_in_page(twins: TheTwins) -> Response:
-    return _page() if keys.needs_key(twins) else RedirectResponse("/", 303)
+def sign_in_page(request: Request, twins: TheTwins) -> Response:
+    return _page() if keys.needs_key(twins) else _onward(request)
 
 
 @router.post(SIGN_IN)
@@ -42,10 +44,16 @@ async def sign_in(request: Request, twins: TheTwins) -> Response:
         return _page(403, "This key is unknown or revoked.")
     if not holder.role.covers(Role.VIEWER):
         return _page(403, f"A key with the role {holder.role} can only send samples. Ask for a viewer's key.")
-    response = RedirectResponse("/", 303)
+    response = _onward(request)
     # Lax, so that a link in a work order leads straight to its asset.
     response.set_cookie(COOKIE, key, httponly=True, samesite="lax", secure=_is_https(request))
     return response
+
+
+def _onward(request: Request) -> Response:
+    """To the page that was asked for, if that is one of this server's."""
+    asked = request.query_params.get("next", "")
+    return RedirectResponse(asked if _OWN_ADDRESS.fullmatch(asked) else "/", 303)
 
 
 def _is_https(request: Request) -> bool:
