@@ -49,7 +49,7 @@ def test_each_point_of_the_past_is_what_the_twin_answered_then(api):
         assert damage["d4"]["y"][n] == pytest.approx(api.ask("a", "belief", at)["damage"]["d4"], abs=1e-12)
         check = api.ask("a", "recommendation", at)["checks"][0]
         assert risk["Probability"]["y"][n] == pytest.approx(check["value"], abs=1e-12)
-    assert "a" in html(api, "/", search="A", tag="", warned="true")
+    assert 'href="/assets/a"' in html(api, "/", search="A", tag="", warned="true")
     assert "Found d4" in html(api, "/assets/a/log")
 
 
@@ -90,6 +90,54 @@ def test_a_crack_is_drawn_as_sizes_and_a_failure_that_a_monitor_reports_is_marke
     api.tell("a", {"type": "sample", "time": stamp(days=1900), "value": "fault"})
     assert figure(api, "/assets/a", "damage")["Failure"]["x"] == [stamp(days=1900)]
     assert "Failed: repair it" in html(api, "/assets/a")
+
+
+def test_a_failed_asset_has_no_outlook(sqlite_api):
+    sqlite_api.register("a")
+    assert "<h2>Outlook, and what the twin has learned" in html(sqlite_api, "/assets/a")
+    sqlite_api.tell("a", {"type": "failure", "time": stamp(days=1900)})
+    assert "<h2>What the twin has learned" in html(sqlite_api, "/assets/a")
+
+
+def test_each_rule_is_drawn_from_its_own_check(sqlite_api):
+    api = sqlite_api
+    risk = {"rule": "failure_probability", "at_least": 0.2, "horizon_steps": 6}
+    damage = {"rule": "expected_damage", "at_least": 0.9}
+    nested = {"rule": "any", "of": [{"rule": "never"}, {"rule": "interval", "steps": 500}, damage]}
+    strategy = {
+        "inspect": {"rule": "any", "of": [nested, risk]},
+        "repair": {"rule": "any", "of": [{"rule": "never"}, {"rule": "cost_rate", "horizon_steps": 9}]},
+    }
+    api.register("a", strategy=strategy)
+    api.register("ahead", "air-heater", {"look_ahead": {"horizon_steps": 5}}, "2025-06-01T00:00:00Z")
+    reliable = {"select": {}, "preventive": {"rule": "reliability", "below": 0.5}}
+    api.register("reliable", "air-heater", reliable, "2025-06-01T00:00:00Z")
+    for asset, key, rule in [
+        ("a", "risk-6", "failure_probability"),
+        ("a", "risk-9", "cost_rate"),
+        ("a", "expected-damage", "expected_damage"),
+        ("ahead", "saving", "look_ahead"),
+        ("reliable", "reliability", "reliability"),
+    ]:
+        [check] = [one for one in api.ask(asset, "recommendation")["checks"] if one["rule"] == rule]
+        drawn = [trace["y"][-1] for trace in figure(api, f"/assets/{asset}", key).values()]
+        assert drawn == pytest.approx([check["value"], check["threshold"]], rel=1e-9), rule
+
+
+def test_what_a_model_implies_is_what_the_twin_expects_of_a_new_asset(sqlite_api):
+    api, now = sqlite_api, "2025-06-15T12:00:00Z"
+    document = builtin_document("blade-alarms")
+    api.register("any", "blade-alarms", {}, now)
+    factors = document["deterioration"]["rate_factors"]
+    for name, factor in {"Fastest class": max(factors), "Slowest class": min(factors)}.items():
+        document["deterioration"]["rate_factors"] = [factor] * len(factors)
+        api.register(name, document, {}, now)
+    for name, curve in figure(api, "/models/blade-alarms", "life").items():
+        forecast = api.ask("any" if name == "Any part" else name, "forecast", steps=240)
+        assert curve["y"][1:] == pytest.approx(forecast["failure_probability"], abs=1e-12), name
+    api.register("heater", "air-heater", {"select": {}}, "2024-08-19T12:00:00Z")  # Its life of 300 days ago
+    wear = figure(api, "/models/air-heater", "wear")["Worn"]["x"]
+    assert sum(wear) == pytest.approx(api.ask("heater", "belief")["expected_damage"], rel=1e-9)
 
 
 def test_a_model_with_many_states_mixed_channels_and_no_costs_has_its_pages(sqlite_api):
@@ -168,6 +216,15 @@ def test_a_sweep_over_models_is_tabled_point_by_point(sqlite_api):
         zip(names, totals, strict=True)
     )
     assert figure(sqlite_api, "/studies/s", "sweep")["Cost"]["y"] == totals
+
+
+def test_a_sweep_of_a_search_gives_its_values_as_numbers_and_no_value_among_few_simple_rules(sqlite_api):
+    study, values = {"type": "optimize", "model": "blade-alarms", "families": ["0", "2"]}, [4e5, 123_456.789]
+    finished(sqlite_api, {"type": "sweep", "parameter": "failure.cost", "values": values, "study": study})
+    assert [float(row[0]) for row in rows(sqlite_api, "/studies/s", "points")[1:]] == values
+    headings, *worth = rows(sqlite_api, "/studies/s", "value-of-monitoring")
+    assert headings[-1] == "Saving in a life"
+    assert {row[0] for row in worth} == {"Among all families searched"}
 
 
 def test_a_search_for_a_system_shows_its_spares_and_intervals(sqlite_api):

@@ -205,3 +205,17 @@ def test_settings_never_overwrite_what_someone_else_has_changed(page, sqlite_api
     click(page, "Retire it")
     expect(page.locator(".notice")).to_contain_text("It left the fleet on 15 Jun 2025")
     expect(page.get_by_role("button", name="Record repair")).to_have_count(0)
+    page.goto("/?search=a")
+    page.locator("#assets").get_by_role("link", name="a", exact=True).click()
+    page.get_by_role("link", name="Settings").click()
+    click(page, "Save, and bring it back")
+    expect(page.get_by_role("button", name="Record repair")).to_be_visible()
+
+
+def test_a_mistyped_start_date_is_put_right_in_the_settings(page, sqlite_api):
+    sqlite_api.register("a", commissioned_at="2002-01-01T00:00:00Z")
+    page.goto("/assets/a/settings")
+    expect(page.get_by_label("In service since")).to_have_value("2002-01-01")
+    page.get_by_label("In service since").fill("2020-01-01")
+    click(page, "Save")
+    expect(page.locator(".heading")).to_contain_text("In service since 1 Jan 2020")

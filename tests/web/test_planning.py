@@ -14,6 +14,13 @@ from wearcast.studies.queue import keep_finished
 from wearcast.studies.sources import DatabaseSources
 
 
+def finished(api, request):
+    sources = DatabaseSources(api.twins)
+    result, policies = run_prepared(prepare(request, sources), "s", lambda _: None, 1)
+    keep_finished(api.twins, "s", request, result, policies, sources)
+    return result
+
+
 def last_request(api):
     return api.ok("GET", f"/v1/studies/{api.items('/v1/studies')[0]['id']}")["request"]
 
@@ -45,11 +52,11 @@ def test_a_search_is_started_watched_and_its_winner_given_to_a_tag(page, sqlite_
 
     page.route("**/v1/assets/edited", edit_first)
     page.refusals.append(412)
-    click(page, "Give it to assets…")
+    expect(page.locator("select[name=tag]")).to_have_value("")
     page.locator("select[name=tag]").select_option("farm")
     click(page, "Give the strategy")
-    expect(page.locator("#give output")).to_contain_text("Given to 1 asset.")
-    assert sorted(page.locator("#give li").all_inner_texts()) == [
+    expect(page.locator("#giving output")).to_contain_text("Given to 1 asset.")
+    assert sorted(page.locator("#giving li").all_inner_texts()) == [
         "edited: Someone else changed its settings meanwhile.",
         "old: It follows version 1 of the model.",
         "other: It follows the model blade-shm.",
@@ -62,7 +69,41 @@ def test_a_search_is_started_watched_and_its_winner_given_to_a_tag(page, sqlite_
     page.get_by_label("One asset").check()
     page.locator("[name=asset]").fill("elsewhere")
     click(page, "Give the strategy")
-    expect(page.locator("#give li")).to_have_text("elsewhere: It is retired.")
+    expect(page.locator("#giving li")).to_have_text("elsewhere: It is retired.")
+
+
+def test_one_click_gives_a_strategy_to_the_only_tag_and_another_takes_it_back(page, sqlite_api):
+    api, yearly = sqlite_api, {"repair": {"rule": "interval", "steps": 12}}
+    before = {name: api.register(name, "blade-alarms", tags=["farm"])["strategy"] for name in "ab"}
+    finished(api, {"type": "evaluate", "model": "blade-alarms", "strategy": yearly})
+
+    def strategies():
+        return {asset["id"]: asset["strategy"] for asset in api.items("/v1/assets")}
+
+    page.goto("/studies/s")
+    for _ in range(2):  # The second click must not make it forget what was there before the first.
+        click(page, "Give the strategy")
+        expect(page.locator("#giving:not([aria-busy]) output")).to_have_text("Given to 2 assets.")
+    assert strategies() == {"a": yearly, "b": yearly}
+    api.register("b", "blade-alarms", {})
+    page.refusals.append(412)
+    click(page, "Undo")
+    expect(page.locator("#giving output")).to_contain_text("Taken back from 1 asset.")
+    expect(page.locator("#giving li")).to_have_text("b: Someone else changed its settings meanwhile.")
+    expect(page.locator("#undo")).to_be_hidden()
+    assert strategies() == {"a": before["a"], "b": {}}
+
+
+def test_a_study_keeps_its_model_when_its_asset_gets_another(sqlite_api):
+    api = sqlite_api
+    api.register("a", "blade-alarms", {})
+    finished(
+        api, {"type": "evaluate", "asset": "a", "strategy": {"repair": {"rule": "interval", "steps": 6}}}
+    )
+    api.register("a", "main-bearing", {})  # Its steps are three times as long.
+    shown = html(api, "/studies/s")
+    assert "Repair every 6 months." in shown
+    assert "Assets of blade-alarms, version 1, can take it." in shown
 
 
 def test_each_type_of_study_is_started_from_its_form_and_can_be_cancelled(
@@ -146,17 +187,14 @@ def test_a_policy_is_mapped_and_given_to_its_asset(page, sqlite_api):
     api, model = sqlite_api, builtin_document("blade-alarms") | {"step": "P1Y", "lifetime_steps": 12}
     model["deterioration"]["mean_steps_to_failure"] = 12
     api.register("a", model, {})
-    request = {"type": "policy", "asset": "a", "lifetimes": 1000}
-    result, policies = run_prepared(prepare(request, DatabaseSources(api.twins)), "s", lambda _: None, 1)
-    keep_finished(api.twins, "s", request, result, policies)
+    result = finished(api, {"type": "policy", "asset": "a", "lifetimes": 1000})
     page.goto("/studies/s")
     charts_drawn(page)
     for work in ("inspect", "repair"):
         shares = sorted(share for row in result["map"][work] for share in row if share is not None)
         assert sorted(float(row[-1]) for row in rows(api, "/studies/s", f"where-to-{work}")[1:]) == shares
         expect(page.locator(f"#panel-where-to-{work} .point")).to_have_count(len(shares))
-    click(page, "Give it to assets…")
     click(page, "Give the strategy")
-    expect(page.locator("#give output")).to_have_text("Given to 1 asset.")
+    expect(page.locator("#giving output")).to_have_text("Given to 1 asset.")
     assert api.ok("GET", "/v1/assets/a")["strategy"] == {"policy": "s"}
     assert "Follow a computed policy" in html(api, "/assets/a")

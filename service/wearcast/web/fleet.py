@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 from wearcast.api.parameters import TheTwins
 from wearcast.decisions.advice import Action
 from wearcast.documents import Json, Text
-from wearcast.store import lookups, models
+from wearcast.store import assets, lookups, models
 from wearcast.store.fleet import Filter
 from wearcast.twin import fleet
 from wearcast.twin.context import Twins
@@ -45,6 +45,7 @@ def fleet_page(
     among = warned_counts if warned else counts
     with twins.database.read() as connection:
         choices = {"tags": lookups.tags_in_use(connection), "models": models.names(connection)}
+        named = assets.find(connection, search) if search else None
     return render(
         request,
         "fleet.html",
@@ -54,6 +55,7 @@ def fleet_page(
         warned_count=sum(warned_counts.values()),
         due=[] if wanted != Filter() or cursors else _due(twins, counts),
         assets=listed["items"],
+        retired=named.id if named and named.retired_at is not None else None,
         total=among[action] if action else sum(among.values()),
         page=page,
         first=PAGE * (page - 1) + 1,

@@ -15,6 +15,7 @@ from wearcast.models.sensors import Grades
 from wearcast.models.system import SystemModel
 from wearcast.web.assets.timeline import Timeline
 from wearcast.web.formats import amount, with_unit
+from wearcast.web.models.implied import worn
 from wearcast.web.panels import SERIES, Chart, categories, dates, numbers, probabilities, ramp
 from wearcast.web.wording import leaves
 
@@ -75,17 +76,15 @@ def _size_quantiles(model: ComponentModel, belief: Json) -> Sequence[float]:
 
 
 def _components(model: SystemModel, past: Timeline) -> Chart:
-    worn = {
-        part.name: [
-            float(~part.good @ list(m.belief["components"][part.name].values())) for m in past.moments
-        ]
+    wear = {
+        part.name: [worn(part, moment.belief["components"][part.name].values()) for moment in past.moments]
         for part in model.parts
     }
-    shown = sorted(worn, key=lambda name: -max(worn[name]))[: len(SERIES)]
+    shown = sorted(wear, key=lambda name: -max(wear[name]))[: len(SERIES)]
     note = "The probability that a component is not in a good state"
-    note += f", for the {len(shown)} of {len(worn)} where it was highest." if len(shown) < len(worn) else "."
+    note += f", for the {len(shown)} of {len(wear)} where it was highest." if len(shown) < len(wear) else "."
     chart = Chart("damage", "Damage over time", dates(), probabilities(), note, wide=True)
-    chart.lines(past.times, {name: worn[name] for name in shown})
+    chart.lines(past.times, {name: wear[name] for name in shown})
     return chart
 
 

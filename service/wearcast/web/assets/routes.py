@@ -24,6 +24,7 @@ from wearcast.web.assets import outlook, past
 from wearcast.web.assets.timeline import WORK, Timeline, timeline
 from wearcast.web.choices import Choices
 from wearcast.web.downloads import download
+from wearcast.web.models.implied import worn
 from wearcast.web.pages import page_router, render
 from wearcast.web.panels import Chart
 from wearcast.web.wording import strategy_in_words
@@ -174,6 +175,5 @@ def _components(model: SystemModel, belief: Json, recommendation: Json) -> list[
     rows = []
     for ranked in recommendation["ranking"]:
         states = belief["components"][ranked["component"]]
-        worn = float(~parts[ranked["component"]].good @ list(states.values()))
-        rows.append({**ranked, "states": states, "worn": min(worn, 1.0)})
+        rows.append({**ranked, "states": states, "worn": worn(parts[ranked["component"]], states.values())})
     return rows

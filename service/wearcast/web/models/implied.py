@@ -1,6 +1,6 @@
 """Charts and tables of what a model implies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from wearcast.inference import forecast, system_filter, system_forecast
 from wearcast.models.catalogue import Model
 from wearcast.models.component import ComponentModel, Price
 from wearcast.models.sensors import DamageIndex, Gauge, Grades
-from wearcast.models.system import SystemModel
+from wearcast.models.system import Part, SystemModel
 from wearcast.web.formats import amount, month_name, percent, span_of, time_unit, with_unit
 from wearcast.web.panels import (
     SERIES,
@@ -43,9 +43,17 @@ def mean_life(model: Model) -> float | None:
 
 def rate_names(model: ComponentModel) -> list[str]:
     """Each rate class by the mean life of a new part in it."""
-    lives = (forecast.mean_life(_new_part(model, rate), model) for rate in range(len(model.rate_prior)))
-    names = ["unlimited" if life is None else span_of(life, model.step) for life in lives]
+    names = ["unlimited" if life is None else span_of(life, model.step) for life in _class_lives(model)]
     return names if len(set(names)) == len(names) else [f"{n}: {name}" for n, name in enumerate(names, 1)]
+
+
+def worn(part: Part, shares: Iterable[float]) -> float:
+    """The probability that a component is not in a good state, from that of each state."""
+    return min(1.0, float(~part.good @ list(shares)))
+
+
+def _class_lives(model: ComponentModel) -> list[float | None]:
+    return [forecast.mean_life(_new_part(model, rate), model) for rate in range(len(model.rate_prior))]
 
 
 def _new_part(model: ComponentModel, rate: int) -> Floats:
@@ -69,9 +77,7 @@ def _life(model: ComponentModel) -> Chart:
     chart = Chart("life", "Life distribution", numbers(title), probabilities(), note)
     beliefs = {"Any part": bayes.initial_belief(model)}
     if len(model.rate_prior) > 1:
-        lives = [
-            forecast.mean_life(_new_part(model, rate), model) or np.inf for rate in range(model.shape[0])
-        ]
+        lives = [life or np.inf for life in _class_lives(model)]
         beliefs["Fastest class"] = _new_part(model, int(np.argmin(lives)))
         beliefs["Slowest class"] = _new_part(model, int(np.argmax(lives)))
     curves = {
@@ -93,10 +99,11 @@ def _inspections(model: ComponentModel) -> Iterator[Chart]:
             yield _outcomes(key, f"What the {name} inspection finds", model, sensor)
             continue
         axis, sizes = _size_axis(model)
-        note = f"A defect that is found is measured with a standard deviation of {amount(sensor.noise_sd)}."
+        noise = f"{amount(sensor.noise_sd)} {model.document.damage.unit or ''}".strip()
+        note = f"A defect that is found is measured with a standard deviation of {noise}."
         y = probabilities("Probability of detection", range=[0, 1.05])
         chart = Chart(key, f"What the {name} inspection detects", axis, y, note)
-        chart.line("Detected", sizes, sensor.detection[:-1].mean(axis=1).tolist())
+        chart.line("Detected", sizes, (1 - np.exp(sensor.log_likelihood(None)[:-1, 0])).tolist())
         yield chart
 
 
@@ -183,8 +190,8 @@ def _system_life(model: SystemModel) -> Chart:
 def _system_wear(model: SystemModel) -> Chart:
     belief = system_filter.wait(system_filter.initial_belief(model), model.lifetime_steps, model)
     states = system_filter.marginals(belief, model)
-    worn = sorted((float(~part.good @ states[part.name]), part.name) for part in model.parts)
-    shares, names = zip(*worn, strict=True)
+    ranked = sorted((worn(part, states[part.name]), part.name) for part in model.parts)
+    shares, names = zip(*ranked, strict=True)
     note = f"Not in a good state after {model.step.in_words(model.lifetime_steps)}, with no maintenance."
     chart = Chart("wear", "Which components wear", probabilities(), categories("", names, dtick=1), note)
     chart.add("Worn", shares, names, type="bar", orientation="h", marker={"color": SERIES[0]})

@@ -1,11 +1,12 @@
-// Giving a study's strategy to an asset, or to each asset with a tag.
+// Giving a study's strategy to an asset, or to each asset with a tag, and taking it back.
 import { assetUrl, call, Problem } from "./api.js";
 import { counted, element } from "./dom.js";
 import { attempt } from "./forms.js";
 
 const form = document.getElementById("giving");
-const output = form.querySelector("output");
+const [output, undo] = ["output", "#undo"].map((part) => form.querySelector(part));
 const gift = JSON.parse(form.dataset.gift);
+const undoable = new Map(); // By id: the asset's earlier settings, with the revision that replaced them
 
 async function chosenAssets() {
   const { to, tag, asset } = Object.fromEntries(new FormData(form));
@@ -23,48 +24,65 @@ async function chosenAssets() {
   return [...found.values()];
 }
 
-/** Why the asset did not take it; null if it did. */
+function put({ id, revision, model, model_version, commissioned_at, description, tags, strategy }) {
+  const settings = { model, model_version, commissioned_at, description, tags, strategy };
+  return call("PUT", assetUrl(id), { body: JSON.stringify(settings), revision });
+}
+
 async function give(asset) {
-  if (asset.retired_at) return "It is retired.";
-  if (asset.model !== gift.model) return `It follows the model ${asset.model}.`;
-  if (asset.model_version !== gift.version) return `It follows version ${asset.model_version} of the model.`;
-  const { model, model_version, commissioned_at, description, tags, revision } = asset;
-  const settings = { model, model_version, commissioned_at, description, tags, strategy: gift.strategy };
+  if (asset.retired_at) throw new Problem("It is retired.");
+  if (asset.model !== gift.model) throw new Problem(`It follows the model ${asset.model}.`);
+  if (asset.model_version !== gift.version) {
+    throw new Problem(`It follows version ${asset.model_version} of the model.`);
+  }
+  const { revision } = await put({ ...asset, strategy: gift.strategy });
+  if (revision !== asset.revision) undoable.set(asset.id, { ...asset, revision });
+}
+
+async function takeBack(earlier) {
   try {
-    await call("PUT", assetUrl(asset.id), { body: JSON.stringify(settings), revision });
-    return null;
+    await put(earlier);
+    undoable.delete(earlier.id);
   } catch (problem) {
-    return problem.status === 412 ? "Someone else changed its settings meanwhile." : problem.message;
+    if (problem.status === 412) undoable.delete(earlier.id); // No second try can work.
+    throw problem;
   }
 }
 
-function report(given, refused) {
+/** Changes one asset after the other, and lists those that it could not. `done` is as in "given to". */
+async function changeEach(assets, change, done) {
+  const progress = element("progress", { max: assets.length, value: 0, ariaLabel: "Progress" });
+  const refused = [];
+  const warn = (leaving) => leaving.preventDefault();
+  output.replaceChildren(progress);
+  addEventListener("beforeunload", warn);
+  for (const asset of assets) {
+    await change(asset).catch(({ status, message }) =>
+      refused.push([asset.id, status === 412 ? "Someone else changed its settings meanwhile." : message]),
+    );
+    progress.value += 1;
+  }
+  removeEventListener("beforeunload", warn);
+  output.replaceChildren(report(done, assets.length - refused.length, refused));
+  undo.hidden = !undoable.size;
+}
+
+function report(done, count, refused) {
   const item = ([id, why]) =>
     element("li", {}, element("a", { href: `/assets/${encodeURIComponent(id)}` }, id), `: ${why}`);
   return element(
     "div",
     { className: "answer" },
-    element("p", {}, element("strong", {}, `Given to ${counted(given, "asset")}.`)),
-    refused.length > 0 && element("p", {}, `Not given to ${counted(refused.length, "asset")}:`),
+    element("p", {}, element("strong", {}, `${done} ${counted(count, "asset")}.`)),
+    refused.length > 0 && element("p", {}, `Not ${done.toLowerCase()} ${counted(refused.length, "asset")}:`),
     refused.length > 0 && element("ul", {}, refused.map(item)),
   );
 }
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  attempt(form, async () => {
-    const assets = await chosenAssets();
-    const progress = element("progress", { max: assets.length, value: 0, ariaLabel: "Progress" });
-    const refused = [];
-    const warn = (leaving) => leaving.preventDefault();
-    output.replaceChildren(progress);
-    addEventListener("beforeunload", warn);
-    for (const asset of assets) {
-      const why = await give(asset);
-      if (why) refused.push([asset.id, why]);
-      progress.value += 1;
-    }
-    removeEventListener("beforeunload", warn);
-    output.replaceChildren(report(assets.length - refused.length, refused));
-  });
+  attempt(form, async () => changeEach(await chosenAssets(), give, "Given to"));
 });
+undo.addEventListener("click", () =>
+  attempt(form, () => changeEach([...undoable.values()], takeBack, "Taken back from")),
+);

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from wearcast.documents import Json
-from wearcast.web.formats import amount, counted
+from wearcast.web.formats import amount
 from wearcast.web.panels import Chart, Column, Panel, Table, categories, filled, numbers, probabilities
 from wearcast.web.studies.findings import Figure, Findings, Subject
 
@@ -139,5 +139,5 @@ def _warnings(result: Json) -> list[str]:
     if result.get("readings") == "ignored":
         notes.append("The belief forgot every reading in this study, which overstates the costs.")
     if (lives := result.get("lifetimes")) and lives < 1000:
-        notes.append(f"Only {counted(lives, 'lifetime')} were simulated, so rare failures may be missing.")
+        notes.append(f"Only {lives} lives were simulated, so rare failures may be missing.")
     return notes

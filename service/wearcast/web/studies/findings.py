@@ -5,17 +5,15 @@ from typing import NamedTuple
 
 from wearcast.documents import Json
 from wearcast.histories.calendar import Calendar
-from wearcast.histories.instants import format_time, parse_time
+from wearcast.histories.instants import format_time
 from wearcast.models.catalogue import Model, load_model
 from wearcast.models.system import SystemModel
-from wearcast.store import lookups
+from wearcast.studies.subject import first_point
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import require_asset
 from wearcast.web.formats import time_unit
 from wearcast.web.panels import Panel, Values, dates, numbers
 from wearcast.web.wording import strategy_in_brief, strategy_in_words
-
-_SUBJECTS = ("study.model", "study.asset")
 
 
 class Figure(NamedTuple):
@@ -42,7 +40,7 @@ class Findings:
 @dataclass(frozen=True)
 class Subject:
     model: Model
-    name: str | None = None  # None for a document in the request, or where it is no longer known
+    name: str | None = None  # None for a document in the request
     version: int | None = None
     asset: str | None = None
     calendar: Calendar | None = None  # The asset's
@@ -69,37 +67,15 @@ class Subject:
         return numbers(f"Age ({unit})", showgrid=False), [step * length for step in steps]
 
 
-def swept_paths(sweep: Json) -> list[str]:
-    return [sweep["parameter"]] if isinstance(sweep["parameter"], str) else list(sweep["parameter"])
-
-
-def keeps_its_step(sweep: Json) -> bool:
-    return not {"step", *_SUBJECTS} & set(swept_paths(sweep))
-
-
 def subject_of(twins: Twins, study: Json) -> Subject:
-    """Of any study but a fit. A name stands for the version that was the latest when it was asked for."""
-    request = _first_point(study["request"]) if study["type"] == "sweep" else study["request"]
-    if isinstance(named := request.get("model"), dict):
-        return Subject(load_model(named))
-    asked_at = parse_time(study["created_at"])
+    """Of any study but a fit."""
+    request = first_point(study["request"]) if study["type"] == "sweep" else study["request"]
+    name, version, asset_id = study["model"], study["model_version"], request.get("asset")
+    if name is None:
+        return Subject(load_model(request["model"]))
     with twins.database.read() as connection:
-        if named is not None:
-            versions = lookups.versions(connection, named)
-            version = next((number for number, stored_at in versions.items() if stored_at <= asked_at), 1)
-            return Subject(twins.model(connection, named, version), named, version)
-        asset = require_asset(connection, request["asset"])
-        model = twins.model(connection, asset.model, asset.model_version)
-        is_newer = lookups.versions(connection, asset.model)[asset.model_version] > asked_at
-    name = None if is_newer else asset.model
-    return Subject(model, name, asset.model_version, asset.id, Calendar(asset.commissioned_at, model.step))
-
-
-def _first_point(sweep: Json) -> Json:
-    """Its study, which may name a model or an asset only through the values."""
-    first = sweep["values"][0]
-    values = zip(swept_paths(sweep), [first] if isinstance(sweep["parameter"], str) else first, strict=True)
-    return {
-        **sweep["study"],
-        **{path.removeprefix("study."): value for path, value in values if path in _SUBJECTS},
-    }
+        model = twins.model(connection, name, version)
+        if asset_id is None:
+            return Subject(model, name, version)
+        calendar = Calendar(require_asset(connection, asset_id).commissioned_at, model.step)
+    return Subject(model, name, version, asset_id, calendar)

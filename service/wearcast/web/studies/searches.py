@@ -41,6 +41,11 @@ def search(request: Json, result: Json, subject: Subject) -> Findings:
     )
 
 
+def tried_all_simple(result: Json) -> bool:
+    """Among only some of the simple rules, the value of monitoring would mislead."""
+    return {family["name"] for family in result.get("families", ())}.issuperset(SIMPLE)
+
+
 def _label(family: Json, result: Json, subject: Subject) -> str:
     own = family["description"] == "as given"
     label = family["name"] if own else subject.in_brief(family["strategy"])
@@ -59,9 +64,8 @@ def _figures(result: Json, ranked: list[Json], subject: Subject) -> list[Figure]
         figures.append(Figure("Saving", saving, "Against " + subject.in_brief(idle["strategy"]).lower()))
     if worth["advanced"] is not None:
         error = f"± {amount(Z95 * worth['advanced_std_error'], 2)}. " if worth["advanced_std_error"] else ""
-        # Among only some of the simple rules, their value would mislead.
-        all_simple = {family["name"] for family in ranked}.issuperset(SIMPLE)
-        simple = amount(worth["simple"]) if all_simple and worth["simple"] != worth["advanced"] else ""
+        differs = tried_all_simple(result) and worth["simple"] != worth["advanced"]
+        simple = amount(worth["simple"]) if differs else ""
         detail = error + (f"{simple} with simple rules" if simple else "Among these strategies")
         figures.append(Figure("Value of monitoring", amount(worth["advanced"]), detail))
     tried = sum(len(family["candidates"]) for family in ranked)

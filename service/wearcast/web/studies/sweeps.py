@@ -5,23 +5,24 @@ import json
 from wearcast.documents import Json
 from wearcast.planning.results import Z95
 from wearcast.web.formats import amount
-from wearcast.web.panels import Chart, Column, Panel, Table, categories, numbers
+from wearcast.web.panels import Chart, Column, Panel, Table, Values, categories, numbers
 from wearcast.web.studies import costs
-from wearcast.web.studies.findings import Figure, Findings, Subject, keeps_its_step, swept_paths
+from wearcast.web.studies.findings import Figure, Findings, Subject
+from wearcast.web.studies.searches import tried_all_simple
 
 
 def sweep(request: Json, result: Json, subject: Subject) -> Findings:
     points = result["points"]
-    parameter = ", ".join(swept_paths(request))
+    parameter = ", ".join(_paths(request))
     names = [point["label"] or _value_in_words(point["value"]) for point in points]
     chosen = [point["result"].get("best", point["result"]) for point in points]
     numeric = all(type(point["value"]) in (int, float) for point in points)
     x = [point["value"] for point in points] if numeric else names
     order = sorted(range(len(x)), key=lambda n: x[n]) if numeric else range(len(x))
 
-    def against(key: str, title: str, series: dict[str, list[tuple[float, float]]]) -> Chart:
+    def against(key: str, title: str, what: str, series: dict[str, list[tuple[float, float]]]) -> Chart:
         axis = numbers(parameter) if numeric else categories(parameter, names)
-        chart = Chart(key, title, axis, numbers(f"Cost of {subject.period}", rangemode="tozero"))
+        chart = Chart(key, title, axis, numbers(f"{what} {subject.period}", rangemode="tozero"))
         for position, (name, estimates) in enumerate(series.items()):
             y, margins = zip(*(estimates[n] for n in order), strict=True)
             chart.estimates(name, [x[n] for n in order], y, margins, position, joined=numeric)
@@ -32,17 +33,23 @@ def sweep(request: Json, result: Json, subject: Subject) -> Findings:
         for field, name in (("cost", "Cost"), ("true_cost", "Under the true model"))
         if all(one.get(field) for one in chosen)
     }
-    panels: list[Panel] = [against("sweep", "Cost at each value", series)]
+    panels: list[Panel] = [against("sweep", "Cost at each value", "Cost of", series)]
     worth = [point["result"].get("value_of_information", {}) for point in points]
+    among = {"advanced": "Among all families searched"}
+    if all(tried_all_simple(point["result"]) for point in points):
+        among["simple"] = "Among the simple ones"
     if values := {
         name: [(one[rules], Z95 * one[f"{rules}_std_error"]) for one in worth]
-        for rules, name in (("advanced", "Among all families searched"), ("simple", "Among the simple ones"))
+        for rules, name in among.items()
         if all(one.get(rules) is not None for one in worth)
     }:
-        panels.append(against("value-of-monitoring", "Value of monitoring", values))
+        panels.append(against("value-of-monitoring", "Value of monitoring", "Saving in", values))
     bars = [(name, one["cost"]) for name, one in zip(names, chosen, strict=True)]
     panels += [costs.cost_chart("Where the money goes", bars, subject, f"By {parameter}.")]
-    panels.append(_points(request, names, chosen, subject))
+    if numeric and not any(point["label"] for point in points):
+        panels.append(_points(request, Column(parameter, _value_in_words), x, chosen, subject))
+    else:
+        panels.append(_points(request, Column(parameter), names, chosen, subject))
     low, high = (pick(bars, key=lambda bar: bar[1]["total"]) for pick in (min, max))
     figures = [
         Figure("Lowest cost", amount(low[1]["total"], 4), f"At {low[0]}"),
@@ -52,20 +59,26 @@ def sweep(request: Json, result: Json, subject: Subject) -> Findings:
     return Findings(figures, panels)
 
 
-def _points(request: Json, names: list[str], chosen: list[Json], subject: Subject) -> Table:
+def _paths(request: Json) -> list[str]:
+    return [request["parameter"]] if isinstance(request["parameter"], str) else list(request["parameter"])
+
+
+def _points(request: Json, swept: Column, values: Values, chosen: list[Json], subject: Subject) -> Table:
+    same_step = not {"step", "study.model", "study.asset"} & set(_paths(request))
+
     def described(strategy: Json) -> str:
         """Without its numbers where a step is not as long at every point."""
-        return " ".join(subject.in_words(strategy)) if keeps_its_step(request) else subject.in_brief(strategy)
+        return " ".join(subject.in_words(strategy)) if same_step else subject.in_brief(strategy)
 
-    searched, parameter = all("strategy" in one for one in chosen), ", ".join(swept_paths(request))
-    columns = [Column(parameter), *[Column("Best strategy")] * searched, *costs.cost_columns(subject)]
+    searched = all("strategy" in one for one in chosen)
+    columns = [swept, *[Column("Best strategy")] * searched, *costs.cost_columns(subject)]
     rows = [
         [
-            name,
+            value,
             *([described(one["strategy"])] if searched else []),
             *costs.cost_cells(one["cost"], subject),
         ]
-        for name, one in zip(names, chosen, strict=True)
+        for value, one in zip(values, chosen, strict=True)
     ]
     return Table("points", "Each value", columns, rows)
 
