@@ -55,7 +55,7 @@ class ImportParameters(Options):
 class RejectedRow(Answer):
     line: int = Field(description="Counted from 1; in a workbook, the row", examples=[17])
     reason: Reason
-    detail: str = Field(examples=["'#DIV/0!' is not a finite number"])
+    detail: str = Field(examples=["'#DIV/0!' is text, not a number"])
 
 
 class Detected(Answer):

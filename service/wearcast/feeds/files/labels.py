@@ -105,12 +105,7 @@ class Labels:
             return known
         if is_missing(name) and folded(name) != "none":
             return None
-        number = number_in(name, None)
-        # Where outcomes are themselves numbers, 2.0 is the one called 2, and never the third.
-        numbered = {number_in(outcome, "."): outcome for outcome in scale.outcomes if is_number(outcome)}
-        return numbered.get(number) or scale.outcome(
-            number if is_number(name) and not numbered else name, "value"
-        )
+        return scale.outcome(number_in(name, None) if is_number(name) else name, "value")
 
     def _targets(self, default_asset: str | None) -> dict[str, Target | Refusal | None]:
         given = self._options.asset

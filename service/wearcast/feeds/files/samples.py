@@ -136,9 +136,10 @@ class SampleReader:
             channel = self._labels.channel(channel_cell)
         if vocabulary is None:
             return _Series(asset, self._glossary.code(channel))
-        try:
-            named = channel and (matching(channel, vocabulary.channels) or channel)
-            channel = vocabulary.sample(0, named, 0).source  # 0 is a number, and an outcome's index.
+        named = channel and (matching(channel, vocabulary.channels) or channel)
+        likely = vocabulary.channels.get(named or next(iter(vocabulary.channels), ""), _NUMBERS)
+        try:  # With a sound value, only the channel is judged.
+            channel = vocabulary.sample(0, named, next(iter(likely.outcomes), 0)).source
         except Refusal as refusal:
             return _Series(asset, 0, _NUMBERS, refusal)
         scale = vocabulary.channels[channel]
