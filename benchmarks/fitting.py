@@ -4,6 +4,7 @@
 """
 
 import argparse
+import statistics
 import sys
 import time
 from collections import Counter
@@ -15,11 +16,13 @@ from scipy.optimize import minimize
 
 from benchmarks import public_data
 from benchmarks.report import Figure, progress, show
+from benchmarks.simulated_histories import first_lives
 from tests import live
 from wearcast.histories.instants import SECOND, parse_time
 from wearcast.studies.local import run_study
 
 CAP = 125  # Remaining cycles above this count as this, as is usual for C-MAPSS.
+BAND = 5  # An honest 90% interval holds the truth within so many points of what its forecasts gave it.
 YEAR = 365.25 * public_data.DAY * SECOND
 GRADES = ["grade1", "grade2", "grade3"]
 
@@ -38,9 +41,9 @@ def validated(name, result):
     yield Figure(f"{name}: RMSE", life["rmse"], "steps", at_most=round(by_age["rmse"], 3), detail="age alone")
     for level in ("50", "90"):
         held, expected = 100 * life[f"coverage_{level}"], 100 * life[f"expected_coverage_{level}"]
-        least = 85 if level == "90" else None
+        band = (round(expected - BAND, 1), round(expected + BAND, 1)) if level == "90" else (None, None)
         detail = f"the forecasts gave it {expected:.1f}%"
-        yield Figure(f"{name}: inside the {level}% interval", held, "%", least, detail=detail)
+        yield Figure(f"{name}: inside the {level}% interval", held, "%", *band, detail=detail)
 
 
 def engines(arguments):
@@ -83,6 +86,30 @@ def lasers(arguments):
     for limit in (10, 6):
         result = fit(public_data.lasers(arguments.folder, limit), "PT250H")
         yield from validated(f"Lasers to {limit}%", result)
+
+
+def simulated_lasers(arguments):
+    """Why the lasers' intervals are narrow: fleets are drawn from their fitted model, which is then true."""
+    fitted = fit(public_data.lasers(arguments.folder, 6), "PT250H")
+    sizes = {name: fitted["sizes"][name] for name in ("damage_states", "rate_classes")}
+    known = {"model": fitted["model"], "fixed": ["damage", "deterioration", "inspections"]}
+    learned = {"structure": {"step": "PT250H", **sizes}}
+
+    def surplus(assets, seed, start):
+        histories = first_lives(fitted["model"], assets, seed, steps=100, inspect_every=1)
+        request = {"type": "fit", "histories": histories, "starts": 1, "max_rounds": 30, **start}
+        life = run_study(request)["validation"]["remaining_life"]
+        return 100 * (life["coverage_90"] - life["expected_coverage_90"])
+
+    for label, start, assets, fleets in (
+        ("true", known, 15, 20),
+        ("fitted", learned, 15, 20),
+        ("fitted", learned, 150, 3),
+    ):
+        points = [surplus(assets, seed, start) for seed in range(fleets)]
+        name = f"{assets} simulated lasers, {label} model: inside the 90% interval, over expected"
+        detail = f"standard deviation {statistics.stdev(points):.1f} over {fleets} fleets"
+        yield Figure(name, statistics.fmean(points), "points", detail=detail)
 
 
 def transplants(arguments):
@@ -140,7 +167,7 @@ def _years(earlier, later):
     return (parse_time(later["time"]) - parse_time(earlier["time"])) / YEAR
 
 
-PARTS = {part.__name__: part for part in (cracks, lasers, transplants, engines)}
+PARTS = {part.__name__: part for part in (cracks, lasers, simulated_lasers, transplants, engines)}
 
 
 def main():
