@@ -42,13 +42,23 @@ def test_every_call_answers_in_its_type(sqlite_api):
         assert supposed["recommendation"]["action"] == "none"
         client.post_failure(asset, START + timedelta(1), cost=480)
         client.post_repair(asset, START + timedelta(2))
-        client.void(asset, found["event"]["id"])
+        client.void_event(asset, found["event"]["id"])
         assert [event["type"] for event in client.events(asset, page_size=1)] == ["failure", "repair"]
-        client.retire(asset)
+        client.retire_asset(asset)
         assert list(client.assets()) == []
         assert client.run_study(STUDY)["cost"]["total"] == pytest.approx(228_237.0276)
         (listed,) = client.studies()
         fits(client.study(fits(listed, types.StudySummary)["id"]), types.Study)
+        client.cancel_study(listed["id"], remove=True)
+        assert list(client.studies()) == []
+        client.put_asset("heater", **SETTINGS | {"model": "air-heater", "strategy": {}}, description="North")
+        assert [one["id"] for one in client.assets(search="nor")] == ["heater"]
+        fits(client.belief("heater"), types.Belief)
+
+
+def test_a_url_without_a_scheme_is_refused_at_once():
+    with pytest.raises(ValueError, match="http://"):
+        Client("127.0.0.1:8000")
 
 
 def test_samples_go_in_batches_and_rejections_keep_their_place(sqlite_api):

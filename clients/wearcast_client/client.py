@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import islice
-from typing import Self, cast
+from typing import Literal, Self, cast
 
 import httpx
 
@@ -29,6 +29,8 @@ class Client:
         retries: int = 5,
         backoff: float = 0.5,
     ) -> None:
+        if not url.lower().startswith(("http://", "https://")):
+            raise ValueError(f"The URL must begin with http:// or https://, which {url!r} does not")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self._service = Transport(
             httpx.Client(base_url=url, headers=headers, timeout=timeout), retries, backoff
@@ -89,12 +91,15 @@ class Client:
         action: t.Action | None = None,
         tag: str | None = None,
         model: str | None = None,
+        search: str | None = None,
+        warned: bool | None = None,
         page_size: int = 500,
     ) -> Iterator[t.Asset]:
         """The fleet, riskiest first."""
-        return self._service.items(path("assets"), action=action, tag=tag, model=model, limit=page_size)
+        wanted = {"action": action, "tag": tag, "model": model, "search": search, "warned": warned}
+        return self._service.items(path("assets"), limit=page_size, **wanted)
 
-    def retire(self, asset: str) -> None:
+    def retire_asset(self, asset: str) -> None:
         self._service.call("DELETE", path("assets", asset))
 
     def post_samples(
@@ -102,7 +107,7 @@ class Client:
         samples: Iterable[t.Sample],
         *,
         asset: str | None = None,
-        replace: bool = False,
+        on_conflict: Literal["reject", "replace"] = "reject",
         batch_size: int = 5000,
     ) -> t.Receipt:
         """Any number of samples, a batch at a time. Without `asset`, each sample names its own.
@@ -113,7 +118,7 @@ class Client:
         if batch_size < 1:
             raise ValueError("batch_size must be at least 1")
         url = path("samples") if asset is None else path("assets", asset, "samples")
-        query = {"on_conflict": "replace" if replace else None}
+        query = {"on_conflict": on_conflict}
         total: t.Receipt = {"accepted": 0, "duplicates": 0, "rejected": []}
         remaining, sent = iter(samples), 0
         while batch := list(islice(remaining, batch_size)):
@@ -174,7 +179,7 @@ class Client:
         query = {"type": type, "since": since, "until": until, "include_voided": include_voided}
         return self._service.items(path("assets", asset, "events"), limit=page_size, **query)
 
-    def void(self, asset: str, event_id: int) -> None:
+    def void_event(self, asset: str, event_id: int) -> None:
         self._service.call("DELETE", path("assets", asset, "events", event_id))
 
     def belief(self, asset: str, *, at: t.Time | None = None, joint: bool = False) -> t.Belief:
@@ -209,8 +214,9 @@ class Client:
         """Newest first."""
         return self._service.items(path("studies"))
 
-    def cancel_study(self, study_id: str) -> None:
-        self._service.call("DELETE", path("studies", study_id))
+    def cancel_study(self, study_id: str, *, remove: bool = False) -> None:
+        """With `remove`, it is also deleted, with its result and its policy."""
+        self._service.call("DELETE", path("studies", study_id), query={"remove": remove})
 
     def run_study(self, request: t.Json, *, progress: Callable[[float], None] | None = None) -> t.Json:
         """Start a study and wait for its result. Raises StudyFailed if it ends without one."""

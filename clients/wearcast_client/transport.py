@@ -71,7 +71,7 @@ class Transport:
             try:
                 response = self.http.send(request)
             except httpx.TransportError as error:
-                if attempt == self._retries or isinstance(error, httpx.UnsupportedProtocol):
+                if attempt == self._retries:
                     raise Unreachable(f"No answer to {request.method} {request.url}: {error!r}") from error
             else:
                 if response.status_code not in _PASSING or attempt == self._retries:

@@ -116,6 +116,7 @@ class BeliefFields(TypedDict):
     size: NotRequired[Json]
     components: NotRequired[dict[str, dict[str, float]]]
     nodes: NotRequired[dict[str, dict[str, float]]]
+    alarm: NotRequired[bool]
 
 
 class Belief(Heading, BeliefFields):

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from wearcast.errors import WearcastError
@@ -39,6 +39,11 @@ class Settings(Environment):
     port: int = Field(8000, ge=0, le=65535)
     workers: int = Field(1, ge=1, le=256, description="Server processes")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _in_any_case(cls, level: object) -> object:
+        return level.lower() if isinstance(level, str) else level
 
     @property
     def names_a_database(self) -> bool:

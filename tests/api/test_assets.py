@@ -182,7 +182,12 @@ def test_the_fleet_is_listed_riskiest_first_and_filtered(api):
     api.tell("young", sample("2024-02-01", 0))
     assert ids(api, warned=True) == ["young"]
     assert ids(api, search="TWIN_") == ["twin_2"]
-    assert api.ok("GET", "/v1/fleet") == {"none": 3, "inspect": 1, "repair": 1, "corrective_repair": 0}
+    assert api.ok("GET", "/v1/fleet")["actions"] == {
+        "none": 3,
+        "inspect": 1,
+        "repair": 1,
+        "corrective_repair": 0,
+    }
 
 
 @pytest.mark.parametrize("later", ["2025-07-01T00:00:00Z", "2025-08-01T00:00:00Z", "2031-01-01T00:00:00Z"])

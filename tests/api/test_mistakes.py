@@ -92,3 +92,14 @@ def test_where_outcomes_are_numbered_from_one_a_number_is_the_name_and_not_the_i
     [rejected] = sqlite_api.ok("POST", "/v1/assets/a/samples", {"samples": samples})["rejected"]
     assert rejected["index"] == 1
     assert [event["value"] for event in sqlite_api.items("/v1/assets/a/events", type="sample")] == ["20"]
+
+
+def test_two_instants_for_one_what_if_are_refused(sqlite_api):
+    sqlite_api.register("a")
+    body = {"events": [], "at": "2025-01-01T00:00:00Z"}
+    assert list(flaws(sqlite_api.post("/v1/assets/a/what-if?at=2024-01-01T00:00:00Z", json=body))) == ["/at"]
+
+
+def test_a_system_without_its_kind_is_told_so(sqlite_api):
+    document = {name: part for name, part in builtin_document("air-heater").items() if name != "kind"}
+    assert list(flaws(sqlite_api.put("/v1/models/m", json=document))) == ["/kind"]

@@ -93,6 +93,13 @@ def test_an_index_counts_once_its_step_is_over(operator):
     assert operator.actions("2030-01-31", "2030-02-01", "2030-09-01") == ["none", "inspect", "inspect"]
 
 
+def test_a_high_index_that_does_not_count_yet_is_in_the_reason(sqlite_api):
+    sqlite_api.register("a", strategy={"inspect": {"rule": "monitor", "at_least": 0.6}})
+    advice = sqlite_api.tell("a", sample("2025-06-05", 0.9))["recommendation"]
+    assert (advice["action"], advice["next_action"], advice["checks"][0]["value"]) == ("none", "inspect", 0.9)
+    assert "shm reads 0.9 so far, against the limit of 0.6" in advice["reason"]
+
+
 def test_an_index_counts_once_its_step_holds_enough_samples(operator):
     samples = [sample(f"2030-01-01T00:{minute:02}:00Z", 0.6) for minute in range(40)]
     rule = {"rule": "monitor", "at_least": 0.6}

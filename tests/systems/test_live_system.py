@@ -151,7 +151,7 @@ def test_warnings_reach_the_answer(sqlite_api):
         (repair("2025-02-01", component="fan"), "/component"),
         (repair("2025-02-01", component="honeycomb", method="wash"), "/method"),
         (inspection("2025-02-01", "loose", component="honeycomb"), "/outcome"),
-        (failure("2025-02-01"), "/type"),
+        (failure("2025-02-01"), ""),
     ],
 )
 def test_work_that_does_not_fit_a_system_is_refused(sqlite_api, event, pointer):

@@ -57,11 +57,19 @@ class Asset(Answer):
     status: Status
 
 
-class FleetCounts(Answer):
+class AssetPage(Page[Asset]):
+    pass
+
+
+class ActionCounts(Answer):
     none: int = Field(examples=[34])
     inspect: int = Field(examples=[4])
     repair: int = Field(examples=[1])
     corrective_repair: int = Field(examples=[1])
+
+
+class FleetCounts(Answer):
+    actions: ActionCounts
 
 
 async def _if_match(
@@ -118,7 +126,7 @@ def retire_asset(asset_id: AssetId, twins: TheTwins, if_match: IfMatch) -> None:
 
 
 @router.get(
-    "/v1/assets", response_model=Page[Asset], responses={304: {"description": "The page has not changed"}}
+    "/v1/assets", response_model=AssetPage, responses={304: {"description": "The page has not changed"}}
 )
 def list_assets(
     twins: TheTwins,
@@ -128,9 +136,7 @@ def list_assets(
     if_none_match: Annotated[str, Header(description="The ETag last seen")] = "",
 ) -> Response:
     """The fleet, riskiest first, true as of now."""
-    body = (
-        Page[Asset].model_validate(fleet.list_fleet(twins, wanted, limit, cursor)).model_dump_json().encode()
-    )
+    body = AssetPage.model_validate(fleet.list_fleet(twins, wanted, limit, cursor)).model_dump_json().encode()
     tag = hashlib.blake2b(body, digest_size=12).hexdigest()
     headers = {"ETag": f'"{tag}"', "Cache-Control": "no-cache"}
     if {tag, "*"} & set(_tags(if_none_match)):
@@ -141,7 +147,7 @@ def list_assets(
 @router.get("/v1/fleet", response_model=FleetCounts)
 def count_assets(twins: TheTwins, wanted: Wanted) -> Json:
     """How many assets each action is recommended for."""
-    return fleet.count_fleet(twins, wanted)
+    return {"actions": fleet.count_fleet(twins, wanted)}
 
 
 def _with_etag(asset: Json, response: Response) -> Json:

@@ -21,6 +21,10 @@ router = APIRouter(prefix="/v1/assets/{id}/events", tags=["events"])
 _CSV_EXAMPLE = ",".join(COLUMNS) + "\r\nt07-blade-a,sample,2025-03-01T12:00:00Z,shm,0.12,good,,,,,,\r\n"
 
 
+class EventPage(Page[StoredEvent]):
+    pass
+
+
 async def _selection(
     labels: Annotated[list[EventLabel] | None, Query(alias="type", description="May be repeated")] = None,
     since: Annotated[QueryTime | None, Query(description="Inclusive")] = None,
@@ -35,7 +39,7 @@ async def _selection(
 
 @router.get(
     "",
-    response_model=Page[StoredEvent],
+    response_model=EventPage,
     response_model_exclude_unset=True,
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}, "example": _CSV_EXAMPLE}}}},
 )

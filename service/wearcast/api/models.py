@@ -30,6 +30,10 @@ class StoredModel(ModelVersion):
     warnings: list[Notice] = Field(examples=[[]])
 
 
+class ModelPage(Page[ModelVersion]):
+    pass
+
+
 @router.put(
     "/{name}",
     status_code=201,
@@ -44,7 +48,7 @@ def put_model(name: ModelName, body: JsonBody, twins: TheTwins, response: Respon
     return stored
 
 
-@router.get("", response_model=Page[ModelVersion])
+@router.get("", response_model=ModelPage)
 def list_models(twins: TheTwins, limit: Limit = 100, cursor: Cursor = None) -> Json:
     """The latest version of each model, by name."""
     return models.list_models(twins, limit, cursor)

@@ -53,6 +53,10 @@ class Study(StudySummary):
     result: dict[str, Any] | None = described_by("wearcast.studies.schemas:StudyResult")
 
 
+class StudyPage(Page[StudySummary]):
+    pass
+
+
 @router.post(
     "",
     status_code=202,
@@ -74,7 +78,7 @@ def start_study(
     return study
 
 
-@router.get("", response_model=Page[StudySummary])
+@router.get("", response_model=StudyPage)
 def list_studies(
     twins: TheTwins, status: Status | None = None, limit: Limit = 100, cursor: Cursor = None
 ) -> Json:

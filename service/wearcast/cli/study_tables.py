@@ -34,7 +34,8 @@ def _search(result: Json) -> Iterable[Table | str]:
     def labels(family: Json) -> list[str]:
         parameters = ", ".join(f"{path} {_plain(value)}" for path, value in family["parameters"].items())
         edge = " (at the edge of its range)" if family["on_boundary"] else ""
-        return [family["name"], "yes" if family["use_monitoring"] else "no", parameters + edge]
+        about = "" if family["description"] == "as given" else f" ({family['description']})"
+        return [family["name"] + about, "yes" if family["use_monitoring"] else "no", parameters + edge]
 
     families = sorted(result["families"], key=lambda family: family["cost"]["total"])
     yield _table(
@@ -67,16 +68,23 @@ def _sweep(result: Json) -> Iterable[Table | str]:
     for point in result["points"]:
         name, found = point["label"] or _plain(point["value"]), point["result"]
         for choice in found.get("families", [found]):
-            family = (
-                f"{choice['name']}{'' if choice['use_monitoring'] else ', no monitoring'}"
-                if "name" in choice
-                else ""
-            )
+            family = _strategy_name(choice)
             rows.append(([name, family], choice["cost"]))
             if choice.get("true_cost"):
-                rows.append(([name, f"{family}, under the true model"], choice["true_cost"]))
+                rows.append(
+                    ([name, f"{family}, under the true model".removeprefix(", ")], choice["true_cost"])
+                )
     parameter = result["parameter"]
-    yield _table([parameter if isinstance(parameter, str) else "point", "family"], rows)
+    headings = [parameter if isinstance(parameter, str) else "point", "strategy"]
+    width = 2 if any(labels[1] for labels, _ in rows) else 1
+    yield _table(headings[:width], [(labels[:width], cost) for labels, cost in rows])
+
+
+def _strategy_name(choice: Json) -> str:
+    """Of a family's winner or a policy. An evaluated strategy is the request's own, and needs none."""
+    if "name" in choice:
+        return f"{choice['name']}{'' if choice['use_monitoring'] else ', no monitoring'}"
+    return json.dumps(choice["strategy"]) if "strategy" in choice else ""
 
 
 def _fit(result: Json) -> Iterable[Table | str]:

@@ -28,6 +28,7 @@ class Situation(NamedTuple):
     owed_from: int  # Scheduled steps from this one on are still unanswered.
     alarms: Mapping[str, Alarm]  # By the key of the rule that they met
     findings: Mapping[str, float]  # By inspection method: the worst since the last repair
+    early_alarms: Mapping[str, float] = {}  # By key: the mean of an index with too few samples to count yet
 
 
 class Watch(Protocol):

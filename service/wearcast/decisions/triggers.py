@@ -72,9 +72,13 @@ class MonitorLimit(_Trigger):
         limit = _named(sensor, self.low if rising else self.high)
         alarm = situation.alarms.get(self.key)
         if alarm is None:
-            return self._check(
-                None, limit, False, f"{self.monitor} has no unanswered reading at {_shown(limit)}"
-            )
+            detail = f"{self.monitor} has no unanswered reading at {_shown(limit)}"
+            if (early := situation.early_alarms.get(self.key)) is not None:
+                detail = (
+                    f"{self.monitor} reads {_shown(early)} so far, against the limit of {_shown(limit)}, but "
+                    "counts only once this step has all its samples or is over"
+                )
+            return self._check(early, limit, False, detail)
         value = _named(sensor, alarm.value)
         date = format_date(situation.calendar.start_of(alarm.last_step))
         detail = (

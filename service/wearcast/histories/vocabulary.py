@@ -37,7 +37,7 @@ class Refusal(InvalidInput):
     """An event that can't be taken. A batch reports the reason and goes on."""
 
     def __init__(self, reason: Reason, field: str, detail: str) -> None:
-        super().__init__([Flaw(f"/{field}", detail)])
+        super().__init__([Flaw(field and f"/{field}", detail)])
         self.reason, self.detail = reason, detail
         self.args = (reason, field, detail)
 
@@ -60,7 +60,8 @@ class Scale:
 
     def number(self, value: object, field: str) -> float:
         if not isinstance(value, int | float) or isinstance(value, bool) or not -1e308 <= value <= 1e308:
-            raise Refusal("invalid_value", field, f"{_quoted(value)} is not a finite number")
+            what = "text, not a number" if isinstance(value, str) else "not a finite number"
+            raise Refusal("invalid_value", field, f"{_quoted(value)} is {what}")
         if value < self.least:
             raise Refusal(
                 "invalid_value", field, f"{value:g} is impossible: it must be at least {self.least:g}"
@@ -130,7 +131,7 @@ class Vocabulary:
             self._known(event.source, self.repairs, "repair")
         elif not self.can_fail:
             raise Refusal(
-                "invalid_value", "type", "This model has no fault state; record the alarm and the repair"
+                "invalid_value", "", "This model has no fault state; record the alarm and the repair"
             )
         return event
 

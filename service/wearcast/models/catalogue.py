@@ -45,6 +45,8 @@ def _compiled(text: str) -> Model:
 
 def _parsed(document: object) -> ModelDocument:
     kind = document.get("kind", "component") if isinstance(document, dict) else "component"
+    if kind == "component" and isinstance(document, dict) and "components" in document:
+        raise InvalidInput.at("/kind", "Must be system, in a document that has components")
     if kind not in ("component", "system"):
         raise InvalidInput.at("/kind", "Must be one of: component, system")
     return parse(SystemDocument, document) if kind == "system" else parse(ComponentDocument, document)

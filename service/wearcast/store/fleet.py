@@ -1,6 +1,6 @@
 """Queries on the fleet's statuses."""
 
-from collections.abc import Iterable
+from itertools import chain
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -12,7 +12,7 @@ from wearcast.store.assets import AssetRow
 from wearcast.store.statements import upsert
 from wearcast.store.tables import assets, statuses, tags
 
-_PUT = upsert(statuses)
+_PUT = upsert(statuses, rows=2)
 
 Position = tuple[float, int]  # Where an asset stands in the fleet's order
 
@@ -37,13 +37,13 @@ class Member(NamedTuple):
     position: Position
 
 
-def put(connection: Connection, key: int, periods: Iterable[Period]) -> None:
+def put(connection: Connection, key: int, periods: tuple[Period, Period]) -> None:
     """The status in the present step, and in the next."""
     rows = (
         (key, ahead, since, until, -status["failure_probability"], status["action"], to_json(status).decode())
         for ahead, (since, until, status) in enumerate(periods)
     )
-    _PUT.run_many(connection, rows)
+    _PUT.run(connection, *chain.from_iterable(rows))
 
 
 def periods(connection: Connection, key: int) -> list[Period]:

@@ -20,7 +20,7 @@ class Prepared:
         self._compiled: dict[str, str] = {}
 
     def run(self, connection: Connection, *values: Any) -> DBAPICursor:
-        cursor = connection.connection.cursor()
+        cursor = self._cursor(connection)
         cursor.execute(self._sql(connection.dialect), values)
         return cursor
 
@@ -33,7 +33,14 @@ class Prepared:
         if len(values) == 1:  # psycopg would set up a pipeline for it.
             self.run(connection, *values[0])
         elif values:
-            connection.connection.cursor().executemany(self._sql(connection.dialect), values)
+            self._cursor(connection).executemany(self._sql(connection.dialect), values)
+
+    def _cursor(self, connection: Connection) -> DBAPICursor:
+        """One for each statement and connection: psycopg's remembers how to convert its values."""
+        kept: dict[Prepared, DBAPICursor] = connection.info
+        if self not in kept:
+            kept[self] = connection.connection.cursor()
+        return kept[self]
 
     def _sql(self, dialect: Dialect) -> str:
         if dialect.name not in self._compiled:
@@ -51,15 +58,15 @@ def insert_into(table: Table, dialect: Dialect) -> sqlite.Insert | postgresql.In
     return sqlite.insert(table) if dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def upsert(table: Table) -> Prepared:
-    """Inserts whole rows, each in place of the one with the same primary key."""
-    names = table.columns.keys()
+def upsert(table: Table, rows: int = 1) -> Prepared:
+    """Inserts so many whole rows at once, each in place of the one with the same primary key."""
+    values = [{c.name: bindparam(f"{c.name}_{row}", type_=c.type) for c in table.c} for row in range(rows)]
 
     def build(dialect: Dialect) -> ClauseElement:
-        statement = insert_into(table, dialect).values({name: bindparam(name) for name in names})
+        statement = insert_into(table, dialect).values(values)
         changes = {
             column.name: statement.excluded[column.name] for column in table.c if not column.primary_key
         }
         return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
 
-    return Prepared(build, *names)
+    return Prepared(build, *(value.key for row in values for value in row.values()))

@@ -214,6 +214,7 @@ class ComponentTracker:
             owed_from=agenda.owed_from("inspect"),
             alarms=agenda.alarms,
             findings=agenda.findings,
+            early_alarms=state.early_alarms,
         )
 
     def _meeting(self, watch: Watch, tallies: Tallies) -> evidence.Reading | None:

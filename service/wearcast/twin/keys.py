@@ -43,7 +43,9 @@ def create_key(
     row = KeyRow(key_id, labels.name, role.value, labels.tag, _digest(key), twins.now(), None)
     with twins.database.write() as connection:
         if not keys.add(connection, row):
-            raise Conflict(f"A key is already called {row.name!r}; the log must be able to tell them apart")
+            raise Conflict(
+                f"A key is or was called {row.name!r}. A name is never used again, since events record it"
+            )
     return key, row
 
 

@@ -39,10 +39,12 @@ def report_at(twins: Twins, asset_id: str, at: Instant | None = None) -> Report:
 def what_if(twins: Twins, asset_id: str, body: object, at: Instant | None = None) -> Json:
     """The answers with further events, each in place of a stored one of the same identity."""
     request = parse(WhatIf, body)
+    if None not in (at, request.at) and at != request.at:
+        raise InvalidInput.at("/at", "Is given in the query and, differently, in the body")
+    at = at if request.at is None else request.at
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
         supposed = _supposed(ledger, request.events)
-        at = at if request.at is None else request.at
         if at is None and supposed and supposed[-1].time > ledger.present:
             at = supposed[-1].time
         at = _instant(ledger, at)
