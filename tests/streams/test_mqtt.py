@@ -22,6 +22,7 @@ from wearcast.feeds.mqtt.payloads import Envelope, samples_in
 from wearcast.feeds.settings import MqttSettings
 from wearcast.histories.instants import SECOND
 from wearcast.settings import BadSetting
+from wearcast.store import changes
 from wearcast.twin.ingest import Sample
 
 JUNE = 1748779200  # 2025-06-01T12:00:00Z
@@ -104,6 +105,17 @@ def test_the_retained_recommendation_follows_every_kind_of_change(api, broker, c
         api.ok("DELETE", "/v1/assets/a")
         clock.set("2025-07-01T00:00:00Z")
         eventually(lambda: retained("pump%2B1")["action"] == "inspect" and not retained())
+
+
+def test_an_asset_that_a_restore_takes_away_holds_up_no_other(sqlite_api, broker, monkeypatch):
+    register(sqlite_api, "gone")
+    standings = changes.standings
+    with bridged(sqlite_api, broker):
+        eventually(lambda: broker.retained("wearcast/gone/recommendation"))
+        monkeypatch.setattr(changes, "standings", lambda c: [row for row in standings(c) if row[0] != "gone"])
+        register(sqlite_api)
+        eventually(lambda: broker.retained("wearcast/a/recommendation"))
+        eventually(lambda: not broker.retained("wearcast/gone/recommendation"))
 
 
 @both_versions

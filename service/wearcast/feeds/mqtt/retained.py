@@ -57,6 +57,7 @@ class Retained:
         with self._twins.database.read() as connection:
             marks = {row[0]: _Mark(row[1], hash(row)) for row in changes.standings(connection)}
         known = self._published
+        marks |= dict.fromkeys(known.keys() - marks.keys(), _Mark(None, 0))  # Gone, as after a restore
         urgent = [name for name, mark in marks.items() if name not in known or known[name][0] != mark.action]
         other = [name for name, old in known.items() if marks[name] != old and marks[name][0] == old.action]
         self._stale = [(name, marks[name]) for name in reversed(urgent + other)]
