@@ -30,7 +30,7 @@ def test_the_demo_shows_every_model_every_action_and_a_finished_study(demo):
     fleet = demo.items("/v1/assets")
     assert {asset["model"] for asset in fleet} == set(builtin_names())
     assert sum("blade" in asset["id"] for asset in fleet) >= 40
-    counts = demo.ok("GET", "/v1/fleet")
+    counts = demo.ok("GET", "/v1/fleet")["actions"]
     assert min(counts["inspect"], counts["repair"]) >= 2
     assert counts["corrective_repair"] >= 1
     assert_scripts_hold(demo)

@@ -7,6 +7,7 @@ import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from markupsafe import escape
 from scipy.stats import binom
 
 from tests.web.browsing import figure, html, rows
@@ -122,6 +123,16 @@ def test_each_rule_is_drawn_from_its_own_check(sqlite_api):
         [check] = [one for one in api.ask(asset, "recommendation")["checks"] if one["rule"] == rule]
         drawn = [trace["y"][-1] for trace in figure(api, f"/assets/{asset}", key).values()]
         assert drawn == pytest.approx([check["value"], check["threshold"]], rel=1e-9), rule
+
+
+@pytest.mark.parametrize(("outcomes", "meant"), [("abcd", "c"), ("1234", "2")])
+def test_a_limit_that_is_a_number_is_drawn_at_the_outcome_that_it_stands_for(sqlite_api, outcomes, meant):
+    model = builtin_document("blade-alarms")
+    model["monitors"]["cms"]["outcomes"] = list(outcomes)
+    sqlite_api.register("a", model, {"repair": {"rule": "monitor", "at_least": 2}})
+    answer = sqlite_api.tell("a", {"type": "sample", "time": stamp(days=1900), "value": meant})
+    assert answer["recommendation"]["action"] == "repair"
+    assert figure(sqlite_api, "/assets/a", "readings-1")["Limit to repair"]["y"] == [meant] * 2
 
 
 def test_what_a_model_implies_is_what_the_twin_expects_of_a_new_asset(sqlite_api):
@@ -258,6 +269,7 @@ def test_a_fit_shows_its_validation_and_leads_to_storing_its_model(sqlite_api):
     limits = {"validation_folds": 2, "starts": 1, "max_rounds": 3}
     request = {"type": "fit", "model": "blade-alarms", "histories": [history(40 + 7 * n) for n in range(6)]}
     result = finished(sqlite_api, request | limits)
+    assert f"<p>{escape(result['validation']['summary'])}</p>" in html(sqlite_api, "/studies/s")
     calibration = figure(sqlite_api, "/studies/s", "calibration")["This model"]
     assert calibration["y"] == [one["observed"] for one in result["validation"]["calibration"]]
     scores = {row[0]: row[1] for row in rows(sqlite_api, "/studies/s", "validation")}

@@ -1,9 +1,11 @@
 """An operator's journeys, in Chromium."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
-from tests.web.browsing import charts_drawn, click
+from tests.web.browsing import charts_drawn, click, html
 from wearcast.web import fleet
 
 ON_SCHEDULE = {
@@ -45,6 +47,7 @@ def test_an_empty_fleet_leads_to_the_first_asset(page, sqlite_api):
 
 def test_registering_never_replaces_an_asset(page, sqlite_api):
     before = sqlite_api.register("a")
+    page.refusals.append(412)
     page.goto("/new/asset")
     page.get_by_label("Id").fill("a")
     page.get_by_label("In service since").fill("2021-03-04")
@@ -186,6 +189,12 @@ def test_a_file_is_previewed_before_it_is_stored(page, sqlite_api):
     click(page, "Import 2 events")
     expect(page.locator("output")).to_contain_text("The file is imported")
     assert [event["value"] for event in sqlite_api.items("/v1/assets/a/events")] == [0.21, 0.25]
+
+
+def test_the_import_form_names_only_parameters_of_its_route(sqlite_api):
+    route = sqlite_api.ok("GET", "/openapi.json")["paths"]["/v1/imports"]["post"]
+    fields = set(re.findall(r'<(?:input|select|textarea)[^>]* name="(\w+)"', html(sqlite_api, "/import")))
+    assert fields - {parameter["name"] for parameter in route["parameters"]} == {"file"}
 
 
 def test_settings_never_overwrite_what_someone_else_has_changed(page, sqlite_api):

@@ -50,7 +50,7 @@ async def sign_in(request: Request, twins: TheTwins) -> Response:
     return response
 
 
-def _onward(request: Request) -> Response:
+def _onward(request: Request) -> RedirectResponse:
     """To the page that was asked for, if that is one of this server's."""
     asked = request.query_params.get("next", "")
     return RedirectResponse(asked if _OWN_ADDRESS.fullmatch(asked) else "/", 303)

@@ -11,7 +11,7 @@ from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import format_time
 from wearcast.models.catalogue import Model
 from wearcast.models.component import ComponentModel
-from wearcast.models.sensors import Grades
+from wearcast.models.sensors import Grades, outcome_index
 from wearcast.models.system import SystemModel
 from wearcast.web.assets.timeline import Timeline
 from wearcast.web.formats import amount, with_unit
@@ -147,12 +147,13 @@ def _monitors(model: Model) -> list[tuple[str, tuple[str, ...], str | None]]:
     ]
 
 
-def _reading_limits(strategy: Json, monitor: str, outcomes: Sequence[str]) -> Iterator[tuple[str, object]]:
+def _reading_limits(strategy: Json, monitor: str, outcomes: tuple[str, ...]) -> Iterator[tuple[str, object]]:
     for decision in _DECISIONS:
         for rule in leaves(strategy.get(decision)):
             if rule["rule"] == "monitor" and rule.get("channel") in (None, monitor):
                 limit = rule["at_most"] if rule.get("at_least") is None else rule["at_least"]
-                yield decision, outcomes[int(limit)] if outcomes and not isinstance(limit, str) else limit
+                grade = outcome_index(outcomes, limit)
+                yield decision, limit if grade is None else outcomes[grade]
 
 
 def rule_charts(model: Model, strategy: Json, past: Timeline) -> Iterator[Chart]:

@@ -14,7 +14,6 @@ from wearcast.models.component import ComponentModel
 from wearcast.models.duration import DAY
 from wearcast.models.system import SystemModel
 from wearcast.store import lookups, models
-from wearcast.store.assets import find as find_asset
 from wearcast.store.log import Selection
 from wearcast.twin import assets, events, questions
 from wearcast.twin.ledger import Ledger
@@ -112,12 +111,6 @@ def register_page(request: Request, twins: TheTwins, model: Name | None = None) 
         row = require_model(connection, model or ("blade-shm" if "blade-shm" in names else names[0]))
         choices = Choices(twins.model(connection, row.name, row.version))
     return render(request, "asset_new.html", names=names, model=row, choices=choices)
-
-
-@router.get("/new/asset/check")
-def check_new_id(twins: TheTwins, asset_id: Annotated[Name, Query(alias="id")]) -> Json:
-    with twins.database.read() as connection:
-        return {"taken": find_asset(connection, asset_id) is not None}
 
 
 @router.get("/assets/{id}/settings")

@@ -11,8 +11,9 @@ export class Problem extends Error {
 }
 
 /** The answer: parsed if it is JSON, else its text. Throws a Problem. */
-export async function call(method, url, { body, revision } = {}) {
+export async function call(method, url, { body, revision, onlyNew } = {}) {
   const headers = revision === undefined ? {} : { "If-Match": `"${revision}"` };
+  if (onlyNew) headers["If-None-Match"] = "*";
   let response, text;
   try {
     response = await fetch(url, { method, body, headers });
@@ -23,6 +24,7 @@ export async function call(method, url, { body, revision } = {}) {
   }
   const answer = text && response.headers.get("content-type")?.includes("json") ? JSON.parse(text) : text;
   if (response.ok) return answer;
+  if (onlyNew && response.status === 412) throw Problem.at("/id", "An asset has this id already.");
   const advice = {
     401: "You are signed out. Sign in again in another tab, and what you have typed here is kept.",
     412: "Someone else changed these settings meanwhile. Load the page again to see their change.",

@@ -34,12 +34,6 @@ function filled(path, form, answer) {
   });
 }
 
-/** A PUT would replace an asset that is there, retired or not. */
-async function requireNew(id) {
-  const { taken } = await call("GET", `/new/asset/check?${new URLSearchParams({ id })}`);
-  if (taken) throw Problem.at("/id", "An asset has this id already.");
-}
-
 async function send(form) {
   const { api, done, next, revision } = form.dataset;
   const [method, path] = api.split(" ");
@@ -51,8 +45,7 @@ async function send(form) {
     output.append(...parsed(await call("GET", `${url}?${new URLSearchParams({ body })}`)).body.children);
     return;
   }
-  if ("onlyNew" in form.dataset) await requireNew(form.elements.namedItem("id").value.trim());
-  const answer = await call(method, url, { body, revision });
+  const answer = await call(method, url, { body, revision, onlyNew: "onlyNew" in form.dataset });
   toastOnNextPage([done, ...(answer.warnings ?? []).map((warning) => warning.detail)].join(" ").trim());
   if (next) location.assign(filled(next, form, answer));
   else location.reload();

@@ -81,7 +81,10 @@ function report(done, count, refused) {
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  attempt(form, async () => changeEach(await chosenAssets(), give, "Given to"));
+  attempt(form, async () => {
+    output.replaceChildren();
+    await changeEach(await chosenAssets(), give, "Given to");
+  });
 });
 undo.addEventListener("click", () =>
   attempt(form, () => changeEach([...undoable.values()], takeBack, "Taken back from")),

@@ -52,7 +52,7 @@ function report(summary) {
     row.line,
     row.asset,
     time(row.time),
-    [row.type, row.channel ?? row.method].filter(Boolean).join(" · "),
+    [row.type, row.channel ?? row.method ?? row.component].filter(Boolean).join(" · "),
     row.value ?? row.outcome ?? row.size,
     row.note,
   ]);

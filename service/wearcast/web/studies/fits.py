@@ -28,7 +28,7 @@ def fit(result: Json) -> Findings:
     panels += [_trace(result["trace"]), *implied(model)]
     if result["selection"]:
         panels.append(_selection(result["selection"]))
-    verdict = validation["verdict"] if validation else "This fit was not validated on held-out assets."
+    verdict = validation["summary"] if validation else "This fit was not validated on held-out assets."
     return Findings(figures, panels, warnings=[one["detail"] for one in result["warnings"]], verdict=verdict)
 
 
