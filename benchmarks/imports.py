@@ -211,6 +211,8 @@ def main(rows: int, postgres: bool) -> int:
         with fleet(postgres) as url:
             megabytes, waits = uploaded(url, part, tenth)
     net = {step: cost.seconds - costs["start"].seconds for step, cost in costs.items()}
+    if min(net[step] for step in ("whole", "part", "outcomes", "again")) <= 0:
+        sys.exit("The time to start varies by more than these files take; give more --rows")
 
     def against_bare(what: str, step: str, count: int) -> Figure:
         baseline = costs[f"bare {step}"].seconds
