@@ -29,6 +29,7 @@ from wearcast.api.problems import answer_errors_as_problems
 from wearcast.api.queries import check_query
 from wearcast.api.tracing import Tracing
 from wearcast.background import on_stop_signal, repeating
+from wearcast.feeds.notifier import Notifier
 from wearcast.feeds.settings import NotificationSettings
 from wearcast.logs import configure_logging
 from wearcast.settings import Settings
@@ -45,8 +46,7 @@ _ROUTES = (samples, assets, questions, work, events, models, fit, studies, impor
 
 def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
     """Opens and migrates the database. Raises WearcastError if that, or a setting, rules out serving."""
-    study_settings = StudySettings.load()
-    NotificationSettings.load()  # Used as the server starts, when an error could no longer be one line
+    study_settings, notification_settings = StudySettings.load(), NotificationSettings.load()
     twins = open_twins(settings.database_url, clock)
 
     @asynccontextmanager
@@ -55,6 +55,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
             on_stop_signal(app.state.stopping.set),
             repeating(partial(turn_steps, twins), "Turning steps", idle=0.5, busy=0.08),
             working(twins.database, study_settings),
+            app.state.notifier.running(),
         ):
             yield
         twins.database.close()
@@ -69,6 +70,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.twins, app.state.metrics, app.state.stopping = twins, metrics.Metrics(twins), threading.Event()
+    app.state.notifier = Notifier(twins, notification_settings, app.state.stopping)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     answer_errors_as_problems(app)
     app.add_middleware(Gate, twins=twins)

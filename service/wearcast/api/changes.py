@@ -4,18 +4,16 @@ import asyncio
 import math
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, FastAPI, Header, Query, Request
+from fastapi import APIRouter, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from wearcast.api.parameters import TheTwins, holder_of, twins_of
 from wearcast.errors import Unavailable
 from wearcast.feeds.notifier import POLL, Notifier
-from wearcast.feeds.settings import NotificationSettings
 from wearcast.store.changes import Change
 from wearcast.twin import changes, keys
 from wearcast.twin.context import Twins
@@ -34,14 +32,7 @@ class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
 
-@asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    app.state.notifier = Notifier(app.state.twins, NotificationSettings.load(), app.state.stopping)
-    with app.state.notifier.running():
-        yield
-
-
-router = APIRouter(tags=["feeds"], lifespan=_lifespan)
+router = APIRouter(tags=["feeds"])
 
 
 @router.get(
