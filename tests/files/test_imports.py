@@ -278,6 +278,26 @@ def test_a_shuffled_file_sorted_on_disk_gives_the_belief_of_samples_posted_in_or
         assert sqlite_api.ask(asset, "belief") == sqlite_api.ask("posted", "belief") | {"asset": asset}
 
 
+@pytest.mark.parametrize("worst", ["high", "fault"])
+def test_outcomes_and_work_in_bulk_give_what_they_give_when_posted(api, worst):
+    draw, history = random.Random(1), []
+    for number, (time, _) in enumerate(hourly(2500)):
+        history.append(sample(time, worst if number == 1500 else draw.choice(["low", "none", "none"])))
+        if number % 90 == 0:
+            history.append(draw.choice([inspection(time, "d1"), repair(time, cost=5.0), failure(time)]))
+    for asset in ("posted", "a"):
+        api.register(asset, "blade-alarms", {})
+    api.tell("posted", *history)
+    header, *rows = api.get("/v1/assets/posted/events?format=csv").text.splitlines(keepends=True)
+    assert counts(imported(api, header + "".join(rows[::3]), asset="a")) == (len(rows[::3]), 0, {})
+    assert counts(imported(api, header + "".join(rows), asset="a"))[1:] == (len(rows[::3]), {})
+    assert counts(imported(api, header + "".join(rows), asset="a")) == (0, len(rows), {})
+    assert stored(api) == stored(api, "posted")
+    ours, posted = (api.items(f"/v1/assets/{asset}/history") for asset in ("a", "posted"))
+    assert [step | {"events": []} for step in ours] == [step | {"events": []} for step in posted]
+    assert verify_asset(api.twins, "a") is None
+
+
 def test_an_import_lets_live_samples_in_and_can_be_run_again_when_cut_off(api):
     api.register()
     data = ("time,shm\n" + "".join(f"{time},{value}\n" for time, value in hourly(5000))).encode()

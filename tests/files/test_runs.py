@@ -29,3 +29,15 @@ def test_a_run_among_other_samples_and_work_gives_the_same_record(numbers, repai
     times = np.flatnonzero(np.arange(len(numbers)) % every)
     at_once.add_run(Run("x", times, np.array(numbers)[times]), VOCABULARY)
     assert at_once == one_by_one
+
+
+@given(st.lists(st.integers(0, 1), min_size=1, max_size=60), st.integers(0, 60))
+def test_a_run_of_outcomes_gives_the_same_record(indices, repaired_at):
+    vocabulary, names = Vocabulary({"x": Scale(("none", "low", "high"))}, {}, ("repair",)), ("high", "none")
+    one_by_one, at_once = StepRecord(0), StepRecord(0)
+    for record in (one_by_one, at_once):
+        record.add(Event(repaired_at, EventType.REPAIR, "repair"), vocabulary)
+    for time, index in enumerate(indices):
+        one_by_one.add(Event(time, EventType.SAMPLE, "x", None, names[index]), vocabulary)
+    at_once.add_run(Run("x", np.arange(len(indices)), np.array(indices), names), vocabulary)
+    assert at_once == one_by_one

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 from operator import itemgetter
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,15 +39,22 @@ class Event(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Samples of one channel as arrays: numbers of good quality, at rising times."""
+    """Samples of one channel as arrays: of good quality, at rising times."""
 
     channel: str
     times: NDArray[np.int64]
-    numbers: NDArray[np.float64]
+    numbers: NDArray[Any]
+    outcomes: tuple[str, ...] = ()  # If there are any, the numbers are indices into them.
+
+    def values(self) -> list[Any]:
+        """The numbers, or the outcomes' names."""
+        numbers: list[Any] = self.numbers.tolist()
+        return [self.outcomes[index] for index in numbers] if self.outcomes else numbers
 
     def split(self, count: int) -> tuple["Run", "Run"]:
-        channel, times, numbers = self
-        return Run(channel, times[:count], numbers[:count]), Run(channel, times[count:], numbers[count:])
+        channel, times, numbers, outcomes = self
+        before = Run(channel, times[:count], numbers[:count], outcomes)
+        return before, Run(channel, times[count:], numbers[count:], outcomes)
 
 
 IDENTITY = itemgetter(0, 1, 2)

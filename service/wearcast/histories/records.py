@@ -132,15 +132,21 @@ class StepRecord:
         return True
 
     def add_run(self, run: Run, vocabulary: Vocabulary) -> None:
-        """As `add` for each of a run's samples, all of this step."""
-        low, high = vocabulary.channels[run.channel].valid_range
+        """As `add` for each of a run's samples, all of this step. None may report a failure."""
+        scale = vocabulary.channels[run.channel]
+        low, high = scale.valid_range
+        grades = np.array([scale.outcomes.index(outcome) for outcome in run.outcomes], np.int64)
         for passage, end in zip(self.passages, [*(work.time for work in self.work), LATEST], strict=True):
-            (channel, times, numbers), run = run.split(int(run.times.searchsorted(end, "right")))
+            (channel, times, numbers, _), run = run.split(int(run.times.searchsorted(end, "right")))
             if len(times):
                 tally = passage.setdefault(channel, Tally())
                 tally.latest = max(tally.latest, int(times[-1]))
-                is_usable = (low <= numbers) & (numbers <= high)
-                tally.add_all(times[is_usable], numbers[is_usable])
+                if run.outcomes:
+                    tally.add_all(times, grades[numbers])
+                    tally.worst = max(tally.worst, int(grades[numbers].max()))
+                else:
+                    is_usable = (low <= numbers) & (numbers <= high)
+                    tally.add_all(times[is_usable], numbers[is_usable])
 
     def _cut(self, work: Event) -> bool:
         position = bisect_left(self.work, work[:3])

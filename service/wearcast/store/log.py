@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Select, bindparam, insert, select, text, tuple_, update
+from sqlalchemy import ColumnClause, Connection, Select, bindparam, insert, select, text, tuple_, update
 
 from wearcast.histories.events import Event, EventType, Run
 from wearcast.histories.instants import EARLIEST, LATEST, Instant
@@ -21,6 +21,8 @@ _SAMPLE_COLUMNS = ("asset_key", *Event._fields[:6], "received_at", "recorded_by"
 _ADD_SAMPLES = Prepared(
     insert(events).inline().values({n: bindparam(n) for n in _SAMPLE_COLUMNS}), *_SAMPLE_COLUMNS
 )
+_COLUMNS = ("asset_key", *Event._fields, "received_at", "recorded_by")
+_ADD_WORK = Prepared(insert(events).inline().values({n: bindparam(n) for n in _COLUMNS}), *_COLUMNS)
 
 Position = tuple[Instant, int, str, int]  # Where an entry stands in an asset's log
 
@@ -57,25 +59,30 @@ def add_samples(
     _ADD_SAMPLES.run_many(connection, rows)
 
 
+def add_work(connection: Connection, key: int, work: Iterable[Event], now: Instant, by: str | None) -> None:
+    _ADD_WORK.run_many(connection, ((key, w.time, int(w.type), *w[2:], now, by) for w in work))
+
+
 def add_run(connection: Connection, key: int, run: Run, now: Instant, by: str | None) -> None:
     """Many rows to a statement, with what they share given once: that halves the time."""
     mark = "?" if connection.dialect.name == "sqlite" else "%s"
-    pairs = list(chain.from_iterable(zip(run.times.tolist(), run.numbers.tolist(), strict=True)))
+    value = _value_of(run).name
+    pairs = list(chain.from_iterable(zip(run.times.tolist(), run.values(), strict=True)))
     cursor = connection.connection.cursor()
     for start in range(0, len(pairs), 2 * _RUN_ROWS):
         some = pairs[start : start + 2 * _RUN_ROWS]
         statement = (
-            "INSERT INTO events (asset_key, source, received_at, recorded_by, type, quality, time, number) "
+            f"INSERT INTO events (asset_key, source, received_at, recorded_by, type, quality, time, {value}) "
             f"SELECT {mark}, {mark}, {mark}, {mark}, 0, 'good', column1, column2 "
             f"FROM (VALUES {', '.join([f'({mark}, {mark})'] * (len(some) // 2))}) AS run"
         )
         cursor.execute(statement, (key, run.channel, now, by, *some))
 
 
-def samples_along(connection: Connection, key: int, run: Run) -> list[tuple[Instant, float | None, str]]:
-    """Time, number and quality of its channel's samples in the run's span; at most one more than it has."""
+def samples_along(connection: Connection, key: int, run: Run) -> list[tuple[Instant, object, str]]:
+    """Time, value and quality of its channel's samples in the run's span; at most one more than it has."""
     span = events.c.time.between(int(run.times[0]), int(run.times[-1]))
-    query = select(events.c.time, events.c.number, events.c.quality).where(events.c.asset_key == key, span)
+    query = select(events.c.time, _value_of(run), events.c.quality).where(events.c.asset_key == key, span)
     query = query.where(events.c.type == 0, events.c.source == run.channel, events.c.void == 0)
     return list(map(tuple, connection.execute(query.order_by(events.c.time).limit(len(run.times) + 1)).all()))
 
@@ -137,6 +144,10 @@ def stream(connection: Connection, key: int, selection: Selection) -> Iterator[E
         if len(entries) < _PAGE:
             return
         after = entries[-1].position
+
+
+def _value_of(run: Run) -> ColumnClause[Any]:
+    return events.c.outcome if run.outcomes else events.c.number
 
 
 def _entries(key: int) -> Select[Any]:

@@ -1,5 +1,6 @@
 """Use cases: recording inspections, repairs and failures; reading and voiding any event."""
 
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from pydantic import Field, TypeAdapter
@@ -9,11 +10,12 @@ from wearcast.errors import Conflict, NotFound
 from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import format_time
-from wearcast.histories.vocabulary import Vocabulary
+from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.store import log
 from wearcast.store.log import Entry, Selection
 from wearcast.twin import paging
 from wearcast.twin.context import Twins
+from wearcast.twin.ingest import Receipt
 from wearcast.twin.ledger import Ledger
 
 _POSITION = TypeAdapter[log.Position](
@@ -50,6 +52,34 @@ def take_work(ledger: Ledger, event: Event, by: str | None) -> tuple[Entry, bool
     entry = log.add(ledger.connection, ledger.asset.key, event, ledger.now, by)
     ledger.absorb([event])
     return entry, True
+
+
+def take_plain_work(ledger: Ledger, work: Sequence[Event], receipt: Receipt, by: str | None) -> list[int]:
+    """The quick way in for bulk. Takes what is new or a duplicate.
+
+    Returns the indices of the other events, which are for `take_work` to judge one by one.
+    """
+    stored = log.standing_at(ledger.connection, ledger.asset.key, {event.time for event in work})
+    known = {IDENTITY(entry.event): entry.event for entry in stored}
+    new, left = [], []
+    for index, event in enumerate(work):
+        try:
+            ledger.check_time(event.time)
+        except Refusal:
+            left.append(index)
+            continue
+        if IDENTITY(event) not in known:
+            known[IDENTITY(event)] = event
+            new.append(event)
+        elif known[IDENTITY(event)] == event:
+            receipt.duplicates += 1
+        else:
+            left.append(index)
+    if new:
+        log.add_work(ledger.connection, ledger.asset.key, new, ledger.now, by)
+        ledger.absorb(new)
+        receipt.accepted += len(new)
+    return left
 
 
 def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = None) -> None:

@@ -131,10 +131,10 @@ def take_runs(ledger: Ledger, runs: Iterable[Run], receipt: Receipt, by: str | N
         may_be_stored = run.times[0] <= ledger.head.record.latest
         stored = log.samples_along(ledger.connection, ledger.asset.key, run) if may_be_stored else []
         if not stored and _is_valid(ledger, run):
-            taken.append(run._replace(numbers=run.numbers + 0.0))  # Makes 0.0 of -0.0.
+            taken.append(run._replace(numbers=run.numbers + 0))  # Makes 0.0 of -0.0.
             log.add_run(ledger.connection, ledger.asset.key, taken[-1], ledger.now, by)
             receipt.accepted += len(run.times)
-        elif stored == list(zip(run.times.tolist(), run.numbers.tolist(), repeat("good"))):
+        elif stored == list(zip(run.times.tolist(), run.values(), repeat("good"))):
             receipt.duplicates += len(stored)
         else:
             left.add(run.channel)
@@ -146,9 +146,13 @@ def take_runs(ledger: Ledger, runs: Iterable[Run], receipt: Receipt, by: str | N
 def _is_valid(ledger: Ledger, run: Run) -> bool:
     """Each check is against a bound, so the extremes stand for all."""
     try:
-        for time, number in ((int(run.times[0]), run.numbers.min()), (int(run.times[-1]), run.numbers.max())):
-            ledger.check_time(time)
-            if ledger.vocabulary.sample(time, run.channel, float(number)).number is None:
+        ledger.check_time(int(run.times[0]))
+        ledger.check_time(int(run.times[-1]))
+        for value in run.outcomes or (float(run.numbers.min()), float(run.numbers.max())):
+            event = ledger.vocabulary.sample(0, run.channel, value)
+            if event.outcome in ledger.vocabulary.channels[event.source].failure_reports:
+                return False  # It cuts its step, as work does.
+            if event.number is None and not run.outcomes:
                 return False
     except Refusal:
         return False

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
@@ -12,6 +13,7 @@ from wearcast.documents import parse
 from wearcast.errors import Conflict, InvalidInput
 from wearcast.feeds.files.pieces import QUALITIES, SAMPLE, Glossary, Samples, Work
 from wearcast.feeds.files.sorting import WORK, SortedEvents
+from wearcast.feeds.files.stamps import Mask
 from wearcast.histories.event_documents import (
     FailureDocument,
     InspectionDocument,
@@ -21,7 +23,7 @@ from wearcast.histories.events import Event, EventType, Run
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.twin.context import Twins
-from wearcast.twin.events import take_work
+from wearcast.twin.events import take_plain_work, take_work
 from wearcast.twin.ingest import Receipt, Rejection, Sample, take_runs, take_samples
 from wearcast.twin.ledger import Ledger
 
@@ -29,7 +31,7 @@ TRANSACTION_SECONDS = 0.2
 _REST = 0.1  # After a transaction, as a share of its time. No lock is fair to those who wait for it.
 # A transaction's size is counted in samples, and follows the time that the one before it took.
 _SMALLEST, _FIRST, _LARGEST = 500, 2_000, 40_000
-_WORK_WEIGHT, _ASSET_WEIGHT = 100, 300
+_WORK_WEIGHT, _ASSET_WEIGHT = 20, 300
 _DOCUMENTS: dict[EventType, Any] = {
     EventType.INSPECTION: InspectionDocument,
     EventType.REPAIR: RepairDocument,
@@ -78,8 +80,7 @@ class Storer:
                     continue
                 before = receipt.accepted
                 # Work goes first: work that came after the samples around it would have them read again.
-                for place in part["number"][part["channel"] == WORK]:
-                    self._take_work(ledger, self.events.work_at(place), receipt)
+                self._take_work(ledger, part["number"][part["channel"] == WORK].tolist(), receipt)
                 self._take_samples(ledger, part[part["channel"] != WORK], receipt)
                 if receipt.accepted > before and not self.dry_run:
                     ledger.publish()
@@ -88,24 +89,28 @@ class Storer:
         return receipt, time.monotonic() - began
 
     def _take_samples(self, ledger: Ledger, samples: Samples, receipt: Receipt) -> None:
-        """Good numbers, each alone at its instant, go in as arrays where they can; the rest one by one."""
+        """Good samples, each alone at its instant, go in as arrays where they can; the rest one by one."""
         samples = samples.take(samples["channel"].argsort(kind="stable"))
         channels, times = samples["channel"], samples["time"]
-        is_odd = (samples["outcome"] != 0) | (samples["quality"] != 0)
+        is_odd = samples["quality"] != 0
         repeats = (times[1:] == times[:-1]) & (channels[1:] == channels[:-1])
         is_odd[1:] |= repeats
         is_odd[:-1] |= repeats
         plain = {code: (channels == code) & ~is_odd for code in np.unique(channels[~is_odd]).tolist()}
-        runs = [
-            Run(self.glossary.names[code], times[rows], samples["number"][rows])
-            for code, rows in plain.items()
-        ]
+        runs = [self._run(code, samples, rows) for code, rows in plain.items()]
         for channel in take_runs(ledger, runs, receipt, self.by):
             is_odd |= plain[self.glossary.code(channel)]
         if is_odd.any():
             take_samples(
                 ledger, self._samples(ledger.asset.id, samples[is_odd]), receipt, self.replace, self.by
             )
+
+    def _run(self, channel: int, samples: Samples, rows: Mask) -> Run:
+        names, times, codes = self.glossary.names, samples["time"][rows], samples["outcome"][rows]
+        if not codes.any():
+            return Run(names[channel], times, samples["number"][rows])
+        distinct, indices = np.unique(codes, return_inverse=True)
+        return Run(names[channel], times, indices, tuple(names[code] for code in distinct.tolist()))
 
     def _samples(self, asset: str, samples: Samples) -> list[Sample]:
         names = self.glossary.names
@@ -119,18 +124,29 @@ class Storer:
         )
         return list(map(Sample._make, rows))
 
-    def _take_work(self, ledger: Ledger, work: Work, receipt: Receipt) -> None:
-        try:
-            _, is_new = take_work(ledger, _event(work, ledger.vocabulary), self.by)
-        except Refusal as refusal:
-            receipt.rejected.append(Rejection(work.line, refusal.reason, refusal.detail))
-        except InvalidInput as error:
-            receipt.rejected.append(Rejection(work.line, "invalid_value", str(error).removeprefix("/")))
-        except Conflict as error:
-            receipt.rejected.append(Rejection(work.line, "conflict", str(error)))
-        else:
-            receipt.accepted += is_new
-            receipt.duplicates += not is_new
+    def _take_work(self, ledger: Ledger, places: list[float], receipt: Receipt) -> None:
+        lines, events = [], []
+        for work in map(self.events.work_at, places):
+            with _rejecting(work.line, receipt):
+                events.append(_event(work, ledger.vocabulary))
+                lines.append(work.line)
+        for index in take_plain_work(ledger, events, receipt, self.by):
+            with _rejecting(lines[index], receipt):
+                _, is_new = take_work(ledger, events[index], self.by)
+                receipt.accepted += is_new
+                receipt.duplicates += not is_new
+
+
+@contextmanager
+def _rejecting(line: int, receipt: Receipt) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        receipt.rejected.append(Rejection(line, refusal.reason, refusal.detail))
+    except InvalidInput as error:
+        receipt.rejected.append(Rejection(line, "invalid_value", str(error).removeprefix("/")))
+    except Conflict as error:
+        receipt.rejected.append(Rejection(line, "conflict", str(error)))
 
 
 def _event(work: Work, vocabulary: Vocabulary) -> Event:
