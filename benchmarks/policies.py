@@ -33,7 +33,7 @@ def solve(fields: dict) -> tuple[dict, dict, float, float, float]:
     brief = LocalSources().model("offshore-seasons") | {"lifetime_steps": 12}
     run_study({"type": "policy", "model": brief, "lifetimes": 16})
     policies, started, cpu_started = {}, time.perf_counter(), time.process_time()
-    result = run_study({"type": "policy", "lifetimes": 100_000, **fields}, workers=2, policies=policies)
+    result = run_study({"type": "policy", "lifetimes": 100_000, **fields}, threads=2, policies=policies)
     took, cpu = time.perf_counter() - started, time.process_time() - cpu_started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return result, policies, took, cpu, peak / 1e9
@@ -42,7 +42,7 @@ def solve(fields: dict) -> tuple[dict, dict, float, float, float]:
 def per_life(request: dict, policies: dict) -> tuple[float, float]:
     """The least CPU seconds of NumPy, at its best size, and of a whole study. They take turns."""
     baseline = NumpyLives(prepare(request, LocalSources(policies)).trial)
-    study = partial(run_study, request | {"lifetimes": SIMULATED_LIVES}, workers=1, policies=policies)
+    study = partial(run_study, request | {"lifetimes": SIMULATED_LIVES}, threads=1, policies=policies)
     theirs, ours = [], []
     with threadpool_limits(1):
         for _ in range(ROUNDS):

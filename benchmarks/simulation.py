@@ -43,13 +43,13 @@ def per_life(request: dict, lives: int, sizes: tuple[int, ...]) -> tuple[float, 
     theirs, ours = [], []
     for _ in range(ROUNDS):
         theirs += [seconds(partial(baseline.run, 0, 0, size)) / size for size in sizes]
-        ours.append(seconds(partial(run_study, request | {"lifetimes": lives}, workers=1)) / lives)
+        ours.append(seconds(partial(run_study, request | {"lifetimes": lives}, threads=1)) / lives)
     return min(theirs), min(ours)
 
 
 def two_cores() -> Figure:
     request = ALARMS | {"lifetimes": 200_000}
-    runs = [partial(run_study, request, workers=workers) for workers in (1, 2)]
+    runs = [partial(run_study, request, threads=threads) for threads in (1, 2)]
     rounds = [[seconds(run, time.perf_counter) for run in runs] for _ in range(ROUNDS)]
     one, two = map(min, zip(*rounds, strict=True))
     return Figure("two cores against one", one / two, at_least=1.7, detail=f"{one:.2f} s, {two:.2f} s")
@@ -57,7 +57,7 @@ def two_cores() -> Figure:
 
 def whole_search(baseline_per_life: float) -> list[Figure]:
     started, cpu_started = time.perf_counter(), time.process_time()
-    result = run_study({"type": "optimize", "model": "blade-alarms"}, workers=2)
+    result = run_study({"type": "optimize", "model": "blade-alarms"}, threads=2)
     took, cpu = time.perf_counter() - started, time.process_time() - cpu_started
     allowed = 300_000 * baseline_per_life
     error = max(family["cost"]["std_error"] / family["cost"]["total"] for family in result["families"])
@@ -71,7 +71,7 @@ def whole_search(baseline_per_life: float) -> list[Figure]:
 def memory() -> Figure:
     def peak(lifetimes: int) -> float:
         tracemalloc.start()  # The kernels allocate nothing, so it sees all.
-        run_study(ALARMS | {"lifetimes": lifetimes}, workers=1)
+        run_study(ALARMS | {"lifetimes": lifetimes}, threads=1)
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return most / 1e6

@@ -45,7 +45,7 @@ def lives() -> Iterator[Figure]:
     for readings, limit, strategies in LIVES:
         for name, strategy in strategies.items():
             request = {"type": "evaluate", "model": "air-heater", "strategy": strategy, "readings": readings}
-            result, seconds = timed(partial(run_study, {**request, "lifetimes": 1024}, workers=1))
+            result, seconds = timed(partial(run_study, {**request, "lifetimes": 1024}, threads=1))
             detail = f"1,024 lives; {result['cost']['total']:,.0f} ± {result['cost']['std_error']:,.0f} TL"
             yield Figure(f"life, readings {readings}, {name}", seconds / 1.024, "ms", None, limit, detail)
 

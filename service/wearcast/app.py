@@ -77,7 +77,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
     app.add_middleware(Tracing, metrics=app.state.metrics)
     for module in _ROUTES:
         app.include_router(module.router, dependencies=[Depends(check_query)])
-    for module in (health, metrics, openapi, web):
+    for module in (health, metrics, openapi, web):  # The dashboard comes last: it answers unknown addresses.
         app.include_router(module.router)
     return app
 

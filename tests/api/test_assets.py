@@ -181,6 +181,7 @@ def test_the_fleet_is_listed_riskiest_first_and_filtered(api):
     assert ids(api, model="blade-alarms") == ["alarmed"]
     api.tell("young", sample("2024-02-01", 0))
     assert ids(api, warned=True) == ["young"]
+    assert ids(api, warned=False) == [one for one in ids(api) if one != "young"]
     assert ids(api, search="TWIN_") == ["twin_2"]
     assert api.ok("GET", "/v1/fleet")["actions"] == {
         "none": 3,

@@ -21,7 +21,7 @@ EVENTS = TypeAdapter(list[EventDocument])
 
 
 def fit(histories, workers=1, **request):
-    return run_study({"type": "fit", "histories": histories, **request}, workers=workers)
+    return run_study({"type": "fit", "histories": histories, **request}, threads=workers)
 
 
 def quick_fit(histories, **request):

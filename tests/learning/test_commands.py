@@ -91,7 +91,7 @@ def test_costs_are_asked_for_at_a_terminal(folder):
 
 
 def test_a_model_without_costs_is_adopted_only_with_a_strategy_and_only_once(folder):
-    assert "give --commissioned" in invoke("fit", *FILES, *SMALL, "-o", "pump.json").stderr
+    assert "give --commissioned-at" in invoke("fit", *FILES, *SMALL, "-o", "pump.json").stderr
     with pytest.raises(WearcastError, match=r"give --strategy.*/failure/cost"):
         invoke("adopt", *FILES, "--model", "pump.json")
     assert not (folder / "wearcast.db").exists()
@@ -139,7 +139,14 @@ def test_each_field_of_a_request_has_an_option(folder):
 
 def test_a_date_is_in_the_zone_of_the_files(folder):
     """The first samples are of that very day."""
-    files = ["vibration.csv", "work.csv", "--timezone", "Europe/Copenhagen", "--commissioned", "2018-01-04"]
+    files = [
+        "vibration.csv",
+        "work.csv",
+        "--timezone",
+        "Europe/Copenhagen",
+        "--commissioned-at",
+        "2018-01-04",
+    ]
     assert "Wrote pump.json" in invoke("fit", *files, *SMALL, "-o", "pump.json").stdout
 
 
@@ -166,8 +173,11 @@ def test_names_that_differ_in_case_are_one(folder):
         ([*FILES, "-o", "work.csv"], "one of the histories"),
         ([*FILES, "-o", "nowhere/m.json"], "can't be written"),
         (["vibration.csv", "--timezone", "UTC", "-o", "m.json"], "^No history has a failure"),
-        ([*FILES, "-o", "m.json", "--commissioned", "p02=2018-02-01"], "^p02, sample at 2018-01-04.*before"),
-        ([*FILES, "-o", "m.json", "--commissioned", "p99=2018-02-01"], "no asset 'p99'"),
+        (
+            [*FILES, "-o", "m.json", "--commissioned-at", "p02=2018-02-01"],
+            "^p02, sample at 2018-01-04.*before",
+        ),
+        ([*FILES, "-o", "m.json", "--commissioned-at", "p99=2018-02-01"], "no asset 'p99'"),
         ([*FILES, "-o", "m.json", "--repair-cost", "nan"], "--repair-cost must be a plain number"),
         ([*FILES, "-o", "m.json", "--outcomes", "borescope"], "--outcomes"),
         ([*FILES, "-o", "m.json", "--model", "air-heater"], "component"),

@@ -182,6 +182,23 @@ def test_no_more_is_published_ahead_than_the_broker_takes_and_the_last_status_do
     eventually(lambda: broker.retained(STATUS) == "gone")
 
 
+def test_a_message_too_large_for_the_broker_does_not_end_the_connection(broker, clock, caplog):
+    broker.stop()
+    broker.start("max_packet_size 300")
+    link = Link(MqttSettings.load(mqtt_url=broker.url), clock, threading.Event(), last_will=b"null")
+    link.open()
+    try:
+        eventually(lambda: link.is_ready)
+        connection = link.connection
+        assert link.retain("out/large", b"1" * 300)
+        assert link.retain("out/small", b"2")
+        eventually(lambda: broker.retained("out/small") == 2)
+        assert link.connection == connection
+    finally:
+        link.close(b'"gone"')
+    assert "The broker takes 300 bytes" in caplog.text
+
+
 @both_versions
 def test_a_restart_of_the_broker_loses_nothing(sqlite_api, broker, version):
     register(sqlite_api)

@@ -24,7 +24,7 @@ ENDLESS = REQUEST | {"lifetimes": 100_000_000}
 
 @pytest.fixture(scope="module")
 def local_result():
-    return run_study(REQUEST, workers=2)
+    return run_study(REQUEST, threads=2)
 
 
 @pytest.fixture

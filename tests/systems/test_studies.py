@@ -17,11 +17,11 @@ EVERY_5 = {"preventive": {"rule": "interval", "steps": 5}, "tabu_steps": 0}
 
 
 def evaluate(model, strategy=None, **more):
-    return run_study({"type": "evaluate", "model": model, "strategy": strategy or {}, **more}, workers=1)
+    return run_study({"type": "evaluate", "model": model, "strategy": strategy or {}, **more}, threads=1)
 
 
 def optimize(model, **more):
-    return run_study({"type": "optimize", "model": model, **more}, workers=1)
+    return run_study({"type": "optimize", "model": model, **more}, threads=1)
 
 
 def assert_near(cost, expected):
@@ -80,8 +80,8 @@ def test_a_result_depends_on_the_seed_and_not_on_the_workers(readings):
         "lifetimes": 2500,
     }
     reports = []
-    result = run_study(request, workers=1, progress=reports.append)
-    assert run_study(request, workers=3) == result
+    result = run_study(request, threads=1, progress=reports.append)
+    assert run_study(request, threads=3) == result
     assert run_study({**request, "seed": 1})["cost"] != result["cost"]
     assert reports == [1024 / 2500, 2048 / 2500, 1]
 
@@ -100,7 +100,7 @@ def test_a_result_depends_on_the_seed_and_not_on_the_workers(readings):
     ],
 )
 def test_with_readings_ignored_the_tables_are_reproduced(name, labels):
-    cells = list(compared(name, run_study(example(name, labels, lifetimes=400), workers=1)))
+    cells = list(compared(name, run_study(example(name, labels, lifetimes=400), threads=1)))
     assert {cell["label"] for cell in cells} == set(labels)
     assert [cell for cell in cells if abs(cell["gap"]) > 4] == []
 
@@ -117,7 +117,7 @@ def test_every_example_is_a_valid_request_for_its_scenario():
 
 def test_reproduce_sets_our_figures_beside_those_of_the_thesis():
     (paper,) = (paper for paper in papers() if paper.key == "2020")
-    rows = list(paper.rows(lambda request: run_study({**request, "lifetimes": 30}, workers=1)))
+    rows = list(paper.rows(lambda request: run_study({**request, "lifetimes": 30}, threads=1)))
     published = [row for row in rows if not isinstance(row.paper, str)]
     assert len(published) > len(SCENARIOS)
     for row in published:  # The thesis too had 30 lives or more, so its error is at most about ours.

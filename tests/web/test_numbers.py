@@ -31,7 +31,7 @@ def just_before(time):
 
 
 def finished(api, request):
-    keep_finished(api.twins, "s", request, result := run_study(request, workers=1), {})
+    keep_finished(api.twins, "s", request, result := run_study(request, threads=1), {})
     return result
 
 

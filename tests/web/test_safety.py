@@ -111,7 +111,7 @@ def test_signing_in_leads_on_to_the_page_that_was_asked_for_but_to_no_other_site
     sqlite_api.register("a")
     key = key_for(sqlite_api, Role.VIEWER)
     page.refusals.append(403)
-    page.goto("/sign-in?next=/assets/a/log%3Fshow%3Dsamples")
+    page.goto("/assets/a/log?show=samples")
     sign_in(page, "wc_wrong")
     expect(page.get_by_role("alert")).to_be_visible()
     sign_in(page, key)
@@ -170,7 +170,7 @@ def test_names_and_notes_stay_text_in_pages_charts_and_files(page, sqlite_api):
     api.tell(name, {"type": "inspection", "time": "2025-06-01T00:00:00Z", "outcome": MARKUP, "note": NOTE})
     families = [{"name": one, "repair": {"rule": "count", "times": [1]}} for one in (MARKUP, FORMULA)]
     request = {"type": "optimize", "model": model, "families": families}
-    keep_finished(api.twins, "s", request, run_study(request, workers=1), {})
+    keep_finished(api.twins, "s", request, run_study(request, threads=1), {})
 
     def assert_plain(*texts):
         charts_drawn(page)

@@ -4,7 +4,7 @@ import ipaddress
 import math
 import re
 import time
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -137,6 +137,7 @@ def _unknown(request: Request, *, had_key: bool) -> Response:
         "/v1/"
     )
     if wants_page and request.method in _READS:
-        return RedirectResponse(SIGN_IN, 303)
+        asked = (request.scope["raw_path"] + b"?" + request.scope["query_string"]).removesuffix(b"?")
+        return RedirectResponse(SIGN_IN + ("" if asked == b"/" else f"?{urlencode({'next': asked})}"), 303)
     detail = "The key is unknown or revoked" if had_key else "Send a key, as `Authorization: Bearer KEY`"
     return problem(401, detail, {"WWW-Authenticate": "Bearer"})

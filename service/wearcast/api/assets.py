@@ -83,7 +83,7 @@ async def _filter(
     tag: Name | None = None,
     model: Name | None = None,
     search: Annotated[Text | None, Query(description="Part of an id or a description")] = None,
-    warned: Annotated[bool, Query(description="Only assets with a warning")] = False,
+    warned: Annotated[bool | None, Query(description="Only assets with a warning, or without")] = None,
 ) -> Filter:
     return Filter(action, tag, model, search, warned)
 

@@ -48,6 +48,8 @@ def _warn_of_misspelled(given: list[str]) -> None:
 
 
 def main() -> None:
+    # BLAS would start a thread for each core, which only slows matrices as small as a belief.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="wearcast")
     except WearcastError as error:

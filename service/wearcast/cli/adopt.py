@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wearcast.cli.common import opened_twins, progress_bar, say
+from wearcast.cli.common import opened_twins, progress_bar, read_json, say
 from wearcast.cli.histories import (
     Commissioned,
     Files,
     HistoryFiles,
     explained,
     model_option,
-    read_json,
     warn,
     with_file_options,
 )
@@ -36,7 +35,7 @@ def adopt(
         Path | None, typer.Option(help="A strategy in JSON. By default the cheapest is searched for.")
     ] = None,
     lifetimes: Annotated[int | None, typer.Option(help="Lives to simulate in that search.")] = None,
-    commissioned: Commissioned = None,
+    commissioned_at: Commissioned = None,
     **file_options: Any,
 ) -> None:
     """Put a fleet into service: store its model, find a strategy, register each asset, import its history.
@@ -49,7 +48,7 @@ def adopt(
     from wearcast.learning.request import FitRequest
 
     document = model_option(model)
-    written = HistoryFiles(file_options, document).read(files, commissioned)
+    written = HistoryFiles(file_options, document).read(files, commissioned_at)
     try:
         histories = parse(FitRequest, {"type": "fit", "histories": written}).histories or []
         with inside("name"):

@@ -3,12 +3,15 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
+
+from wearcast.errors import InvalidInput, WearcastError
 
 if TYPE_CHECKING:
     from wearcast.twin.context import Twins
@@ -38,6 +41,25 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(escape(description), total=1)
         yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def table_console(piped_width: int = 160) -> Console:
+    """Users' text stays text in it. A pipe has no width, and rich would wrap it at 80."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.width = console.width if console.is_terminal else piped_width
+    return console
+
+
+def read_json(path: Path) -> Any:
+    """`-` is standard input."""
+    from wearcast.documents import decode_json
+
+    try:
+        return decode_json(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
+    except OSError as error:
+        raise WearcastError(f"Can't read {path}: {error.strerror}") from None
+    except InvalidInput as error:
+        raise WearcastError(f"{path}: {error}") from None
 
 
 def say(line: str, *, err: bool = False) -> None:

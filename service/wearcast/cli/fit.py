@@ -55,7 +55,7 @@ def fit(
     fixed: Annotated[
         list[str] | None, typer.Option(help="A part of --model to keep. May be repeated.")
     ] = None,
-    commissioned: Commissioned = None,
+    commissioned_at: Commissioned = None,
     until: Annotated[
         str | None, typer.Option(help="When the records end. By default at each asset's last event.")
     ] = None,
@@ -100,7 +100,7 @@ def fit(
         raise WearcastError(f"{output} is one of the histories; write the model to another file")
     document = None if model is None else model_option(model)
     reader = HistoryFiles(file_options, document)
-    histories = reader.read(files, commissioned, until)
+    histories = reader.read(files, commissioned_at, until)
     settings = _given(
         fixed=fixed,
         validation_folds=validation_folds,

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from rich.console import Console
 from rich.table import Column, Table
 
+from wearcast.cli.common import table_console
 from wearcast.documents import Json
 
 _LIFE_ROWS = (
@@ -17,8 +17,8 @@ _LIFE_ROWS = (
 
 
 def show_fit(result: Json, output: Path) -> None:
-    console = Console(markup=False, highlight=False, soft_wrap=True)
-    console.width = console.width if console.is_terminal else 120
+    console = table_console()
+    console.soft_wrap = True
     data, sizes, validation = result["data"], result["sizes"], result["validation"]
     counts = "{assets:,} assets, {failures:,} failures, {steps:,} steps".format(**data)
     console.print(f"{counts} of {result['model']['step']}")

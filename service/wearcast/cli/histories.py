@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from wearcast.cli.common import say
+from wearcast.cli.common import read_json, say
 from wearcast.cli.files import import_files, with_flags
 from wearcast.errors import InvalidInput, WearcastError, listing
 
@@ -53,17 +53,6 @@ def with_file_options(command: Command) -> Command:
     command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
     return command
-
-
-def read_json(path: Path) -> Any:
-    from wearcast.documents import decode_json
-
-    try:
-        return decode_json(path.read_bytes())
-    except OSError as error:
-        raise WearcastError(f"Can't read {path}: {error.strerror}") from None
-    except InvalidInput as error:
-        raise WearcastError(f"{path}: {error}") from None
 
 
 def model_option(name: str) -> "Json":
@@ -229,9 +218,9 @@ class HistoryFiles:
         for text in sorted(stated, key=lambda text: "=" in text):
             asset, _, time = text.rpartition("=")
             if asset and self._spelled("asset", asset) not in self._histories:
-                raise WearcastError(f"--commissioned: The files have no asset {asset!r}")
+                raise WearcastError(f"--commissioned-at: The files have no asset {asset!r}")
             for history in [self._history(asset)] if asset else self._histories.values():
-                history["commissioned_at"] = self._time("--commissioned", time)
+                history["commissioned_at"] = self._time("--commissioned-at", time)
         guessed = [history for history in self._histories.values() if "commissioned_at" not in history]
         for history in guessed:
             try:
@@ -243,7 +232,7 @@ class HistoryFiles:
                     f"{history['id']}: Needs `commissioned_at`, and a `time` for each event"
                 ) from None
         if guessed:
-            warn("Each asset is taken to be new at its first event. If not, give --commissioned.")
+            warn("Each asset is taken to be new at its first event. If not, give --commissioned-at.")
 
 
 def _names_in(model: "Json") -> Iterator[tuple[str, str]]:

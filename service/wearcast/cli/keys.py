@@ -4,10 +4,9 @@ import time
 from typing import Annotated
 
 import typer
-from rich.console import Console
 from rich.table import Table
 
-from wearcast.cli.common import opened_twins
+from wearcast.cli.common import opened_twins, table_console
 from wearcast.errors import WearcastError
 from wearcast.roles import Role
 
@@ -43,8 +42,7 @@ def list_keys() -> None:
         for row in keys.list_keys(twins):
             revoked = "" if row.revoked_at is None else format_date(row.revoked_at)
             table.add_row(row.id, row.name, row.role, row.tag or "", format_date(row.created_at), revoked)
-    console = Console(markup=False, emoji=False)
-    console.width = console.width if console.is_terminal else 500
+    console = table_console(500)
     console.print(table)
 
 

@@ -1,6 +1,5 @@
 """wearcast mqtt."""
 
-import os
 import signal
 import threading
 from importlib.util import find_spec
@@ -27,7 +26,6 @@ def mqtt(
     """Take samples from an MQTT broker, and keep each asset's recommendation there."""
     if find_spec("paho") is None:
         raise WearcastError("The bridge needs an MQTT client: install wearcast with the extra mqtt")
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from wearcast.feeds.mqtt.bridge import Bridge
     from wearcast.feeds.settings import MqttSettings
     from wearcast.logs import configure_logging

@@ -5,11 +5,10 @@ from dataclasses import asdict
 from typing import Annotated
 
 import typer
-from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from wearcast.cli.common import progress_bar
+from wearcast.cli.common import progress_bar, table_console
 from wearcast.errors import NotFound, listing
 
 commands = typer.Typer()
@@ -28,8 +27,7 @@ def reproduce(
     known = {paper.key: paper for paper in papers()}
     if unknown := [year for year in years or () if year not in known]:
         raise NotFound(f"No paper is from {unknown[0]!r}; there are: {listing(known)}")
-    console = Console()
-    console.width = console.width if console.is_terminal else 160
+    console = table_console()
     found = []
     for paper in (known[year] for year in years or known):
         with progress_bar(paper.subject) as report:

@@ -46,8 +46,6 @@ def serve(
         host=host, port=port, workers=workers, database_url=DEMO_DATABASE if demo else None
     )
     configure_logging(settings)
-    # BLAS would start a thread for each core, which only slows matrices as small as a belief.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import uvicorn
 
     from wearcast.app import create_app

@@ -2,7 +2,6 @@
 
 import json
 import signal
-import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from wearcast.cli.common import opened_twins, progress_bar
-from wearcast.errors import InvalidInput, WearcastError
+from wearcast.cli.common import opened_twins, progress_bar, read_json
+from wearcast.errors import WearcastError
 
 commands = typer.Typer()
 
@@ -84,22 +83,11 @@ def worker() -> None:
 def _request(file: Path | None, model: str | None) -> Any:
     if file is None and model is None:
         raise WearcastError("Give a request file, or --model to search for that model's cheapest strategy")
-    request = {"type": "optimize"} if file is None else _read_json(file)
+    request = {"type": "optimize"} if file is None else read_json(file)
     if model is not None and isinstance(request, dict):
         inner = request.get("study") if request.get("type") == "sweep" else request
         if isinstance(inner, dict):
             inner["model"] = (
-                _read_json(Path(model)) if model.endswith(".json") or Path(model).is_file() else model
+                read_json(Path(model)) if model.endswith(".json") or Path(model).is_file() else model
             )
     return request
-
-
-def _read_json(file: Path) -> Any:
-    from wearcast.documents import decode_json
-
-    try:
-        return decode_json(sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes())
-    except OSError as error:
-        raise WearcastError(f"Can't read {file}: {error.strerror}") from None
-    except InvalidInput as error:
-        raise WearcastError(f"{file}: {error}") from None

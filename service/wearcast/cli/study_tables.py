@@ -3,18 +3,17 @@
 import json
 from collections.abc import Iterable
 
-from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from wearcast.cli.common import table_console
 from wearcast.documents import Json
 
 _PARTS = ("inspection", "repair", "failure")
 
 
 def show_result(request: Json, result: Json) -> None:
-    console = Console(markup=False, highlight=False)
-    console.width = console.width if console.is_terminal else 160
+    console = table_console()
     for part in _SHOW[request["type"]](result):
         console.print(part, soft_wrap=isinstance(part, str))
 

@@ -107,4 +107,4 @@ def _add_study(twins: Twins, study_id: str, request: Json) -> None:
     with twins.database.read() as connection:
         if studies.find(connection, study_id):
             return
-    keep_finished(twins, study_id, request, run_study(request, workers=1), {})
+    keep_finished(twins, study_id, request, run_study(request, threads=1), {})

@@ -1,6 +1,5 @@
 """Queries on the fleet's statuses."""
 
-from itertools import chain
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -28,7 +27,7 @@ class Filter(NamedTuple):
     tag: str | None = None
     model: str | None = None
     search: str | None = None  # Part of an id or a description
-    warned: bool = False  # Only those with a warning
+    warned: bool | None = None
 
 
 class Member(NamedTuple):
@@ -39,11 +38,11 @@ class Member(NamedTuple):
 
 def put(connection: Connection, key: int, periods: tuple[Period, Period]) -> None:
     """The status in the present step, and in the next."""
-    rows = (
-        (key, ahead, since, until, -status["failure_probability"], status["action"], to_json(status).decode())
-        for ahead, (since, until, status) in enumerate(periods)
-    )
-    _PUT.run(connection, *chain.from_iterable(rows))
+    values: list[object] = []
+    for ahead, (since, until, status) in enumerate(periods):
+        values += key, ahead, since, until, -status["failure_probability"], status["action"]
+        values += bool(status["warnings"]), to_json(status).decode()
+    _PUT.run(connection, *values)
 
 
 def periods(connection: Connection, key: int) -> list[Period]:
@@ -76,7 +75,7 @@ def page(
 
 def count_by_action(connection: Connection, now: Instant, wanted: Filter) -> dict[str, int]:
     query = select(statuses.c.action, func.count()).group_by(statuses.c.action)
-    if wanted.model is not None or wanted.search is not None:
+    if wanted.model is not None:
         query = query.join(assets)
     return {row[0]: row[1] for row in connection.execute(_matching(query, now, wanted))}
 
@@ -89,11 +88,12 @@ def _matching(query: Select[Any], now: Instant, wanted: Filter) -> Select[Any]:
         query = query.where(
             exists().where(tags.c.asset_key == statuses.c.asset_key, tags.c.tag == wanted.tag)
         )
-    if wanted.warned:  # Users' text can't imitate this, since a quote inside a JSON string is escaped.
-        query = query.where(statuses.c.status.contains('"warnings":[{'))
+    if wanted.warned is not None:
+        query = query.where(statuses.c.warned == wanted.warned)
     if wanted.model is not None:
         query = query.where(assets.c.model == wanted.model)
     if wanted.search is not None:
-        texts = assets.c.id, assets.c.description
-        query = query.where(or_(*(text.icontains(wanted.search, autoescape=True) for text in texts)))
+        found = assets.alias()  # Apart, so that each asset is searched once and in the table's order
+        hits = (text.icontains(wanted.search, autoescape=True) for text in (found.c.id, found.c.description))
+        query = query.where(statuses.c.asset_key.in_(select(found.c.key).where(or_(*hits))))
     return query

@@ -6,6 +6,7 @@ document's keys has a meaning.
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Double,
     ForeignKey,
@@ -120,8 +121,9 @@ statuses = Table(
     Column("valid_until", BigInteger, nullable=False),
     Column("rank", Double, nullable=False),  # Minus the failure probability, so the riskiest is first
     Column("action", Text, nullable=False),
+    Column("warned", Boolean, nullable=False),
     Column("status", Text, nullable=False),
     Index("statuses_by_rank", "rank", "asset_key", "valid_from", "valid_until"),
-    Index("statuses_by_action", "action", "rank", "asset_key", "valid_from", "valid_until"),
+    Index("statuses_by_action", "action", "rank", "asset_key", "valid_from", "valid_until", "warned"),
     Index("statuses_by_expiry", "ahead", "valid_until"),
 )

@@ -98,18 +98,18 @@ def run_prepared(
 def run_study(
     request: Json,
     *,
-    workers: int | None = None,
+    threads: int | None = None,
     progress: Callable[[float], None] | None = None,
     policies: MutableMapping[str, bytes] | None = None,
 ) -> Json:
     """The `result` of a study request. Raises InvalidInput if the request can't work.
 
-    `workers` is the number of threads, by default one for each core. `progress` is called with
+    By default there is one of the `threads` for each core. `progress` is called with
     numbers from 0 to 1. A policy study puts its policy into `policies`, where a later request finds it.
     """
     policies = {} if policies is None else policies
     result, found = run_prepared(
-        prepare(request, LocalSources(policies)), None, progress or (lambda _: None), workers
+        prepare(request, LocalSources(policies)), None, progress or (lambda _: None), threads
     )
     policies.update(found)
     return result

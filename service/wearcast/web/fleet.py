@@ -38,7 +38,7 @@ def fleet_page(
     page: Annotated[int, Query(ge=1, le=1_000_000)] = 1,
 ) -> Response:
     scope, cursors = Filter(None, tag, model, search), after or []
-    wanted = scope._replace(action=action, warned=warned)
+    wanted = scope._replace(action=action, warned=warned or None)
     counts = fleet.count_fleet(twins, scope)
     warned_counts = fleet.count_fleet(twins, scope._replace(warned=True))
     listed = fleet.list_fleet(twins, wanted, PAGE, cursors[-1] if cursors else None)

@@ -1,6 +1,7 @@
 """The connection to the broker: a persistent session whose messages are acknowledged by hand."""
 
 import logging
+import math
 import queue
 import ssl
 import threading
@@ -24,6 +25,7 @@ from wearcast.twin.context import Clock
 
 WINDOW = 1000  # Messages that the broker may send ahead of their acknowledgements
 _MOST_UNCONFIRMED = 20  # Of the bridge's own messages; up to here, paho sends each at once
+_FRAMING = 10  # The most bytes of a packet besides its topic and payload
 _NEVER = 0xFFFFFFFF  # As a session's expiry
 _KEEP_ALIVE = 30
 _PASSING = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
@@ -50,6 +52,7 @@ class Link:
         self._refused_on = -1  # The last connection on which a refused publication was logged
         self._same_connection = threading.RLock()
         self._unconfirmed, self._most_unconfirmed, self._counting = 0, _MOST_UNCONFIRMED, threading.Lock()
+        self._largest: float = math.inf  # Of a packet, by the broker's word
         self._client = client = _client(settings)
         client.will_set(settings.mqtt_status_topic, last_will, qos=1, retain=True)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
@@ -96,6 +99,12 @@ class Link:
 
     def retain(self, topic: str, payload: bytes) -> bool:
         """False if there is no room. An empty payload takes the retained message away."""
+        if (size := len(topic.encode()) + len(payload) + _FRAMING) > self._largest:
+            # The broker would end the connection, and paho would send the same again on the next.
+            _log.warning("The broker takes %d bytes, and %r needs %d", self._largest, topic, size)
+            if size - len(payload) > self._largest:
+                return True
+            payload = b""  # No answer is better than an old one.
         with self._counting:
             if not self.has_room:
                 return False
@@ -110,6 +119,7 @@ class Link:
                 self._give_up(f"refuses the connection: {reason}; {hint}")
             return
         self._most_unconfirmed = min(getattr(terms, "ReceiveMaximum", _MOST_UNCONFIRMED), _MOST_UNCONFIRMED)
+        self._largest = getattr(terms, "MaximumPacketSize", math.inf)
         _log.info(
             "The broker %s", "has kept the session" if flags.session_present else "begins a new session"
         )

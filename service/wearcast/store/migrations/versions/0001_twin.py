@@ -81,9 +81,10 @@ def upgrade() -> None:
         sa.Column("valid_until", sa.BigInteger, nullable=False),
         sa.Column("rank", sa.Double, nullable=False),
         sa.Column("action", sa.Text, nullable=False),
+        sa.Column("warned", sa.Boolean, nullable=False),
         sa.Column("status", sa.Text, nullable=False),
     )
     in_order = ["rank", "asset_key", "valid_from", "valid_until"]
     op.create_index("statuses_by_rank", "statuses", in_order)
-    op.create_index("statuses_by_action", "statuses", ["action", *in_order])
+    op.create_index("statuses_by_action", "statuses", ["action", *in_order, "warned"])
     op.create_index("statuses_by_expiry", "statuses", ["ahead", "valid_until"])
