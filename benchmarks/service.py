@@ -1,6 +1,7 @@
 """The service's speed: ingest beside a bare route, a long history, the fleet list, and the start."""
 
 import argparse
+import compileall
 import statistics
 import sys
 import time
@@ -9,6 +10,7 @@ from contextlib import ExitStack
 
 import psutil
 
+import wearcast
 from benchmarks.report import Figure, progress, show
 from benchmarks.timing import Feed, Timer, empty_database, in_ms, medians
 from tests.serving import RISK_BASED, Clock, running_service, served_process, wait_for
@@ -155,6 +157,7 @@ def beside_a_study(postgres: bool) -> Iterator[Figure]:
 
 
 def start(postgres: bool) -> Iterator[Figure]:
+    compileall.compile_dir(wearcast.__path__[0], quiet=1)  # As pip does, but not for an editable install
     seconds, megabytes = [], []
     for _ in range(5):
         with empty_database(postgres) as url:

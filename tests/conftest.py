@@ -1,4 +1,5 @@
 import os
+import shutil
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -7,6 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from tests import databases
 from tests.serving import Clock, running_service
+from wearcast.twin.models import open_twins
+
+NOW = "2025-06-15T12:00:00Z"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -33,18 +37,29 @@ def database_url(request, tmp_path):
 
 @pytest.fixture
 def clock():
-    return Clock("2025-06-15T12:00:00Z")
+    return Clock(NOW)
+
+
+@pytest.fixture(scope="session")
+def migrated(tmp_path_factory):
+    """A SQLite file to copy, which is quicker than migrating one for each test."""
+    folder = tmp_path_factory.mktemp("migrated")
+    open_twins(databases.sqlite_url(folder), Clock(NOW)).database.close()
+    return folder / "wearcast.db"
 
 
 @pytest.fixture
-def api(database_url, clock):
+def api(database_url, clock, tmp_path, migrated):
     """A server on a socket, on each kind of database, whose time is `clock`."""
+    if database_url == databases.sqlite_url(tmp_path):
+        shutil.copy(migrated, tmp_path)
     with running_service(database_url, clock) as service:
         yield service
 
 
 @pytest.fixture
-def sqlite_api(tmp_path, clock):
+def sqlite_api(tmp_path, clock, migrated):
     """The same on SQLite alone, for what has nothing to do with storage."""
+    shutil.copy(migrated, tmp_path)
     with running_service(databases.sqlite_url(tmp_path), clock) as service:
         yield service

@@ -167,7 +167,7 @@ def test_an_outage_passes_and_a_message_that_trips_a_defect_waits_alone_for_its_
     assert bridge.counts() == {"accepted": 1 + is_restarted, "duplicates": 0, "rejected": {}, "held": 0}
 
 
-def test_no_more_is_published_ahead_than_the_broker_takes_and_the_last_status_does_not_wait(broker, clock):
+def test_no_more_is_published_ahead_than_the_broker_takes_and_the_last_status_arrives(broker, clock):
     broker.stop()
     broker.start("max_inflight_messages 3")
     link = Link(MqttSettings.load(mqtt_url=broker.url), clock, threading.Event(), last_will=b"null")

@@ -10,7 +10,7 @@ from wearcast.demo import add_demo_fleet
 @pytest.fixture(scope="module")
 def browser():
     """For a module only: while Playwright runs, its thread can start no other event loop."""
-    with chromium(program("chromium", "chromium-browser", "google-chrome")) as launched:
+    with chromium(program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")) as launched:
         yield launched
 
 

@@ -5,6 +5,7 @@ import math
 import queue
 import ssl
 import threading
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ WINDOW = 1000  # Messages that the broker may send ahead of their acknowledgemen
 _MOST_UNCONFIRMED = 20  # Of the bridge's own messages; up to here, paho sends each at once
 _FRAMING = 10  # The most bytes of a packet besides its topic and payload
 _NEVER = 0xFFFFFFFF  # As a session's expiry
-_KEEP_ALIVE = 30
+_KEEP_ALIVE, _LEAVE_SECONDS = 30, 5
 _PASSING = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
 _log = logging.getLogger(__name__)
 
@@ -79,7 +80,11 @@ class Link:
                 return
 
     def close(self, last_status: bytes) -> None:
-        """A broker drops the will of a client that takes leave. With QoS 0, the status waits for nothing."""
+        """A broker drops the will of a client that takes leave. With QoS 0, the status needs no room."""
+        # A confirmation that met a closed socket would reset the connection, and lose these last words.
+        deadline = time.monotonic() + _LEAVE_SECONDS
+        while self.is_ready and self._unconfirmed and time.monotonic() < deadline:
+            time.sleep(0.01)
         self.is_ready = False
         self._client.publish(self._settings.mqtt_status_topic, last_status, qos=0, retain=True)
         self._client.disconnect()
