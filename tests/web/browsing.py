@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
+from tests.services import program
+
 _QUIET = (
     "--disable-background-networking",
     "--disable-component-update",
@@ -24,7 +26,8 @@ expect.set_options(timeout=PATIENCE)
 
 
 @contextmanager
-def chromium(executable):
+def chromium():
+    executable = program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=executable, args=[*_QUIET])
 

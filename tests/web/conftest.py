@@ -1,7 +1,6 @@
 import pytest
 
 from tests import databases
-from tests.services import program
 from tests.serving import Clock, running_service
 from tests.web.browsing import chromium, watched_page
 from wearcast.demo import add_demo_fleet
@@ -10,7 +9,7 @@ from wearcast.demo import add_demo_fleet
 @pytest.fixture(scope="module")
 def browser():
     """For a module only: while Playwright runs, its thread can start no other event loop."""
-    with chromium(program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")) as launched:
+    with chromium() as launched:
         yield launched
 
 

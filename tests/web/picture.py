@@ -7,7 +7,6 @@ from pathlib import Path
 from PIL import Image, ImageDraw
 
 from tests import databases
-from tests.services import program
 from tests.serving import Clock, running_service
 from tests.web.browsing import charts_drawn, chromium, watched_page
 from wearcast.demo import add_demo_fleet
@@ -22,7 +21,7 @@ def screenshots():
     with (
         tempfile.TemporaryDirectory() as folder,
         running_service(databases.sqlite_url(folder), Clock("2025-06-16T08:00:00Z")) as service,
-        chromium(program("chromium", "chromium-browser", "google-chrome")) as browser,
+        chromium() as browser,
     ):
         add_demo_fleet(service.twins, lambda _: None)
         for path, width, scheme in VIEWS:
