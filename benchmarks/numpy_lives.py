@@ -12,11 +12,11 @@ from scipy.special import ndtri
 from wearcast.decisions.policy import Policy
 from wearcast.decisions.triggers import FindingLimit, MonitorLimit, Schedule
 from wearcast.histories.calendar import Calendar
-from wearcast.inference import filter as bayes
-from wearcast.inference.forecast import failure_weights
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component.forecast import failure_weights
 from wearcast.models.sensors import Gauge, Grades, LoadMeter
-from wearcast.planning.kernels import tables as draws
-from wearcast.planning.simulation.loads import typical_readings
+from wearcast.planning.component.kernels import tables as draws
+from wearcast.planning.component.simulation.loads import typical_readings
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 

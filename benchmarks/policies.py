@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.numpy_lives import NumpyLives
 from benchmarks.report import Figure, progress, show
 from benchmarks.simulation import seconds
-from wearcast.planning.evaluate import prepare
+from wearcast.planning.component.evaluate import prepare
 from wearcast.studies.local import LocalSources, run_study
 
 # The request's fields, and the most that the policy may cost and its study may take

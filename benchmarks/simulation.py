@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.numpy_lives import NumpyLives
 from benchmarks.report import Figure, progress, show
-from wearcast.planning.evaluate import prepare
+from wearcast.planning.component.evaluate import prepare
 from wearcast.reproduce.strategies import evaluation, every, finding, risk
 from wearcast.studies.local import LocalSources, run_study
 

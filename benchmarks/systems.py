@@ -18,7 +18,7 @@ from benchmarks.report import Figure, progress, show
 from tests.systems.live import Live
 from tests.systems.tables import TABLES, compared, example
 from tests.systems.unrolled import Unrolled
-from wearcast.inference import system_filter
+from wearcast.inference.system import filter as system_filter
 from wearcast.models.catalogue import builtin_document, load_model
 from wearcast.studies.local import run_study
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pydantic_core import from_json, to_json
 
 Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 

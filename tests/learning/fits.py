@@ -8,7 +8,7 @@ from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.instants import parse_time
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
-from wearcast.inference.filter import initial_belief
+from wearcast.inference.component.filter import initial_belief
 from wearcast.learning.data.segments import segments
 from wearcast.learning.em.expectation import Examination
 from wearcast.learning.live.predictions import Predictions

@@ -18,8 +18,8 @@ from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.learning.data.fleet import ADVANCE, CORRECTIVE, FAIL, FIRST_REPAIR
 from wearcast.learning.em.expectation import Examination
 from wearcast.learning.starts.from_structure import draft_from_structure
-from wearcast.models import component_document
 from wearcast.models.catalogue import builtin_document, load_model
+from wearcast.models.component import document as component_document
 
 THRESHOLDS = {
     "type": "size_thresholds",

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from tests.random_models import changed, random_document
+from wearcast.compute.study import AssetNow
 from wearcast.errors import InvalidInput, NotFound
 from wearcast.histories.instants import parse_time
-from wearcast.inference import filter as bayes
+from wearcast.inference.component import filter as bayes
 from wearcast.models.catalogue import load_model
-from wearcast.planning.evaluate import prepare as prepare_evaluation
-from wearcast.planning.study import AssetNow
+from wearcast.planning.component.evaluate import prepare as prepare_evaluation
 from wearcast.reproduce.strategies import damage, every, finding, risk
 from wearcast.studies.local import LocalSources, run_prepared
 from wearcast.studies.prepare import prepare

@@ -17,13 +17,14 @@ from tests.planning.cases import (
     trial_of,
 )
 from tests.random_models import changed, random_document
+from wearcast.compute import lanes
+from wearcast.compute.jit import entry_point
+from wearcast.compute.width import LANES
 from wearcast.models.catalogue import load_model
-from wearcast.planning.kernels import lanes
-from wearcast.planning.kernels import tables as t
-from wearcast.planning.kernels.chance import normal_score
-from wearcast.planning.kernels.jit import entry_point
-from wearcast.planning.simulation.loads import typical_readings
-from wearcast.planning.simulation.simulator import simulator_for
+from wearcast.planning.component.kernels import tables as t
+from wearcast.planning.component.kernels.chance import normal_score
+from wearcast.planning.component.simulation.loads import typical_readings
+from wearcast.planning.component.simulation.simulator import simulator_for
 from wearcast.planning.statistics import Histogram, Moments
 from wearcast.reproduce.strategies import damage, finding, risk
 
@@ -111,14 +112,14 @@ def test_a_simulation_leaves_the_threads_arithmetic_as_it_was():
 def _functions(values, chances, out):
     for row in range(len(values)):
         lanes.store(out[0], row, lanes.exp(lanes.load(values, row)))
-        for lane in range(t.LANES):
+        for lane in range(LANES):
             out[1, row, lane] = normal_score(chances[row, lane])
 
 
 def test_the_kernels_own_functions_match_scipys():
-    values = np.append(-np.geomspace(1e-9, 699, 20 * t.LANES - 3), [0, -1e4, -np.inf]).reshape(20, -1)
-    tail = np.geomspace(1e-16, 0.49, 10 * t.LANES)
-    chances, out = np.append(tail, 1 - tail).reshape(20, -1), np.zeros((2, 20, t.LANES))
+    values = np.append(-np.geomspace(1e-9, 699, 20 * LANES - 3), [0, -1e4, -np.inf]).reshape(20, -1)
+    tail = np.geomspace(1e-16, 0.49, 10 * LANES)
+    chances, out = np.append(tail, 1 - tail).reshape(20, -1), np.zeros((2, 20, LANES))
     _functions(values, chances, out)
     np.testing.assert_allclose(out[0], np.exp(values), rtol=2e-14)
     np.testing.assert_allclose(out[1], ndtri(chances), rtol=1.2e-9)
@@ -127,7 +128,7 @@ def test_the_kernels_own_functions_match_scipys():
 def test_a_kernel_compiles_where_no_cache_can_be_kept(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from wearcast.planning.kernels.jit import entry_point\n"
+        "from wearcast.compute.jit import entry_point\n"
         "@entry_point\n"
         "def double(x):\n"
         "    return 2 * x\n"

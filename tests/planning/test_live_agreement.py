@@ -26,7 +26,7 @@ from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.models.catalogue import builtin_document, load_model
 from wearcast.models.sensors import Grades
-from wearcast.planning.simulation.simulator import CORRECTIVE, trace_life
+from wearcast.planning.component.simulation.simulator import CORRECTIVE, trace_life
 from wearcast.reproduce.strategies import every, finding, risk
 from wearcast.twin.component import ComponentTracker
 

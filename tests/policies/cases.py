@@ -7,9 +7,9 @@ import numpy as np
 
 from tests.planning.cases import SourcesWithAssets
 from wearcast.decisions.policy_table import working_states
-from wearcast.inference import filter as bayes
+from wearcast.inference.component import filter as bayes
 from wearcast.models.catalogue import load_model
-from wearcast.planning.evaluate import prepare as prepare_evaluation
+from wearcast.planning.component.evaluate import prepare as prepare_evaluation
 from wearcast.studies.local import run_prepared
 from wearcast.studies.prepare import prepare
 

@@ -7,12 +7,12 @@ import pytest
 
 from tests.random_models import changed, random_document
 from wearcast.decisions.policy_table import fingerprint, working_states
-from wearcast.inference import filter as bayes
+from wearcast.inference.component import filter as bayes
 from wearcast.models.catalogue import load_model
+from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.policies.problem import problem_of
 from wearcast.planning.policies.readings import planned_outcomes
 from wearcast.planning.policies.sampling import normalised
-from wearcast.planning.scenario import Scenario
 
 
 @pytest.fixture(params=range(6))

@@ -16,7 +16,7 @@ from tests.random_models import changed
 from wearcast.arrays import pack, unpack
 from wearcast.errors import InvalidInput
 from wearcast.models.catalogue import load_model
-from wearcast.planning.simulation.simulator import simulator_for
+from wearcast.planning.component.simulation.simulator import simulator_for
 from wearcast.studies.local import LocalSources
 from wearcast.studies.prepare import prepare
 

@@ -9,10 +9,10 @@ from scipy import stats
 from tests import live
 from tests.events import inspection, repair, sample
 from tests.random_models import changed
+from wearcast.distributions import Weibull
 from wearcast.errors import InvalidInput
-from wearcast.inference.resolution import resolution_warnings
+from wearcast.inference.component.resolution import resolution_warnings
 from wearcast.models.catalogue import load_model
-from wearcast.models.distributions import Weibull
 
 READINGS = [inspection(f"{2021 + year}-01-01", size=size) for year, size in enumerate([0.7, 1.8, 3.6, 9.3])]
 LOADS = [5.6, 6.3, 5.1, 6.0, 6.4, 5.2, 5.9, 5.9, 5.5, 6.8, 6.1, 5.8, 6.2, 5.4, 6.6, 5.6, 4.6, 5.2]

@@ -5,7 +5,7 @@ from tests import live
 from tests.events import failure, inspection, repair, sample
 from tests.random_models import changed, random_document
 from tests.science.oracles import by_enumeration, by_pyagrum
-from wearcast.inference import filter as bayes
+from wearcast.inference.component import filter as bayes
 from wearcast.models.catalogue import load_model
 
 

@@ -5,8 +5,8 @@ from scipy.stats import nbinom
 from tests import live
 from tests.events import failure
 from tests.random_models import changed, random_document
-from wearcast.inference import forecast
-from wearcast.inference.filter import initial_belief
+from wearcast.inference.component import forecast
+from wearcast.inference.component.filter import initial_belief
 from wearcast.models.catalogue import load_model
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wearcast.planning.systems.comparison import compare_independent, compare_paired
+from wearcast.planning.system.comparison import compare_independent, compare_paired
 
 SCORES = stats.norm.ppf((np.arange(40) + 0.5) / 40)  # A sample with a known mean and spread
 

@@ -6,8 +6,8 @@ import pytest
 from tests.systems.live import Live
 from tests.systems.networks import random_system, series_system
 from tests.systems.unrolled import Unrolled
-from wearcast.decisions.systems.situation import Occasion, means_of, pick
-from wearcast.decisions.systems.strategies import compile_system_strategy
+from wearcast.decisions.system.situation import Occasion, means_of, pick
+from wearcast.decisions.system.strategies import compile_system_strategy
 from wearcast.errors import InvalidInput
 
 PARTS = ["BB1", "WI1", "RS1", "HRG1", "BB2", "WI2", "RS2", "HRG2", "Hc", "RI"]

@@ -4,9 +4,9 @@ import pytest
 from tests.systems.live import Live
 from tests.systems.networks import random_system, series_system
 from tests.systems.unrolled import Unrolled
-from wearcast.inference import system_filter as bayes
-from wearcast.inference import system_forecast as forecast
-from wearcast.inference.system_dynamics import advance, blocks_of
+from wearcast.inference.system import filter as bayes
+from wearcast.inference.system import forecast
+from wearcast.inference.system.dynamics import advance, blocks_of
 from wearcast.models.catalogue import builtin_document, load_model
 
 # Small networks, whose blocks are dense, and some with a block that moves factor by factor.

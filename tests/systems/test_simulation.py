@@ -3,13 +3,13 @@ import pytest
 
 from tests.systems.live import Live
 from tests.systems.networks import random_system, worn_air_heater
-from wearcast.decisions.systems.strategies import compile_system_strategy
-from wearcast.inference import system_filter as bayes
+from wearcast.decisions.system.strategies import compile_system_strategy
+from wearcast.inference.system import filter as bayes
 from wearcast.models.catalogue import load_model
-from wearcast.planning.systems import lives as simulation
-from wearcast.planning.systems.beliefs import SharedBeliefs, UnreadBeliefs
-from wearcast.planning.systems.lives import Lives, Setting
-from wearcast.planning.systems.world import World
+from wearcast.planning.system import lives as simulation
+from wearcast.planning.system.beliefs import SharedBeliefs, UnreadBeliefs
+from wearcast.planning.system.lives import Lives, Setting
+from wearcast.planning.system.world import World
 
 STRATEGIES = [
     {"select": {"method": "REL", "measure": "wp", "weight": "cost"}},

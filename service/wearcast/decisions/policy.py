@@ -12,8 +12,8 @@ from wearcast.decisions.policy_table import NO_WORK, PolicyTable, working_states
 from wearcast.decisions.situation import Situation, Watch
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant, format_date, to_datetime
-from wearcast.inference.filter import advance
-from wearcast.models.component import ComponentModel
+from wearcast.inference.component.filter import advance
+from wearcast.models.component.model import ComponentModel
 
 _FURTHEST_DUE = 2000  # Steps
 

@@ -13,13 +13,10 @@ import json
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wearcast.arrays import Floats, Ints, pack, unpack
+from wearcast.arrays import Floats, Floats32, Ints, pack, unpack
 from wearcast.histories.instants import Instant, format_time, parse_time
-from wearcast.models.component import ComponentModel
-
-Singles = NDArray[np.float32]
+from wearcast.models.component.model import ComponentModel
 
 NO_WORK = 0
 FORMAT = "wearcast-policy"
@@ -30,10 +27,10 @@ VERSION = 1
 class PolicyTable:
     model_fingerprint: str
     commissioned_at: Instant  # Of the life that was planned; it tells each step's season
-    vectors: Singles  # [vector, rate × working damage × sensitivity], discounted to their own step
+    vectors: Floats32  # [vector, rate × working damage × sensitivity], discounted to their own step
     starts: Ints  # [step, choice + 1]: where each choice's vectors begin, and where the last one's end
 
-    def costs(self, step: int, beliefs: Floats | Singles) -> Floats:
+    def costs(self, step: int, beliefs: Floats | Floats32) -> Floats:
         """[belief, choice], for beliefs [belief, working state]. The first of the cheapest is taken."""
         starts = self.starts[step]
         means = self.vectors[starts[0] : starts[-1]] @ beliefs.T

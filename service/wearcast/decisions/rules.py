@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from wearcast.checks import Checks, Path
 from wearcast.decisions import strategy_document as doc
 from wearcast.decisions.advice import Caution, Check, Decision
 from wearcast.decisions.situation import Situation
@@ -18,8 +19,7 @@ from wearcast.decisions.triggers import (
 from wearcast.documents import parse
 from wearcast.errors import InvalidInput, listing, pointer
 from wearcast.histories.calendar import Calendar
-from wearcast.models.checks import Checks, Path
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import Gauge, Grades, outcome_index
 
 MAX_RULES = 20

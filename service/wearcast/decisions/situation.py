@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Caution, Check, Decision
 from wearcast.histories.calendar import Calendar
-from wearcast.models.deterioration import Deterioration
+from wearcast.models.component.deterioration import Deterioration
 
 
 class Alarm(NamedTuple):

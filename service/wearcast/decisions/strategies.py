@@ -10,7 +10,7 @@ from wearcast.decisions.rules import Rules, compile_rules
 from wearcast.decisions.strategy_document import RuleStrategy
 from wearcast.documents import Document, Name, parse
 from wearcast.errors import InvalidInput, NotFound
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 
 
 class PolicyStrategy(Document):

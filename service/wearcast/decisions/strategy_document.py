@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from wearcast.documents import Document, Name, Probability, Real, Whole
-from wearcast.models.component_document import MAX_LIFETIME_STEPS
+from wearcast.models.component.document import MAX_LIFETIME_STEPS
 
 Steps = Annotated[int, Field(ge=1, le=MAX_LIFETIME_STEPS), Whole]
 

@@ -16,9 +16,9 @@ from wearcast.arrays import Floats, Ints
 from wearcast.decisions.advice import ROUNDING, Check, Decision, percent
 from wearcast.decisions.situation import Situation
 from wearcast.histories.instants import format_date
-from wearcast.inference.forecast import expectation, failure_probability, failure_weights
-from wearcast.inference.outlook import Outlook
-from wearcast.models.component import ComponentModel
+from wearcast.inference.component.forecast import expectation, failure_probability, failure_weights
+from wearcast.inference.component.outlook import Outlook
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import Grades
 
 

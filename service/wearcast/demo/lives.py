@@ -9,7 +9,7 @@ from wearcast.demo.truths import TrueComponent, TrueSystem
 from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import SECOND
 from wearcast.histories.records import StepRecord
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 from wearcast.twin.replay import Replay
 
 SAMPLES_PER_STEP = 8

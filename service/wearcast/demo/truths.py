@@ -9,12 +9,12 @@ from wearcast.decisions.advice import Advice
 from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import NOTHING_FOUND
-from wearcast.inference import filter as bayes
-from wearcast.inference import system_filter
-from wearcast.models.component import ComponentModel
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.system import filter as system_filter
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Gauge, Grades, LoadMeter
-from wearcast.models.system import SystemModel
-from wearcast.planning.systems.world import World, draw
+from wearcast.models.system.model import SystemModel
+from wearcast.planning.system.world import World, draw
 
 _ONLY_LIFE = np.zeros(1, dtype=np.int64)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wearcast.arrays import Floats
 from wearcast.histories.events import Event
 from wearcast.histories.records import Tallies
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Gauge, Grades, Monitor
 
 

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from wearcast.histories.vocabulary import Scale, Vocabulary
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 
 
 @lru_cache(maxsize=64)

@@ -15,7 +15,7 @@ from wearcast.histories.event_documents import (
 )
 from wearcast.histories.events import Event, EventType, Quality
 from wearcast.histories.instants import Instant
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import Gauge, Grades, LoadMeter, Monitor, outcome_index
 
 Reason = Literal[
@@ -134,6 +134,10 @@ class Vocabulary:
                 "invalid_value", "", "This model has no fault state; record the alarm and the repair"
             )
         return event
+
+    def reports_failure(self, inspection: Event) -> bool:
+        """Whether the inspection found an outcome that only the fault state gives."""
+        return inspection.outcome in self.inspections[inspection.source].failure_reports
 
     def _known(self, name: str | None, names: tuple[str, ...], work: str) -> str:
         if name is None and names and self.named_by == "method":

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from wearcast.arrays import Bools
+from wearcast.compute.runners import Runner
 from wearcast.documents import Json
 from wearcast.errors import listing
 from wearcast.learning import prices, tasks
@@ -24,8 +25,7 @@ from wearcast.learning.study import FitStudy
 from wearcast.learning.tasks import Effort
 from wearcast.learning.validation import summary
 from wearcast.learning.validation.selection import Merits, select
-from wearcast.models.component_document import ComponentDocument
-from wearcast.planning.study import Runner
+from wearcast.models.component.document import ComponentDocument
 
 _FOLDS = 5  # For choosing sizes, where no validation is wanted
 _ENOUGH_HELD_OUT = 40  # Sizes are chosen on as many folds as hold so many assets, and at least two.

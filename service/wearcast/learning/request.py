@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag
 from wearcast.documents import Document, Json, Name, NonNegative, Positive, Real, Whole
 from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.instants import Time
-from wearcast.models.component_document import Cost, LifetimeSteps
+from wearcast.models.component.document import Cost, LifetimeSteps
 from wearcast.models.duration import DurationText
 
 MAX_ASSETS = 100_000

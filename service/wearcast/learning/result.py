@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from wearcast.compute.study import Result
 from wearcast.documents import Json
-from wearcast.planning.results import Result
 
 Verdict = Literal["better", "worse", "unclear"]
 

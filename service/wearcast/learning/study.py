@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wearcast.compute.runners import Runner
+from wearcast.compute.study import Sources
 from wearcast.documents import Json, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, pointer
 from wearcast.histories.instants import format_time
@@ -22,10 +24,9 @@ from wearcast.learning.starts.fixed_parts import FixedParts
 from wearcast.learning.starts.origin import FromModel, FromStructure
 from wearcast.learning.starts.sizes import MAX_BELIEFS, Sizing
 from wearcast.models.catalogue import load_model
-from wearcast.models.component import ComponentModel
-from wearcast.models.component_document import MAX_JOINT_STATES, MAX_LIFETIME_STEPS
+from wearcast.models.component.document import MAX_JOINT_STATES, MAX_LIFETIME_STEPS
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.duration import Duration
-from wearcast.planning.study import Runner, Sources
 
 _WORK_OF_A_FIT = 200.0  # For each node and joint state
 

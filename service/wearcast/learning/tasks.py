@@ -17,9 +17,9 @@ from wearcast.learning.parts.draft import Draft
 from wearcast.learning.validation import forecasts
 from wearcast.learning.validation.selection import Merits
 from wearcast.learning.validation.summary import Fold
-from wearcast.models.compile_component import compile_component
-from wearcast.models.component import ComponentModel
-from wearcast.models.component_document import ComponentDocument
+from wearcast.models.component.compile import compile_component
+from wearcast.models.component.document import ComponentDocument
+from wearcast.models.component.model import ComponentModel
 
 _SCORES_IN_A_LIFE = 20
 Drafter = Callable[[Fleet], Draft]

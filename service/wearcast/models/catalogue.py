@@ -6,12 +6,12 @@ from importlib.resources import files
 
 from wearcast.documents import Json, parse
 from wearcast.errors import InvalidInput, NotFound, listing
-from wearcast.models.compile_component import compile_component
-from wearcast.models.component import ComponentModel
-from wearcast.models.component_document import ComponentDocument
-from wearcast.models.system import SystemModel
-from wearcast.models.system_compile import compile_system
-from wearcast.models.system_document import SystemDocument
+from wearcast.models.component.compile import compile_component
+from wearcast.models.component.document import ComponentDocument
+from wearcast.models.component.model import ComponentModel
+from wearcast.models.system.compile import compile_system
+from wearcast.models.system.document import SystemDocument
+from wearcast.models.system.model import SystemModel
 
 Model = ComponentModel | SystemModel
 ModelDocument = ComponentDocument | SystemDocument

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
+from wearcast.checks import Checks, Path
 from wearcast.documents import LARGEST
-from wearcast.models import component_document as doc
-from wearcast.models.checks import Checks, Path
-from wearcast.models.compile_damage import Damage
+from wearcast.models.component import document as doc
+from wearcast.models.component.damage import Damage
 from wearcast.models.sensors import DamageIndex, Gauge, Grades, LoadMeter, Monitor
 
 

@@ -14,8 +14,8 @@ import numpy as np
 import scipy  # It loads its parts on first use, which keeps them out of the start.
 
 from wearcast.arrays import Bools, Floats, Ints
-from wearcast.models.deterioration import Deterioration
-from wearcast.models.paris import CrackGrowth
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.paris import CrackGrowth
 
 # A reading further than this many standard deviations from every state is taken at that distance.
 # It favours the same state, and its square can't overflow.

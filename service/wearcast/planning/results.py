@@ -2,19 +2,13 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
+from wearcast.compute.study import Result
 from wearcast.documents import Json
 
 Method = Literal["exact", "simulation"]
 Z95 = 1.959963984540054
-
-
-class Result(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
-
-    def as_json(self) -> Json:
-        return self.model_dump(mode="json")
 
 
 class Cost(Result):

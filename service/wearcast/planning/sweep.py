@@ -8,12 +8,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from wearcast.compute.runners import Runner, stages
+from wearcast.compute.study import AssetHistory, AssetNow, Prepare, Result, Sources, Study, resolve_asset
 from wearcast.documents import Document, Json, Name, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, listing, pointer
-from wearcast.planning.progress import stages
 from wearcast.planning.requests import check_work
-from wearcast.planning.results import Result
-from wearcast.planning.study import AssetHistory, AssetNow, Prepare, Runner, Sources, Study, resolve_asset
 
 MAX_POINTS = 100
 _SWEPT_TYPES = ("evaluate", "optimize", "policy")

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from wearcast.decisions.rules import compile_rules
 from wearcast.decisions.triggers import CostRateLimit
-from wearcast.inference import filter as bayes
-from wearcast.inference.forecast import expectation, mean_life
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component.forecast import expectation, mean_life
 from wearcast.models.catalogue import load_model
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import Gauge
 from wearcast.reproduce.case import Paper, Row, RunStudy
 

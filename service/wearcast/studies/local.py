@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 
 from threadpoolctl import threadpool_limits
 
+from wearcast.compute.runners import Outcome, Task
+from wearcast.compute.study import AssetHistory, AssetNow, Study
 from wearcast.documents import Json
 from wearcast.errors import NotFound
 from wearcast.models.catalogue import builtin_document
-from wearcast.planning.study import AssetHistory, AssetNow, Outcome, Study, Task
 from wearcast.studies.cluster import dask_executor
 from wearcast.studies.prepare import prepare
 

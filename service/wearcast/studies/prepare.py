@@ -2,15 +2,15 @@
 
 from importlib import import_module
 
+from wearcast.compute.study import Prepare, Sources, Study
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput, NotFound, listing
-from wearcast.planning.study import Prepare, Sources, Study
 
 # The module whose `prepare` takes each type of request, by the kind of model. A module is imported
 # when it is first needed, which keeps the numerical libraries out of the server's start.
 _MODULES = {
-    "evaluate": {"component": "planning.evaluate", "system": "planning.systems.evaluate"},
-    "optimize": {"component": "planning.optimize", "system": "planning.systems.optimize"},
+    "evaluate": {"component": "planning.component.evaluate", "system": "planning.system.evaluate"},
+    "optimize": {"component": "planning.component.optimize", "system": "planning.system.optimize"},
     "policy": {"component": "planning.policies.study"},
     "fit": {"component": "learning.study"},
 }

@@ -2,14 +2,14 @@
 
 from wearcast.learning.request import FitRequest
 from wearcast.learning.result import FitResult
-from wearcast.planning.evaluate import EvaluateRequest
-from wearcast.planning.optimize import OptimizeRequest
+from wearcast.planning.component.evaluate import EvaluateRequest
+from wearcast.planning.component.optimize import OptimizeRequest
 from wearcast.planning.policies.documents import PolicyRequest, PolicyResult
 from wearcast.planning.results import EvaluateResult, OptimizeResult
 from wearcast.planning.sweep import SweepRequest, SweepResult
-from wearcast.planning.systems.evaluate import SystemEvaluateRequest
-from wearcast.planning.systems.optimize import SystemOptimizeRequest
-from wearcast.planning.systems.results import SystemEvaluateResult, SystemOptimizeResult
+from wearcast.planning.system.evaluate import SystemEvaluateRequest
+from wearcast.planning.system.optimize import SystemOptimizeRequest
+from wearcast.planning.system.results import SystemEvaluateResult, SystemOptimizeResult
 
 StudyRequest = (
     EvaluateRequest

@@ -11,9 +11,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from wearcast.arrays import pack, unpack
+from wearcast.compute.study import AssetHistory, AssetNow
 from wearcast.documents import Json
 from wearcast.errors import NotFound, TooLarge
-from wearcast.planning.study import AssetHistory, AssetNow
 from wearcast.twin.context import Twins, require_policy
 from wearcast.twin.events import as_document
 from wearcast.twin.ledger import Ledger

@@ -16,10 +16,10 @@ from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import format_date
 from wearcast.histories.records import StepRecord, Tallies, merged
 from wearcast.histories.vocabulary import component_vocabulary
-from wearcast.inference import filter as bayes
-from wearcast.inference import forecast
-from wearcast.models.component import ComponentModel
-from wearcast.models.deterioration import Deterioration
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component import forecast
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Gauge, Grades
 from wearcast.twin import component_answers
 from wearcast.twin.tracker import Risk, Standing

@@ -8,9 +8,9 @@ from wearcast.arrays import Floats
 from wearcast.documents import Json
 from wearcast.histories import evidence
 from wearcast.histories.records import StepRecord, Tallies, merged
-from wearcast.inference import forecast
-from wearcast.models.component import ComponentModel
-from wearcast.models.deterioration import Deterioration
+from wearcast.inference.component import forecast
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Grades
 
 _QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}

@@ -6,11 +6,11 @@ A write holds its lock meanwhile, and on SQLite that stops every other.
 import math
 
 from wearcast.errors import InvalidInput
-from wearcast.inference.filter import CONFLICT
-from wearcast.inference.survival import survival_of
-from wearcast.inference.system_dynamics import blocks_of
+from wearcast.inference.component.filter import CONFLICT
+from wearcast.inference.component.survival import survival_of
+from wearcast.inference.system.dynamics import blocks_of
 from wearcast.models.catalogue import Model
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 
 _MOST_PRODUCTS = 2 * 10**10  # Some seconds of one core
 _LEAST_PRODUCTS = 40_000  # What the smallest step costs

@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 from wearcast.decisions.strategies import ComponentStrategyDocument, PolicySource, compile_strategy
-from wearcast.decisions.systems.document import SystemStrategyDocument
-from wearcast.decisions.systems.strategies import compile_system_strategy
+from wearcast.decisions.system.document import SystemStrategyDocument
+from wearcast.decisions.system.strategies import compile_system_strategy
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.system_vocabulary import system_vocabulary
 from wearcast.histories.vocabulary import Vocabulary, component_vocabulary
 from wearcast.models.catalogue import Model
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 from wearcast.twin.component import ComponentTracker
 from wearcast.twin.system import SystemTracker
 from wearcast.twin.tracker import Tracker

@@ -10,7 +10,7 @@ from wearcast.histories.instants import Instant, format_time
 from wearcast.learning.data.segments import Segment, segments
 from wearcast.learning.live.misfit import Account, p_value, pooled
 from wearcast.learning.live.predictions import FAILURES, Predictions, Source
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Grades
 from wearcast.store import assets, derived
 from wearcast.twin.context import Twins

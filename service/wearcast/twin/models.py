@@ -8,9 +8,9 @@ from sqlalchemy import Connection
 from wearcast.documents import Json, Name
 from wearcast.errors import InvalidInput, NotFound, listing
 from wearcast.histories.instants import format_time
-from wearcast.inference.resolution import resolution_warnings
+from wearcast.inference.component.resolution import resolution_warnings
 from wearcast.models.catalogue import Model, builtin_document, builtin_names, load_model
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.store import models
 from wearcast.store.migrate import open_database
 from wearcast.store.models import ModelRow

@@ -1,20 +1,22 @@
 """Following a live system: its filter and its logbook, taken through each step's events."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Action, Advice, Caution
-from wearcast.decisions.systems.adviser import Adviser, Memory
-from wearcast.decisions.systems.situation import SystemStrategy
+from wearcast.decisions.system.adviser import Adviser, Memory
+from wearcast.decisions.system.situation import SystemStrategy
 from wearcast.documents import Json
 from wearcast.histories.calendar import Calendar
-from wearcast.histories.events import Event, EventType
+from wearcast.histories.events import Event
 from wearcast.histories.instants import format_date
 from wearcast.histories.records import StepRecord, Tallies
-from wearcast.inference import system_filter as bayes
-from wearcast.inference import system_forecast as forecast
-from wearcast.models.system import SystemModel
+from wearcast.histories.system_vocabulary import system_vocabulary
+from wearcast.histories.walk import walk
+from wearcast.inference.system import filter as bayes
+from wearcast.inference.system import forecast
+from wearcast.models.system.model import SystemModel
 from wearcast.twin.tracker import Risk, Standing
 
 
@@ -29,6 +31,7 @@ class State(NamedTuple):
 class SystemTracker:
     def __init__(self, model: SystemModel, strategy: SystemStrategy, calendar: Calendar) -> None:
         self._model, self._calendar = model, calendar
+        self._vocabulary = system_vocabulary(model)
         self._adviser = Adviser(model, strategy, calendar)
 
     def start(self) -> State:
@@ -36,19 +39,19 @@ class SystemTracker:
         return State(0, belief, belief, Memory.blank(len(self._model.parts)))
 
     def take(self, state: State, record: StepRecord) -> State:
-        passages: list[Tallies] = []
-        inspections: list[Event] = []
-        for passage, work in record:
-            passages.append(passage)
-            if work and work.type == EventType.INSPECTION:
-                inspections.append(work)
-                continue
-            state = self._weigh(state, self._worst(passages), inspections)
-            if work:
-                part = self._model.part_names.index(work.source)
-                belief = bayes.repair(state.belief, self._model.parts[part], self._model)
-                state = State(state.step, belief, belief, state.memory.after_repair(state.step, part))
-                passages, inspections = [], []
+        for segment in walk(record, self._vocabulary, failed=False):
+            state = self._weigh(state, self._worst(segment.passages), segment.inspections)
+            match segment.ending:
+                case "repair":
+                    part = self._model.part_names.index(segment.repair)
+                    belief = bayes.repair(state.belief, self._model.parts[part], self._model)
+                    state = State(state.step, belief, belief, state.memory.after_repair(state.step, part))
+                case "step":
+                    pass
+                case "failure" | "corrective_repair":
+                    raise AssertionError("A system's vocabulary refuses failures")
+                case _:
+                    assert_never(segment.ending)
         return state
 
     def enter(self, state: State, step: int) -> State:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.models.catalogue import Model
 from wearcast.models.sensors import Grades
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 from wearcast.twin.kinds import vocabulary_of
 from wearcast.web.formats import step_unit
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from wearcast.decisions.advice import percent
-from wearcast.decisions.systems.document import LookAheadSettings, Select
+from wearcast.decisions.system.document import LookAheadSettings, Select
 from wearcast.documents import Json
 from wearcast.models.duration import Duration
 from wearcast.web.formats import amount, counted

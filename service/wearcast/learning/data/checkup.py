@@ -9,8 +9,8 @@ from wearcast.errors import InvalidInput, listing
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.learning.data.fleet import Fleet
 from wearcast.learning.result import FitWarning, FleetSummary
-from wearcast.models.component import ComponentModel
-from wearcast.models.component_document import MAX_METHODS
+from wearcast.models.component.document import MAX_METHODS
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex
 
 FEW = 10  # Fewer failures or assets than this leave a model's tails to chance.

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, assert_never
 
-from wearcast.histories.events import Event, EventType
+from wearcast.histories.events import Event
 from wearcast.histories.records import StepRecord, Tallies, merged
 from wearcast.histories.vocabulary import Vocabulary
+from wearcast.histories.walk import walk
 
 
 @dataclass(slots=True)
@@ -30,24 +31,21 @@ def segments(
         if segment.move != "fail" and record.step > segment.step:
             yield segment
             segment = Segment("wait", record.step, record.step - segment.step)
-        for passage, work in record:
-            failed = segment.move == "fail"
-            if not failed:
-                segment.tallies = merged(segment.tallies, passage) if segment.tallies else passage
-            if work is None or (failed and work.type != EventType.REPAIR):
-                continue
-            if work.type == EventType.INSPECTION and not _reports_failure(work, vocabulary):
-                segment.findings.append(work)
+        for part in walk(record, vocabulary, failed=segment.move == "fail"):
+            segment.tallies = merged(segment.tallies, part.tallies) if segment.tallies else part.tallies
+            segment.findings += part.inspections
+            if part.ending == "step":
                 continue
             yield segment
-            if work.type != EventType.REPAIR:
-                segment = Segment("fail", record.step)
-            else:
-                segment = Segment("corrective" if failed else "repair", record.step, method=work.source)
+            match part.ending:
+                case "failure":
+                    segment = Segment("fail", record.step)
+                case "repair":
+                    segment = Segment("repair", record.step, method=part.repair)
+                case "corrective_repair":
+                    segment = Segment("corrective", record.step, method=part.repair)
+                case _:
+                    assert_never(part.ending)
     yield segment
     if segment.move != "fail" and last_step > segment.step:
         yield Segment("wait", last_step, last_step - segment.step)
-
-
-def _reports_failure(inspection: Event, vocabulary: Vocabulary) -> bool:
-    return inspection.outcome in vocabulary.inspections[inspection.source].failure_reports

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wearcast.arrays import Floats
-from wearcast.inference.filter import CONFLICT
+from wearcast.inference.component.filter import CONFLICT
 from wearcast.learning.live.predictions import Choice, Predictions, Source
 
 _VAGUENESS = np.array([0.03, 0.1, 0.3, 0.6])

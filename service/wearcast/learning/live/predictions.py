@@ -12,11 +12,11 @@ from wearcast.arrays import Floats
 from wearcast.histories import evidence
 from wearcast.histories.events import Event
 from wearcast.histories.records import Tallies, merged
-from wearcast.inference import filter as bayes
-from wearcast.inference.survival import survival_of
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component.survival import survival_of
 from wearcast.learning.data.segments import Segment
-from wearcast.models.component import ComponentModel
-from wearcast.models.deterioration import Deterioration
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Grades
 
 

@@ -19,9 +19,9 @@ from wearcast.learning.parts.sensor import Sensor
 from wearcast.learning.parts.wear import PSEUDO_MOVES, FreeTable, Paces, Wear
 from wearcast.learning.starts.fixed_parts import FixedParts
 from wearcast.learning.starts.origin import FromModel
-from wearcast.models import component_document as doc
 from wearcast.models.catalogue import load_model
-from wearcast.models.component import ComponentModel
+from wearcast.models.component import document as doc
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Gauge, Grades
 
 # An outcome that the starting table rules out begins with this probability, so that data can raise it.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
-from wearcast.inference.filter import CONFLICT
-from wearcast.inference.forecast import mean_life
+from wearcast.inference.component.filter import CONFLICT
+from wearcast.inference.component.forecast import mean_life
 from wearcast.learning.data.fleet import ADVANCE, FAIL, Fleet
 from wearcast.learning.data.weibull import Weibull
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LARGEST_TABLE = 25_000_000

@@ -6,11 +6,11 @@ import numpy as np
 
 from wearcast.arrays import Bools
 from wearcast.decisions.policy_table import NO_WORK, PolicyTable
-from wearcast.inference.forecast import failure_weights
+from wearcast.inference.component.forecast import failure_weights
+from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.policies.documents import DecisionMap
 from wearcast.planning.policies.problem import problem_of
 from wearcast.planning.policies.sampling import meet_beliefs
-from wearcast.planning.scenario import Scenario
 
 MAP_LIVES = 256
 _ROWS, _COLUMNS = 20, 80

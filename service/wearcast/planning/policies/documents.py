@@ -4,9 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from wearcast.compute.study import Result
 from wearcast.documents import Json
-from wearcast.planning.results import Cost, EvaluateResult, Result
-from wearcast.planning.scenario import ComponentRequest
+from wearcast.planning.component.scenario import ComponentRequest
+from wearcast.planning.results import Cost, EvaluateResult
 
 MAX_SECONDS = 86_400
 

@@ -9,13 +9,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from wearcast.arrays import Floats
-from wearcast.decisions.policy_table import Singles, working_states
-from wearcast.models.component import ComponentModel, Repair
-from wearcast.models.deterioration import Deterioration
+from wearcast.arrays import Floats, Floats32
+from wearcast.decisions.policy_table import working_states
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.model import ComponentModel, Repair
 from wearcast.models.sensors import LoadMeter
+from wearcast.planning.component.scenario import Scenario, Terms
 from wearcast.planning.policies.readings import Sensor
-from wearcast.planning.scenario import Scenario, Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Problem:
         start = self.scenario.start(self.model)
         return start.sum(axis=(1, 2))[None] if self.scenario.failed else working_states(start)
 
-    def move(self, beliefs: Floats | Singles) -> tuple[Floats, Floats]:
+    def move(self, beliefs: Floats | Floats32) -> tuple[Floats, Floats]:
         """P(working state) and P(rate, fault) one step later."""
         ahead = self.model.deterioration.apply(self._columns(beliefs))
         rates, _, sensitivities = self.shape
@@ -92,7 +92,7 @@ class Problem:
         repaired = beliefs.reshape(-1, *self.shape).sum(axis=3).reshape(-1, self.shape[1]) @ _table(method)
         return self._renewed(repaired.reshape(-1, *self.shape[:2]), method)
 
-    def before_repair(self, costs: Floats | Singles, method: Repair) -> Floats:
+    def before_repair(self, costs: Floats | Floats32, method: Repair) -> Floats:
         """The transpose of `repair`."""
         before = self._before_renewal(costs, method).reshape(-1, self.shape[1]) @ _table(method).T
         return before.reshape(len(costs), -1).repeat(self.shape[2], axis=1)
@@ -101,7 +101,7 @@ class Problem:
         """The beliefs after the corrective repair."""
         return self._renewed(rates[:, :, None] * self.model.initial[:-1], self.model.corrective)
 
-    def before_restoring(self, costs: Floats | Singles) -> Floats:
+    def before_restoring(self, costs: Floats | Floats32) -> Floats:
         """The transpose of `restore`."""
         return self._before_renewal(costs, self.model.corrective) @ self.model.initial[:-1]
 
@@ -111,7 +111,7 @@ class Problem:
             repaired = repaired.sum(axis=1, keepdims=True) * self.model.rate_prior[:, None]
         return (repaired[..., None] * self.model.sensitivity_prior).reshape(len(repaired), self.states)
 
-    def _before_renewal(self, costs: Floats | Singles, method: Repair) -> Floats:
+    def _before_renewal(self, costs: Floats | Floats32, method: Repair) -> Floats:
         by_pair = (costs.reshape(-1, self.shape[2]) @ self.model.sensitivity_prior).reshape(
             -1, *self.shape[:2]
         )
@@ -119,7 +119,7 @@ class Problem:
             return (self.model.rate_prior @ by_pair)[:, None].repeat(self.shape[0], axis=1)
         return by_pair
 
-    def _columns(self, rows: Floats | Singles) -> Floats:
+    def _columns(self, rows: Floats | Floats32) -> Floats:
         """As a deterioration takes them: [rate, damage, sensitivity × row], with 0 for the fault."""
         columns = np.zeros((*self.model.shape, len(rows)))
         columns[:, :-1] = rows.T.reshape(*self.shape, len(rows))

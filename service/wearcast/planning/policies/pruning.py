@@ -3,15 +3,14 @@
 import numpy as np
 from scipy import sparse
 
-from wearcast.arrays import Ints
-from wearcast.decisions.policy_table import Singles
+from wearcast.arrays import Floats32, Ints
 
 _FRESH = 0.25  # The share of single beliefs among the representatives
 _ACCURACY = 0.002  # Of the costs that explain a decision, as far as there is room
 _REGRET = 1e-5  # What one wrong decision may lose, as a share of the mean remaining cost
 
 
-def representatives(beliefs: Singles, like: Singles, limit: int, random: np.random.Generator) -> Singles:
+def representatives(beliefs: Floats32, like: Floats32, limit: int, random: np.random.Generator) -> Floats32:
     """At most `limit` beliefs whose best vectors will serve all of these well.
 
     Costs are linear, so the best vector for a group of beliefs is the one for their mean. Beliefs are
@@ -27,13 +26,15 @@ def representatives(beliefs: Singles, like: Singles, limit: int, random: np.rand
     return np.concatenate([means, others[random.choice(len(others), limit - len(means), replace=False)]])
 
 
-def distinct(rows: Singles) -> Singles:
+def distinct(rows: Floats32) -> Floats32:
     """By a weighted sum, which two rows that differ are most unlikely to share."""
     keys = rows @ np.sin(np.arange(1, rows.shape[1] + 1))
     return rows[np.unique(keys, return_index=True)[1]]
 
 
-def distil(choices: list[Singles], costs: list[Singles], first_inspection: int, limit: int) -> list[Singles]:
+def distil(
+    choices: list[Floats32], costs: list[Floats32], first_inspection: int, limit: int
+) -> list[Floats32]:
     """At most `limit` of the vectors, and one at least for each choice. `costs` are [vector, belief].
 
     A few make each choice's cost about right. The rest go, one by one, to the belief at which a wrong
@@ -55,7 +56,7 @@ def distil(choices: list[Singles], costs: list[Singles], first_inspection: int, 
     return [vectors[np.unique(rows)] for vectors, rows in zip(choices, kept, strict=True)]
 
 
-def _groups(costs: Singles, limit: int) -> Ints:
+def _groups(costs: Floats32, limit: int) -> Ints:
     """For costs [belief, vector]: each belief's group, from 0. Only the vectors that save most have one."""
     best = costs.argmin(axis=1)
     if np.count_nonzero(np.bincount(best)) > limit:
@@ -70,7 +71,7 @@ def _groups(costs: Singles, limit: int) -> Ints:
     return groups
 
 
-def _cover(costs: Singles, least: Singles, limit: int) -> list[int]:
+def _cover(costs: Floats32, least: Floats32, limit: int) -> list[int]:
     """Again and again the best vector for the belief whose cost is overstated most."""
     kept, allowed = [int(costs.sum(axis=1).argmin())], least * np.float32(1 + _ACCURACY)
     excess = costs[kept[0]] - allowed
@@ -80,7 +81,7 @@ def _cover(costs: Singles, least: Singles, limit: int) -> list[int]:
     return kept
 
 
-def _worst(seen: Singles, regrets: Singles) -> tuple[float, int]:
+def _worst(seen: Floats32, regrets: Floats32) -> tuple[float, int]:
     """The most that deciding by the costs `seen` loses at a belief, and which belief that is."""
     losses = (regrets * (seen == seen.min(axis=0))).max(axis=0)
     return float(losses.max()), int(losses.argmax())

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from wearcast.arrays import Floats
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex, Gauge, Grades, Monitor
 
 Sensor = Grades | DamageIndex | Gauge

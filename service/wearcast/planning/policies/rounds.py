@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from wearcast.compute.runners import Runner
+from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.policies.bound.refine import Bound, BoundTask, tighten
 from wearcast.planning.policies.documents import Round
 from wearcast.planning.policies.effort import Effort, round_work
 from wearcast.planning.policies.problem import problem_of
 from wearcast.planning.policies.solver import Solution, SolverTask, solve
-from wearcast.planning.scenario import Scenario
-from wearcast.planning.study import Runner
 
 _FEWEST_ROUNDS = 3  # Earlier ones meet too few beliefs for a policy that has to cope with surprises.
 _SOLVED, _CLOSE = 1e-5, 0.015  # Gaps to the bound that are left, with a time budget and without

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearcast.arrays import Bools, Floats, Ints
-from wearcast.decisions.policy_table import NO_WORK, PolicyTable, Singles
+from wearcast.arrays import Bools, Floats, Floats32, Ints
+from wearcast.decisions.policy_table import NO_WORK, PolicyTable
 from wearcast.planning.policies.problem import Problem
 from wearcast.planning.policies.readings import planned_outcomes
 
@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-15  # Smaller numbers would become subnormal in single precisio
 class Met(NamedTuple):
     """The beliefs of one step."""
 
-    working: Singles  # Those at which the lives decide, and some that work would lead to
+    working: Floats32  # Those at which the lives decide, and some that work would lead to
     failed: Floats  # Over the rates
 
 
@@ -40,7 +40,7 @@ def normalised(beliefs: Floats) -> Floats:
     return beliefs
 
 
-def singles(beliefs: Floats) -> Singles:
+def singles(beliefs: Floats) -> Floats32:
     return np.where(beliefs > _NEGLIGIBLE, beliefs, 0).astype(np.float32)
 
 

@@ -3,19 +3,19 @@
 import json
 from dataclasses import dataclass
 
+from wearcast.compute.runners import Runner, stages
+from wearcast.compute.study import Sources
 from wearcast.documents import Json, parse
+from wearcast.planning.component.scenario import Scenario, scenario_of
+from wearcast.planning.component.simulation.tally import simulate_lives
+from wearcast.planning.component.trial import Trial
+from wearcast.planning.component.work import check_simulable, life_work, policy_work
 from wearcast.planning.policies.decision_map import MAP_LIVES, MapTask, map_decisions
 from wearcast.planning.policies.documents import PolicyRequest, PolicyResult, PolicySize
 from wearcast.planning.policies.effort import Effort, check_solvable, efforts, round_work
 from wearcast.planning.policies.notes import notes_on
 from wearcast.planning.policies.problem import problem_of
-from wearcast.planning.progress import stages
 from wearcast.planning.requests import affordable_lifetimes, check_work
-from wearcast.planning.scenario import Scenario, scenario_of
-from wearcast.planning.simulation.tally import simulate_lives
-from wearcast.planning.study import Runner, Sources
-from wearcast.planning.trial import Trial
-from wearcast.planning.work import check_simulable, life_work, policy_work
 
 _DEFAULT_WORK = 2e11  # Of the fresh lives
 _SHARE_FOR_SOLVING = 0.8  # Of a time budget

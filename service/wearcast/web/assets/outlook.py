@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from wearcast.documents import Json
 from wearcast.histories.instants import LATEST, format_time
-from wearcast.inference.forecast import life_quantile
-from wearcast.inference.survival import survival_of
-from wearcast.models.component import ComponentModel
+from wearcast.inference.component.forecast import life_quantile
+from wearcast.inference.component.survival import survival_of
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import DamageIndex
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 from wearcast.twin.reports import Report
 from wearcast.web.formats import amount
 from wearcast.web.models.implied import rate_names

@@ -10,9 +10,9 @@ from wearcast.documents import Json
 from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import format_time
 from wearcast.models.catalogue import Model
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.sensors import Grades, outcome_index
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 from wearcast.web.assets.timeline import Timeline
 from wearcast.web.formats import amount, with_unit
 from wearcast.web.models.implied import worn

@@ -10,9 +10,9 @@ from wearcast.documents import Json, Name, decode_json
 from wearcast.errors import InvalidInput
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import EARLIEST, LATEST, SECOND, Instant, format_time
-from wearcast.models.component import ComponentModel
+from wearcast.models.component.model import ComponentModel
 from wearcast.models.duration import DAY
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 from wearcast.store import lookups, models
 from wearcast.store.log import Selection
 from wearcast.twin import assets, events, questions

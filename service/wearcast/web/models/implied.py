@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from wearcast.arrays import Floats
-from wearcast.inference import filter as bayes
-from wearcast.inference import forecast, system_filter, system_forecast
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component import forecast
+from wearcast.inference.system import filter as system_filter
+from wearcast.inference.system import forecast as system_forecast
 from wearcast.models.catalogue import Model
-from wearcast.models.component import ComponentModel, Price
+from wearcast.models.component.model import ComponentModel, Price
 from wearcast.models.sensors import DamageIndex, Gauge, Grades
-from wearcast.models.system import Part, SystemModel
+from wearcast.models.system.model import Part, SystemModel
 from wearcast.web.formats import amount, month_name, percent, span_of, time_unit, with_unit
 from wearcast.web.panels import (
     SERIES,

@@ -7,7 +7,7 @@ from wearcast.documents import Json
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_time
 from wearcast.models.catalogue import Model, load_model
-from wearcast.models.system import SystemModel
+from wearcast.models.system.model import SystemModel
 from wearcast.studies.subject import first_point
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import require_asset

@@ -116,8 +116,8 @@ def _in_detail(study: Json) -> Json | None:
 
 
 def _families(choices: Choices) -> dict[str, str]:
-    from wearcast.planning.search import families
-    from wearcast.planning.systems import families as system_families
+    from wearcast.planning.component.search import families
+    from wearcast.planning.system import families as system_families
 
     if choices.system:
         return {name: description.capitalize() for name, (description, _) in system_families.NAMED.items()}

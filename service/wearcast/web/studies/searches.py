@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from wearcast.documents import Json
+from wearcast.planning.component.search.families import SIMPLE
 from wearcast.planning.results import Z95
-from wearcast.planning.search.families import SIMPLE
 from wearcast.web.formats import amount, percent, step_unit
 from wearcast.web.panels import Chart, Column, Panel, Table, categories, numbers, probabilities
 from wearcast.web.studies import costs

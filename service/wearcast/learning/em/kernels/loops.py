@@ -6,7 +6,7 @@ from typing import cast
 from numba import njit
 
 from wearcast.arrays import Floats
-from wearcast.planning.kernels.jit import Function
+from wearcast.compute.jit import Function
 
 # Evidence, failure and survival are never taken as less likely than this, where the live filter
 # would have restarted long before. So one wrong record can't make a whole history impossible.

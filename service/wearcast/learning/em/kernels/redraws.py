@@ -1,9 +1,9 @@
 """The moves that draw a part of the state anew: a repair, and a drift of the rate."""
 
 from wearcast.arrays import Floats, Ints
+from wearcast.compute.jit import kernel
 from wearcast.learning.em.kernels import loops
 from wearcast.learning.em.kernels.layout import Chain
-from wearcast.planning.kernels.jit import kernel
 
 
 @kernel

@@ -5,11 +5,11 @@ nothing over most of them.
 """
 
 from wearcast.arrays import Floats, Ints
+from wearcast.compute.jit import entry_point, inlined, kernel
 from wearcast.learning.data.fleet import FAIL
 from wearcast.learning.em.kernels import loops
 from wearcast.learning.em.kernels.layout import Chain, Scratch, Tallies, Track
 from wearcast.learning.em.kernels.redraws import before_renewal, mixed, renew
-from wearcast.planning.kernels.jit import entry_point, inlined, kernel
 
 
 @entry_point

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr
 
-from wearcast.arrays import Floats, Ints
-from wearcast.decisions.policy_table import Singles
+from wearcast.arrays import Floats, Floats32, Ints
 from wearcast.planning.policies.problem import Problem
 
 MAX_BLOCK = 24
@@ -56,7 +55,7 @@ class Grid:
     blocks: Ints
     inner: Pieces
     guide: list[
-        Singles
+        Floats32
     ]  # Sets of cost vectors. They steer the choice of mixtures, and so only its tightness.
 
     @cached_property

@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.planning.component.simulation.loads import typical_readings
 from wearcast.planning.policies.bound.recursion import least_cost
 from wearcast.planning.policies.problem import Problem
 from wearcast.planning.policies.readings import MAX_ENTRIES, bounding_outcomes
-from wearcast.planning.simulation.loads import typical_readings
 
 _MAX_OUTCOMES = 500
 _MAX_WORK = 1e10

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearcast.arrays import Floats
-from wearcast.decisions.policy_table import Singles
+from wearcast.arrays import Floats, Floats32
+from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.policies.bound.chain import Chain
 from wearcast.planning.policies.bound.grid import Grid, Pieces, blocks_of
 from wearcast.planning.policies.bound.informed import heard_outcomes, informed_bound
@@ -13,7 +13,6 @@ from wearcast.planning.policies.bound.recursion import least_cost
 from wearcast.planning.policies.problem import Problem, problem_of
 from wearcast.planning.policies.readings import bounding_outcomes
 from wearcast.planning.policies.sampling import normalised, observed
-from wearcast.planning.scenario import Scenario
 
 _MAX_STATES = 1000
 _MAX_ENTRIES = 2e8  # Of branches × steps or states; it keeps a chain within some 500 MB.
@@ -31,7 +30,7 @@ class Bound(NamedTuple):
 class BoundTask(NamedTuple):
     scenario: Scenario
     earlier: Bound | None
-    guide: list[Singles]
+    guide: list[Floats32]
     work: float
     seed: list[int]
 

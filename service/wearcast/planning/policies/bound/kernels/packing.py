@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearcast.arrays import Floats, Ints
-from wearcast.decisions.policy_table import Singles
-from wearcast.planning.kernels.jit import entry_point, inlined
+from wearcast.arrays import Floats, Floats32, Ints
+from wearcast.compute.jit import entry_point, inlined
 
 GROUPS = 64  # A scan of all points shortlists the most promising of each group.
 _SCANS = 6
@@ -22,15 +21,15 @@ _RULED_OUT = 1e20  # The price of a state that the belief does not have
 class Points(NamedTuple):
     beliefs: Floats  # [point, state]; whole groups
     gains: Floats
-    tiles: Singles  # [tile, state + gain, group]: the same again, for scanning
+    tiles: Floats32  # [tile, state + gain, group]: the same again, for scanning
 
 
 class Scratch(NamedTuple):
     inverse: Floats  # [row, state]: of the basis
     prices: Floats  # [state]
     direction: Floats  # [row]
-    profits: Singles  # [group]
-    best: Singles  # [group]
+    profits: Floats32  # [group]
+    best: Floats32  # [group]
     shortlist: np.typing.NDArray[np.int32]  # [group] → tile
 
 

@@ -1,0 +1,1 @@
+"""What planning and learning share: compiled kernels, vector lanes, and the runners of studies."""

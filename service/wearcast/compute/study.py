@@ -1,0 +1,97 @@
+"""What every type of study has in common.
+
+A study has two stages. Preparing it checks the request and is quick, so it imports no kernel and a
+server can refuse a bad request at once. Running it does the work, through a runner.
+"""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from pydantic import BaseModel, ConfigDict
+
+from wearcast.arrays import Floats
+from wearcast.compute.runners import Runner
+from wearcast.documents import Json
+from wearcast.errors import InvalidInput, NotFound, inside
+from wearcast.histories.instants import Instant
+from wearcast.models.catalogue import Model, load_model
+from wearcast.models.component.model import ComponentModel
+
+
+@dataclass(frozen=True)
+class AssetNow:
+    """Where a live asset stands, for planning the rest of its life."""
+
+    model: Json
+    commissioned_at: Instant
+    step: int
+    age: int  # Steps since its last repair
+    failed: bool
+    belief: Floats  # It already holds the evidence that this step has brought so far.
+    memory: Json = field(default_factory=dict)  # What else its strategy remembers
+
+
+@dataclass(frozen=True)
+class AssetHistory:
+    """A live asset's past, for fitting."""
+
+    model: Json
+    commissioned_at: Instant
+    until: Instant
+    events: list[Json]  # As `histories.event_documents.EventDocument`
+
+
+class Sources(Protocol):
+    """What a request may refer to by name. Each method raises NotFound."""
+
+    def model(self, name: str) -> Json: ...
+    def asset(self, asset_id: str) -> AssetNow: ...
+    def history(self, asset_id: str) -> AssetHistory: ...
+    def policy(self, policy_id: str) -> bytes: ...
+
+
+class Result(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def as_json(self) -> Json:
+        return self.model_dump(mode="json")
+
+
+class Study(Protocol):
+    def run(self, runner: Runner) -> Json:
+        """The study's `result`: plain JSON, with no NaN or infinity."""
+
+
+class Prepare(Protocol):
+    """Checks a request. Raises InvalidInput with pointers into it."""
+
+    def __call__(self, request: Json, sources: Sources) -> Study: ...
+
+
+def resolve_asset(asset_id: str, sources: Sources) -> AssetNow:
+    """The asset that a request's field `asset` names."""
+    try:
+        return sources.asset(asset_id)
+    except NotFound as error:
+        raise InvalidInput.at("/asset", str(error)) from None
+
+
+def check_life_left(asset: AssetNow, model: Model) -> None:
+    if asset.step >= model.lifetime_steps:
+        raise InvalidInput.at(
+            "/asset",
+            f"The asset is in step {asset.step}, past its model's {model.lifetime_steps} lifetime steps; "
+            "give it a model with a longer life",
+        )
+
+
+def resolve_model(model: str | Json, sources: Sources, name: str = "model") -> Model:
+    """The model that a request's field `name` names or holds, with all of its costs known."""
+    with inside(name):
+        try:
+            resolved = load_model(sources.model(model) if isinstance(model, str) else model)
+        except NotFound as error:
+            raise InvalidInput.at("", str(error)) from None
+        if isinstance(resolved, ComponentModel):
+            resolved.require_prices()
+    return resolved

@@ -1,0 +1,76 @@
+"""The selection methods and weightings of Türkali (2020)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from wearcast.arrays import Bools, Floats
+from wearcast.decisions.advice import percent
+from wearcast.decisions.system.document import Measure, Method, Select
+from wearcast.decisions.system.situation import Appraisal, Occasion, prices, ratio
+from wearcast.inference.system.dynamics import advance, change
+from wearcast.models.system.model import SystemModel
+
+_OF_FAILURE = ("FEM", "FEL")
+_ONE_STEP_AHEAD = ("FEL", "REL")
+
+
+def appraise(model: SystemModel, select: Select, occasion: Occasion) -> Appraisal:
+    always = np.ones(len(occasion.eligible), dtype=np.bool_)
+    if select.method == "random":
+        chances = occasion.chance()
+        return Appraisal(chances, chances, always)
+    # The failure effect is judged as if the alarm had sounded, even for preventive work.
+    assume_alarm = select.method in _OF_FAILURE and not occasion.alarm_believed
+    scores = occasion.means(_score_weights(model, select.method, select.measure, assume_alarm))
+    if assume_alarm:
+        scores = ratio(scores[:, :-1], scores[:, -1:])
+    costs = prices(model, corrective=occasion.corrective)
+    if select.weight == "normalised":
+        weights = _normalised(costs, scores, occasion.eligible)
+    else:
+        weights = costs if select.weight == "cost" else np.ones_like(costs)
+    highest_wins = (select.method in _OF_FAILURE) == (select.measure == "fp")
+    return Appraisal(scores, ratio(scores, weights) if highest_wins else -scores * weights, always)
+
+
+def explain(select: Select, score: float) -> str:
+    if select.method == "random":
+        return "it was drawn at random"
+    worst = select.measure == "fp"
+    when = "in the next step" if select.method in _ONE_STEP_AHEAD else "now"
+    if select.method in _OF_FAILURE:
+        event = f"given an alarm, it is in {'its worst' if worst else 'a good'} state {when}"
+    else:
+        event = f"once it is repaired, the reading {when} is {'an alarm' if worst else 'normal'}"
+    order = "ranks first" if select.weight == "number" else "ranks first for its cost"
+    return f"it {order} ({event} with probability {percent(score)})"
+
+
+@lru_cache(maxsize=32)
+def _score_weights(model: SystemModel, method: Method, measure: Measure, assume_alarm: bool) -> Floats:
+    """[component, joint state]: the scores are their means. With an assumed alarm, over a last row's."""
+    if method in _OF_FAILURE:
+        states = [(part, model.distribution(part.name)) for part in model.parts]
+        weights = np.array([rows[-1] if measure == "fp" else part.good @ rows for part, rows in states])
+    else:
+        weights = model.likelihood[[-1 if measure == "fp" else 0]]
+    if method in _ONE_STEP_AHEAD:
+        weights = advance(weights, model, backward=True)
+    if method not in _OF_FAILURE:
+        return np.concatenate([change(weights, part.repair, model, backward=True) for part in model.parts])
+    if not assume_alarm:
+        return weights
+    alarm = model.likelihood[-1:]
+    return change(np.concatenate([weights * alarm, alarm]), model.redraw, model, backward=True)
+
+
+def _normalised(costs: Floats, scores: Floats, eligible: Bools) -> Floats:
+    """The costs, mapped linearly onto the range of the scores. Both ranges are those of the eligible."""
+
+    def span(values: Floats) -> tuple[Floats, Floats]:
+        low = np.where(eligible, values, np.inf).min(axis=1, keepdims=True)
+        return low, np.where(eligible, values, -np.inf).max(axis=1, keepdims=True) - low
+
+    (cheapest, cost_range), (lowest, score_range) = span(costs), span(scores)
+    return lowest + score_range * ratio(np.clip(costs - cheapest, 0, cost_range), cost_range)

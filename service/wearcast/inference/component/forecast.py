@@ -1,0 +1,141 @@
+"""What a belief says of the future, if no maintenance is done.
+
+`first` is the deterioration out of the present step, where a load reading has changed it.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.inference.component.survival import survival_of
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.model import ComponentModel
+
+# How far a quantile of the remaining life is looked for, where the chain can leap and where not.
+_FURTHEST_LEAP, _FURTHEST_WALK = 2**24, 2**15
+
+
+@lru_cache(maxsize=256)
+def failure_weights(deterioration: Deterioration, horizon: int) -> Floats:
+    """[rate, damage]: P(fault within `horizon` steps | state)."""
+    rates, states, _ = deterioration.transitions.shape
+    weights = np.zeros((rates, states, 1))
+    weights[:, -1] = 1
+    if horizon > 256 and survival_of(deterioration).dense:
+        weights = np.linalg.matrix_power(deterioration.matrix(), horizon) @ weights.ravel()
+    else:
+        for _ in range(horizon):
+            weights = deterioration.expect(weights)
+    weights = np.minimum(weights.reshape(rates, states), 1)
+    weights.flags.writeable = False
+    return weights
+
+
+def failure_probability(
+    belief: Floats, model: ComponentModel, horizon: int, first: Deterioration | None = None
+) -> float:
+    """P(fault within `horizon` steps)."""
+    if first is not None:
+        belief, horizon = first.apply(belief), horizon - 1
+    return min(expectation(belief, failure_weights(model.deterioration, horizon)), 1.0)
+
+
+def expectation(belief: Floats, weights: Floats) -> float:
+    """The mean of `weights`, given for each [rate, damage]."""
+    return float((weights.reshape(-1) @ belief.reshape(weights.size, -1)).sum())
+
+
+def expected_damage(belief: Floats, model: ComponentModel) -> float:
+    return float((model.sizes @ belief).sum())
+
+
+def failure_curve(
+    belief: Floats, model: ComponentModel, steps: int, first: Deterioration | None = None
+) -> Floats:
+    """P(fault within 1 step), P(fault within 2), …"""
+    ahead = belief.sum(axis=2, keepdims=True)
+    curve = np.empty(steps)
+    for step in range(steps):
+        ahead = (first if first and step == 0 else model.deterioration).apply(ahead)
+        curve[step] = ahead[:, -1].sum()
+    return np.minimum(curve, 1)
+
+
+def mean_life(belief: Floats, model: ComponentModel, first: Deterioration | None = None) -> float | None:
+    """E[steps until the fault state is reached]; None if the part may never fail."""
+    if belief[:, :-1].sum() == 0:
+        return 0.0
+    ahead = (first or model.deterioration).apply(belief).sum(axis=2)[:, :-1]
+    lives = _mean_lives(model.deterioration)
+    possible = ahead > 0
+    mean = 1 + float(ahead[possible] @ lives[possible])
+    return mean if math.isfinite(mean) else None
+
+
+def life_quantile(
+    belief: Floats, model: ComponentModel, probability: float, first: Deterioration | None = None
+) -> int | None:
+    """The fewest steps within which the part fails with at least that probability, if there are any."""
+    if belief[:, :-1].sum() == 0:
+        return 0
+    survival = survival_of(model.deterioration)
+    ahead = (first or model.deterioration).apply(belief.sum(axis=2, keepdims=True))
+    ahead[:, -1] = 0
+    survived = float(ahead.sum())
+    if survived <= 1 - probability + 1e-12:
+        return 1
+    ahead /= survived
+    margin = math.log(survived / (1 - probability)) - 1e-12  # The log survival still to be lost
+    steps, stride, growing = 1, 1, True
+    while stride:
+        further, log_survived = survival.leap(ahead, stride)
+        if margin + log_survived > 0:
+            ahead, margin, steps = further, margin + log_survived, steps + stride
+            if steps > (_FURTHEST_LEAP if survival.dense else _FURTHEST_WALK):
+                return None
+        else:
+            growing = False
+        stride = stride * 2 if growing else stride // 2
+    return steps + 1
+
+
+def size_quantile(belief: Floats, edges: Floats, probability: float) -> float:
+    """A quantile of a crack's size, taken as uniform within each bin."""
+    below = np.concatenate([[0.0], np.cumsum(belief.sum(axis=(0, 2))[:-1])])
+    upper = int(np.searchsorted(below, probability))
+    if upper == len(below):
+        return float(edges[-1])
+    return float(np.interp(probability, below[upper - 1 : upper + 1], edges[upper - 1 : upper + 1]))
+
+
+@lru_cache(maxsize=32)
+def _mean_lives(deterioration: Deterioration) -> Floats:
+    """[rate, working damage]: the mean number of steps to the fault; infinite if it may never come."""
+    from scipy import sparse  # Slow to import, and only a forecast needs it.
+    from scipy.sparse.csgraph import dijkstra
+    from scipy.sparse.linalg import spsolve
+
+    rates, states, _ = deterioration.transitions.shape
+    moves = sparse.block_diag([sparse.csr_array(rate[:-1, :-1]) for rate in deterioration.transitions])
+    fails = deterioration.transitions[:, :-1, -1]
+    if deterioration.drift is not None:
+        moves = sparse.kron(deterioration.drift, sparse.eye_array(states - 1)) @ moves
+        fails = deterioration.drift @ fails
+    chain = sparse.csr_array(moves)
+    chain.eliminate_zeros()
+
+    def leading_to(goals: np.typing.NDArray[np.bool_]) -> np.typing.NDArray[np.bool_]:
+        if not goals.any():
+            return goals
+        return np.isfinite(dijkstra(chain.T, indices=np.flatnonzero(goals), min_only=True))
+
+    # A chance of failing that vanishes beside 1 would make the system singular.
+    may_last = leading_to(~leading_to(fails.ravel() > 1e-15))
+    lives = np.full(len(may_last), np.inf)
+    mortal = np.flatnonzero(~may_last)
+    if len(mortal):
+        system = sparse.eye_array(len(mortal)) - chain[mortal][:, mortal]
+        lives[mortal] = spsolve(sparse.csc_array(system), np.ones(len(mortal)))
+    return lives.reshape(rates, states - 1)

@@ -1,0 +1,1 @@
+"""The filter and the forecast of a system."""

@@ -1,0 +1,99 @@
+"""What a system's belief says of the future, if no maintenance is done.
+
+A system fails while its performance node is in the last state. Nothing holds it there, so the
+probability for a step is that of being failed in that step.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.inference.system.dynamics import advance, blocks_of
+from wearcast.models.system.model import SystemModel
+
+_TABLE_ENTRIES = 2**18
+# The remaining life is looked for over so many steps at most, and so many steps × joint states.
+_FURTHEST, _EFFORT = 100_000, 200_000_000
+_WALKING_EFFORT = 20  # What a step costs factor by factor, against one in a leap
+_CERTAIN = 1 - 1e-6
+
+
+class SystemOutlook:
+    """The means of `weights` [row, joint state] 0, 1, 2, … steps on, without evidence."""
+
+    def __init__(self, model: SystemModel, weights: Floats) -> None:
+        self._model = model
+        table = [weights]
+        for _ in range(min(256, _TABLE_ENTRIES // weights.size) - 1):
+            table.append(advance(table[-1], model, backward=True))
+        self._stride, self._table = len(table), np.concatenate(table)
+
+    def spans(self, belief: Floats, steps: int) -> Iterator[tuple[int, Floats]]:
+        """Pairs of a first step and the means [step, row] from there on, for the steps before `steps`."""
+        ahead = belief[None]
+        for first in range(0, steps, self._stride):
+            if first:
+                ahead = advance(ahead, self._model, self._stride)
+            yield first, (self._table @ ahead[0]).reshape(self._stride, -1)[: steps - first]
+
+
+def failure_probability(belief: Floats, model: SystemModel, horizon: int) -> float:
+    """P(failed `horizon` steps on)."""
+    return min(float(belief @ _failure_weights(model, horizon)), 1.0)
+
+
+def expected_damage(belief: Floats, model: SystemModel) -> float:
+    """E[the number of components that are not in a good state]."""
+    return float(belief @ _damage_weights(model))
+
+
+def failure_curve(belief: Floats, model: SystemModel, steps: int) -> Floats:
+    """P(failed 1 step on), P(failed 2 steps on), …"""
+    spans = [means[:, 0] for _, means in _failure_outlook(model).spans(belief, steps + 1)]
+    return np.minimum(np.concatenate(spans)[1:], 1)
+
+
+def remaining_life(belief: Floats, model: SystemModel) -> dict[str, float | None]:
+    """The mean and quantiles of the life whose distribution is the highest failure probability so far.
+
+    Each is None if the probability does not get that high within the steps that are searched.
+    """
+    walking = not all(block.dense for block in blocks_of(model))
+    furthest = min(_FURTHEST, _EFFORT // (model.size * (_WALKING_EFFORT if walking else 1)))
+    spans = []
+    for _, means in _failure_outlook(model).spans(belief, furthest):
+        spans.append(means[:, 0])
+        if means.max() >= _CERTAIN:
+            break
+    curve = np.minimum(np.maximum.accumulate(np.concatenate(spans)), 1)
+    life: dict[str, float | None] = {"mean": float((1 - curve).sum()) if curve[-1] >= _CERTAIN else None}
+    for name, probability in (("p05", 0.05), ("p50", 0.5), ("p95", 0.95)):
+        steps = int(np.searchsorted(curve, probability - 1e-12))
+        life[name] = steps if steps < len(curve) else None
+    return life
+
+
+def alarm_weights(model: SystemModel, horizon: int) -> Floats:
+    """[1, joint state]: P(an alarm among the readings of the next `horizon` steps | state)."""
+    alarm = model.likelihood[-1:]
+    weights = np.zeros_like(alarm)
+    for _ in range(horizon):
+        weights = advance(alarm + (1 - alarm) * weights, model, backward=True)
+    return weights
+
+
+@lru_cache(maxsize=32)
+def _failure_weights(model: SystemModel, horizon: int) -> Floats:
+    return advance(model.performance[-1:], model, horizon, backward=True).ravel()
+
+
+@lru_cache(maxsize=32)
+def _damage_weights(model: SystemModel) -> Floats:
+    return sum((~part.good @ model.distribution(part.name) for part in model.parts), np.zeros(model.size))
+
+
+@lru_cache(maxsize=8)
+def _failure_outlook(model: SystemModel) -> SystemOutlook:
+    return SystemOutlook(model, model.performance[-1:])

@@ -1,0 +1,76 @@
+"""From a component document to its arrays."""
+
+import math
+
+import numpy as np
+
+from wearcast.checks import Checks
+from wearcast.models.compile_sensors import compile_inspection, compile_monitors, persistent_levels
+from wearcast.models.component.damage import Damage, compile_damage, count_states
+from wearcast.models.component.document import MAX_JOINT_STATES, ComponentDocument, RepairMethod
+from wearcast.models.component.model import ComponentModel, Inspection, Price, Repair
+from wearcast.models.duration import Duration
+from wearcast.models.sensors import DamageIndex
+
+
+def compile_component(document: ComponentDocument) -> ComponentModel:
+    """Raises InvalidInput with a pointer for each flaw."""
+    checks = Checks()
+    rates, states = count_states(document)
+    levels = math.prod(persistent_levels(document).values())
+    if rates * states * levels > MAX_JOINT_STATES:
+        raise checks.refusal(
+            ("monitors",) if levels > 1 else ("deterioration",),
+            f"{states} damage states × {rates} rate classes × {levels:,} combinations of sensitivity levels "
+            f"are more than {MAX_JOINT_STATES:,} joint states; use fewer of one",
+        )
+    damage = compile_damage(document, checks)
+    monitors = compile_monitors(document, damage, checks)
+    inspections = {
+        name: Inspection(_price(method.cost), compile_inspection(name, method, damage, checks))
+        for name, method in document.inspections.items()
+    }
+    repairs = {name: _repair(name, method, damage, checks) for name, method in document.repairs.items()}
+    checks.conclude()
+
+    sensitivity_prior = np.ones(levels)
+    for monitor in monitors.values():
+        if isinstance(monitor, DamageIndex) and monitor.level_of is not None:
+            sensitivity_prior *= monitor.level_prior[monitor.level_of]
+    failure = document.failure
+    renewal = np.broadcast_to(damage.initial, (states, states))
+    return ComponentModel(
+        document=document,
+        step=Duration.parse(document.step),
+        lifetime_steps=document.lifetime_steps,
+        states=damage.states,
+        sizes=damage.sizes,
+        size_edges=damage.growth.edges if damage.growth else None,
+        initial=damage.initial,
+        rate_prior=damage.rate_prior,
+        sensitivity_prior=sensitivity_prior,
+        deterioration=damage.deterioration,
+        monitors=monitors,
+        inspections=inspections,
+        repairs=repairs,
+        corrective=Repair(_price(failure.cost), renewal, failure.renews_rate),
+        downtime=_price(failure.downtime_cost_per_step),
+    )
+
+
+def _price(cost: float | list[float] | None) -> Price:
+    if cost is None:
+        return Price(())
+    return Price(tuple(cost) if isinstance(cost, list) else (cost,))
+
+
+def _repair(name: str, method: RepairMethod, damage: Damage, checks: Checks) -> Repair:
+    states = len(damage.states)
+    if method.table is None:
+        table = np.broadcast_to(damage.initial, (states, states))
+    else:
+        path, axis = ("repairs", name, "table"), (states, "damage state")
+        table = checks.distributions(path, method.table, axis, axis)
+        for row in np.flatnonzero(table[:-1, -1] > 0).tolist():
+            checks.refuse((*path, row, states - 1), "Must be 0: a repair does not end in the fault state")
+    return Repair(_price(method.cost), table, method.renews_rate)

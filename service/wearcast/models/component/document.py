@@ -1,0 +1,228 @@
+"""The JSON document of a component model. Checks across fields are made as it is compiled."""
+
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import Discriminator, Field, Tag
+
+from wearcast.distributions import Distribution
+from wearcast.documents import LARGEST, Document, Name, NonNegative, Positive, Probability, Real, Text, Whole
+from wearcast.models.duration import DurationText
+
+MAX_JOINT_STATES = 1_000_000
+MAX_LIFETIME_STEPS = 20_000
+MAX_DAMAGE_STATES = 2_000
+MAX_METHODS = 100
+
+LifetimeSteps = Annotated[int, Field(ge=1, le=MAX_LIFETIME_STEPS), Whole]
+T = TypeVar("T")
+# Lengths are bounded and a table stops at its first bad row, so that flaws can't fill the memory.
+Series = Annotated[list[T], Field(min_length=1, max_length=MAX_DAMAGE_STATES)]
+Table = Annotated[list[T], Field(max_length=MAX_DAMAGE_STATES, fail_fast=True)]
+Row = Series[Probability]
+Outcomes = Annotated[list[Name], Field(min_length=2, max_length=MAX_DAMAGE_STATES)]
+KnownCost = Annotated[
+    Annotated[NonNegative, Tag("one price")]
+    | Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_LIFETIME_STEPS), Tag("prices")],
+    Discriminator(lambda cost: "prices" if isinstance(cost, list) else "one price"),
+    Field(description="One price, or a list of prices that repeats over the steps"),
+]
+Cost = Annotated[
+    KnownCost | None, Field(description="Null if not known yet; no plan can be made until it is")
+]
+
+
+class DamageStates(Document):
+    states: list[Name] = Field(
+        min_length=2, max_length=MAX_DAMAGE_STATES, description="The last is the fault"
+    )
+    sizes: Series[Real]
+    initial: Row
+    unit: Name | None = None
+
+
+class Bins(Document):
+    count: Annotated[int, Field(ge=3, le=MAX_DAMAGE_STATES // 2), Whole] = 120
+    spacing: Literal["log", "linear"] = "log"
+    first_edge: Positive | None = Field(None, description="Upper edge of the first bin")
+
+
+class CrackSizes(Document):
+    failure_size: Positive
+    initial: Distribution
+    bins: Bins = Field(default_factory=Bins)
+    unit: Name | None = None
+
+
+def _damage_form(damage: object) -> str:
+    crack = isinstance(damage, dict) and ("failure_size" in damage or "bins" in damage)
+    return "crack sizes" if crack or isinstance(damage, CrackSizes) else "damage states"
+
+
+class _RateClasses(Document):
+    prior: Row
+    rate_transitions: Table[Row] | None = Field(None, description="[from][to], applied before damage moves")
+
+
+class TableDeterioration(_RateClasses):
+    type: Literal["table"]
+    transitions: Table[Table[Row]] = Field(description="[rate][from][to]")
+
+
+class ProgressiveDeterioration(_RateClasses):
+    type: Literal["progressive"]
+    mean_steps_to_failure: Positive
+    rate_factors: Series[NonNegative] = Field([1.0])
+    prior: Row = Field([1.0])
+    sojourn_weights: Series[Positive] | None = None
+
+
+class ParisDeterioration(Document):
+    type: Literal["paris"]
+    C: float = Field(gt=0, le=LARGEST)  # With stresses in pascals it can be far below any other number.
+    m: float = Field(gt=0, le=12)
+    geometry_factor: Positive = 1.0
+    cycles_per_step: Positive
+    load: Distribution = Field(description="The stress range, or its Weibull scale; redrawn every step")
+    weibull_shape: float | None = Field(None, ge=0.1, le=100)
+    model_uncertainty: Distribution | None = None
+    rate_classes: Annotated[int, Field(ge=1, le=50), Whole] = 7
+
+
+class LinearResponse(Document):
+    type: Literal["linear"]
+    baseline: Real = 0.0
+    gain: Real = 1.0
+
+
+class ExponentialResponse(Document):
+    type: Literal["exponential"]
+    baseline: Real = 0.0
+    gain: Real = 1.0
+    shape: float = Field(ge=-100, le=100)
+
+
+class TableResponse(Document):
+    type: Literal["table"]
+    means: Table[Series[Real]] = Field(description="[state][level]")
+
+
+class Sensitivity(Document):
+    values: list[Real] = Field(min_length=1, max_length=1000)
+    prior: Row
+    persistent: bool = True
+
+
+class Mix(Document):
+    """An index made of raw channels: `offset` + the sum of weight × the channel's mean."""
+
+    weights: dict[Name, Real] = Field(min_length=1, max_length=1000)
+    offset: Real = 0.0
+
+
+class IndexMonitor(Document):
+    type: Literal["damage_index"]
+    response: LinearResponse | ExponentialResponse | TableResponse = Field(discriminator="type")
+    sensitivity: Sensitivity | None = None
+    noise_sd: NonNegative
+    step_sd: NonNegative = 0.0
+    samples_per_step: Annotated[int, Field(ge=1, le=10**9), Whole] = 1
+    likelihood: Literal["exact", "binned"] = "exact"
+    thresholds: list[Real] | None = Field(None, min_length=1, max_length=1000)
+    valid_range: list[Real] | None = Field(None, min_length=2, max_length=2)
+    mix: Mix | None = None
+    unit: Name | None = None
+
+
+class CategoricalMonitor(Document):
+    type: Literal["categorical"]
+    outcomes: Outcomes = Field(description="From mildest to worst")
+    table: Table[Row] = Field(description="[state][outcome]")
+
+
+class ThresholdsMonitor(Document):
+    type: Literal["size_thresholds"]
+    outcomes: Outcomes = Field(description="Nothing found, one for each threshold, then the fault")
+    thresholds: list[Distribution] = Field(min_length=1, max_length=100)
+
+
+class LoadMonitor(Document):
+    type: Literal["load"]
+    noise_sd: Positive
+    valid_range: list[Real] | None = Field(None, min_length=2, max_length=2)
+    unit: Name | None = None
+
+
+class CategoricalInspection(CategoricalMonitor):
+    cost: Cost
+
+
+class ThresholdsInspection(ThresholdsMonitor):
+    cost: Cost
+
+
+class Detection(Document):
+    """P(found | size) = maximum × (1 − exp(−size / scale))."""
+
+    type: Literal["exponential"]
+    maximum: float = Field(1.0, gt=0, le=1)
+    scale: Positive
+
+
+class MeasurementInspection(Document):
+    type: Literal["measurement"]
+    cost: Cost
+    noise_sd: Positive
+    probability_of_detection: Detection | None = None
+
+
+class RepairMethod(Document):
+    cost: Cost
+    table: Table[Row] | None = Field(None, description="[from][to]; by default back to `initial`")
+    renews_rate: bool = False
+
+
+class FailureTerms(Document):
+    cost: Cost
+    renews_rate: bool = False
+    downtime_cost_per_step: KnownCost = 0.0
+
+
+ByMonth = Annotated[list[Probability], Field(min_length=12, max_length=12)]
+
+
+class Access(Document):
+    """The probability that each kind of work is possible, by month from January."""
+
+    inspection: ByMonth = Field([1.0] * 12)
+    preventive_repair: ByMonth = Field([1.0] * 12)
+    corrective_repair: ByMonth = Field([1.0] * 12)
+
+
+MonitorDocument = Annotated[
+    CategoricalMonitor | ThresholdsMonitor | IndexMonitor | LoadMonitor, Field(discriminator="type")
+]
+InspectionMethod = Annotated[
+    CategoricalInspection | ThresholdsInspection | MeasurementInspection, Field(discriminator="type")
+]
+
+
+class ComponentDocument(Document):
+    """One part whose hidden damage grows until it fails."""
+
+    kind: Literal["component"] = "component"
+    description: Text | None = None
+    step: DurationText
+    lifetime_steps: LifetimeSteps
+    damage: Annotated[
+        Annotated[DamageStates, Tag("damage states")] | Annotated[CrackSizes, Tag("crack sizes")],
+        Discriminator(_damage_form),
+    ]
+    deterioration: TableDeterioration | ProgressiveDeterioration | ParisDeterioration = Field(
+        discriminator="type"
+    )
+    monitors: dict[Name, MonitorDocument] = Field({}, max_length=MAX_METHODS)
+    inspections: dict[Name, InspectionMethod] = Field({}, max_length=MAX_METHODS)
+    repairs: dict[Name, RepairMethod] = Field(min_length=1, max_length=MAX_METHODS)
+    failure: FailureTerms
+    discount_rate: float = Field(0.0, ge=0, lt=1, description="Per year, as a fraction: 0.05 for 5%")
+    access: Access | None = None

@@ -1,0 +1,89 @@
+"""A component model, compiled to arrays.
+
+A belief is an array [rate, damage, sensitivity]. Its last axis runs over every combination of the
+persistent index monitors' levels, in the monitors' name order, the last monitor varying fastest.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.errors import Flaw, InvalidInput, pointer
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.document import ComponentDocument
+from wearcast.models.duration import Duration
+from wearcast.models.sensors import DamageIndex, Gauge, Grades, LoadMeter, Monitor
+
+
+@dataclass(frozen=True)
+class Price:
+    """An undiscounted cost that repeats over the steps, from step 0."""
+
+    cycle: tuple[float, ...]  # Empty if the cost is not known
+
+    def at(self, step: int) -> float:
+        return self.cycle[step % len(self.cycle)]
+
+    def by_step(self, steps: int) -> Floats:
+        return np.resize(np.array(self.cycle), steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    price: Price
+    sensor: Grades | Gauge
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    price: Price
+    table: Floats  # [from, to]
+    renews_rate: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentModel:
+    document: ComponentDocument
+    step: Duration
+    lifetime_steps: int
+    states: tuple[str, ...]  # The last is the fault.
+    sizes: Floats  # [damage]
+    size_edges: Floats | None  # For a crack: the working states' bounds, from 0 to the failure size
+    initial: Floats  # [damage]
+    rate_prior: Floats  # [rate]
+    sensitivity_prior: Floats  # [sensitivity]
+    deterioration: Deterioration  # With no load reading
+    monitors: Mapping[str, Monitor]  # In name order
+    inspections: Mapping[str, Inspection]  # The first is the default.
+    repairs: Mapping[str, Repair]  # The first is the default.
+    corrective: Repair  # Its price is that of a failure.
+    downtime: Price  # For each step that ends in the fault state
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of a belief."""
+        return len(self.rate_prior), len(self.states), len(self.sensitivity_prior)
+
+    def require_prices(self) -> None:
+        """Raises InvalidInput, with pointers into the document, if a cost is not known yet."""
+        prices = {pointer("inspections", name, "cost"): one.price for name, one in self.inspections.items()}
+        prices |= {pointer("repairs", name, "cost"): one.price for name, one in self.repairs.items()}
+        prices["/failure/cost"] = self.corrective.price
+        if unknown := [place for place, price in prices.items() if not price.cycle]:
+            raise InvalidInput(Flaw(place, "Give this cost: a plan depends on it") for place in unknown)
+
+    @cached_property
+    def channels(self) -> Mapping[str, Monitor]:
+        """Each channel that takes samples, with the monitor that reads it."""
+        return {
+            channel: monitor
+            for name, monitor in self.monitors.items()
+            for channel in (monitor.weights if isinstance(monitor, DamageIndex) else [name])
+        }
+
+    @cached_property
+    def load_meter(self) -> tuple[str, LoadMeter] | None:
+        return next(((name, m) for name, m in self.monitors.items() if isinstance(m, LoadMeter)), None)

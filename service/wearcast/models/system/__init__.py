@@ -1,0 +1,1 @@
+"""Dependent components behind one sensor: their document, and its compilation to arrays."""

@@ -1,0 +1,42 @@
+"""Whether decisions made with one model can be carried out in a world that follows another.
+
+The hidden states may differ. What passes between the two must agree: time, readings and methods.
+"""
+
+from wearcast.errors import Flaw, InvalidInput, listing
+from wearcast.models.component.model import ComponentModel
+from wearcast.models.sensors import Gauge, Grades, Monitor
+
+
+def check_compatible(model: ComponentModel, world: ComponentModel, use_monitoring: bool) -> None:
+    """Raises InvalidInput. The world may be given by name, so the flaws point at the whole of it."""
+    problems = []
+    if world.step != model.step:
+        problems.append(f"Needs the model's step, {model.document.step}")
+    if world.lifetime_steps != model.lifetime_steps:
+        problems.append(f"Needs the model's {model.lifetime_steps} lifetime steps")
+    problems += [f"Needs the model's repair {name!r}" for name in model.repairs if name not in world.repairs]
+    for name, monitor in model.monitors.items() if use_monitoring else ():
+        problems += _differences(f"monitor {name!r}", monitor, world.monitors.get(name))
+    for name, method in model.inspections.items():
+        true_method = world.inspections.get(name)
+        problems += _differences(
+            f"inspection {name!r}", method.sensor, true_method.sensor if true_method else None
+        )
+    if problems:
+        raise InvalidInput(Flaw("", problem) for problem in problems)
+
+
+def _differences(what: str, modelled: Monitor | Gauge, true: Monitor | Gauge | None) -> list[str]:
+    if type(true) is not type(modelled):
+        return [f"Needs the model's {what}, with readings of the same kind"]
+    if not (isinstance(modelled, Grades) and isinstance(true, Grades)):
+        return []
+    if true.outcomes != modelled.outcomes:
+        return [f"Its {what} needs the model's outcomes: {listing(modelled.outcomes)}"]
+    misread = modelled.reports_failure & (true.table[:-1].max(axis=0) > 0)
+    return [
+        f"Its {what} gives {outcome!r} for a working part, which the model takes as a failure report"
+        for outcome, wrong in zip(true.outcomes, misread, strict=True)
+        if wrong
+    ]

@@ -1,0 +1,78 @@
+"""From readings to likelihoods, as `models.sensors` defines them, scaled to a maximum of 1."""
+
+import math
+
+from wearcast.arrays import Floats
+from wearcast.compute.jit import kernel
+from wearcast.compute.lanes import (
+    Mask,
+    at_least,
+    exp,
+    first_lane,
+    item,
+    larger,
+    largest,
+    load,
+    load_from,
+    reaches,
+    spread,
+    store,
+    transpose_four,
+    where,
+)
+from wearcast.compute.width import LANES
+from wearcast.planning.component.kernels import tables as t
+from wearcast.planning.component.kernels.tables import Beliefs, Filter, Records
+
+
+@kernel
+def weigh(model: Filter, beliefs: Beliefs, number: int, readings: Floats, lanes: Mask) -> None:
+    """Fill `beliefs.likelihood` for these lanes' readings of a sensor, and with 1 for the other lanes."""
+    sensor, pool, scratch, likelihood = model.sensors[number], model.pool, beliefs.scratch, beliefs.likelihood
+    kind, rows, table_at = sensor["kind"], sensor["rows"], sensor["table_at"]
+    values = load(readings, 0)
+    outcomes, continuous = spread(0.0), 0
+    if kind == t.GRADES:
+        outcomes = values
+    elif kind == t.BINNED_INDEX:
+        for edge in range(sensor["edges"]):
+            outcomes += reaches(values, item(pool, sensor["edges_at"] + edge))
+    else:
+        continuous = at_least(values, -math.inf)  # The others are NaN.
+    store(scratch, 0, where(lanes & ~continuous, outcomes + 1.0, 0.0) * float(rows) + float(table_at))
+    for lane in range(0, LANES, 4):
+        a, b = int(item(scratch, lane)), int(item(scratch, lane + 1))
+        c, d = int(item(scratch, lane + 2)), int(item(scratch, lane + 3))
+        for row in range(0, rows, 4):
+            starts = a + row, b + row, c + row, d + row
+            transpose_four(pool, starts, likelihood, row * LANES + lane, LANES)
+    while continuous:
+        lane = first_lane(continuous)
+        continuous &= continuous - 1
+        scale = _densities(pool, model.sensors, number, readings[lane], scratch)
+        for row in range(rows):
+            likelihood[row, lane] = scratch[row] * scale
+
+
+@kernel
+def _densities(pool: Floats, sensors: Records, number: int, reading: float, out: Floats) -> float:
+    """Put a reading's density in each row into `out`, and return the factor that makes the largest 1.
+
+    The vectors run along the rows here, so that one lane's inspection costs no more than its share.
+    """
+    sensor = sensors[number]
+    tiles = -(-sensor["rows"] // LANES)
+    highest = spread(-math.inf)
+    for tile in range(sensor["points"] * tiles):
+        score = (load_from(pool, sensor["means_at"] + tile * LANES) - reading) * (1 / sensor["sd"])
+        log_density = load_from(pool, sensor["log_weights_at"] + tile * LANES) - 0.5 * score * score
+        store(out, tile, log_density)
+        highest = larger(log_density, highest)
+    shift, highest = largest(highest), spread(0.0)
+    for tile in range(tiles):
+        density = spread(0.0)
+        for point in range(sensor["points"]):
+            density += exp(load(out, point * tiles + tile) - shift)
+        store(out, tile, density)
+        highest = larger(density, highest)
+    return 1 / max(largest(highest), 1.0)

@@ -1,0 +1,208 @@
+"""The filter of `inference.filter`, for LANES lives at once.
+
+A lane whose part has failed is carried along. Its belief means nothing until its corrective repair.
+"""
+
+from wearcast.arrays import Floats, Ints
+from wearcast.compute.jit import inlined, kernel
+from wearcast.compute.lanes import (
+    Lanes,
+    Mask,
+    at_least,
+    count,
+    first_lane,
+    item,
+    load,
+    spread,
+    store,
+)
+from wearcast.compute.width import LANES
+from wearcast.inference.component.filter import CONFLICT
+from wearcast.planning.component.kernels.conflicts import learn_from_failure, restart, restart_and_observe
+from wearcast.planning.component.kernels.growth import drift, grow
+from wearcast.planning.component.kernels.loaded import grow_by_load
+from wearcast.planning.component.kernels.tables import EVERY_LANE, Beliefs, Filter
+
+_SMALL = 1e-20
+
+
+@kernel
+def begin(model: Filter, beliefs: Beliefs) -> None:
+    rows = model.states * model.sensitivities
+    beliefs.side[0] = 0
+    for rate in range(model.rates):
+        for row in range(rate * rows, (rate + 1) * rows):
+            store(beliefs.joint, row, spread(item(model.pool, model.start_at + row)))
+        share = spread(item(model.pool, model.start_at + model.rates * rows + rate))
+        store(beliefs.by_rate, rate, share)
+        store(beliefs.failed_rates, rate, share)
+    store(beliefs.mass, 0, spread(1.0))
+
+
+@inlined
+def _turn(beliefs: Beliefs) -> tuple[int, int]:
+    """Make the other side the present one. Returns the first rows of the old and the new."""
+    old = beliefs.side[0]
+    beliefs.side[0] = len(beliefs.joint) // 2 - old
+    return old, beliefs.side[0]
+
+
+@inlined
+def expectation(model: Filter, beliefs: Beliefs, weights: Floats, start: int) -> Lanes:
+    """The mean of weights [rate, padded damage]."""
+    states, sensitivities, joint = model.states, model.sensitivities, beliefs.joint
+    mean, row = spread(0.0), beliefs.side[0]
+    for rate in range(model.rates):
+        weights_at = start + rate * -(-states // LANES) * LANES
+        for state in range(states):
+            weight = item(weights, weights_at + state)
+            if weight != 0:
+                mean += weight * load(joint, row)
+                for sensitivity in range(1, sensitivities):
+                    mean += weight * load(joint, row + sensitivity)
+            row += sensitivities
+    return mean / load(beliefs.mass, 0)
+
+
+@inlined
+def _open_pass(model: Filter, beliefs: Beliefs) -> Lanes:
+    """Note the rates' probabilities. Returns 1 / mass."""
+    scale = 1.0 / load(beliefs.mass, 0)
+    for rate in range(model.rates):
+        store(beliefs.earlier, rate, load(beliefs.by_rate, rate) * scale)
+    return scale
+
+
+@inlined
+def _close_pass(model: Filter, beliefs: Beliefs) -> Lanes:
+    """Returns the new mass."""
+    mass = spread(0.0)
+    for rate in range(model.rates):
+        mass += load(beliefs.by_rate, rate)
+    store(beliefs.mass, 0, mass)
+    return mass
+
+
+@inlined
+def _keep_in_range(model: Filter, beliefs: Beliefs) -> None:
+    """Normalising costs a pass, so it waits until a belief has grown small."""
+    mass = load(beliefs.mass, 0)
+    if at_least(spread(_SMALL), mass):
+        scale = 1.0 / mass
+        for row in range(beliefs.side[0], beliefs.side[0] + model.rates * model.states * model.sensitivities):
+            store(beliefs.joint, row, load(beliefs.joint, row) * scale)
+        for rate in range(model.rates):
+            store(beliefs.by_rate, rate, load(beliefs.by_rate, rate) * scale)
+        store(beliefs.mass, 0, spread(1.0))
+
+
+@kernel
+def observe(model: Filter, beliefs: Beliefs, number: int) -> int:
+    """Take `beliefs.likelihood` of a sensor. Returns the number of conflicts."""
+    levels, level_of, joint = model.sensors[number]["levels"], model.level_of[number], beliefs.joint
+    states, sensitivities, likelihood = model.states, model.sensitivities, beliefs.likelihood
+    scale = _open_pass(model, beliefs)
+    for rate in range(model.rates):
+        mass = spread(0.0)
+        for sensitivity in range(sensitivities):
+            row, level = beliefs.side[0] + rate * states * sensitivities + sensitivity, level_of[sensitivity]
+            for _ in range(states):
+                posterior = load(joint, row) * load(likelihood, level)
+                store(joint, row, posterior)
+                mass += posterior
+                row += sensitivities
+                level += levels
+        store(beliefs.by_rate, rate, mass)
+    left = EVERY_LANE & ~at_least(_close_pass(model, beliefs) * scale, CONFLICT)
+    conflicts = count(left)
+    while left:
+        restart_and_observe(model, beliefs, number, first_lane(left))
+        left &= left - 1
+    _keep_in_range(model, beliefs)
+    return conflicts
+
+
+@kernel
+def repair(model: Filter, beliefs: Beliefs, number: int, lanes: Mask) -> None:
+    method, pool, joint, side = model.repairs[number], model.pool, beliefs.joint, beliefs.side[0]
+    rates, states, sensitivities = model.rates, model.states, model.sensitivities
+    repaired = beliefs.scratch  # [rate, damage]
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        for pair in range(rates * states):
+            repaired[pair] = 0.0
+        for rate in range(rates):
+            start, share = 0 if method["renews_rate"] else rate * states, 0.0
+            for state in range(states):
+                for sensitivity in range(sensitivities):
+                    share += joint[side + (rate * states + state) * sensitivities + sensitivity, lane]
+                if method["stride"] or state == states - 1:  # Where all rows are alike, one serves for all.
+                    corrective = number == len(model.repairs) - 1
+                    share = beliefs.failed_rates[rate, lane] if corrective else share / beliefs.mass[lane]
+                    row = method["table_at"] + state * method["stride"]
+                    for target in range(states):
+                        repaired[start + target] += share * item(pool, row + target)
+                    share = 0.0
+        for rate in range(rates):
+            beliefs.by_rate[rate, lane] = 0.0
+            for state in range(states):
+                share = repaired[rate * states + state]
+                if method["renews_rate"]:
+                    share = repaired[state] * item(pool, model.rate_prior_at + rate)
+                beliefs.by_rate[rate, lane] += share
+                for sensitivity in range(sensitivities):
+                    row = side + (rate * states + state) * sensitivities + sensitivity
+                    joint[row, lane] = share * item(pool, model.sensitivity_prior_at + sensitivity)
+        beliefs.mass[lane] = 1.0
+
+
+@kernel
+def advance(model: Filter, beliefs: Beliefs, loads: Ints, working: Mask, failed: Mask, hears: bool) -> int:
+    """One step on: survival, or for the lanes that `failed` in it, that. Returns the number of conflicts.
+
+    If it `hears`, it also takes `beliefs.likelihood` of the next step's first monitor, which saves a pass.
+    """
+    if model.drift_at >= 0:
+        old, new = _turn(beliefs)
+        drift(model, beliefs, old, new)
+    scale = _open_pass(model, beliefs)
+    old, new = (beliefs.side[0], beliefs.side[0]) if model.in_place else _turn(beliefs)
+    if len(model.diagonals):
+        grow_by_load(model, beliefs, loads, old, new)
+    else:
+        grow(model, beliefs, old, new, model.sensors[0]["levels"] if hears else 0)
+    survival = spread(0.0)
+    for rate in range(model.rates):
+        store(beliefs.failing, rate, load(beliefs.failing, rate) * scale)
+        survival += load(beliefs.earlier, rate) - load(beliefs.failing, rate)
+    outlived = EVERY_LANE & ~at_least(survival, CONFLICT)
+    left = outlived | (EVERY_LANE & ~at_least(_close_pass(model, beliefs) * scale, survival * CONFLICT))
+    conflicts = count(left & working & ~failed)
+    while failed:
+        lane = first_lane(failed)
+        failed &= failed - 1
+        conflicts += learn_from_failure(model, beliefs, lane, loads[lane])
+    while left:
+        lane = first_lane(left)
+        left &= left - 1
+        if not outlived >> lane & 1:  # It is the reading that conflicts, with the belief that survived.
+            for rate in range(model.rates):
+                beliefs.earlier[rate, lane] = max(
+                    beliefs.earlier[rate, lane] - beliefs.failing[rate, lane], 0.0
+                )
+        if hears:
+            conflicts += (restart_and_observe(model, beliefs, 0, lane) < CONFLICT) & (outlived >> lane)
+        else:
+            restart(model, beliefs, lane)
+    _keep_in_range(model, beliefs)
+    return conflicts
+
+
+@inlined
+def hazard(model: Filter, beliefs: Beliefs) -> Lanes:
+    """The probability that each belief gave to a failure in the last move."""
+    probability = spread(0.0)
+    for rate in range(model.rates):
+        probability += load(beliefs.failing, rate)
+    return probability

@@ -1,0 +1,68 @@
+"""How the beliefs of LANES lives move in a step, through the bands of the transitions."""
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.compute.jit import inlined, kernel
+from wearcast.compute.lanes import Lanes, item, load, spread, store
+from wearcast.planning.component.kernels.tables import Beliefs, Filter
+
+
+@kernel
+def drift(model: Filter, beliefs: Beliefs, old: int, new: int) -> None:
+    rates, rows, joint = model.rates, model.states * model.sensitivities, beliefs.joint
+    for target in range(rates):
+        mass = spread(0.0)
+        for row in range(rows):
+            arrived = spread(0.0)
+            for rate in range(rates):
+                chance = item(model.pool, model.drift_at + rate * rates + target)
+                arrived += chance * load(joint, old + rate * rows + row)
+            store(joint, new + target * rows + row, arrived)
+            mass += arrived
+        store(beliefs.by_rate, target, mass)
+
+
+@kernel
+def grow(model: Filter, beliefs: Beliefs, old: int, new: int, levels: int) -> None:
+    """In the same pass, take `beliefs.likelihood` of the first monitor with its `levels`; or with 0, none.
+
+    It goes from the worst state down, so where damage never heals `new` may be `old`.
+    """
+    states, stride, joint, pool = model.states, model.sensitivities, beliefs.joint, model.pool
+    likelihood, level_of = beliefs.likelihood, model.level_of[0 if levels else -1]
+    if not levels:
+        store(likelihood, 0, spread(1.0))
+    for rate in range(model.rates):
+        arrivals, first = model.arrivals[rate], rate * states
+        band, failing, mass = arrivals[states], spread(0.0), spread(0.0)
+        for column in range(stride):
+            row = old + (first + band["first"]) * stride + column
+            failing += _arriving(joint, row, stride, pool, band["weights_at"], band["length"])
+        store(beliefs.failing, rate, failing)
+        for state in range(states - 1, -1, -1):
+            band = arrivals[np.uint64(state)]
+            weights_at, length = band["weights_at"], band["length"]
+            row, target = old + (first + band["first"]) * stride, new + (first + state) * stride
+            if length == 2:  # The usual band, with a loop of its own: the damage stays, or moves one state.
+                moves, stays = item(pool, weights_at), item(pool, weights_at + 1)
+                for column in range(stride):
+                    arrived = moves * load(joint, row + column) + stays * load(joint, row + column + stride)
+                    arrived *= load(likelihood, state * levels + level_of[np.uint64(column)])
+                    store(joint, target + column, arrived)
+                    mass += arrived
+            else:
+                for column in range(stride):
+                    arrived = _arriving(joint, row + column, stride, pool, weights_at, length)
+                    arrived *= load(likelihood, state * levels + level_of[np.uint64(column)])
+                    store(joint, target + column, arrived)
+                    mass += arrived
+        store(beliefs.by_rate, rate, mass)
+
+
+@inlined
+def _arriving(joint: Floats, row: int, stride: int, pool: Floats, weights_at: int, length: int) -> Lanes:
+    arrived = spread(0.0)
+    for offset in range(length):
+        arrived += item(pool, weights_at + offset) * load(joint, row + offset * stride)
+    return arrived

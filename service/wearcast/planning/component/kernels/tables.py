@@ -1,0 +1,146 @@
+"""What the kernels read and write. `planning.component.simulation` fills these from models and rules.
+
+A field called `…_at` is a position in its table's `pool`. Sensors are numbered: first the monitors,
+then the inspection methods. Repairs too: the methods, then the corrective one. Steps count from the
+study's first. Load class 0 stands for a step without a reading.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearcast.arrays import Floats, Ints
+from wearcast.compute.width import LANES
+
+Records: TypeAlias = NDArray[Any]
+
+
+EVERY_LANE = (1 << LANES) - 1
+
+GRADES, INDEX, BINNED_INDEX, GAUGE, LOAD = range(5)  # Kinds of sensor
+SCHEDULE, MONITOR, FINDING, BELIEF, BELIEF_BY_AGE = range(5)  # Kinds of trigger
+INSPECT, REPAIR, FAIL, DOWNTIME, PAID = range(5)  # The decisions, and the rows of `Ledger.costs`
+
+# What each of a step's random numbers is for. A sensor has three, from SENSOR_DRAWS + 3 × its number.
+# ACCESS_DRAW has three too: for INSPECT, REPAIR and FAIL.
+MOVE_DRAW, DRIFT_DRAW, LOAD_DRAW, START_DRAW, DAMAGE_DRAW, RATE_DRAW, SENSITIVITY_DRAW, ACCESS_DRAW = range(8)
+SENSOR_DRAWS, DRAWS_PER_STEP = 16, 1024
+
+
+def _record(whole: str, real: str = "") -> np.dtype[np.void]:
+    return np.dtype([(name, np.int64) for name in whole.split()] + [(n, np.float64) for n in real.split()])
+
+
+# `length` weights in the pool, for consecutive states from `first`.
+BAND = _record("weights_at first length")
+# A repair's rows are `stride` apart; 0 if they are all the same.
+REPAIR_RECORD = _record("table_at stride renews_rate")
+# `width` outcomes, levels or points. Grades: cumulative chances [outcome, damage]. An index: means
+# [damage, sensitivity] if it is persistent; else means [damage, level] and the levels' cumulative chances.
+# A gauge: sizes and chances of detection [damage, point].
+WORLD_SENSOR = _record("kind width chances_at means_at persistent", "sd")
+# Likelihoods have `rows` [working damage, level], with a maximum of 1. They come from a table
+# [1 + outcome, row] whose first entry is for no reading, or from a mixture of normal densities with means
+# and log-weights [point, padded row].
+FILTER_SENSOR = _record("kind levels rows table_at edges_at edges points means_at log_weights_at", "sd")
+# `limits_at`: by step for a schedule (1 where it fires) or a belief; by inspection method for a finding.
+# `weights_at`: [load class, rate, padded damage]. `sensor`, `low` and `high` are a monitor's.
+TRIGGER = _record("kind method sensor limits_at weights_at classes", "low high")
+
+
+class World(NamedTuple):
+    """How the hidden state really moves and shows itself. Chances are cumulative."""
+
+    pool: Floats
+    moves: Records  # BAND [load class, rate, damage]
+    sensors: Records  # WORLD_SENSOR
+    repairs: Records  # REPAIR_RECORD
+    monitors: int
+    sensitivities: int
+    start_at: int  # [rate, damage, sensitivity]
+    rate_prior_at: int
+    sensitivity_prior_at: int
+    drift_at: int  # [from, to]; −1 if there is none
+    loads_at: int  # [load class]: the chances, then the readings
+    start_age: int
+    start_failed: bool
+    first_is_heard: bool  # The first step's readings are already in the starting belief.
+
+
+class Filter(NamedTuple):
+    """The model that the decisions use. A belief has the rows [rate, working damage, sensitivity]."""
+
+    pool: Floats
+    arrivals: Records  # BAND [rate, damage]: from where each state, the fault too, is reached
+    diagonals: Records  # BAND [load class, rate, tile]: for LANES states at a time, by distance moved
+    sensors: Records  # FILTER_SENSOR
+    level_of: Ints  # [sensor, sensitivity], and a last row of zeros
+    repairs: Records  # REPAIR_RECORD, over the working states
+    rates: int  # 0 if no decision looks at the belief
+    states: int  # The working ones
+    sensitivities: int
+    start_at: int  # [row], then the rates' probabilities
+    rate_prior_at: int
+    sensitivity_prior_at: int
+    drift_at: int
+    hazards_at: int  # [load class, rate, padded damage]: P(fault in one step)
+    in_place: bool  # Damage never heals, so a move needs no second side and half the cache.
+    foresees_failures: bool  # Its failure probability is the true one, given all that the decisions saw.
+
+
+class Decider(NamedTuple):
+    """How the decisions are made: by a policy, or else the first trigger that fires names the method."""
+
+    pool: Floats
+    triggers: Records  # TRIGGER: those for inspections, then those for repairs
+    first_repair_trigger: int
+    repair_needs_inspection: bool
+    # Empty unless there is a policy: those of `decisions.policy_table`. The pool has the vectors as doubles.
+    vectors: NDArray[np.float32]  # [vector, row]
+    starts: Ints  # [step, choice + 1]
+
+
+class Lives(NamedTuple):
+    """The state of LANES lives."""
+
+    keys: NDArray[np.uint64]  # [lane]: of their random numbers
+    rate: Ints
+    damage: Ints
+    sensitivity: Ints
+    load: Ints  # This step's class
+    load_read: Ints  # The same, or 0 if it was not read
+    renewals: Ints  # Repairs so far
+    repaired_in: Floats  # The step of the last one
+    stays: Floats  # [from or to, lane]: the chances at which the damage does not move, as far as known
+    chances: Floats  # Scratch
+    positions: Ints  # Scratch
+    readings: Floats  # [sensor, lane]: an outcome's index, a mean or a size; NaN if nothing was found
+    chosen: Ints  # [decision, method] → the mask of the lanes that do it in this step
+    owed: Ints  # [trigger] → the mask of the lanes whose scheduled work was blocked
+
+
+class Beliefs(NamedTuple):
+    """The beliefs of LANES lives. They are not normalised: each is to be divided by its `mass`."""
+
+    joint: Floats  # [two sides × row, lane]. A pass that can't work in place writes the other side.
+    side: Ints  # [1]: the first row of the present side
+    mass: Floats  # [lane]
+    by_rate: Floats  # [rate, lane]: the mass's parts
+    earlier: Floats  # [rate, lane]: P(rate) before the last pass, which is all that a restart needs
+    failing: Floats  # [rate, lane]: P(rate, fault) in the last move
+    failed_rates: Floats  # [rate, lane]: what is known of a failed part's rate
+    likelihood: Floats  # [row of a sensor, lane]
+    lines: Floats  # Scratch [two sides × lane, two × padded damage]
+    singles: NDArray[np.float32]  # Scratch [row, lane], for a policy
+    scratch: Floats
+
+
+class Ledger(NamedTuple):
+    """What the lives cost and did."""
+
+    costs: Floats  # [block, INSPECT … PAID, lane]. PAID is for the failures and downtime that did happen.
+    events: Floats  # [INSPECT … FAIL, step]
+    uses: Ints  # [decision, method]
+    conflicts: Ints  # [1]
+    trace: Floats  # Empty, or for one block [step, sensors + INSPECT … FAIL, lane]

@@ -1,0 +1,168 @@
+"""The hidden state of each life, and what the sensors make of it."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearcast.arrays import Floats
+from wearcast.compute.jit import inlined, kernel
+from wearcast.compute.lanes import (
+    Lanes,
+    Mask,
+    at_least,
+    first_lane,
+    gather,
+    item,
+    load,
+    reaches,
+    spread,
+    store,
+    where,
+)
+from wearcast.compute.width import LANES
+from wearcast.planning.component.kernels import tables as t
+from wearcast.planning.component.kernels.chance import (
+    TAIL,
+    central_score,
+    life_key,
+    normal_score,
+    pick,
+    uniform,
+)
+from wearcast.planning.component.kernels.tables import DRAWS_PER_STEP, Lives, World
+
+
+@kernel
+def begin(world: World, lives: Lives, seed: int, first_life: int) -> None:
+    states, sensitivities = world.moves.shape[2], world.sensitivities
+    for lane in range(LANES):
+        lives.keys[lane] = life_key(seed, first_life + lane)
+        state = pick(world.pool, world.start_at, uniform(lives.keys[lane], t.START_DRAW))
+        lives.rate[lane] = state // sensitivities // states
+        lives.damage[lane] = state // sensitivities % states
+        lives.sensitivity[lane] = state % sensitivities
+        lives.load[lane] = lives.load_read[lane] = lives.renewals[lane] = 0
+        lives.repaired_in[lane], lives.stays[1, lane] = -world.start_age, 0.0
+    for trigger in range(len(lives.owed)):
+        lives.owed[trigger] = 0
+
+
+@kernel
+def _draw(keys: NDArray[np.uint64], chances: Floats, counter: int) -> None:
+    for lane in range(len(keys)):
+        chances[lane] = uniform(keys[lane], counter)
+
+
+@inlined
+def _chances(lives: Lives, step: int, purpose: int) -> Lanes:
+    """They are left in `lives.chances` too."""
+    _draw(lives.keys, lives.chances, step * DRAWS_PER_STEP + purpose)
+    return load(lives.chances, 0)
+
+
+@inlined
+def accessible(lives: Lives, step: int, work: int, probability: float, wanted: Mask) -> Mask:
+    """Those of the lanes in which the weather allows the work."""
+    if probability >= 1 or not wanted:
+        return wanted
+    return wanted & ~at_least(_chances(lives, step, t.ACCESS_DRAW + work), probability)
+
+
+@inlined
+def draw_loads(world: World, lives: Lives, step: int) -> None:
+    if len(world.moves) > 1:
+        _chances(lives, step, t.LOAD_DRAW)
+        for lane in range(LANES):
+            lives.load[lane] = pick(world.pool, world.loads_at, lives.chances[lane])
+            lives.load_read[lane] = 0
+
+
+@kernel
+def sense(world: World, lives: Lives, step: int, number: int, lanes: Mask) -> None:
+    """Put a sensor's readings in these lanes into `lives.readings`."""
+    sensor, pool, purpose = world.sensors[number], world.pool, t.SENSOR_DRAWS + 3 * number
+    kind, width, chances_at = sensor["kind"], sensor["width"], sensor["chances_at"]
+    if kind == t.GRADES:
+        chances, readings = _chances(lives, step, purpose), spread(0.0)
+        for outcome in range(width - 1):
+            readings += reaches(
+                chances, gather(pool, chances_at + outcome * world.moves.shape[2], lives.damage)
+            )
+    elif kind == t.LOAD:
+        readings = gather(pool, world.loads_at + len(world.moves), lives.load)
+        for lane in range(LANES):
+            lives.load_read[lane] = lives.load[lane] * (lanes >> lane & 1)
+    else:
+        positions, damage, columns = lives.positions, lives.damage, lives.sensitivity
+        if not sensor["persistent"]:
+            _chances(lives, step, purpose + 1)
+            columns = positions
+            for lane in range(LANES):
+                chance = lives.chances[lane]
+                columns[lane] = int(chance * width) if kind == t.GAUGE else pick(pool, chances_at, chance)
+        for lane in range(LANES):
+            positions[lane] = damage[lane] * width + columns[lane]
+        readings = gather(pool, sensor["means_at"], lives.positions) + sensor["sd"] * _scores(
+            lives, step, purpose
+        )
+        if kind == t.GAUGE:
+            lanes &= ~at_least(_chances(lives, step, purpose + 2), gather(pool, chances_at, lives.positions))
+    store(lives.readings, number, where(lanes, readings, math.nan))
+
+
+@inlined
+def _scores(lives: Lives, step: int, purpose: int) -> Lanes:
+    """Standard normal numbers."""
+    chances = _chances(lives, step, purpose)
+    scores = central_score(chances)
+    tails = at_least(spread(TAIL), chances) | at_least(chances, 1 - TAIL)
+    while tails:
+        lane = first_lane(tails)
+        tails &= tails - 1
+        scores = where(1 << lane, normal_score(lives.chances[lane]), scores)
+    return scores
+
+
+@kernel
+def repair(world: World, lives: Lives, step: int, number: int, lanes: Mask) -> None:
+    method, pool = world.repairs[number], world.pool
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        # By the repair's number and not its step, so that every strategy gets the same spare parts.
+        key, counter = lives.keys[lane], lives.renewals[lane] * DRAWS_PER_STEP
+        row = method["table_at"] + lives.damage[lane] * method["stride"]
+        lives.damage[lane] = pick(pool, row, uniform(key, counter + t.DAMAGE_DRAW))
+        lives.sensitivity[lane] = pick(
+            pool, world.sensitivity_prior_at, uniform(key, counter + t.SENSITIVITY_DRAW)
+        )
+        if method["renews_rate"]:
+            lives.rate[lane] = pick(pool, world.rate_prior_at, uniform(key, counter + t.RATE_DRAW))
+        lives.renewals[lane] += 1
+        lives.repaired_in[lane], lives.stays[1, lane] = step, 0.0
+
+
+@inlined
+def move(world: World, lives: Lives, step: int, working: Mask) -> Mask:
+    """Let the damage move, and return the lanes that fail. For a failed part time stands still."""
+    classes, rates, states = world.moves.shape
+    if world.drift_at >= 0:
+        _chances(lives, step, t.DRIFT_DRAW)
+        for lane in range(LANES):
+            rate = pick(world.pool, world.drift_at + lives.rate[lane] * rates, lives.chances[lane])
+            if working >> lane & 1 and rate != lives.rate[lane]:
+                lives.rate[lane], lives.stays[1, lane] = rate, 0.0
+    chances, failed = _chances(lives, step, t.MOVE_DRAW), 0
+    lanes = working & (at_least(chances, load(lives.stays, 1)) | ~at_least(chances, load(lives.stays, 0)))
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        band = world.moves[lives.load[lane], lives.rate[lane], lives.damage[lane]]
+        offset = pick(world.pool, band["weights_at"], lives.chances[lane])
+        stayed = band["first"] + offset == lives.damage[lane] and classes == 1
+        lives.stays[0, lane] = item(world.pool, band["weights_at"] + offset - 1) if offset else 0.0
+        lives.stays[1, lane] = item(world.pool, band["weights_at"] + offset) if stayed else 0.0
+        lives.damage[lane] = band["first"] + offset
+        failed |= (lives.damage[lane] == states - 1) << lane
+    return failed

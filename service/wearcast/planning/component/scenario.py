@@ -1,0 +1,174 @@
+"""What a strategy is tried on: the model that decides, the model that the world follows, and the start."""
+
+import json
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from wearcast.arrays import Floats
+from wearcast.compute.study import AssetNow, Sources, check_life_left, resolve_asset, resolve_model
+from wearcast.documents import Json, Whole
+from wearcast.errors import InvalidInput, inside
+from wearcast.histories.calendar import Calendar
+from wearcast.histories.instants import Instant, from_datetime, to_datetime
+from wearcast.inference.component.filter import initial_belief
+from wearcast.models.catalogue import load_model
+from wearcast.models.component.model import ComponentModel, Price
+from wearcast.planning.component.backlog import Backlog
+from wearcast.planning.component.compatibility import check_compatible
+from wearcast.planning.requests import PlanningRequest
+
+
+class ComponentRequest(PlanningRequest):
+    start_month: Annotated[int, Field(ge=1, le=12), Whole] | None = Field(
+        None, description="The calendar month of step 0, for seasonal access; by default January"
+    )
+
+
+class Terms(NamedTuple):
+    """The world's prices, discounted to the first step, and its access. The last axis is the step."""
+
+    inspection: Floats  # [method, step], in the order of the deciding model's methods
+    repair: Floats
+    failure: Floats
+    downtime: Floats
+    access: Floats  # [inspection or repair or corrective repair, step]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """It is small and hashable, so it travels with each task and a worker compiles it only once."""
+
+    model_text: str  # JSON
+    world_text: str
+    use_monitoring: bool
+    commissioned_at: Instant
+    first_step: int = 0
+    age: int = 0
+    failed: bool = False
+    asset_belief: bytes | None = None  # A live asset's, which holds the first step's readings already
+    backlog: Backlog | None = None  # A live asset's
+
+    @property
+    def model(self) -> ComponentModel:
+        return _compiled(self.model_text)
+
+    @property
+    def world(self) -> ComponentModel:
+        return _compiled(self.world_text)
+
+    @property
+    def model_is_true(self) -> bool:
+        return self.model_text == self.world_text
+
+    @property
+    def steps(self) -> range:
+        return range(self.first_step, self.model.lifetime_steps)
+
+    @property
+    def monitors(self) -> list[str]:
+        """The names of those that report."""
+        return list(self.model.monitors) if self.use_monitoring else []
+
+    @property
+    def terms(self) -> Terms:
+        return _terms(self)
+
+    def as_modelled(self) -> "Scenario":
+        return replace(self, world_text=self.model_text)
+
+    def start(self, model: ComponentModel) -> Floats:
+        """The distribution of the first state, by the model or by the world."""
+        if self.asset_belief is None:
+            return initial_belief(model)
+        return np.frombuffer(self.asset_belief).reshape(model.shape)
+
+
+def scenario_of(request: ComponentRequest, sources: Sources) -> Scenario:
+    """Raises InvalidInput with pointers into the request."""
+    if request.model is not None and request.asset is None:
+        asset, model = None, _component(request.model, sources, "model")
+    elif request.asset is not None and request.model is None:
+        asset = resolve_asset(request.asset, sources)
+        model = _component(asset.model, sources, "asset")
+    else:
+        raise InvalidInput.at("/model", "Give either a model or an asset")
+    world = model
+    if request.true_model is not None:
+        world = _component(request.true_model, sources, "true_model")
+        with inside("true_model"):
+            check_compatible(model, world, request.use_monitoring)
+    if world.document.model_dump() == model.document.model_dump():
+        world = model
+    texts = _text(model), _text(world)
+    if asset is None:
+        start = from_datetime(datetime(2001, request.start_month or 1, 1, tzinfo=UTC))
+        return Scenario(*texts, request.use_monitoring, start)
+    if request.start_month is not None:
+        raise InvalidInput.at("/start_month", "An asset has its own calendar; leave this out")
+    _check_asset(asset, model, world)
+    belief = np.asarray(asset.belief, dtype=np.float64).tobytes()
+    given = (*texts, request.use_monitoring, asset.commissioned_at)
+    return Scenario(*given, asset.step, asset.age, asset.failed, belief, Backlog.of(asset))
+
+
+def _check_asset(asset: AssetNow, model: ComponentModel, world: ComponentModel) -> None:
+    check_life_left(asset, model)
+    for field, other in (("/asset", model), ("/true_model", world)):
+        if other.shape != asset.belief.shape:
+            raise InvalidInput.at(
+                field,
+                "To start from the asset's belief, the model needs the same numbers of rate classes, damage "
+                f"states and sensitivity levels: {asset.belief.shape}, not {other.shape}",
+            )
+
+
+def _component(model: str | Json, sources: Sources, field: str) -> ComponentModel:
+    resolved: object = resolve_model(model, sources, field)
+    if not isinstance(resolved, ComponentModel):
+        raise InvalidInput.at(f"/{field}", "Must be a component model")
+    return resolved
+
+
+def _text(model: ComponentModel) -> str:
+    return model.document.model_dump_json(exclude_unset=True)
+
+
+@lru_cache(maxsize=8)
+def _compiled(text: str) -> ComponentModel:
+    model: object = load_model(json.loads(text))
+    assert isinstance(model, ComponentModel)
+    return model
+
+
+@lru_cache(maxsize=8)
+def _terms(scenario: Scenario) -> Terms:
+    model, world, steps = scenario.model, scenario.world, scenario.steps
+    discount: Floats = np.exp(
+        -np.log1p(world.document.discount_rate) * world.step.years * np.arange(len(steps))
+    )
+
+    def discounted(*prices: Price) -> Floats:
+        rows = [price.by_step(steps.stop)[steps.start :] for price in prices]
+        table: Floats = np.reshape(rows, (len(prices), len(steps)))
+        return table * discount
+
+    access = np.ones((3, len(steps)))
+    if by_month := world.document.access:
+        calendar = Calendar(scenario.commissioned_at, world.step)
+        months = [to_datetime(calendar.start_of(step)).month - 1 for step in steps]
+        access = np.array([by_month.inspection, by_month.preventive_repair, by_month.corrective_repair])
+        access = access[:, months]
+    if scenario.backlog and scenario.backlog.inspected_in == steps.start:
+        access[0, 0] = 0  # A step has one inspection.
+    return Terms(
+        discounted(*(world.inspections[name].price for name in model.inspections)),
+        discounted(*(world.repairs[name].price for name in model.repairs)),
+        discounted(world.corrective.price)[0],
+        discounted(world.downtime)[0],
+        access,
+    )

@@ -1,0 +1,159 @@
+"""The families of strategies: those of Nielsen and Sørensen (2018) by name, and a user's own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Literal, NamedTuple
+
+from wearcast.compute.study import Sources
+from wearcast.decisions.triggers import MonitorLimit
+from wearcast.documents import Json
+from wearcast.errors import InvalidInput
+from wearcast.models.component.model import ComponentModel, Price
+from wearcast.planning.component.scenario import Scenario
+from wearcast.planning.component.search import ranges
+from wearcast.planning.component.search.grid import Axis, Grid
+from wearcast.planning.component.trial import Trial
+from wearcast.planning.custom_families import compile_each_value, own_grid, own_name
+
+MAX_CANDIDATES = 5000  # That one family starts with
+SIMPLE = ("0", "1", "2", "3", "4")
+
+_Basis = Literal[
+    "never",
+    "schedule",
+    "monitor",
+    "schedule or monitor",
+    "inspection",
+    "failure probability",
+    "expected damage",
+]
+
+
+class _Bases(NamedTuple):
+    inspect: _Basis
+    repair: _Basis
+
+
+NAMED = {
+    "0": _Bases("never", "never"),
+    "1": _Bases("never", "schedule"),
+    "2": _Bases("never", "monitor"),
+    "3": _Bases("schedule", "inspection"),
+    "4": _Bases("monitor", "inspection"),
+    "5": _Bases("never", "failure probability"),
+    "6": _Bases("schedule", "failure probability"),
+    "7": _Bases("failure probability", "failure probability"),
+    "8": _Bases("failure probability", "inspection"),
+    "9": _Bases("never", "expected damage"),
+    "10": _Bases("schedule", "expected damage"),
+    "11": _Bases("expected damage", "expected damage"),
+    "12": _Bases("expected damage", "inspection"),
+    "combined": _Bases("schedule or monitor", "inspection"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    name: str
+    description: str
+    grids: list[Grid]  # One for each choice of methods, monitor and horizon
+    sample: Trial  # Any of its strategies, in its scenario
+    refines: bool  # The grids hold more than their starting points.
+
+    @property
+    def is_exact(self) -> bool:
+        return self.sample.why_not_exact is None
+
+    @property
+    def start_size(self) -> int:
+        return sum(grid.start_size for grid in self.grids)
+
+
+def why_unusable(name: str, scenario: Scenario) -> str | None:
+    bases = NAMED[name]
+    if bases.inspect != "never" and not scenario.model.inspections:
+        return "The model has no inspection method"
+    if any("monitor" in basis for basis in bases):
+        if not any(ranges.alarms(scenario.model)):
+            return "The model has no monitor of the damage"
+        if not scenario.use_monitoring:
+            return "It needs monitoring, and use_monitoring is false"
+    return None
+
+
+def named_family(name: str, scenario: Scenario, sources: Sources) -> list[Family]:
+    """A family that looks at the belief comes twice: without monitoring, and with it."""
+    bases, grids, size = NAMED[name], [], 0
+    for grid in _grids(scenario.model, bases):
+        grids.append(grid)
+        size += grid.start_size
+        if size > MAX_CANDIDATES:
+            raise InvalidInput.at(
+                "",
+                f"A family can start with at most {MAX_CANDIDATES:,} candidates; write family {name} out "
+                "for the methods and monitors that matter",
+            )
+    sample = Trial.of(scenario, grids[0].strategy(next(grids[0].start())), sources)
+    uses = [False, True] if sample.needs_belief and scenario.monitors else [_uses_monitoring(sample)]
+    description = f"inspect: {bases.inspect}; repair: {bases.repair}"
+    return [Family(name, description, grids, _monitored(sample, use), refines=True) for use in uses]
+
+
+def own_family(written: Json, default_name: str, scenario: Scenario, sources: Sources) -> Family:
+    """A strategy with lists of candidates, and optionally a `name` and its own `use_monitoring`."""
+    template = dict(written)
+    name = own_name(template.pop("name", default_name), reserved=NAMED)
+    use_monitoring = template.pop("use_monitoring", scenario.use_monitoring)
+    if not isinstance(use_monitoring, bool) or use_monitoring > scenario.use_monitoring:
+        raise InvalidInput.at("/use_monitoring", "Must be false, or true if the request uses monitoring")
+    grid, scenario = own_grid(template, MAX_CANDIDATES), replace(scenario, use_monitoring=use_monitoring)
+    trials = compile_each_value(grid, lambda strategy: Trial.of(scenario, strategy, sources))
+    sample = max(trials, key=lambda trial: trial.why_not_exact is not None)
+    return Family(name, "as given", [grid], _monitored(sample, _uses_monitoring(sample)), refines=False)
+
+
+def _uses_monitoring(trial: Trial) -> bool:
+    watches = any(isinstance(trigger, MonitorLimit) for trigger in trial.triggers)
+    return bool(trial.scenario.monitors) and (watches or trial.needs_belief)
+
+
+def _monitored(trial: Trial, use_monitoring: bool) -> Trial:
+    return trial.within(replace(trial.scenario, use_monitoring=use_monitoring))
+
+
+def _grids(model: ComponentModel, bases: _Bases) -> Iterator[Grid]:
+    if bases.repair == "never":
+        yield Grid.of({"inspect": {"rule": "never"}, "repair": {"rule": "never"}})
+        return
+    inspections = [""] if bases.inspect == "never" else list(model.inspections)
+    horizons = ranges.horizons(model) if "failure probability" in bases else [1]
+    for inspection, repair, horizon in product(inspections, model.repairs, horizons):
+        inspect_rules: list[Json] = [{"rule": "never"}]
+        if inspection:
+            method = {"method": Axis.whole([inspection])} if len(inspections) > 1 else {}
+            price = model.inspections[inspection].price
+            inspect_rules = [
+                rule | method for rule in _rules(model, bases.inspect, price, inspection, horizon)
+            ]
+        method = {"method": Axis.whole([repair])} if len(model.repairs) > 1 else {}
+        repair_rules = _rules(model, bases.repair, model.repairs[repair].price, inspection, horizon)
+        for inspect_rule, repair_rule in product(inspect_rules, repair_rules):
+            yield Grid.of({"inspect": inspect_rule, "repair": repair_rule | method})
+
+
+def _rules(model: ComponentModel, basis: _Basis, price: Price, inspection: str, horizon: int) -> list[Json]:
+    match basis:
+        case "schedule":
+            return (
+                [ranges.intervals(model)] if inspection else [ranges.counts(model), ranges.intervals(model)]
+            )
+        case "monitor":
+            return list(ranges.alarms(model))
+        case "schedule or monitor":
+            return [{"rule": "any", "of": [ranges.intervals(model), alarm]} for alarm in ranges.alarms(model)]
+        case "inspection":
+            return [ranges.findings(model, inspection)]
+        case "failure probability":
+            return [ranges.failure_probabilities(model, price, horizon)]
+    return [ranges.expected_damages(model)]

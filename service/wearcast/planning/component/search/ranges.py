@@ -1,0 +1,105 @@
+"""The rules that a named family tries, with ranges that suit the model. Values are round numbers."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.documents import Json
+from wearcast.models.component.model import ComponentModel, Price
+from wearcast.models.sensors import DamageIndex, Gauge, Grades
+from wearcast.planning.component.search.grid import Axis
+
+_PROBABILITIES = [
+    *(float(f"{digits}e{power}") for power in range(-12, 0) for digits in (1, 1.5, 2, 3, 5, 7)),
+    *(0.8, 0.9, 0.95),
+]
+_STARTS = 7  # Values of each parameter in the first round
+
+
+def intervals(model: ComponentModel) -> Json:
+    """The longest is the lifetime, at which the rule never fires."""
+    life = model.lifetime_steps
+    steps = sorted({*_whole_numbers(life), *(math.ceil(life / parts) for parts in range(1, 13))})
+    start = {bisect_left(steps, round(interval)) for interval in np.geomspace(1, life, 2 * _STARTS)}
+    return {"rule": "interval", "steps": Axis(steps, sorted(start))}
+
+
+def counts(model: ComponentModel) -> Json:
+    return {
+        "rule": "count",
+        "times": Axis.sampled([0, *_whole_numbers(model.lifetime_steps - 1)], _STARTS + 1),
+    }
+
+
+def alarms(model: ComponentModel) -> Iterator[Json]:
+    """A rule for each monitor that says something of the damage."""
+    for name, monitor in model.monitors.items():
+        channel = {"channel": Axis.whole([name])} if len(model.monitors) > 1 else {}
+        if isinstance(monitor, Grades):
+            yield {"rule": "monitor", **channel, "at_least": _outcomes(monitor)}
+        elif isinstance(monitor, DamageIndex):
+            means, margin = monitor.means[:-1], 3 * monitor.sd(monitor.samples_per_step)
+            trend = (monitor.means[-1] - monitor.means[0]) @ monitor.level_prior
+            limits = _rounded(np.linspace(means.min() - margin, means.max() + margin, 49))
+            axis = Axis.sampled(limits, _STARTS, open_ends=True)
+            yield {"rule": "monitor", **channel, "at_least" if trend >= 0 else "at_most": axis}
+
+
+def findings(model: ComponentModel, method: str) -> Json:
+    sensor = model.inspections[method].sensor
+    return {
+        "rule": "inspection",
+        "at_least": _sizes(model) if isinstance(sensor, Gauge) else _outcomes(sensor),
+    }
+
+
+def horizons(model: ComponentModel) -> list[int]:
+    """Of a failure probability. Which of a year and a step is better depends on the model."""
+    year = min(model.step.steps_per_year, round(model.lifetime_steps / 10))
+    return [year, 1] if year > 1 else [1]
+
+
+def failure_probabilities(model: ComponentModel, price: Price, horizon: int) -> Json:
+    """The search starts well below the risk whose expected loss would pay for the work."""
+    failure = np.mean(model.corrective.price.cycle) + np.mean(model.downtime.cycle)
+    break_even = float(np.mean(price.cycle) / failure) if failure and any(price.cycle) else 1e-3
+    first = bisect_left(_PROBABILITIES, min(break_even / 100, 1e-3))
+    axis = Axis.sampled(_PROBABILITIES, _STARTS + 1, first, open_ends=True)
+    return {"rule": "failure_probability", "at_least": axis, "horizon_steps": Axis.whole([horizon])}
+
+
+def expected_damages(model: ComponentModel) -> Json:
+    return {"rule": "expected_damage", "at_least": _sizes(model)}
+
+
+def _outcomes(sensor: Grades) -> Axis:
+    """The mildest would always fire, and a failure report never comes from a working part."""
+    pairs = zip(sensor.outcomes[1:], sensor.reports_failure[1:], strict=True)
+    return Axis.sampled([name for name, fault in pairs if not fault] or sensor.outcomes[1:], _STARTS)
+
+
+def _sizes(model: ComponentModel) -> Axis:
+    """From a new part's mean to the largest, spaced as the states are."""
+    sizes = np.sort(model.sizes)
+    positions = np.arange(len(sizes))
+    new = np.interp(model.initial @ model.sizes, sizes, positions)
+    return Axis.sampled(
+        _rounded(np.interp(np.linspace(new, positions[-1], 49), positions, sizes)), _STARTS + 1
+    )
+
+
+def _whole_numbers(last: int) -> list[int]:
+    """Every one up to 25, and then about 4% apart."""
+    return sorted({round(1.04**power) for power in range(260) if 1.04**power < last + 0.5})
+
+
+def _rounded(values: Floats) -> list[float]:
+    """Increasing values, each with just the digits that tell it from its neighbours."""
+    gaps = np.maximum(np.gradient(values), 1e-12 * np.abs(values).max() + 1e-300)
+    digits = -np.floor(np.log10(gaps)).astype(int)
+    return sorted(
+        {round(value, places) + 0.0 for value, places in zip(values.tolist(), digits.tolist(), strict=True)}
+    )

@@ -1,0 +1,144 @@
+"""The model that the decisions use, as the kernels read it."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from wearcast.arrays import Floats, Ints
+from wearcast.compute.width import LANES
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.sensors import DamageIndex, Gauge, Grades, Monitor
+from wearcast.planning.component.kernels import tables as t
+from wearcast.planning.component.scenario import Scenario
+from wearcast.planning.component.simulation.pool import Pool, padded, records
+from wearcast.planning.component.simulation.world_layout import (
+    by_load_class,
+    repair_record,
+    rows_of,
+    sensors_of,
+)
+
+NO_FILTER = t.Filter(
+    np.zeros(0),
+    np.zeros((0, 0), t.BAND),
+    np.zeros((0, 0, 0), t.BAND),
+    np.zeros(0, t.FILTER_SENSOR),
+    np.zeros((0, 0), np.int64),
+    np.zeros(0, t.REPAIR_RECORD),
+    *(0, 0, 0, 0, 0, 0, -1, 0),
+    in_place=False,
+    foresees_failures=False,
+)
+
+
+@lru_cache(maxsize=2)
+def filter_growths(scenario: Scenario) -> list[Deterioration]:
+    """By load class. There is only the first unless loads are read."""
+    model = scenario.model
+    meter = model.load_meter[1] if model.load_meter and scenario.use_monitoring else None
+    return list(by_load_class(model, meter, scenario.world))
+
+
+@lru_cache(maxsize=4)
+def lay_out_filter(scenario: Scenario) -> t.Filter:
+    model, pool, growths = scenario.model, Pool(), filter_growths(scenario)
+    rates, states, sensitivities = model.shape
+    sensors = sensors_of(scenario, model)
+    repairs = [*model.repairs.values(), model.corrective]
+    drift = model.deterioration.drift
+    diagonals = [_diagonals(growth, pool) for growth in growths] if len(growths) > 1 else []
+    start = scenario.start(model)
+    working = start[:, :-1]
+    if scenario.failed:  # Any belief with the right rates will do until the corrective repair.
+        working = working + start[:, -1:] / (states - 1)
+    return t.Filter(
+        arrivals=_arrivals(model.deterioration, pool),
+        diagonals=np.stack(diagonals) if diagonals else NO_FILTER.diagonals,
+        sensors=records(t.FILTER_SENSOR, (_sensor(sensor, pool) for sensor in sensors)),
+        level_of=_levels(sensors, sensitivities),
+        repairs=records(t.REPAIR_RECORD, (repair_record(r, rows_of(r)[:, :-1], pool) for r in repairs)),
+        rates=rates,
+        states=states - 1,
+        sensitivities=sensitivities,
+        start_at=pool.add(np.append(working, start.sum(axis=(1, 2)))),
+        rate_prior_at=pool.add(model.rate_prior),
+        sensitivity_prior_at=pool.add(model.sensitivity_prior),
+        drift_at=-1 if drift is None else pool.add(drift),
+        hazards_at=pool.add([padded(growth.transitions[:, :-1, -1]) for growth in growths]),
+        in_place=not diagonals and not np.tril(model.deterioration.transitions, -1).any(),
+        foresees_failures=scenario.model_is_true,
+        pool=pool.array(),
+    )
+
+
+def _levels(sensors: list[Monitor | Gauge], sensitivities: int) -> Ints:
+    levels = np.zeros((len(sensors) + 1, sensitivities), np.int64)
+    for row, sensor in zip(levels, sensors, strict=False):
+        if isinstance(sensor, DamageIndex) and sensor.level_of is not None:
+            row[:] = sensor.level_of
+    return levels
+
+
+def _arrivals(growth: Deterioration, pool: Pool) -> t.Records:
+    arrivals = growth.transitions[:, :-1].mT
+    return pool.add_bands(arrivals, arrivals > 0)
+
+
+def _diagonals(growth: Deterioration, pool: Pool) -> t.Records:
+    """A crack never shrinks, so each working state is reached from some distance below."""
+    rates, states, _ = growth.transitions.shape
+    distances, targets = np.indices((states - 1, states - 1))
+    moves = growth.transitions[:, np.maximum(targets - distances, 0), targets] * (targets >= distances)
+    tiles = padded(moves).reshape(rates, states - 1, -1, LANES).swapaxes(1, 2)  # [rate, tile, distance, lane]
+    return pool.add_bands(tiles, tiles.max(axis=3) > 0)
+
+
+def _sensor(sensor: Monitor | Gauge, pool: Pool) -> dict[str, float]:
+    match sensor:
+        case Grades():
+            outcomes = [sensor.log_likelihood(outcome) for outcome in range(len(sensor.outcomes))]
+            return {"kind": t.GRADES} | _table(outcomes, pool)
+        case DamageIndex(thresholds=edges) if edges is not None:
+            one_in_each = [np.nextafter(edges[0], -np.inf), *edges]
+            outcomes = [sensor.log_likelihood_by_level(mean, sensor.samples_per_step) for mean in one_in_each]
+            if sensor.level_of is None:
+                outcomes = [sensor.log_likelihood(mean, sensor.samples_per_step) for mean in one_in_each]
+            return {"kind": t.BINNED_INDEX, "edges_at": pool.add(edges), "edges": len(edges)} | _table(
+                outcomes, pool
+            )
+        case DamageIndex():
+            means, weights, levels = sensor.means[:-1], sensor.level_prior, 1
+            if sensor.level_of is not None:
+                means, weights, levels = means.reshape(-1, 1), np.ones(1), len(sensor.levels)
+            mixture = _mixture(means, weights, sensor.sd(sensor.samples_per_step), pool)
+            return {
+                "kind": t.INDEX,
+                "levels": levels,
+                "table_at": pool.add(np.ones(len(means) + 3)),
+            } | mixture
+        case Gauge():
+            mixture = _mixture(sensor.points[:-1], sensor.detection[:-1], sensor.noise_sd, pool)
+            return {"kind": t.GAUGE} | _table([sensor.log_likelihood(None)], pool) | mixture
+    return {"kind": t.LOAD}
+
+
+def _table(log_likelihoods: list[Floats], pool: Pool) -> dict[str, float]:
+    logs = np.array(log_likelihoods)[:, :-1]  # [outcome, working damage, level]
+    best = logs.max(axis=(1, 2), keepdims=True)
+    table = np.exp(logs - np.where(best > -np.inf, best, 0))
+    read_past_the_end = np.zeros(3)
+    table_at = pool.add(np.concatenate([np.ones(logs[0].size), table.ravel(), read_past_the_end]))
+    return {"levels": logs.shape[2], "rows": logs[0].size, "table_at": table_at}
+
+
+def _mixture(means: Floats, weights: Floats, sd: float, pool: Pool) -> dict[str, float]:
+    """`means` is [row, point], and `weights` broadcast to it."""
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(np.broadcast_to(weights, means.shape))
+    return {
+        "rows": len(means),
+        "points": means.shape[1],
+        "means_at": pool.add(padded(means.T)),
+        "log_weights_at": pool.add(padded(log_weights.T, -np.inf)),
+        "sd": sd,
+    }

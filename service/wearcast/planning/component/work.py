@@ -1,0 +1,64 @@
+"""How much work a component study is, in multiply-adds or their equivalent in time, and its limits."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from wearcast.errors import InvalidInput
+from wearcast.models.component.model import ComponentModel
+from wearcast.models.sensors import DamageIndex
+from wearcast.planning.component.scenario import Scenario
+from wearcast.planning.component.simulation.loads import LOAD_CLASSES
+
+MAX_FILTERED_STATES = 200_000  # Each worker holds 32 beliefs.
+MAX_LOADED_TRANSITIONS = 40_000_000  # Over all load classes
+_DRAW, _DENSITY, _NUMPY_CALL = 30, 15, 5000
+
+
+@lru_cache(maxsize=8)
+def life_work(scenario: Scenario, *, with_belief: bool) -> float:
+    model = scenario.model
+    rates, states, sensitivities = model.shape
+    step = _DRAW * (2 + len(scenario.monitors))
+    if with_belief:
+        drift = 0 if model.deterioration.drift is None else rates
+        step += int(np.count_nonzero(model.deterioration.transitions)) * sensitivities
+        step += rates * states * sensitivities * (3 + drift + 2 * len(scenario.monitors))
+        for monitor in (model.monitors[name] for name in scenario.monitors):
+            if isinstance(monitor, DamageIndex):
+                step += monitor.means.size * (_DENSITY if monitor.thresholds is None else 3)
+    return float(step * len(scenario.steps))
+
+
+def policy_work(scenario: Scenario, vectors: float) -> float:
+    """What a policy with so many cost vectors in a step adds to a life. Four products count as one."""
+    return float(vectors * np.prod(scenario.model.shape) * len(scenario.steps) / 4)
+
+
+def exact_work(scenario: Scenario) -> float:
+    rates, states, sensitivities = scenario.world.shape
+    step = 30 * _NUMPY_CALL + rates * states * sensitivities * (states + rates + 20)
+    return float(step * len(scenario.steps))
+
+
+def check_simulable(scenario: Scenario, *, with_belief: bool) -> None:
+    """Refuse a model whose tables a worker could not hold."""
+    field = "/model" if scenario.asset_belief is None else "/asset"
+    if with_belief and (joint := int(np.prod(scenario.model.shape))) > MAX_FILTERED_STATES:
+        raise InvalidInput.at(
+            field,
+            f"Has {joint:,} joint states, and a simulated belief can have {MAX_FILTERED_STATES:,}; use fewer "
+            "damage states, rate classes or sensitivity levels, or rules that don't look at the belief",
+        )
+    _check_loads(scenario.model, field)
+    _check_loads(scenario.world, "/true_model")
+
+
+def _check_loads(model: ComponentModel, field: str) -> None:
+    entries = LOAD_CLASSES * model.deterioration.transitions.size
+    if model.load_meter and entries > MAX_LOADED_TRANSITIONS:
+        raise InvalidInput.at(
+            field,
+            f"Simulating its load readings takes {entries:,} transition entries, and the limit is "
+            f"{MAX_LOADED_TRANSITIONS:,}; use fewer bins or rate classes",
+        )
