@@ -2,6 +2,7 @@ FROM python:3.11-slim
 
 COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY service /source/service
+COPY migrations /source/migrations
 RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[all]"
 RUN useradd --uid 10001 --create-home wearcast && install -d -o wearcast /data
 

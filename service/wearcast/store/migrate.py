@@ -8,7 +8,9 @@ from sqlalchemy import Connection, exc, inspect, text
 from wearcast.errors import Unavailable
 from wearcast.store.database import WAIT_SECONDS, BadDatabase, Database, cause_of
 
-_FOLDER = Path(__file__).parent / "migrations"
+# A wheel has the migrations beside this file, and a checkout has them at its top.
+_IN_WHEEL = Path(__file__).parent / "migrations"
+_FOLDER = _IN_WHEEL if (_IN_WHEEL / "env.py").exists() else Path(__file__).resolve().parents[3] / "migrations"
 _POSTGRES_LOCK = 0x77656172  # Any number that all processes agree on
 
 

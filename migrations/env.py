@@ -1,4 +1,4 @@
-"""Runs the migrations inside the transaction that `store.migrate` has opened."""
+"""Runs the revisions in the transaction that `wearcast.store.migrate` opened. Never edit a released one."""
 
 from alembic import context
 
