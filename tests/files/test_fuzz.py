@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.files.reader import read
 from tests.files.test_tables import STYLES, zipped
 from wearcast.errors import WearcastError
-from wearcast.feeds.files.names import guarded, note_cell, note_in, unguarded
+from wearcast.feeds.files.names import escape_formulas, note_cell, note_in, unescape_formulas
 
 HEADERS = "time date Time asset channel value quality type outcome size cost note status x voided_at".split()  # noqa: SIM905
 CELLS = [
@@ -93,5 +93,5 @@ def test_only_a_wearcast_error_comes_out(data, options):
 @settings(max_examples=300)
 @given(st.text("=+-@'\"; \t\r\n[]a", max_size=8))
 def test_guarded_text_begins_no_formula_and_comes_back_as_it_was(text):
-    assert (unguarded(guarded(text)), note_in(note_cell(text))) == (text, text)
+    assert (unescape_formulas(escape_formulas(text)), note_in(note_cell(text))) == (text, text)
     assert not any(part.lstrip(' "').startswith(tuple("=+-@")) for part in note_cell(text).split(";"))

@@ -10,12 +10,10 @@ import pytest
 
 from tests.services import program
 from wearcast import builtin_document
+from wearcast.cli import setting_names
 from wearcast.decisions.advice import percent
 from wearcast.decisions.rules import compile_rules
-from wearcast.feeds.settings import MqttSettings, NotificationSettings
 from wearcast.models.catalogue import load_model
-from wearcast.settings import Settings
-from wearcast.studies.settings import StudySettings
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -84,6 +82,5 @@ def test_every_link_leads_somewhere(page):
 
 def test_every_page_is_in_the_readme_and_every_setting_on_a_page():
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[2:])
-    groups = Settings, StudySettings, MqttSettings, NotificationSettings
-    names = {f"WEARCAST_{name.upper()}" for group in groups for name in group.model_fields}
+    names = {f"WEARCAST_{name}" for name in setting_names()}
     assert names - set(re.findall(r"WEARCAST_\w+", "".join(page.read_text() for page in PAGES))) == set()

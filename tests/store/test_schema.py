@@ -5,7 +5,6 @@ from sqlalchemy import text
 
 from tests.events import inspection, sample
 from tests.serving import run_wearcast
-from wearcast.store import deliveries  # noqa: F401  # Only a server with webhooks imports it.
 from wearcast.store.database import Database
 from wearcast.store.migrate import open_database, revisions, upgrade
 from wearcast.store.tables import metadata

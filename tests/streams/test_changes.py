@@ -113,7 +113,9 @@ def test_a_backlog_that_never_ends_holds_a_change_for_an_hour_at_most(sqlite_api
         if minutes < 60:  # As if samples had come throughout: the clock moves while the asset is locked.
             with sqlite_api.twins.database.write() as connection:
                 clock.now += 600 * SECOND
-                stored.put_bulletin(connection, stored.bulletin(connection, 1)._replace(stirred_at=clock.now))
+                stored.put_pending(
+                    connection, stored.find_pending(connection, 1)._replace(last_activity_at=clock.now)
+                )
 
 
 def test_retiring_withdraws_due_work_and_coming_back_raises_it_again(api):
@@ -210,10 +212,10 @@ def test_old_changes_go_but_a_subscriber_that_was_away_still_learns_the_present(
     for event, *details in [(sample, 1), (inspection, "worn")]:
         happen(api, "a", event, *details)
         announce(api)
-    changes.forget(api.twins, DAY)
+    changes.prune(api.twins, DAY)
     assert len(heard(api)) == 3
     announce(api, DAY + SECOND)
-    changes.forget(api.twins, DAY)
+    changes.prune(api.twins, DAY)
     assert [(change["asset"], change["action"]) for change in heard(api)] == [
         ("b", "inspect"),
         ("a", "repair"),

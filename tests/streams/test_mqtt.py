@@ -109,10 +109,14 @@ def test_the_retained_recommendation_follows_every_kind_of_change(api, broker, c
 
 def test_an_asset_that_a_restore_takes_away_holds_up_no_other(sqlite_api, broker, monkeypatch):
     register(sqlite_api, "gone")
-    standings = changes.standings
+    recommendation_states = changes.recommendation_states
     with bridged(sqlite_api, broker):
         eventually(lambda: broker.retained("wearcast/gone/recommendation"))
-        monkeypatch.setattr(changes, "standings", lambda c: [row for row in standings(c) if row[0] != "gone"])
+        monkeypatch.setattr(
+            changes,
+            "recommendation_states",
+            lambda c: [row for row in recommendation_states(c) if row[0] != "gone"],
+        )
         register(sqlite_api)
         eventually(lambda: broker.retained("wearcast/a/recommendation"))
         eventually(lambda: not broker.retained("wearcast/gone/recommendation"))

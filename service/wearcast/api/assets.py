@@ -12,7 +12,7 @@ from wearcast.api.parameters import AssetId, Cursor, Limit, TheTwins
 from wearcast.api.schemas.common import Answer, Notice, Page, Timestamp, described_by
 from wearcast.decisions.advice import Action
 from wearcast.documents import Json, Name, Text
-from wearcast.store.fleet import Filter
+from wearcast.store.fleet import FleetFilter
 from wearcast.twin import assets, fleet
 from wearcast.twin.kinds import StrategyDocument
 
@@ -84,12 +84,12 @@ async def _filter(
     model: Name | None = None,
     search: Annotated[Text | None, Query(description="Part of an id or a description")] = None,
     warned: Annotated[bool | None, Query(description="Only assets with a warning, or without")] = None,
-) -> Filter:
-    return Filter(action, tag, model, search, warned)
+) -> FleetFilter:
+    return FleetFilter(action, tag, model, search, warned)
 
 
 IfMatch = Annotated[list[str] | None, Depends(_if_match)]
-Wanted = Annotated[Filter, Depends(_filter)]
+Wanted = Annotated[FleetFilter, Depends(_filter)]
 
 
 @router.put(

@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 
 from wearcast.errors import Unavailable
 from wearcast.histories.vocabulary import Reason
-from wearcast.store.fleet import Filter
+from wearcast.store.fleet import FleetFilter
 from wearcast.store.studies import OPEN
 from wearcast.studies.queue import count_studies
 from wearcast.twin.context import Twins
@@ -63,7 +63,7 @@ class _Stored(Collector):
         assets = GaugeMetricFamily("wearcast_assets", "Assets by recommended action", labels=["action"])
         studies = GaugeMetricFamily("wearcast_studies", "Studies that have not ended", labels=["status"])
         with suppress(Unavailable):
-            for action, count in count_fleet(self._twins, Filter()).items():
+            for action, count in count_fleet(self._twins, FleetFilter()).items():
                 assets.add_metric([action], count)
             for status in OPEN:
                 studies.add_metric([status], count_studies(self._twins, status))

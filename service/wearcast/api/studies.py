@@ -13,7 +13,7 @@ from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Caller, Cursor, Limit, TheTwins
 from wearcast.api.schemas.common import Answer, Page, Timestamp, described_by
 from wearcast.documents import Json, Name
-from wearcast.store.studies import Status
+from wearcast.store.studies import StudyStatus
 from wearcast.studies import queue
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
@@ -39,7 +39,7 @@ class StudySummary(Answer):
         examples=["blade-alarms"],
     )
     model_version: int | None = Field(description="The one that it worked from", examples=[1])
-    status: Status
+    status: StudyStatus
     progress: float = Field(description="From 0 to 1", examples=[0.4])
     error: str | None
     attempts: int = Field(description="How often a worker has begun it", examples=[1])
@@ -80,7 +80,7 @@ def start_study(
 
 @router.get("", response_model=StudyPage)
 def list_studies(
-    twins: TheTwins, status: Status | None = None, limit: Limit = 100, cursor: Cursor = None
+    twins: TheTwins, status: StudyStatus | None = None, limit: Limit = 100, cursor: Cursor = None
 ) -> Json:
     """Newest first, without their requests and results."""
     return queue.list_studies(twins, status, limit, cursor)

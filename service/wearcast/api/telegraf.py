@@ -8,8 +8,8 @@ from wearcast.api.bodies import read_body
 from wearcast.api.parameters import TheTwins, holder_of
 from wearcast.api.samples import MAX_SAMPLES, OnConflict, SampleReceipt, acknowledge
 from wearcast.documents import Json
-from wearcast.feeds.readings import Precision, Rejections
-from wearcast.feeds.telegraf import Conventions, metrics_in, samples_in
+from wearcast.feeds.readings import Precision, RejectionLog
+from wearcast.feeds.telegraf import MetricOptions, metrics_in, samples_in
 from wearcast.twin import ingest
 
 router = APIRouter(tags=["feeds"])
@@ -28,7 +28,7 @@ _BODIES = {
     "application/json": {"schema": {"type": "object"}, "example": {"metrics": [_METRIC]}},
 }
 _PRECISION = "The unit of timestamps. By default ns in line protocol, and told from their size in JSON"
-_rejections = Rejections("The Telegraf route")
+_rejections = RejectionLog("The Telegraf route")
 
 
 @router.post(
@@ -49,8 +49,8 @@ def post_telegraf(
     A bad metric is rejected alone and the answer is still 200, or Telegraf would send the batch for ever.
     """
     metrics, own_precision = metrics_in(body)
-    conventions = Conventions(asset_tag, precision or own_precision, twins.now(), MAX_SAMPLES)
-    samples, unread = samples_in(metrics, conventions)
+    options = MetricOptions(asset_tag, precision or own_precision, twins.now(), MAX_SAMPLES)
+    samples, unread = samples_in(metrics, options)
     holder, replace = holder_of(request), on_conflict == "replace"
     receipt = ingest.add_samples(twins, samples, replace=replace, by=holder.name, tag=holder.tag)
     if rejected := unread + receipt.rejected:

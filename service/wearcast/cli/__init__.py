@@ -30,21 +30,22 @@ def _options(
     ] = False,
 ) -> None:
     """A maintenance digital twin. Settings are WEARCAST_* environment variables."""
-    if given := [name for name in os.environ if name.startswith("WEARCAST_")]:
-        _warn_of_misspelled(given)
+    # A misspelled WEARCAST_DATABASE_URL would quietly put a fleet into a file in the current folder.
+    given = [name.removeprefix("WEARCAST_").upper() for name in os.environ if name.startswith("WEARCAST_")]
+    known = setting_names() if given else []
+    for name in given:
+        if name not in known and (close := get_close_matches(name, known, n=1, cutoff=0.65)):
+            say(f"warning: WEARCAST_{name} is no setting; did you mean WEARCAST_{close[0]}?", err=True)
 
 
-def _warn_of_misspelled(given: list[str]) -> None:
-    """A misspelled WEARCAST_DATABASE_URL would quietly put a fleet into a file in the current folder."""
+def setting_names() -> list[str]:
+    """The environment variable of every setting, without its prefix `WEARCAST_`."""
     from wearcast.feeds.settings import MqttSettings, NotificationSettings
     from wearcast.settings import Settings
     from wearcast.studies.settings import StudySettings
 
     groups = Settings, StudySettings, MqttSettings, NotificationSettings
-    known = [name.upper() for group in groups for name in group.model_fields]
-    for name in (name.removeprefix("WEARCAST_").upper() for name in given):
-        if name not in known and (close := get_close_matches(name, known, n=1, cutoff=0.65)):
-            say(f"warning: WEARCAST_{name} is no setting; did you mean WEARCAST_{close[0]}?", err=True)
+    return [name.upper() for group in groups for name in group.model_fields]
 
 
 def main() -> None:

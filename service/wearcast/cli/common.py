@@ -21,13 +21,9 @@ if TYPE_CHECKING:
 def opened_twins(*, existing: bool = False) -> Iterator["Twins"]:
     """The twins in the database that the settings name. Unless it must be `existing`, it may be made."""
     from wearcast.settings import Settings
-    from wearcast.store.database import Database
     from wearcast.twin.models import open_twins
 
-    url = Settings.load().database_url
-    if existing:
-        Database(url).require_existing()
-    twins = open_twins(url)
+    twins = open_twins(Settings.load().database_url, existing=existing)
     try:
         yield twins
     finally:

@@ -49,7 +49,7 @@ def backup(file: Annotated[Path, typer.Argument(help="Where to write the copy; i
     from wearcast.store.backup import back_up
     from wearcast.store.database import Database
 
-    back_up(Database(Settings.load().database_url), file)
+    back_up(Database(Settings.load().database_url, existing=True), file)
     typer.echo(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB).")
 
 
@@ -59,6 +59,4 @@ def ready() -> None:
     from wearcast.settings import Settings
     from wearcast.store.database import Database
 
-    database = Database(Settings.load().database_url)
-    database.require_existing()
-    database.check()
+    Database(Settings.load().database_url, existing=True).check()

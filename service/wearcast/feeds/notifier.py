@@ -22,7 +22,7 @@ class Notifier:
     def running(self) -> Iterator[None]:
         with ExitStack() as threads:
             threads.enter_context(repeating(self._announce, "Announcing changes", idle=POLL, busy=0.15))
-            threads.enter_context(repeating(self._forget, "Forgetting old changes", idle=3600))
+            threads.enter_context(repeating(self._prune, "Forgetting old changes", idle=3600))
             for receiver in self._settings.receivers():
                 from wearcast.feeds.webhooks import Sender  # Without receivers, httpx need not be loaded.
 
@@ -36,6 +36,6 @@ class Notifier:
         self.last_id = changes.last_change_id(self._twins)
         return found
 
-    def _forget(self) -> bool:
-        changes.forget(self._twins, round(self._settings.changes_keep_days * 86_400 * SECOND))
+    def _prune(self) -> bool:
+        changes.prune(self._twins, round(self._settings.changes_keep_days * 86_400 * SECOND))
         return False

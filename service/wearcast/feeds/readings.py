@@ -42,7 +42,7 @@ def quality_of(given: object) -> object:
     return given
 
 
-class Rejections:
+class RejectionLog:
     """Counts by reason. A sender that reads no answer learns nothing, so each reason is logged too."""
 
     def __init__(self, feed: str) -> None:

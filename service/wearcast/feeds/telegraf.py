@@ -18,7 +18,7 @@ _QUALITY = ("quality", "Quality")
 _NOT_CHANNELS = frozenset({*_QUALITY, "DataType"})  # What the OPC UA inputs say about a value
 
 
-class Conventions(NamedTuple):
+class MetricOptions(NamedTuple):
     """How to read a request's metrics."""
 
     asset_tag: str
@@ -42,17 +42,17 @@ def metrics_in(body: bytes) -> tuple[Iterable[object], Precision | None]:
         return _json_lines(text), None
 
 
-def samples_in(metrics: Iterable[object], conventions: Conventions) -> tuple[list[Sample], list[Rejection]]:
+def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[Sample], list[Rejection]]:
     """A metric that could not be read is given as its ValueError. Positions count metrics, from 0."""
     samples: list[Sample] = []
     rejected = []
     for position, metric in enumerate(metrics):
         try:
-            samples += _samples(position, metric, conventions)
+            samples += _samples(position, metric, options)
         except Refusal as refusal:
             rejected.append(Rejection(position, refusal.reason, refusal.detail))
-        if len(samples) + len(rejected) > conventions.limit:
-            raise TooLarge(f"A request takes at most {conventions.limit:,} samples; lower metric_batch_size")
+        if len(samples) + len(rejected) > options.limit:
+            raise TooLarge(f"A request takes at most {options.limit:,} samples; lower metric_batch_size")
     return samples, rejected
 
 
@@ -70,17 +70,17 @@ def _json_lines(text: str) -> Iterator[object]:
             yield error
 
 
-def _samples(position: int, metric: object, conventions: Conventions) -> list[Sample]:
+def _samples(position: int, metric: object, options: MetricOptions) -> list[Sample]:
     if isinstance(metric, ValueError):
         raise Refusal("invalid_value", "", str(metric))
     if not isinstance(metric, dict) or not isinstance(fields := metric.get("fields"), dict):
         raise Refusal("invalid_value", "fields", "A metric must be an object with fields, tags and timestamp")
     tags = metric.get("tags")
-    if not isinstance(tags, dict) or not isinstance(asset := tags.get(conventions.asset_tag), str):
-        raise Refusal("unknown_asset", "tags", f"Name the asset in the tag {conventions.asset_tag!r}")
+    if not isinstance(tags, dict) or not isinstance(asset := tags.get(options.asset_tag), str):
+        raise Refusal("unknown_asset", "tags", f"Name the asset in the tag {options.asset_tag!r}")
     try:
         stamp = metric.get("timestamp")
-        time = conventions.now if stamp is None else instant_of(stamp, conventions.precision)
+        time = options.now if stamp is None else instant_of(stamp, options.precision)
     except ValueError as error:
         raise Refusal("invalid_time", "timestamp", str(error)) from None
     values = {name: value for name, value in fields.items() if name not in _NOT_CHANNELS}

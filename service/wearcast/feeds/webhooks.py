@@ -65,8 +65,8 @@ class Sender:
             if failure.holds_all:
                 self._paused_until = now() + round(min(failure.retry_after, pause) * SECOND)
             # A message that the receiver will never take must not keep it from a later one for ever.
-            give_way = claim.attempt >= len(BACK_OFF)
-            deliveries.postpone(connection, claim, now() + round(pause * SECOND), give_way=give_way)
+            skip_ahead = claim.attempt >= len(BACK_OFF)
+            deliveries.postpone(connection, claim, now() + round(pause * SECOND), skip_ahead=skip_ahead)
         message = "Change %d did not reach %s in attempt %d: %s. The next is in %.0f s"
         _log.warning(message, claim.change.id, self._receiver.name, claim.attempt, failure.cause, pause)
         return True

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from wearcast.histories.instants import Instant
-from wearcast.store.statements import Prepared, insert_into
+from wearcast.store.statements import Prepared, insert_new
 from wearcast.store.tables import assets, tags
 
 
@@ -29,7 +29,7 @@ _FIND, _LOCK = Prepared(_BY_ID, "id"), Prepared(_BY_ID.with_for_update(), "id")
 
 
 def find(connection: Connection, asset_id: str, *, lock: bool = False) -> AssetRow | None:
-    """Whoever changes anything of an asset holds its lock, and takes several in the order of their ids."""
+    """The asset with that id. Every writer takes an asset's `lock`, and several in the order of their ids."""
     if not asset_id.isprintable():  # No asset has such an id, and PostgreSQL can't even compare a NUL.
         return None
     row = (_LOCK if lock else _FIND).first(connection, asset_id)
@@ -37,10 +37,8 @@ def find(connection: Connection, asset_id: str, *, lock: bool = False) -> AssetR
 
 
 def add(connection: Connection, row: AssetRow) -> AssetRow | None:
-    """The row with its key, locked; None if its id is taken."""
-    values = {name: value for name, value in row._asdict().items() if name != "key"}
-    statement = insert_into(assets, connection.dialect).values(values).on_conflict_do_nothing()
-    key = connection.scalar(statement.returning(assets.c.key))
+    """Insert an asset, and return its row with the new key, locked. None if its id is taken."""
+    key = insert_new(connection, assets, row._asdict())
     if key is None:
         return None
     _add_tags(connection, key, json.loads(row.tags))
@@ -54,7 +52,7 @@ def change(connection: Connection, row: AssetRow) -> None:
 
 
 def ids(connection: Connection, *, model: str | None = None) -> Iterator[str]:
-    """Of every asset, retired ones too."""
+    """The ids of all assets, or of all that follow `model`, including retired ones."""
     query = select(assets.c.id).order_by(assets.c.key)
     return iter(connection.scalars(query if model is None else query.where(assets.c.model == model)).all())
 

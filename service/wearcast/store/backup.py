@@ -11,10 +11,9 @@ from wearcast.store.database import WAIT_SECONDS, Database
 
 
 def back_up(database: Database, target: Path) -> None:
-    """The target appears only once it is whole and on disk. The database is only read, and not migrated."""
+    """Copy the database, which is only read. `target` appears only once it is whole and on disk."""
     if not database.is_sqlite:
         raise WearcastError("This copies only SQLite; back up PostgreSQL with pg_dump")
-    database.require_existing()
     if target.exists():
         raise WearcastError(f"{target} is already there, and a backup overwrites nothing")
     try:
@@ -32,7 +31,7 @@ def back_up(database: Database, target: Path) -> None:
 
 def _copy(source: Path, target: Path) -> None:
     with closing(sqlite3.connect(source, WAIT_SECONDS)) as original, closing(sqlite3.connect(target)) as copy:
-        # In one step: it reads one snapshot while writers go on, where smaller steps would start over.
+        # One step copies one snapshot while writers go on; smaller steps would start over at each write.
         original.backup(copy, pages=-1)
         copy.execute("PRAGMA journal_mode = DELETE")  # One file, with no log beside it
         if (verdict := copy.execute("PRAGMA quick_check").fetchone()[0]) != "ok":

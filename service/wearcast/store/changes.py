@@ -1,69 +1,27 @@
-"""Tables and queries for changes of recommended actions: those that wait, and those announced."""
+"""Queries on changes of recommended actions, both pending and announced."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import (
-    BigInteger,
-    Column,
-    Connection,
-    Index,
-    Integer,
-    Table,
-    Text,
-    bindparam,
-    delete,
-    func,
-    insert,
-    or_,
-    select,
-    update,
-)
+from sqlalchemy import Connection, bindparam, delete, func, insert, or_, select, update
 
 from wearcast.histories.instants import Instant
 from wearcast.store.statements import Prepared, upsert
-from wearcast.store.tables import asset_key, assets, metadata, statuses
+from wearcast.store.tables import assets, changes, pending_changes, statuses
 
 _POSTGRES_LOCK = 0x6368616E  # Any number that all processes agree on
 
-# One row for each asset that has ever had work due. Whoever changes it holds the asset's lock.
-bulletins = Table(
-    "bulletins",
-    metadata,
-    asset_key(),
-    Column("told", Text, nullable=False),
-    Column("work", Text, nullable=False),
-    Column("draft", Text),
-    Column("held_in", Integer),
-    Column("waiting_since", BigInteger),
-    Column("stirred_at", BigInteger, nullable=False),
-    Index("bulletins_waiting", "waiting_since"),
-)
 
-changes = Table(
-    "changes",
-    metadata,
-    Column("id", BigInteger, primary_key=True, autoincrement=False),
-    asset_key(primary_key=False),
-    Column("action", Text, nullable=False),
-    Column("announced_at", BigInteger, nullable=False),
-    Column("message", Text, nullable=False),
-    Column("superseded_at", BigInteger),  # When the asset's next change was announced
-    Index("changes_by_asset", "asset_key", "id"),
-    Index("changes_superseded", "superseded_at"),
-)
-
-
-class Bulletin(NamedTuple):
-    """What subscribers have been told of an asset, and what they are yet to be told."""
+class PendingChange(NamedTuple):
+    """The work last announced for an asset, and the change that is yet to be announced, if any."""
 
     asset_key: int
-    told: str  # The work last announced
-    work: str  # The work recommended now
-    draft: str | None  # Where the two differ: the change's fields, as JSON. It is then held, or waiting.
-    held_in: int | None  # The step until whose end it is held
+    announced: str  # The work last announced
+    recommended: str  # The work recommended now
+    payload: str | None  # The change's fields as JSON, if the two differ. It is then held or waiting.
+    held_in_step: int | None  # The change is held until the end of this step.
     waiting_since: Instant | None
-    stirred_at: Instant  # The last sign that more of a backlog may follow
+    last_activity_at: Instant  # When something last suggested that more of a backlog may follow
 
 
 class Change(NamedTuple):
@@ -75,29 +33,29 @@ class Change(NamedTuple):
 
 
 CHANGE = select(*(changes.c[name] for name in Change._fields))
-_BULLETIN = Prepared(select(bulletins).where(bulletins.c.asset_key == bindparam("key")), "key")
-_PUT_BULLETIN = upsert(bulletins)
+_FIND = Prepared(select(pending_changes).where(pending_changes.c.asset_key == bindparam("key")), "key")
+_PUT = upsert(pending_changes)
 
 
-def bulletin(connection: Connection, key: int) -> Bulletin | None:
-    row = _BULLETIN.first(connection, key)
-    return Bulletin(*row) if row else None
+def find_pending(connection: Connection, key: int) -> PendingChange | None:
+    row = _FIND.first(connection, key)
+    return PendingChange(*row) if row else None
 
 
-def put_bulletin(connection: Connection, row: Bulletin) -> None:
-    _PUT_BULLETIN.run(connection, *row)
+def put_pending(connection: Connection, row: PendingChange) -> None:
+    _PUT.run(connection, *row)
 
 
-def ripe(
+def due(
     connection: Connection, quiet_since: Instant, overdue: Instant, limit: int, among: Sequence[str] = ()
-) -> dict[str, Bulletin]:
-    """By asset id: those that wait, and have not been stirred since `quiet_since` or began by `overdue`."""
-    since = bulletins.c.waiting_since
-    query = select(assets.c.id, bulletins).join(bulletins).where(since.is_not(None))
-    query = query.where(or_(bulletins.c.stirred_at <= quiet_since, since <= overdue))
+) -> dict[str, PendingChange]:
+    """The waiting changes that are quiet since `quiet_since` or waiting since `overdue`, by asset id."""
+    since = pending_changes.c.waiting_since
+    query = select(assets.c.id, pending_changes).join(pending_changes).where(since.is_not(None))
+    query = query.where(or_(pending_changes.c.last_activity_at <= quiet_since, since <= overdue))
     if among:
         query = query.where(assets.c.id.in_(among))
-    return {row[0]: Bulletin(*row[1:]) for row in connection.execute(query.order_by(since).limit(limit))}
+    return {row[0]: PendingChange(*row[1:]) for row in connection.execute(query.order_by(since).limit(limit))}
 
 
 def last_id(connection: Connection) -> int:
@@ -105,7 +63,7 @@ def last_id(connection: Connection) -> int:
 
 
 def next_id(connection: Connection) -> int:
-    """No one else gets one until this transaction ends, so ids are committed in their order.
+    """The next change's id. No one else gets one until this transaction ends, so ids commit in order.
 
     A sequence would let 8 be seen before 7, which a reader that goes on from 8 would then miss.
     """
@@ -131,8 +89,8 @@ def drop_superseded(connection: Connection, before: Instant) -> None:
     connection.execute(delete(changes).where(changes.c.superseded_at < before))
 
 
-def standings(connection: Connection) -> Iterator[tuple[Any, ...]]:
-    """For each asset: its id, its action (None if retired), and what changes with its recommendation."""
+def recommendation_states(connection: Connection) -> Iterator[tuple[Any, ...]]:
+    """Each asset's id and action (None if retired), then values that change when its recommendation does."""
     present = (statuses.c.asset_key == assets.c.key) & (statuses.c.ahead == 0)
     query = select(
         assets.c.id, statuses.c.action, statuses.c.status, statuses.c.valid_until, assets.c.revision

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -11,12 +12,12 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_
 
 from wearcast.errors import Unavailable, WearcastError
 
-WAIT_SECONDS = 30  # For a lock or a free connection
+WAIT_SECONDS = 30  # The longest wait for a lock or a free connection
 _SAFE_QUERY_KEYS = ("host", "port", "sslmode")
 # Left to the system, a connection to a machine that has vanished is given up only after hours.
 _KEEPALIVES = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 4}
 _READ_ONLY = "25006"
-# The database's trouble and not the request's, though the drivers don't class it so. It matters:
+# These errors are outages, though the drivers don't class them so. The difference matters:
 # a sender repeats after an outage, and the MQTT bridge gives up a message after any other error.
 _OUTAGE_CODES = (
     _READ_ONLY,
@@ -35,14 +36,17 @@ class BadDatabase(WearcastError):
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, existing: bool = False) -> None:
+        """With `existing`, a missing SQLite file raises BadDatabase; SQLite would create an empty one."""
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._write_turn: threading.Lock | None = None
+        self._write_lock: threading.Lock | None = None
         if self.is_sqlite:
             # Before 3.51.3, SQLite can lose a write when two connections write and checkpoint at once.
             self._writer, self._reader = _sqlite(self.url, pool_size=1), _sqlite(self.url, pool_size=16)
-            self._write_turn = threading.Lock()
+            self._write_lock = threading.Lock()
+            if existing and not Path(self.url.database or "").is_file():
+                raise BadDatabase(f"There is no database at {self.url.database}; set WEARCAST_DATABASE_URL")
         else:
             self._writer = _postgres(self.url)
             self._reader = self._writer.execution_options(isolation_level="REPEATABLE READ")
@@ -54,7 +58,7 @@ class Database:
         )
 
     def __str__(self) -> str:
-        """Where the database is, with no password."""
+        """The database's URL, without its password."""
         query = {key: value for key, value in self.url.query.items() if key in _SAFE_QUERY_KEYS}
         return self.url.set(drivername=self.url.get_backend_name(), query=query).render_as_string()
 
@@ -63,7 +67,7 @@ class Database:
 
         On SQLite it is the only writer. On PostgreSQL, lock what you read before you change it.
         """
-        return self._transaction(self._writer, "BEGIN IMMEDIATE", self._turn_to_write())
+        return self._transaction(self._writer, "BEGIN IMMEDIATE", self._lock_for_writing())
 
     def read(self) -> AbstractContextManager[Connection]:
         """A transaction that sees one state of the database throughout."""
@@ -80,30 +84,32 @@ class Database:
                 connection.exec_driver_sql("DROP TABLE write_check")
             self._write_failed = False
 
-    def require_existing(self) -> None:
-        """SQLite makes an empty database wherever it is pointed, in which nothing would be found amiss."""
-        if self.is_sqlite and not Path(self.url.database or "").is_file():
-            raise BadDatabase(f"There is no database at {self.url.database}; set WEARCAST_DATABASE_URL")
-
     def use_write_ahead_log(self) -> None:
-        """Lets SQLite's readers go on during a write. The file remembers it."""
-        if self.is_sqlite:
-            with self._transaction(self._writer, "PRAGMA journal_mode = WAL", self._turn_to_write()):
-                pass
+        """Let SQLite's readers go on during a write. The database file remembers this mode."""
+        deadline = time.monotonic() + WAIT_SECONDS
+        while self.is_sqlite:
+            try:
+                with self._transaction(self._writer, "PRAGMA journal_mode = WAL", self._lock_for_writing()):
+                    return
+            except Unavailable as error:
+                # While another process makes the same change, SQLite refuses at once instead of waiting.
+                if "locked" not in str(error) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
 
     def close(self) -> None:
         self._reader.dispose()
         self._writer.dispose()
 
-    def _turn_to_write(self) -> AbstractContextManager[object]:
-        return nullcontext() if self._write_turn is None else _holding(self._write_turn)
+    def _lock_for_writing(self) -> AbstractContextManager[object]:
+        return nullcontext() if self._write_lock is None else _holding(self._write_lock)
 
     @contextmanager
     def _transaction(
-        self, engine: Engine, begin: str, turn: AbstractContextManager[object]
+        self, engine: Engine, begin: str, lock: AbstractContextManager[object]
     ) -> Iterator[Connection]:
         try:
-            with turn, engine.begin() as connection:
+            with lock, engine.begin() as connection:
                 if self.is_sqlite:
                     connection.connection.cursor().execute(begin).close()
                 yield connection
@@ -117,23 +123,23 @@ class Database:
 
 
 @contextmanager
-def _holding(turn: "threading.Lock") -> Iterator[None]:
-    if not turn.acquire(timeout=WAIT_SECONDS):
+def _holding(lock: "threading.Lock") -> Iterator[None]:
+    if not lock.acquire(timeout=WAIT_SECONDS):
         raise Unavailable(f"The database has been busy with other writes for {WAIT_SECONDS} seconds")
     try:
         yield
     finally:
-        turn.release()
+        lock.release()
 
 
 def _code_of(error: Exception) -> object:
-    """PostgreSQL's SQLSTATE, or SQLite's primary result code."""
+    """An error's SQLSTATE on PostgreSQL, or its primary result code on SQLite."""
     cause = getattr(error, "orig", error)
     return getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorcode", 0) & 0xFF
 
 
 def cause_of(error: BaseException) -> str:
-    """The driver's own words, on one line and without the statement or its values."""
+    """The driver's message for an error, on one line and without the statement or its values."""
     return str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
 
 

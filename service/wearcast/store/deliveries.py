@@ -1,55 +1,19 @@
-"""Tables and queries for the changes that each webhook receiver has yet to take."""
+"""Queries on the changes that are yet to be delivered to each webhook receiver."""
 
 from typing import NamedTuple
 
-from sqlalchemy import (
-    BigInteger,
-    Column,
-    ColumnElement,
-    Connection,
-    ForeignKey,
-    Index,
-    Integer,
-    Table,
-    Text,
-    delete,
-    func,
-    literal,
-    select,
-    update,
-)
+from sqlalchemy import BigInteger, ColumnElement, Connection, delete, func, literal, select, update
 
 from wearcast.histories.instants import Instant
-from wearcast.store.changes import CHANGE, Change, changes, last_id
-from wearcast.store.statements import insert_into
-from wearcast.store.tables import metadata
-
-# Whoever changes a receiver's deliveries holds the lock of its row here.
-receivers = Table(
-    "receivers",
-    metadata,
-    Column("key", Text, primary_key=True),  # A hash, since a URL may hold a token
-    Column("queued_to", BigInteger, nullable=False),  # The last change that `deliveries` knows of
-)
-
-# Only the earliest change that a receiver lacks of an asset has a row. That keeps an asset's changes
-# in order, and the table small however long a receiver is away.
-deliveries = Table(
-    "deliveries",
-    metadata,
-    Column("receiver", Text, ForeignKey("receivers.key"), primary_key=True),
-    Column("asset_key", BigInteger, primary_key=True),  # A foreign key would wait for the asset's lock.
-    Column("change_id", BigInteger, nullable=False),
-    Column("attempts", Integer, nullable=False),
-    Column("due_at", BigInteger, nullable=False),
-    Index("deliveries_due", "receiver", "due_at", "change_id"),
-)
+from wearcast.store.changes import CHANGE, Change, last_id
+from wearcast.store.statements import insert_into, insert_new
+from wearcast.store.tables import changes, deliveries, receivers
 
 
 class Claim(NamedTuple):
     receiver: str
     change: Change
-    attempt: int  # From 1
+    attempt: int  # Counted from 1
 
 
 def has_work(connection: Connection, receiver: str, now: Instant) -> bool:
@@ -58,7 +22,7 @@ def has_work(connection: Connection, receiver: str, now: Instant) -> bool:
 
 
 def claim(connection: Connection, receiver: str, now: Instant, until: Instant) -> Claim | None:
-    """The delivery that has been due longest. No one else gets it before `until`."""
+    """Claim the delivery that has been due longest. No other process can claim it before `until`."""
     _queue_new(connection, receiver, now)
     if (due := _first_due(connection, receiver, now)) is None:
         return None
@@ -72,19 +36,19 @@ def claim(connection: Connection, receiver: str, now: Instant, until: Instant) -
 
 
 def finish(connection: Connection, done: Claim, now: Instant) -> None:
-    """Go on to the asset's next change, if it has one."""
-    if later := _later(connection, done):
+    """Mark a delivery as done, and queue the asset's next change if it has one."""
+    if later := _queued_behind(connection, done):
         statement = update(deliveries).values(change_id=later[0], attempts=0, due_at=now)
-        connection.execute(statement.where(*_still(done)))
+        connection.execute(statement.where(*_claimed(done)))
     else:
-        connection.execute(delete(deliveries).where(*_still(done)))
+        connection.execute(delete(deliveries).where(*_claimed(done)))
 
 
-def postpone(connection: Connection, failed: Claim, until: Instant, *, give_way: bool) -> None:
-    """With `give_way`, the asset's latest change takes the failed one's place."""
-    later = _later(connection, failed)
-    change_id = later[-1] if later and give_way else failed.change.id
-    connection.execute(update(deliveries).where(*_still(failed)).values(change_id=change_id, due_at=until))
+def postpone(connection: Connection, failed: Claim, until: Instant, *, skip_ahead: bool) -> None:
+    """Retry a delivery at `until`. With `skip_ahead`, the asset's latest change replaces it."""
+    later = _queued_behind(connection, failed)
+    change_id = later[-1] if later and skip_ahead else failed.change.id
+    connection.execute(update(deliveries).where(*_claimed(failed)).values(change_id=change_id, due_at=until))
 
 
 def _lock(connection: Connection, receiver: str) -> int:
@@ -94,15 +58,14 @@ def _lock(connection: Connection, receiver: str) -> int:
 
 
 def _queue_new(connection: Connection, receiver: str, now: Instant) -> None:
-    enrol = insert_into(receivers, connection.dialect).values(key=receiver, queued_to=0)
-    is_new = connection.scalar(enrol.on_conflict_do_nothing().returning(receivers.c.key)) is not None
+    is_new = insert_new(connection, receivers, {"key": receiver, "queued_to": 0}) is not None
     queued_to, last = _lock(connection, receiver), last_id(connection)
     if queued_to == last:
         return
     rows = select(
         literal(receiver), changes.c.asset_key, func.min(changes.c.id), literal(0), literal(now, BigInteger)
     ).where(changes.c.id > queued_to, changes.c.id <= last)
-    if is_new:  # It is told of the work that is due, not of the past.
+    if is_new:  # A new receiver gets the work that is due now, and no past changes.
         rows = rows.where(changes.c.superseded_at.is_(None), changes.c.action != "none")
     statement = insert_into(deliveries, connection.dialect)
     statement = statement.from_select(deliveries.c.keys(), rows.group_by(changes.c.asset_key))
@@ -117,7 +80,7 @@ def _first_due(connection: Connection, receiver: str, now: Instant) -> tuple[int
     return (row[0], row[1], row[2]) if row else None
 
 
-def _later(connection: Connection, claimed: Claim) -> list[int]:
+def _queued_behind(connection: Connection, claimed: Claim) -> list[int]:
     """The ids of the asset's changes that are queued behind the claimed one. Takes the receiver's lock."""
     change, queued_to = claimed.change, _lock(connection, claimed.receiver)
     query = select(changes.c.id).where(changes.c.asset_key == change.asset_key)
@@ -125,8 +88,8 @@ def _later(connection: Connection, claimed: Claim) -> list[int]:
     return list(connection.scalars(query.order_by(changes.c.id)))
 
 
-def _still(claimed: Claim) -> tuple[ColumnElement[bool], ...]:
-    """The delivery, unless its claim has run out and someone else has taken it."""
+def _claimed(claimed: Claim) -> tuple[ColumnElement[bool], ...]:
+    """Conditions that match the delivery, unless its claim has expired and another process has it."""
     return (
         deliveries.c.receiver == claimed.receiver,
         deliveries.c.asset_key == claimed.change.asset_key,

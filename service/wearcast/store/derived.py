@@ -1,9 +1,10 @@
 """Queries on step records and checkpoints, which save reading an asset's whole log again."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, bindparam, delete, func, select
+from sqlalchemy import Connection, Select, bindparam, delete, func, select
 
 from wearcast.histories.records import StepRecord
 from wearcast.store.statements import Prepared, upsert
@@ -27,32 +28,25 @@ _PUT_RECORDS, _PUT_CHECKPOINTS = upsert(steps), upsert(checkpoints)
 
 
 def head(connection: Connection, key: int) -> tuple[bytes, StepRecord] | None:
-    """The last step's record, and the snapshot as that step began."""
+    """The snapshot at the start of an asset's last step with events, and that step's record."""
     row = _HEAD.first(connection, key, key)
     return (row[0], _record(row[1])) if row else None
 
 
 def checkpoint_before(connection: Connection, key: int, step: int) -> tuple[int, bytes] | None:
-    """The latest of an earlier step: that step, and its snapshot."""
-    query = (
-        select(checkpoints.c.step, checkpoints.c.snapshot)
-        .where(
-            checkpoints.c.asset_key == key, checkpoints.c.block <= step // BLOCK, checkpoints.c.step < step
-        )
-        .order_by(checkpoints.c.block.desc())
-        .limit(1)
-    )
-    row = connection.execute(query).first()
+    """The step and the snapshot of an asset's latest checkpoint before `step`."""
+    query = _checkpoints_of(key).where(checkpoints.c.block <= step // BLOCK, checkpoints.c.step < step)
+    row = connection.execute(query.order_by(checkpoints.c.block.desc()).limit(1)).first()
     return (row[0], row[1]) if row else None
 
 
 def all_checkpoints(connection: Connection, key: int) -> Iterator[tuple[int, bytes]]:
-    query = select(checkpoints.c.step, checkpoints.c.snapshot).where(checkpoints.c.asset_key == key)
+    query = _checkpoints_of(key)
     return ((row[0], row[1]) for row in connection.execute(query.order_by(checkpoints.c.block)))
 
 
 def records(connection: Connection, key: int, first: int, last: int) -> Iterator[StepRecord]:
-    """Of the steps from `first` to `last` that have events, a page in memory at a time."""
+    """The records of the steps from `first` to `last` that have events, read a page at a time."""
     while True:
         query = select(steps.c.record).where(steps.c.asset_key == key, steps.c.step.between(first, last))
         found = [_record(stored) for stored in connection.scalars(query.order_by(steps.c.step).limit(_PAGE))]
@@ -71,18 +65,18 @@ def put_checkpoint(connection: Connection, key: int, step: int, snapshot: bytes)
 
 
 def drop_records(connection: Connection, key: int, step: int | None = None) -> None:
-    """That of one step, or all."""
+    """Delete an asset's record of one step, or all its records if `step` is None."""
     statement = delete(steps).where(steps.c.asset_key == key)
     connection.execute(statement if step is None else statement.where(steps.c.step == step))
 
 
 def drop_checkpoints(connection: Connection, key: int, from_step: int) -> None:
-    mine = checkpoints.c.asset_key == key
-    connection.execute(
-        delete(checkpoints).where(
-            mine, checkpoints.c.block >= from_step // BLOCK, checkpoints.c.step >= from_step
-        )
-    )
+    is_later = checkpoints.c.block >= from_step // BLOCK, checkpoints.c.step >= from_step
+    connection.execute(delete(checkpoints).where(checkpoints.c.asset_key == key, *is_later))
+
+
+def _checkpoints_of(key: int) -> Select[Any]:
+    return select(checkpoints.c.step, checkpoints.c.snapshot).where(checkpoints.c.asset_key == key)
 
 
 def _record(stored: bytes) -> StepRecord:

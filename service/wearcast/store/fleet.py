@@ -13,7 +13,7 @@ from wearcast.store.tables import assets, statuses, tags
 
 _PUT = upsert(statuses, rows=2)
 
-Position = tuple[float, int]  # Where an asset stands in the fleet's order
+FleetCursor = tuple[float, int]  # An asset's rank and key, by which the fleet is sorted
 
 
 class Period(NamedTuple):
@@ -22,7 +22,7 @@ class Period(NamedTuple):
     status: Json
 
 
-class Filter(NamedTuple):
+class FleetFilter(NamedTuple):
     action: str | None = None
     tag: str | None = None
     model: str | None = None
@@ -30,14 +30,14 @@ class Filter(NamedTuple):
     warned: bool | None = None
 
 
-class Member(NamedTuple):
+class FleetRow(NamedTuple):
     asset: AssetRow
     status: Json
-    position: Position
+    position: FleetCursor
 
 
 def put(connection: Connection, key: int, periods: tuple[Period, Period]) -> None:
-    """The status in the present step, and in the next."""
+    """Store an asset's status for the present step and for the next."""
     values: list[object] = []
     for ahead, (since, until, status) in enumerate(periods):
         values += key, ahead, since, until, -status["failure_probability"], status["action"]
@@ -62,25 +62,25 @@ def expired(connection: Connection, now: Instant, *, ahead: int, limit: int) -> 
 
 
 def page(
-    connection: Connection, now: Instant, wanted: Filter, after: Position | None, limit: int
-) -> list[Member]:
-    """Riskiest first."""
+    connection: Connection, now: Instant, wanted: FleetFilter, after: FleetCursor | None, limit: int
+) -> list[FleetRow]:
+    """A page of the assets that match the filter, riskiest first."""
     query = _matching(select(statuses.c.rank, statuses.c.status, assets).join(assets), now, wanted)
     order = statuses.c.rank, statuses.c.asset_key
     if after:
         query = query.where(tuple_(*order) > after)
     rows = connection.execute(query.order_by(*order).limit(limit)).all()
-    return [Member(AssetRow(*asset), from_json(status), (rank, asset[0])) for rank, status, *asset in rows]
+    return [FleetRow(AssetRow(*asset), from_json(status), (rank, asset[0])) for rank, status, *asset in rows]
 
 
-def count_by_action(connection: Connection, now: Instant, wanted: Filter) -> dict[str, int]:
+def count_by_action(connection: Connection, now: Instant, wanted: FleetFilter) -> dict[str, int]:
     query = select(statuses.c.action, func.count()).group_by(statuses.c.action)
     if wanted.model is not None:
         query = query.join(assets)
     return {row[0]: row[1] for row in connection.execute(_matching(query, now, wanted))}
 
 
-def _matching(query: Select[Any], now: Instant, wanted: Filter) -> Select[Any]:
+def _matching(query: Select[Any], now: Instant, wanted: FleetFilter) -> Select[Any]:
     query = query.where(statuses.c.valid_from <= now, statuses.c.valid_until > now)
     if wanted.action is not None:
         query = query.where(statuses.c.action == wanted.action)
@@ -93,7 +93,7 @@ def _matching(query: Select[Any], now: Instant, wanted: Filter) -> Select[Any]:
     if wanted.model is not None:
         query = query.where(assets.c.model == wanted.model)
     if wanted.search is not None:
-        found = assets.alias()  # Apart, so that each asset is searched once and in the table's order
+        found = assets.alias()  # In a subquery, each asset is searched once and in the table's order.
         hits = (text.icontains(wanted.search, autoescape=True) for text in (found.c.id, found.c.description))
         query = query.where(statuses.c.asset_key.in_(select(found.c.key).where(or_(*hits))))
     return query

@@ -28,13 +28,13 @@ def assets_by_version(connection: Connection) -> dict[tuple[str, int], int]:
 
 
 def versions(connection: Connection, model: str) -> dict[int, Instant]:
-    """When each was stored, the latest first."""
+    """When each version of a model was stored, the latest first."""
     query = select(models.c.version, models.c.created_at).where(models.c.name == model)
     return {row[0]: row[1] for row in connection.execute(query.order_by(models.c.version.desc()))}
 
 
 def start_of_latest(connection: Connection, key: int, count: int, until: Instant, *, work: bool) -> Instant:
-    """From this instant up to `until`, an asset has its latest `count` samples, or pieces of work."""
+    """The time of the earliest of an asset's last `count` samples (or work events) up to `until`."""
     query = (
         select(events.c.time)
         .where(events.c.asset_key == key, events.c.time <= until, text("type > 0" if work else "type = 0"))

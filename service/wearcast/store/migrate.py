@@ -1,12 +1,11 @@
 """Bringing a database to this version's schema."""
 
-import time
 from pathlib import Path
 
 from sqlalchemy import Connection, exc, inspect, text
 
 from wearcast.errors import Unavailable
-from wearcast.store.database import WAIT_SECONDS, BadDatabase, Database, cause_of
+from wearcast.store.database import BadDatabase, Database, cause_of
 
 # A wheel has the migrations beside this file, and a checkout has them at its top.
 _IN_WHEEL = Path(__file__).parent / "migrations"
@@ -15,18 +14,18 @@ _POSTGRES_LOCK = 0x77656172  # Any number that all processes agree on
 
 
 def revisions() -> list[str]:
-    """In order. A migration's file is named for its revision, as in `0001_twin.py`."""
+    """All revisions, oldest first. A migration's file is named for its revision, as in `0001_twin.py`."""
     return sorted(path.name[:4] for path in (_FOLDER / "versions").glob("[0-9]*.py"))
 
 
-def open_database(url: str) -> Database:
+def open_database(url: str, *, existing: bool = False) -> Database:
     """The database at `url`, migrated. Any number of processes may do this at once."""
-    database = Database(url)
+    database = Database(url, existing=existing)
     try:
         with database.read() as connection:
             _check_encoding(connection)
             current = _known_revision(connection)
-        _use_write_ahead_log(database)
+        database.use_write_ahead_log()
         if current != revisions()[-1]:
             with database.write() as connection:
                 upgrade(connection)
@@ -67,15 +66,3 @@ def _known_revision(connection: Connection) -> str | None:
             f"{revisions()[-1]}; upgrade wearcast"
         )
     return revision
-
-
-def _use_write_ahead_log(database: Database) -> None:
-    """While another process makes the same change, SQLite refuses at once instead of waiting."""
-    deadline = time.monotonic() + WAIT_SECONDS
-    while True:
-        try:
-            return database.use_write_ahead_log()
-        except Unavailable as error:
-            if "locked" not in str(error) or time.monotonic() > deadline:
-                raise
-            time.sleep(0.05)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, exists, select
 
 from wearcast.histories.instants import Instant
-from wearcast.store.statements import insert_into
+from wearcast.store.statements import insert_new
 from wearcast.store.tables import models
 
 MAX_VERSION = 2**31 - 1
@@ -19,7 +19,7 @@ class ModelRow(NamedTuple):
 
 
 def find(connection: Connection, name: str, version: int | None = None) -> ModelRow | None:
-    """That version, or the latest."""
+    """The given version of a model, or its latest if `version` is None."""
     query = select(models).where(models.c.name == name).order_by(models.c.version.desc()).limit(1)
     if version is not None:
         query = query.where(models.c.version == version)
@@ -42,6 +42,5 @@ def names(connection: Connection) -> list[str]:
 
 
 def add(connection: Connection, row: ModelRow) -> bool:
-    """False if that version is taken."""
-    statement = insert_into(models, connection.dialect).values(row._asdict()).on_conflict_do_nothing()
-    return connection.execute(statement.returning(models.c.version)).first() is not None
+    """Insert a model version. Returns False if that version is taken."""
+    return insert_new(connection, models, row._asdict()) is not None

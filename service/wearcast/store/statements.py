@@ -1,11 +1,13 @@
-"""Statements for the path that every sample takes."""
+"""Precompiled statements for the busiest queries, and inserts that handle conflicts."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import ClauseElement, Connection, Dialect, Table, bindparam
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine.interfaces import DBAPICursor
+
+from wearcast.store.tables import Serial
 
 
 class Prepared:
@@ -36,7 +38,7 @@ class Prepared:
             self._cursor(connection).executemany(self._sql(connection.dialect), values)
 
     def _cursor(self, connection: Connection) -> DBAPICursor:
-        """One for each statement and connection: psycopg's remembers how to convert its values."""
+        """This statement's cursor on the connection. psycopg's cursor remembers how to convert values."""
         kept: dict[Prepared, DBAPICursor] = connection.info
         if self not in kept:
             kept[self] = connection.connection.cursor()
@@ -58,15 +60,20 @@ def insert_into(table: Table, dialect: Dialect) -> sqlite.Insert | postgresql.In
     return sqlite.insert(table) if dialect.name == "sqlite" else postgresql.insert(table)
 
 
+def insert_new(connection: Connection, table: Table, row: Mapping[str, Any]) -> Any:
+    """Insert a row and return its key, or None if it is a duplicate. The database numbers a serial key."""
+    values = {name: value for name, value in row.items() if table.c[name].type is not Serial}
+    statement = insert_into(table, connection.dialect).values(values).on_conflict_do_nothing()
+    return connection.scalar(statement.returning(*table.primary_key))
+
+
 def upsert(table: Table, rows: int = 1) -> Prepared:
-    """Inserts so many whole rows at once, each in place of the one with the same primary key."""
-    values = [{c.name: bindparam(f"{c.name}_{row}", type_=c.type) for c in table.c} for row in range(rows)]
+    """A statement that inserts `rows` whole rows, each replacing any with the same primary key."""
+    values = [{c.key: bindparam(f"{c.key}_{row}", type_=c.type) for c in table.c} for row in range(rows)]
 
     def build(dialect: Dialect) -> ClauseElement:
         statement = insert_into(table, dialect).values(values)
-        changes = {
-            column.name: statement.excluded[column.name] for column in table.c if not column.primary_key
-        }
+        changes = {c.key: statement.excluded[c.key] for c in table.c if not c.primary_key}
         return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
 
     return Prepared(build, *(value.key for row in values for value in row.values()))

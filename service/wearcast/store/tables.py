@@ -1,4 +1,4 @@
-"""The schema. `models`, `assets`, `tags` and `events` are the record; the rest can be rebuilt from them.
+"""The schema. `steps`, `checkpoints` and `statuses` can be rebuilt from the models, assets and events.
 
 Times are instants (microseconds since 1970, UTC). JSON is kept as text, since the order of a
 document's keys has a meaning.
@@ -27,7 +27,7 @@ metadata = MetaData()
 Serial = BigInteger().with_variant(Integer, "sqlite")
 
 
-def asset_key(*, primary_key: bool = True) -> Column[int]:
+def _asset_key(*, primary_key: bool = True) -> Column[int]:
     return Column("asset_key", BigInteger, ForeignKey("assets.key"), primary_key=primary_key, nullable=False)
 
 
@@ -60,7 +60,7 @@ assets = Table(
 tags = Table(
     "tags",
     metadata,
-    asset_key(),
+    _asset_key(),
     Column("tag", Text, primary_key=True),
     Index("tags_by_tag", "tag", "asset_key"),
 )
@@ -69,7 +69,7 @@ events = Table(
     "events",
     metadata,
     Column("id", Serial, primary_key=True),
-    asset_key(primary_key=False),
+    _asset_key(primary_key=False),
     Column("time", BigInteger, nullable=False),
     Column("type", SmallInteger, nullable=False),
     Column("source", Text, nullable=False),
@@ -80,7 +80,7 @@ events = Table(
     Column("cost", Double),
     Column("received_at", BigInteger, nullable=False),
     Column("recorded_by", Text),
-    # 0, or the event's own id once it is voided. So one index keeps the standing events unique,
+    # 0, or the event's own id once it is voided. So one index keeps unvoided events unique,
     # lets a corrected event take a voided one's place, and lists both in time order.
     Column("void", BigInteger, nullable=False, server_default="0"),
     Column("voided_at", BigInteger),
@@ -95,16 +95,16 @@ events = Table(
 steps = Table(
     "steps",
     metadata,
-    asset_key(),
+    _asset_key(),
     Column("step", Integer, primary_key=True),
     Column("record", LargeBinary, nullable=False),
 )
 
-# In each block of steps, the snapshot as the last step with events began.
+# One row for each block of steps: the snapshot at the start of the block's last step with events.
 checkpoints = Table(
     "checkpoints",
     metadata,
-    asset_key(),
+    _asset_key(),
     Column("block", Integer, primary_key=True),
     Column("step", Integer, nullable=False),
     Column("snapshot", LargeBinary, nullable=False),
@@ -115,7 +115,7 @@ checkpoints = Table(
 statuses = Table(
     "statuses",
     metadata,
-    asset_key(),
+    _asset_key(),
     Column("ahead", SmallInteger, primary_key=True),
     Column("valid_from", BigInteger, nullable=False),
     Column("valid_until", BigInteger, nullable=False),
@@ -126,4 +126,105 @@ statuses = Table(
     Index("statuses_by_rank", "rank", "asset_key", "valid_from", "valid_until"),
     Index("statuses_by_action", "action", "rank", "asset_key", "valid_from", "valid_until", "warned"),
     Index("statuses_by_expiry", "ahead", "valid_until"),
+)
+
+# One row for each asset that has ever had work due. Whoever changes it holds the asset's lock.
+pending_changes = Table(
+    "bulletins",
+    metadata,
+    _asset_key(),
+    Column("told", Text, key="announced", nullable=False),
+    Column("work", Text, key="recommended", nullable=False),
+    Column("draft", Text, key="payload"),
+    Column("held_in", Integer, key="held_in_step"),
+    Column("waiting_since", BigInteger),
+    Column("stirred_at", BigInteger, key="last_activity_at", nullable=False),
+    Index("bulletins_waiting", "waiting_since"),
+)
+
+changes = Table(
+    "changes",
+    metadata,
+    Column("id", BigInteger, primary_key=True, autoincrement=False),
+    _asset_key(primary_key=False),
+    Column("action", Text, nullable=False),
+    Column("announced_at", BigInteger, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("superseded_at", BigInteger),  # When the asset's next change was announced
+    Index("changes_by_asset", "asset_key", "id"),
+    Index("changes_superseded", "superseded_at"),
+)
+
+# Whoever changes a receiver's deliveries holds the lock of its row here.
+receivers = Table(
+    "receivers",
+    metadata,
+    Column("key", Text, primary_key=True),  # A hash of the URL, which may hold a token
+    Column("queued_to", BigInteger, nullable=False),  # The id of the last change that was queued
+)
+
+# Only the earliest change that a receiver lacks of an asset has a row. That keeps an asset's changes
+# in order, and the table small however long a receiver is away.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("receiver", Text, ForeignKey("receivers.key"), primary_key=True),
+    Column("asset_key", BigInteger, primary_key=True),  # A foreign key would wait for the asset's lock.
+    Column("change_id", BigInteger, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("due_at", BigInteger, nullable=False),
+    Index("deliveries_due", "receiver", "due_at", "change_id"),
+)
+
+studies = Table(
+    "studies",
+    metadata,
+    Column("key", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("type", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("model", Text),
+    Column("model_version", Integer),
+    Column("created_at", BigInteger, nullable=False),
+    Column("created_by", Text),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("error", Text),
+    Column("attempts", Integer, nullable=False),
+    Column("leased_to", Text),
+    Column("leased_until", BigInteger),
+    Column("ended_at", BigInteger),
+    Column("idempotency_key", Text, unique=True),
+    Index("studies_by_status", "status", "key"),
+)
+
+# A study's large values are kept out of `studies`, whose row is rewritten at every report of progress.
+study_contents = Table(
+    "study_contents",
+    metadata,
+    Column("study_id", Text, ForeignKey("studies.id"), primary_key=True),
+    Column("request", Text, nullable=False),
+    Column("result", Text),
+    Column("inputs", LargeBinary),  # A snapshot of what the request names, until the study ends
+)
+
+policies = Table(
+    "policies",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("study_id", Text, ForeignKey("studies.id"), nullable=False),
+    Column("policy", LargeBinary, nullable=False),
+    Index("policies_by_study", "study_id"),
+)
+
+keys = Table(
+    "keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("role", Text, nullable=False),
+    Column("tag", Text),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("created_at", BigInteger, nullable=False),
+    Column("revoked_at", BigInteger),
 )

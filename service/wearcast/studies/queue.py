@@ -11,7 +11,7 @@ from wearcast.documents import Json
 from wearcast.errors import Conflict, NotFound, TooMany, listing
 from wearcast.histories.instants import format_time
 from wearcast.store import studies
-from wearcast.store.studies import OPEN, Status, StudyRow
+from wearcast.store.studies import OPEN, StudyRow, StudyStatus
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import DatabaseSources
 from wearcast.studies.subject import subject_of
@@ -70,14 +70,14 @@ def has_ended(twins: Twins, study_id: str) -> bool:
         return _require(connection, study_id).status not in OPEN
 
 
-def list_studies(twins: Twins, status: Status | None, limit: int, cursor: str | None) -> Json:
+def list_studies(twins: Twins, status: StudyStatus | None, limit: int, cursor: str | None) -> Json:
     """Newest first, without their requests and results."""
     with twins.database.read() as connection:
         found = studies.page(connection, status, paging.position_in(cursor, _POSITION), limit + 1)
     return paging.page(found, limit, _summary, lambda row: row.key)
 
 
-def count_studies(twins: Twins, status: Status) -> int:
+def count_studies(twins: Twins, status: StudyStatus) -> int:
     with twins.database.read() as connection:
         return studies.count(connection, [status])
 

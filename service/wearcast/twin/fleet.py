@@ -11,13 +11,13 @@ from wearcast.documents import Json
 from wearcast.errors import Unavailable
 from wearcast.histories.instants import EARLIEST, SECOND, Instant
 from wearcast.store import fleet
-from wearcast.store.fleet import Filter
+from wearcast.store.fleet import FleetFilter
 from wearcast.twin import paging
 from wearcast.twin.assets import shown
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
 
-_POSITION = TypeAdapter[fleet.Position](tuple[Annotated[float, Field(ge=-1, le=0)], paging.Int64])
+_POSITION = TypeAdapter[fleet.FleetCursor](tuple[Annotated[float, Field(ge=-1, le=0)], paging.Int64])
 _BATCH = 10  # Assets to a transaction, so that a sample never waits long behind one
 _BATCH_SECONDS = 0.1  # Nor behind a few with large models
 _RETRY = 600 * SECOND  # For an asset whose status could not be computed
@@ -29,7 +29,7 @@ _STALE = {
 _log = logging.getLogger(__name__)
 
 
-def list_fleet(twins: Twins, wanted: Filter, limit: int, cursor: str | None) -> Json:
+def list_fleet(twins: Twins, wanted: FleetFilter, limit: int, cursor: str | None) -> Json:
     """Riskiest first."""
     after = paging.position_in(cursor, _POSITION)
     now = _catch_up(twins)
@@ -38,7 +38,7 @@ def list_fleet(twins: Twins, wanted: Filter, limit: int, cursor: str | None) -> 
     return paging.page(found, limit, lambda one: shown(one.asset, one.status), lambda one: one.position)
 
 
-def count_fleet(twins: Twins, wanted: Filter) -> dict[str, int]:
+def count_fleet(twins: Twins, wanted: FleetFilter) -> dict[str, int]:
     """How many assets each action is recommended for."""
     now = _catch_up(twins)
     with twins.database.read() as connection:

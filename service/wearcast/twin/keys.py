@@ -51,7 +51,7 @@ def create_key(
 
 def list_keys(twins: Twins) -> list[KeyRow]:
     with twins.database.read() as connection:
-        return keys.every(connection)
+        return keys.list_all(connection)
 
 
 def revoke_key(twins: Twins, which: str) -> KeyRow:
@@ -73,7 +73,7 @@ def needs_key(twins: Twins) -> bool:
 def holder_of(twins: Twins, key: str) -> Holder | None:
     """None for a key that is unknown or revoked."""
     with twins.database.read() as connection:
-        row = keys.standing(connection, _digest(key))
+        row = keys.find_active(connection, _digest(key))
     return Holder(row.name, Role(row.role), row.tag) if row else None
 
 

@@ -34,7 +34,7 @@ class Ledger:
         self.replay = twins.replay(connection, asset)
         self.calendar, self.vocabulary = self.replay.calendar, self.replay.vocabulary
         self._end = self.calendar.start_of(MAX_STEPS + 1)
-        self._news = changes.News()
+        self._news = changes.LogDelta()
 
     @classmethod
     def to_read(cls, twins: Twins, connection: Connection, asset_id: str) -> "Ledger":
@@ -132,7 +132,7 @@ class Ledger:
     def publish(self) -> Report:
         """Store the asset's status for the fleet list. Every change to an asset ends with this."""
         report = self.report()
-        changes.note(self.connection, self.asset, report, self.now, self._news)
+        changes.record(self.connection, self.asset, report, self.now, self._news)
         if self.asset.retired_at is not None:
             fleet.drop(self.connection, self.asset.key)
             return report

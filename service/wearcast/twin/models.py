@@ -52,9 +52,9 @@ def list_models(twins: Twins, limit: int, cursor: str | None) -> Json:
     return paging.page(found, limit, _shown, lambda row: row.name)
 
 
-def open_twins(database_url: str, clock: Clock = system_clock) -> Twins:
+def open_twins(database_url: str, clock: Clock = system_clock, *, existing: bool = False) -> Twins:
     """The twins in a database, migrated and with the built-in models. A name already there is left alone."""
-    twins = Twins(open_database(database_url), clock)
+    twins = Twins(open_database(database_url, existing=existing), clock)
     with twins.database.read() as connection:
         missing = sorted(set(builtin_names()) - set(models.names(connection)))
     for name in missing:

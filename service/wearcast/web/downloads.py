@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from fastapi import Response
 
 from wearcast.errors import NotFound
-from wearcast.feeds.files.names import guarded
+from wearcast.feeds.files.names import escape_formulas
 from wearcast.web.panels import Panel
 
 
@@ -18,7 +18,9 @@ def download(panels: Sequence[Panel], key: str, subject: str) -> Response:
     if panel is None:
         raise NotFound("This page has no such table")
     text = io.StringIO()
-    rows = ([guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in panel.csv_rows())
+    rows = (
+        [escape_formulas(cell) if isinstance(cell, str) else cell for cell in row] for row in panel.csv_rows()
+    )
     csv.writer(text).writerows(rows)
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", f"{subject}-{key}")
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"', "Cache-Control": "no-store"}

@@ -9,7 +9,7 @@ from wearcast.api.parameters import TheTwins
 from wearcast.decisions.advice import Action
 from wearcast.documents import Json, Text
 from wearcast.store import assets, lookups, models
-from wearcast.store.fleet import Filter
+from wearcast.store.fleet import FleetFilter
 from wearcast.twin import fleet
 from wearcast.twin.context import Twins
 from wearcast.web.pages import page_router, render
@@ -37,7 +37,7 @@ def fleet_page(
     after: Annotated[list[str] | None, Query(max_length=_WAY_BACK)] = None,
     page: Annotated[int, Query(ge=1, le=1_000_000)] = 1,
 ) -> Response:
-    scope, cursors = Filter(None, tag, model, search), after or []
+    scope, cursors = FleetFilter(None, tag, model, search), after or []
     wanted = scope._replace(action=action, warned=warned or None)
     counts = fleet.count_fleet(twins, scope)
     warned_counts = fleet.count_fleet(twins, scope._replace(warned=True))
@@ -50,10 +50,10 @@ def fleet_page(
         request,
         "fleet.html",
         wanted=wanted,
-        filtered=wanted != Filter(),
+        filtered=wanted != FleetFilter(),
         counts=counts,
         warned_count=sum(warned_counts.values()),
-        due=[] if wanted != Filter() or cursors else _due(twins, counts),
+        due=[] if wanted != FleetFilter() or cursors else _due(twins, counts),
         assets=listed["items"],
         retired=named.id if named and named.retired_at is not None else None,
         total=among[action] if action else sum(among.values()),
@@ -68,7 +68,7 @@ def fleet_page(
 def _due(twins: Twins, counts: dict[str, int]) -> list[tuple[Action, list[Json]]]:
     """The riskiest assets for each action that is due."""
     return [
-        (action, fleet.list_fleet(twins, Filter(action), _DUE_SHOWN, None)["items"])
+        (action, fleet.list_fleet(twins, FleetFilter(action), _DUE_SHOWN, None)["items"])
         for action in _URGENT_FIRST
         if counts[action]
     ]

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 
-from wearcast.feeds.files.names import guarded, note_cell
+from wearcast.feeds.files.names import escape_formulas, note_cell
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.store import log
@@ -55,7 +55,7 @@ def _cells(asset_id: str, entry: Entry, vocabulary: Vocabulary) -> dict[str, obj
     cells = {"asset": asset_id, **as_document(entry.event, vocabulary)}
     for name in ("asset", "channel", "value", "method", "component", "outcome"):
         if isinstance(cells.get(name), str):
-            cells[name] = guarded(cells[name])
+            cells[name] = escape_formulas(cells[name])
     if "note" in cells:
         cells["note"] = note_cell(cells["note"])
     if entry.voided_at is not None:

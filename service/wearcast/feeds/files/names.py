@@ -72,24 +72,25 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 60 else cell[:59] + "…")
 
 
-def guarded(text: str) -> str:
+def escape_formulas(text: str) -> str:
     """With an apostrophe wherever a spreadsheet would see a formula begin."""
     return _TO_GUARD.sub("'", text)
 
 
-def unguarded(cell: str) -> str:
+def unescape_formulas(cell: str) -> str:
     return _GUARD.sub("", cell) if "'" in cell else cell
 
 
 def note_cell(note: str) -> str:
     """A note that is empty, or has spaces around it, is marked so that it comes back as it is."""
-    cell = guarded(note)
+    cell = escape_formulas(note)
     return cell if cell and cell == cell.strip(PADDING) else f"'[{cell}]"
 
 
 def note_in(cell: str) -> str | None:
     cell = cell.strip(PADDING)
-    return unguarded(cell[2:-1]) if cell.startswith("'[") and cell.endswith("]") else unguarded(cell) or None
+    is_marked = cell.startswith("'[") and cell.endswith("]")
+    return unescape_formulas(cell[2:-1]) if is_marked else unescape_formulas(cell) or None
 
 
 class Renames:
@@ -100,5 +101,5 @@ class Renames:
 
     def __call__(self, cell: str) -> str:
         """The name in a cell."""
-        name = unguarded(cell.strip(PADDING))
+        name = unescape_formulas(cell.strip(PADDING))
         return self._new.get(folded(name), name) if self._new else name

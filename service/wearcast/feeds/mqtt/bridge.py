@@ -16,7 +16,7 @@ from wearcast.feeds.mqtt.link import WINDOW, Arrival, Link
 from wearcast.feeds.mqtt.payloads import MAX_PAYLOAD, Envelope, samples_in
 from wearcast.feeds.mqtt.retained import Retained
 from wearcast.feeds.mqtt.topics import Topic
-from wearcast.feeds.readings import Rejections
+from wearcast.feeds.readings import RejectionLog
 from wearcast.feeds.settings import MqttSettings
 from wearcast.twin.context import Twins
 from wearcast.twin.fleet import turn_steps
@@ -36,7 +36,7 @@ class Bridge:
         self._held: list[Arrival] = []  # Have met a defect, so are not acknowledged
         self._retry_at = 0.0
         self._accepted = self._duplicates = 0
-        self._rejections = Rejections("The MQTT bridge")
+        self._rejections = RejectionLog("The MQTT bridge")
         self._reported: tuple[int, Json] | None = None
 
     def run(self) -> None:

@@ -55,7 +55,7 @@ class Retained:
         """Another action goes first; of the rest, what has been left longest."""
         started = time.monotonic()
         with self._twins.database.read() as connection:
-            marks = {row[0]: _Mark(row[1], hash(row)) for row in changes.standings(connection)}
+            marks = {row[0]: _Mark(row[1], hash(row)) for row in changes.recommendation_states(connection)}
         known = self._published
         marks |= dict.fromkeys(known.keys() - marks.keys(), _Mark(None, 0))  # Gone, as after a restore
         urgent = [name for name, mark in marks.items() if name not in known or known[name][0] != mark.action]
