@@ -7,11 +7,11 @@ from typer.testing import CliRunner
 from tests.planning.cases import EXAMPLES, asset_at, evaluate, refusal, run
 from tests.random_models import changed
 from wearcast.cli.reproduce import reproduce
-from wearcast.planning.sweep import SweepResult
 from wearcast.reproduce import papers
 from wearcast.reproduce.strategies import alarm, every, finding
 from wearcast.studies.local import LocalSources
 from wearcast.studies.prepare import prepare
+from wearcast.studies.sweep import SweepResult
 
 YEARLY = {"inspect": every(12), "repair": finding("d4")}
 STUDY = {"type": "evaluate", "model": "blade-alarms", "strategy": YEARLY}

@@ -14,7 +14,7 @@ _PARTS = ("inspection", "repair", "failure")
 
 def show_result(request: Json, result: Json) -> None:
     console = table_console()
-    for part in _SHOW[request["type"]](result):
+    for part in TABLES[request["type"]](result):
         console.print(part, soft_wrap=isinstance(part, str))
 
 
@@ -80,7 +80,7 @@ def _sweep(result: Json) -> Iterable[Table | str]:
 
 
 def _strategy_name(choice: Json) -> str:
-    """Of a family's winner or a policy. An evaluated strategy is the request's own, and needs none."""
+    """The name of a family's winner or of a policy. An evaluated strategy needs none."""
     if "name" in choice:
         return f"{choice['name']}{'' if choice['use_monitoring'] else ', no monitoring'}"
     return json.dumps(choice["strategy"]) if "strategy" in choice else ""
@@ -91,7 +91,8 @@ def _fit(result: Json) -> Iterable[Table | str]:
     yield from (warning["detail"] for warning in result.get("warnings", []))
 
 
-_SHOW = {"evaluate": _evaluation, "optimize": _search, "policy": _policy, "sweep": _sweep, "fit": _fit}
+# One for each type in `studies.registry`
+TABLES = {"evaluate": _evaluation, "optimize": _search, "policy": _policy, "sweep": _sweep, "fit": _fit}
 
 
 def _table(headings: list[str], rows: Iterable[tuple[list[str], Json]]) -> Table:

@@ -14,7 +14,7 @@ from wearcast.store import studies
 from wearcast.store.studies import OPEN, StudyRow, StudyStatus
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import DatabaseSources
-from wearcast.studies.subject import subject_of
+from wearcast.studies.subject import label_of
 from wearcast.twin import paging
 from wearcast.twin.context import Twins
 
@@ -71,7 +71,7 @@ def has_ended(twins: Twins, study_id: str) -> bool:
 
 
 def list_studies(twins: Twins, status: StudyStatus | None, limit: int, cursor: str | None) -> Json:
-    """Newest first, without their requests and results."""
+    """A page of studies, newest first, without their requests and results."""
     with twins.database.read() as connection:
         found = studies.page(connection, status, paging.position_in(cursor, _POSITION), limit + 1)
     return paging.page(found, limit, _summary, lambda row: row.key)
@@ -83,7 +83,7 @@ def count_studies(twins: Twins, status: StudyStatus) -> int:
 
 
 def cancel_study(twins: Twins, study_id: str, *, remove: bool = False) -> None:
-    """One that has ended stays as it is, unless it is to be removed with its result and policies."""
+    """Cancel an open study. With `remove`, delete any study with its result and policies."""
     with twins.database.write() as connection:
         row = _require(connection, study_id, lock=True)
         if users := studies.users_of_policies(connection, study_id):
@@ -119,7 +119,7 @@ def _under_key(connection: Connection, idempotency_key: str | None, request: Jso
 
 
 def _row(twins: Twins, study_id: str, request: Json, sources: DatabaseSources, by: str | None) -> StudyRow:
-    return StudyRow(0, study_id, request["type"], *subject_of(request, sources), twins.now(), by)
+    return StudyRow(0, study_id, request["type"], *label_of(request, sources), twins.now(), by)
 
 
 def _summary(row: StudyRow) -> Json:

@@ -1,32 +1,12 @@
-"""Every type of request and result, for the OpenAPI document. Nothing else imports this."""
+"""The unions of all requests and of all results. Only the OpenAPI document imports this module."""
 
-from wearcast.learning.request import FitRequest
-from wearcast.learning.result import FitResult
-from wearcast.planning.component.evaluate import EvaluateRequest
-from wearcast.planning.component.optimize import OptimizeRequest
-from wearcast.planning.policies.documents import PolicyRequest, PolicyResult
-from wearcast.planning.results import EvaluateResult, OptimizeResult
-from wearcast.planning.sweep import SweepRequest, SweepResult
-from wearcast.planning.system.evaluate import SystemEvaluateRequest
-from wearcast.planning.system.optimize import SystemOptimizeRequest
-from wearcast.planning.system.results import SystemEvaluateResult, SystemOptimizeResult
+from functools import reduce
+from operator import or_
+from pkgutil import resolve_name
 
-StudyRequest = (
-    EvaluateRequest
-    | OptimizeRequest
-    | PolicyRequest
-    | SystemEvaluateRequest
-    | SystemOptimizeRequest
-    | SweepRequest
-    | FitRequest
-)
-StudyResult = (
-    EvaluateResult
-    | OptimizeResult
-    | PolicyResult
-    | SystemEvaluateResult
-    | SystemOptimizeResult
-    | SweepResult
-    | FitResult
-    | None
-)
+from wearcast.studies.registry import STUDY_TYPES
+
+_HANDLERS = [handler for one in STUDY_TYPES.values() for handler in (one.component, one.system) if handler]
+
+StudyRequest = reduce(or_, (resolve_name(handler.request) for handler in _HANDLERS))
+StudyResult = reduce(or_, (resolve_name(handler.result) for handler in _HANDLERS)) | None

@@ -1,33 +1,36 @@
 """What a study is about, for lists, and for putting its result to use on the right model."""
 
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from wearcast.documents import Json
+from wearcast.studies.registry import STUDY_TYPES
 from wearcast.studies.sources import DatabaseSources
 
 _NAMING_PATHS = ("study.model", "study.asset")
 
 
-class Subject(NamedTuple):
+class SubjectLabel(NamedTuple):
     words: str
     model: str | None = None  # None unless the model is a stored one
     model_version: int | None = None
 
 
-def subject_of(request: Json, sources: DatabaseSources) -> Subject:
-    """Of a request that has been checked. A sweep's is that of its first point."""
-    if request["type"] == "sweep":
-        return subject_of(first_point(request), sources)
+def label_of(request: Json, sources: DatabaseSources) -> SubjectLabel:
+    """The label of a request that has been checked. A sweep has the label of its first point."""
     model, asset = request.get("model"), request.get("asset")
-    if asset is not None:
-        return Subject(asset, *sources.model_of(asset))
-    subject = Subject("a model in the request")
-    if isinstance(model, str):
-        subject = Subject(model, model, sources.version_of(model))
-    if request["type"] == "fit":
-        count = len(request.get("assets") or request.get("histories") or [])
-        return subject._replace(words="1 history" if count == 1 else f"{count} histories")
-    return subject
+    stored = (model, sources.version_of(model)) if isinstance(model, str) else (None, None)
+    match subject := STUDY_TYPES[request["type"]].subject:
+        case "model" if asset is not None:
+            return SubjectLabel(asset, *sources.model_of(asset))
+        case "model":
+            return SubjectLabel(stored[0] or "a model in the request", *stored)
+        case "histories":
+            count = len(request.get("assets") or request.get("histories") or [])
+            return SubjectLabel("1 history" if count == 1 else f"{count} histories", *stored)
+        case "inner study":
+            return label_of(first_point(request), sources)
+        case _:
+            assert_never(subject)
 
 
 def first_point(sweep: Json) -> Json:

@@ -9,14 +9,16 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from wearcast.compute.runners import Runner, stages
-from wearcast.compute.study import AssetHistory, AssetNow, Prepare, Result, Sources, Study, resolve_asset
+from wearcast.compute.study import AssetHistory, AssetNow, Result, Sources, Study, resolve_asset
 from wearcast.documents import Document, Json, Name, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, listing, pointer
 from wearcast.planning.requests import check_work
+from wearcast.studies.prepare import prepare as prepare_study
+from wearcast.studies.registry import STUDY_TYPES
 
 MAX_POINTS = 100
-_SWEPT_TYPES = ("evaluate", "optimize", "policy")
-# Of a request, and of no model
+_SWEPT_TYPES = [name for name, study_type in STUDY_TYPES.items() if study_type.sweepable]
+# The fields of a request that no model has
 _REQUEST_FIELDS = ("strategy", "families", "lifetimes", "seed", "use_monitoring", "start_month", "readings")
 
 DottedPath = Annotated[str, Field(min_length=1, max_length=1000)]
@@ -50,6 +52,7 @@ class SweepResult(Result):
 class Sweep:
     asked: SweepRequest
     studies: list[Study]
+    work: float
 
     def run(self, runner: Runner) -> Json:
         labels: Sequence[str | None] = self.asked.labels or [None for _ in self.studies]
@@ -63,7 +66,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class _WithAsset:
-    """The sources, but for an asset whose model has been changed."""
+    """Sources that give an asset with a changed model in place of the stored one."""
 
     sources: Sources
     changed: AssetNow
@@ -81,17 +84,17 @@ class _WithAsset:
         return self.sources.policy(policy_id)
 
 
-def prepare(request: Json, sources: Sources, prepare_point: Prepare) -> Sweep:
+def prepare(request: Json, sources: Sources) -> Sweep:
     asked = parse(SweepRequest, request)
     if asked.labels is not None and len(asked.labels) != len(asked.values):
         raise InvalidInput.at("/labels", f"Needs {len(asked.values)} entries, one for each value")
-    studies = [_prepare_at(position, asked, sources, prepare_point) for position in range(len(asked.values))]
-    work = sum(getattr(study, "work", 0.0) for study in studies)
+    studies = [_prepare_at(position, asked, sources) for position in range(len(asked.values))]
+    work = sum(study.work for study in studies)
     check_work(work, "/values", "ask for fewer values, or fewer lifetimes for each")
-    return Sweep(asked, studies)
+    return Sweep(asked, studies, work)
 
 
-def _prepare_at(position: int, asked: SweepRequest, sources: Sources, prepare_point: Prepare) -> Study:
+def _prepare_at(position: int, asked: SweepRequest, sources: Sources) -> Study:
     study, changes = copy.deepcopy(asked.study), _changes(position, asked)
     unchanged = sources
     _check_type(study)
@@ -119,9 +122,9 @@ def _prepare_at(position: int, asked: SweepRequest, sources: Sources, prepare_po
     _check_type(study)  # A value may have changed it.
     try:
         with inside("study"):
-            return prepare_point(study, sources)
+            return prepare_study(study, sources)
     except InvalidInput as error:
-        if error.flaws == _flaws_of(asked.study, sources, prepare_point):
+        if error.flaws == _flaws_of(asked.study, sources):
             raise
         at = pointer("values", position)
         raise InvalidInput(
@@ -135,7 +138,7 @@ def _check_type(study: Json) -> None:
 
 
 def _changes(position: int, asked: SweepRequest) -> list[tuple[str, Any, str]]:
-    """Each path with its value, and the pointer to the path."""
+    """The changes at one point: each path, its value, and the pointer to the path in the request."""
     value = asked.values[position]
     try:
         json.dumps(value, allow_nan=False)
@@ -150,11 +153,11 @@ def _changes(position: int, asked: SweepRequest) -> list[tuple[str, Any, str]]:
     return [(path, value[n], pointer("parameter", n)) for n, path in enumerate(asked.parameter)]
 
 
-def _flaws_of(study: Json, sources: Sources, prepare_point: Prepare) -> tuple[Flaw, ...]:
-    """Those that the study has before any value is put into it."""
+def _flaws_of(study: Json, sources: Sources) -> tuple[Flaw, ...]:
+    """The flaws that the study has before any value is put into it."""
     try:
         with inside("study"):
-            prepare_point(study, sources)
+            prepare_study(study, sources)
     except InvalidInput as error:
         return error.flaws
     return ()
@@ -172,7 +175,7 @@ def _asset(asset_id: object, sources: Sources) -> AssetNow:
 
 
 def _document(model: object, sources: Sources, field: str) -> Json:
-    """A copy to change."""
+    """A copy of a model's document, which the sweep may change."""
     try:
         document = sources.model(model) if isinstance(model, str) else model
     except NotFound as error:
@@ -183,7 +186,7 @@ def _document(model: object, sources: Sources, field: str) -> Json:
 
 
 def _put(part: Any, path: str, value: object, where: str) -> None:
-    """The last field may be new, since a document leaves out its defaults. A name may hold dots."""
+    """Set the value at a dotted path. The last field may be absent so far, and a name may hold dots."""
     while True:
         names = list(part) if isinstance(part, dict) else list(map(str, range(len(part))))
         name = max((name for name in names if f"{path}.".startswith(f"{name}.")), key=len, default=None)
