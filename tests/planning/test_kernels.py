@@ -22,9 +22,9 @@ from wearcast.compute.jit import entry_point
 from wearcast.compute.width import LANES
 from wearcast.models.catalogue import load_model
 from wearcast.planning.component.kernels import tables as t
-from wearcast.planning.component.kernels.chance import normal_score
+from wearcast.planning.component.kernels.random_numbers import normal_score
+from wearcast.planning.component.simulation.compiled import compile_trial
 from wearcast.planning.component.simulation.loads import typical_readings
-from wearcast.planning.component.simulation.simulator import simulator_for
 from wearcast.planning.statistics import Histogram, Moments
 from wearcast.reproduce.strategies import damage, finding, risk
 
@@ -79,7 +79,7 @@ REQUESTS = {
 @pytest.mark.parametrize("name", REQUESTS)
 def test_each_life_costs_the_same_as_in_plain_numpy(name):
     trial, lives = trial_of(REQUESTS[name]), 150
-    simulator = simulator_for(trial)
+    simulator = compile_trial(trial)
     ledger, expected = simulator.run(7, 1000, lives), NumpyLives(trial).run(7, 1000, lives)
     costs = ledger.costs.swapaxes(0, 1).reshape(t.PAID + 1, -1)[:, :lives]
     assert costs[[t.INSPECT, t.REPAIR, t.PAID]].sum(axis=0) == pytest.approx(expected.paid, rel=1e-12)
@@ -104,7 +104,7 @@ def test_a_studys_load_readings_average_to_the_prior_load(load):
 
 
 def test_a_simulation_leaves_the_threads_arithmetic_as_it_was():
-    simulator_for(trial_of(REQUESTS["random 0"])).run(0, 0, 1)
+    compile_trial(trial_of(REQUESTS["random 0"])).run(0, 0, 1)
     assert sys.float_info.min / 2 > 0
 
 

@@ -18,6 +18,7 @@ from tests.planning.cases import (
     small_bearing,
     trial_of,
 )
+from tests.planning.traces import CORRECTIVE, trace_life
 from tests.random_models import changed
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event, EventType
@@ -26,7 +27,6 @@ from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.models.catalogue import builtin_document, load_model
 from wearcast.models.sensors import Grades
-from wearcast.planning.component.simulation.simulator import CORRECTIVE, trace_life
 from wearcast.reproduce.strategies import every, finding, risk
 from wearcast.twin.component import ComponentTracker
 

@@ -16,7 +16,7 @@ from tests.random_models import changed
 from wearcast.arrays import pack, unpack
 from wearcast.errors import InvalidInput
 from wearcast.models.catalogue import load_model
-from wearcast.planning.component.simulation.simulator import simulator_for
+from wearcast.planning.component.simulation.compiled import compile_trial
 from wearcast.studies.local import LocalSources
 from wearcast.studies.prepare import prepare
 
@@ -66,7 +66,7 @@ def test_evaluating_the_policy_gives_the_costs_of_its_study():
 )
 def test_each_simulated_life_costs_what_it_does_in_plain_numpy(document, changes):
     trial = solved(document, lifetimes=20_000).trial(**changes)
-    costs = simulator_for(trial).run(5, 0, 320).costs[:, :4].sum(axis=1).ravel()
+    costs = compile_trial(trial).run(5, 0, 320).costs[:, :4].sum(axis=1).ravel()
     expected = NumpyLives(trial).run(5, 0, 320)
     assert costs == pytest.approx(expected.paid if changes else expected.foreseen, rel=1e-7)
 

@@ -23,12 +23,12 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """As `kernel`, for a function that is called too often to pay for passing its arguments."""
+    """Compile a kernel into its callers, for one that is called too often to pay for its arguments."""
     return cast(Function, _for_kernels(function, inline=True))
 
 
 def _for_kernels(function: Function, *, inline: bool) -> Any:
-    # If it is not said, a function inherits `forceinline` from the first that calls it.
+    # Unless `forceinline` is given, a function inherits it from its first caller.
     compiled = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
     # Numba would compile it again for each constant that it is called with.
     template = compiled.get_call_template

@@ -196,7 +196,7 @@ def at_least(values: Lanes, limits: Lanes | float) -> Mask:
 
 @built_as(LANES_TYPE, _reaches)
 def reaches(values: Lanes, limits: Lanes | float) -> Lanes:
-    """As `at_least`, but 1 or 0 in each lane."""
+    """1 in each lane whose value is at least its limit, and 0 in the others."""
     return (values >= limits).astype(np.float64)
 
 
@@ -207,7 +207,7 @@ def where(mask: Mask, inside: Lanes | float, outside: Lanes | float) -> Lanes:
 
 @built_as(types.int64, _counted_bits("cttz", ir.IntType(1)(0)))
 def first_lane(mask: Mask) -> int:
-    """Go through a mask with `while mask: lane = first_lane(mask); mask &= mask - 1`."""
+    """The lowest lane of a mask. To visit all: `while mask: lane = first_lane(mask); mask &= mask - 1`."""
     return (mask & -mask).bit_length() - 1
 
 
@@ -237,7 +237,7 @@ _SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 @inlined
 def exp(values: Lanes) -> Lanes:
-    """To a relative 1e-14, for values up to 0. It is 0 below −700."""
+    """The exponential of values up to 0, to a relative 1e-14. It is 0 below −700."""
     rounded = values * (1 / math.log(2)) + _ROUNDER
     halvings = rounded - _ROUNDER
     rest = values - halvings * _LOG_TWO_HIGH - halvings * _LOG_TWO_LOW

@@ -1,64 +1,62 @@
-"""Runners: where a study's tasks are done, and how it reports its progress."""
+"""The runner: where a study's tasks are done, and how the study reports its progress."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Protocol, TypeVar
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 
-class Runner(Protocol):
-    """Where a study's work is done. `map` and `report` raise if the study has been cancelled."""
+@dataclass(frozen=True)
+class Runner:
+    """All that a running study may use of the world outside it.
 
-    @property
-    def workers(self) -> int:
-        """How many tasks run at once. A study's result must not depend on it."""
+    Example:
+        for done, cost in enumerate(runner.map(cost_of, strategies), start=1):
+            runner.report(done / len(strategies))
+    """
+
+    executor: Executor  # Threads, or a Dask cluster
+    workers: int  # How many tasks run at once. A study's result must not depend on it.
+    report: Callable[[float], None]  # Takes the study's progress, from 0 to 1
+    seconds: Callable[[], float]  # Gives the time since the study began to run
+    keep_policy: Callable[[bytes], str]  # Stores a policy, and gives the id by which a strategy names it
 
     def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
-        """The results in the tasks' order, with only a few tasks in flight at a time.
+        """The function's results in the tasks' order, with only a few tasks in flight at a time.
 
-        They may run in threads or on other machines, and more than once. So the function is a pure
-        one at module level, the tasks can be pickled, and the heavy part releases the GIL.
+        A task may run in a thread or on another machine, and more than once. So the function is pure,
+        it and the tasks can be pickled, and its heavy part releases the GIL.
         """
-
-    def report(self, progress: float) -> None:
-        """Tell how far the study has come, from 0 to 1."""
-
-    def seconds(self) -> float:
-        """The time since the study began to run."""
-
-    def keep_policy(self, policy: bytes) -> str:
-        """Store a policy, and return the id by which a strategy names it."""
-
-
-class Stage:
-    """A runner whose progress from 0 to 1 is its parent's from `start` to `end`, with a clock of its own."""
-
-    def __init__(self, parent: Runner, start: float, end: float) -> None:
-        self._parent, self._start, self._end = parent, start, end
-        self._began = parent.seconds()
-
-    @property
-    def workers(self) -> int:
-        return self._parent.workers
-
-    def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
-        return self._parent.map(function, tasks)
-
-    def report(self, progress: float) -> None:
-        self._parent.report(min(self._start + progress * (self._end - self._start), self._end))
-
-    def seconds(self) -> float:
-        return self._parent.seconds() - self._began
-
-    def keep_policy(self, policy: bytes) -> str:
-        return self._parent.keep_policy(policy)
+        in_flight: deque[Future[Outcome]] = deque()
+        try:
+            for task in tasks:
+                in_flight.append(self.executor.submit(function, task))
+                if len(in_flight) >= 4 * self.workers:
+                    yield in_flight.popleft().result()
+            while in_flight:
+                yield in_flight.popleft().result()
+        finally:
+            for future in in_flight:
+                future.cancel()
 
 
-def stages(runner: Runner, weights: Iterable[float]) -> Iterator[Stage]:
-    """One after another, each with its share of the progress. Each is made as its turn comes."""
+def stages(runner: Runner, weights: Iterable[float]) -> Iterator[Runner]:
+    """A runner for each stage of a study, with its share of the progress and a clock that starts with it."""
     shares = list(weights)
     done, whole = 0.0, sum(shares)
     for share in shares:
-        yield Stage(runner, done / whole, min((done + share) / whole, 1.0))
+        yield _stage(runner, done / whole, min((done + share) / whole, 1.0))
         done += share
+
+
+def _stage(runner: Runner, start: float, end: float) -> Runner:
+    began = runner.seconds()
+    return replace(
+        runner,
+        report=lambda progress: runner.report(min(start + progress * (end - start), end)),
+        seconds=lambda: runner.seconds() - began,
+    )

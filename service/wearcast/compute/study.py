@@ -27,7 +27,7 @@ class AssetNow:
     step: int
     age: int  # Steps since its last repair
     failed: bool
-    belief: Floats  # It already holds the evidence that this step has brought so far.
+    belief: Floats  # In the model's shape, and given the evidence that this step has brought so far
     memory: Json = field(default_factory=dict)  # What else its strategy remembers
 
 
@@ -42,7 +42,11 @@ class AssetHistory:
 
 
 class Sources(Protocol):
-    """What a request may refer to by name. Each method raises NotFound."""
+    """What a request may refer to by name, as in `sources.model("blade-shm")`.
+
+    The methods give a copy of a model's document, a live asset's present and past, and a stored policy.
+    Each raises NotFound for a name that it does not know.
+    """
 
     def model(self, name: str) -> Json: ...
     def asset(self, asset_id: str) -> AssetNow: ...
@@ -58,14 +62,14 @@ class Result(BaseModel):
 
 
 class Study(Protocol):
+    """A checked request, ready to run: `result = prepare(request, sources).run(runner)`."""
+
+    @property
+    def work(self) -> float:
+        """The estimated multiply-adds of `run`, or their equivalent in time."""
+
     def run(self, runner: Runner) -> Json:
         """The study's `result`: plain JSON, with no NaN or infinity."""
-
-
-class Prepare(Protocol):
-    """Checks a request. Raises InvalidInput with pointers into it."""
-
-    def __call__(self, request: Json, sources: Sources) -> Study: ...
 
 
 def resolve_asset(asset_id: str, sources: Sources) -> AssetNow:

@@ -36,7 +36,7 @@ def _flush(b: Any) -> Any:
 
 @built_as(types.int64, _flush)
 def flush_underflows() -> int:
-    """In a kernel, from now on. Returns the mode to restore."""
+    """In a kernel, make this thread flush subnormal results to zero. Returns the mode to restore."""
     return 0
 
 

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 
 from wearcast.documents import Json, Name
 from wearcast.errors import InvalidInput, pointer
-from wearcast.planning.component.search.grid import Axis, Grid, Path, leaves
+from wearcast.planning.grid import Axis, ParameterGrid, Path, leaves
 
 Compiled = TypeVar("Compiled")
 FamilyName = Annotated[Name, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
@@ -22,9 +22,9 @@ def own_name(name: object, reserved: Collection[str] = ()) -> str:
     return name
 
 
-def own_grid(template: Json, most: int) -> Grid:
+def own_grid(template: Json, most: int) -> ParameterGrid:
     """Every combination of the lists' entries."""
-    grid = Grid(
+    grid = ParameterGrid(
         template, {path: _axis(path, leaf) for path, leaf in leaves(template) if isinstance(leaf, list)}
     )
     if grid.start_size > most:
@@ -32,7 +32,7 @@ def own_grid(template: Json, most: int) -> Grid:
     return grid
 
 
-def compile_each_value(grid: Grid, compile_strategy: Callable[[Json], Compiled]) -> list[Compiled]:
+def compile_each_value(grid: ParameterGrid, compile_strategy: Callable[[Json], Compiled]) -> list[Compiled]:
     """A strategy for each entry of each list. A refusal points at the very entry."""
     first = (0,) * len(grid.axes)
     points = [first]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from wearcast.documents import Json
-from wearcast.planning.component.search.grid import Grid, Point
+from wearcast.planning.grid import ParameterGrid, Point
 from wearcast.planning.results import Candidate
 from wearcast.planning.statistics import Moments
 
@@ -12,7 +12,7 @@ _CLEAR_LOSS = 2.5  # Standard errors behind the leader
 
 @dataclass(eq=False)
 class Entrant:
-    grid: Grid
+    grid: ParameterGrid
     point: Point
     # Over all its lives up to the end of each lap
     laps: list[Moments] = field(default_factory=list, kw_only=True)

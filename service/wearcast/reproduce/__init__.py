@@ -7,6 +7,6 @@ from wearcast.reproduce.case import Paper
 
 
 def papers() -> list[Paper]:
-    """Oldest first."""
+    """Every paper, oldest first."""
     modules = (import_module(f"{__name__}.{module.name}") for module in iter_modules(__path__))
     return sorted((module.PAPER for module in modules if hasattr(module, "PAPER")), key=lambda p: p.key)

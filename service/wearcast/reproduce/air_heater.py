@@ -11,8 +11,8 @@ _LIFETIMES = 400
 
 
 class Prices(NamedTuple):
-    downtime_per_hour: int  # Of corrective work
-    hours_factor: int  # Of corrective work
+    downtime_per_hour: int  # The price of downtime during corrective work
+    hours_factor: int  # Multiplies the hours of corrective work
     all_work_stops: bool  # Otherwise a drive line is serviced while the other runs.
 
 

@@ -24,7 +24,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Paper:
-    key: str  # By which the command selects it: its year
+    key: str  # The paper's year, by which the command selects it
     citation: str
     subject: str  # The model, and the unit of its figures
     rows: Callable[[RunStudy], Iterator[Row]]

@@ -10,8 +10,8 @@ from typing import Any
 from wearcast.background import repeating
 from wearcast.errors import Unavailable
 
-_WAIT_SECONDS = 20  # For the scheduler, and then for its first worker
-_DESERTED_SECONDS = 120  # For a worker to come back, once all are gone
+_WAIT_SECONDS = 20  # The wait for the scheduler, and then for its first worker
+_DESERTED_SECONDS = 120  # The wait for a worker to come back, once all are gone
 
 
 @contextmanager
@@ -33,7 +33,7 @@ def dask_executor(scheduler: str) -> Iterator[tuple[Executor, int]]:
 
 @contextmanager
 def _while_it_has_workers(client: Any, executor: Executor, scheduler: str) -> Iterator[None]:
-    """Dask would wait for a new worker for ever, and so would every study behind this one."""
+    """Raise Unavailable if the cluster stays without workers, for which Dask would wait for ever."""
     seen, deserted = time.monotonic(), threading.Event()
 
     def look() -> bool:
@@ -43,7 +43,7 @@ def _while_it_has_workers(client: Any, executor: Executor, scheduler: str) -> It
                 seen = time.monotonic()
             elif time.monotonic() - seen > _DESERTED_SECONDS and not deserted.is_set():
                 deserted.set()
-                executor.shutdown(wait=False)  # Dask's cancels its tasks.
+                executor.shutdown(wait=False)  # Dask's executor cancels its tasks.
         return False
 
     try:

@@ -18,7 +18,7 @@ _LOST = "its worker stopped without a word (it was killed, or lost the database)
 
 @dataclass(frozen=True)
 class Lease:
-    """Each method does nothing once the study has been cancelled, or taken over by another worker."""
+    """One attempt at a study. Its methods do nothing once the study is cancelled or taken over."""
 
     database: Database
     study_id: str
@@ -27,7 +27,7 @@ class Lease:
     token: str
 
     def renew(self, progress: float) -> bool:
-        """Whether the lease still holds."""
+        """Extend the lease and store the progress. Returns whether the lease still holds."""
         with self._holding() as connection:
             if connection:
                 studies.change(
@@ -46,14 +46,14 @@ class Lease:
                 studies.end(connection, self.study_id, "failed", system_clock(), error=reason)
 
     def retry(self, reason: str) -> None:
-        """The attempt went wrong in a way that another might not."""
+        """Queue the study again after a fault that may pass, unless it has had all its attempts."""
         if self.attempt >= MAX_ATTEMPTS:
             self.fail(_given_up(reason))
         else:
             self._release(self.attempt)
 
     def hand_back(self) -> None:
-        """The worker is stopping, which is no fault of the study's."""
+        """Queue the study again without counting this attempt, because the worker is stopping."""
         self._release(self.attempt - 1)
 
     def _release(self, attempts: int) -> None:

@@ -3,46 +3,20 @@
 import hashlib
 import os
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, MutableMapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, MutableMapping
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from threadpoolctl import threadpool_limits
 
-from wearcast.compute.runners import Outcome, Task
+from wearcast.compute.runners import Runner
 from wearcast.compute.study import AssetHistory, AssetNow, Study
 from wearcast.documents import Json
 from wearcast.errors import NotFound
 from wearcast.models.catalogue import builtin_document
 from wearcast.studies.cluster import dask_executor
 from wearcast.studies.prepare import prepare
-
-
-@dataclass
-class ExecutorRunner:
-    executor: Executor
-    workers: int
-    report: Callable[[float], None]
-    keep_policy: Callable[[bytes], str]
-    started: float = field(default_factory=time.monotonic)
-
-    def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
-        in_flight: deque[Future[Outcome]] = deque()
-        try:
-            for task in tasks:
-                in_flight.append(self.executor.submit(function, task))
-                if len(in_flight) >= 4 * self.workers:
-                    yield in_flight.popleft().result()
-            while in_flight:
-                yield in_flight.popleft().result()
-        finally:
-            for future in in_flight:
-                future.cancel()
-
-    def seconds(self) -> float:
-        return time.monotonic() - self.started
 
 
 @dataclass(frozen=True)
@@ -77,7 +51,7 @@ def run_prepared(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> tuple[Json, dict[str, bytes]]:
-    """The study's result, and its policies by id. The first has the study's own id, if that is given."""
+    """Run a study. Returns its result, and its policies by id; the first policy takes `study_id`."""
     policies: dict[str, bytes] = {}
 
     def keep_policy(policy: bytes) -> str:
@@ -93,7 +67,9 @@ def run_prepared(
         dask_executor(scheduler) if scheduler else _threads(threads) as (executor, workers),
         threadpool_limits(1),
     ):
-        return study.run(ExecutorRunner(executor, workers, report, keep_policy)), policies
+        began = time.monotonic()
+        runner = Runner(executor, workers, report, lambda: time.monotonic() - began, keep_policy)
+        return study.run(runner), policies
 
 
 def run_study(
@@ -105,7 +81,7 @@ def run_study(
 ) -> Json:
     """The `result` of a study request. Raises InvalidInput if the request can't work.
 
-    By default there is one of the `threads` for each core. `progress` is called with
+    By default there is one thread for each core. `progress` is called with
     numbers from 0 to 1. A policy study puts its policy into `policies`, where a later request finds it.
     """
     policies = {} if policies is None else policies

@@ -40,7 +40,7 @@ Message = float | Done | Stopped  # A float is the progress.
 
 
 class StudyProcess:
-    """The worker's end. It runs one job at a time, and any number one after the other."""
+    """A worker's handle on its study process, which runs jobs one after the other."""
 
     def __init__(self) -> None:
         # -P keeps the current folder's files from standing in for modules.
@@ -50,7 +50,7 @@ class StudyProcess:
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
         )
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, name="Study messages", daemon=True).start()
+        threading.Thread(target=self._read_messages, name="Study messages", daemon=True).start()
 
     @property
     def is_alive(self) -> bool:
@@ -74,7 +74,7 @@ class StudyProcess:
         with suppress(BrokenPipeError):
             self._process.stdin.close()
 
-    def _listen(self) -> None:
+    def _read_messages(self) -> None:
         assert self._process.stdout
         with self._process.stdout as pipe, suppress(EOFError, pickle.UnpicklingError):
             while True:
@@ -86,7 +86,7 @@ class StudyProcess:
 
 
 def serve_jobs() -> None:
-    """The process's own end."""
+    """The main loop of the study process: run each job from standard input, and send its messages."""
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library prints must not land among the messages.
     for number in (signal.SIGINT, signal.SIGTERM):  # The worker gets these too, and hands the study back.
@@ -95,14 +95,14 @@ def serve_jobs() -> None:
         os.nice(_NICENESS)
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
 
-    def listen() -> None:
+    def read_jobs() -> None:
         # Not sys.stdin, whose lock the interpreter needs if it ever exits by an error.
         with open(0, "rb") as incoming, suppress(EOFError, pickle.UnpicklingError):
             while True:
                 jobs.put(pickle.load(incoming))
         os._exit(0)  # The worker is gone, and another will take the study up.
 
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=read_jobs, daemon=True).start()
     while True:
         _send(pipe, _run(jobs.get(), pipe))
 

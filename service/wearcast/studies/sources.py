@@ -20,7 +20,7 @@ from wearcast.twin.ledger import Ledger
 from wearcast.twin.models import require_model
 
 T = TypeVar("T")
-MAX_EVENTS = 1_000_000  # Of all the histories in one study
+MAX_EVENTS = 1_000_000  # The most events in all the histories of one study
 
 
 @dataclass
@@ -66,7 +66,7 @@ class PinnedSources:
 
 
 class DatabaseSources:
-    """Each thing is read once, and kept in `pinned`."""
+    """Sources that read each thing from the database once, and keep it in `pinned`."""
 
     def __init__(self, twins: Twins) -> None:
         self._twins = twins
@@ -89,7 +89,7 @@ class DatabaseSources:
         return self._versions[model]
 
     def model_of(self, asset_id: str) -> tuple[str, int]:
-        """Its name and version."""
+        """The name and version of an asset's model."""
         self.asset(asset_id)
         return self._asset_models[asset_id]
 

@@ -40,7 +40,7 @@ class _Worker:
         self._idle_since = time.monotonic()
 
     def run_next(self) -> bool:
-        """False if there was no study to run."""
+        """Run the next queued study to its end. Returns False if there was none."""
         claimed = (
             None if self._stopping.is_set() else claim(self._database, self._settings.study_lease_seconds)
         )
@@ -88,7 +88,7 @@ class _Worker:
 
     def _conclude(self, lease: Lease, ending: Done | Stopped | None) -> None:
         if isinstance(ending, Done):
-            self._keep(lease, ending)
+            self._store(lease, ending)
             return
         self.end_process()
         if ending is None:
@@ -97,8 +97,8 @@ class _Worker:
         _log.warning("Study %s stopped: %s", lease.study_id, ending.reason)
         (lease.retry if ending.may_retry else lease.fail)(ending.reason)
 
-    def _keep(self, lease: Lease, done: Done) -> None:
-        """The result may have taken hours, so it waits for a database that is away."""
+    def _store(self, lease: Lease, done: Done) -> None:
+        """Store a result. It may have taken hours, so this waits for a database that is away."""
         while True:
             try:
                 lease.finish(*done)

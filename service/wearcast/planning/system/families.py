@@ -9,8 +9,8 @@ from wearcast.decisions.system.look_ahead import typical_alarm_cost
 from wearcast.decisions.system.strategies import compile_system_strategy
 from wearcast.documents import LARGEST, Json
 from wearcast.models.system.model import SystemModel
-from wearcast.planning.component.search.grid import Axis, Grid
 from wearcast.planning.custom_families import compile_each_value, own_grid, own_name
+from wearcast.planning.grid import Axis, ParameterGrid
 
 MAX_CANDIDATES = 1000
 _RELIABILITIES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.97, 0.99, 0.995, 0.998, 0.999, 0.9999, 0.99999)
@@ -20,7 +20,7 @@ _RELIABILITIES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.97, 0.99, 0.995, 0.998, 0.9
 class Family:
     name: str
     description: str
-    grids: list[Grid]
+    grids: list[ParameterGrid]
 
     @property
     def start_size(self) -> int:
@@ -76,7 +76,7 @@ NAMED: dict[str, tuple[str, Callable[[SystemModel], list[Json]]]] = {
 
 def named_family(name: str, model: SystemModel) -> Family:
     description, templates = NAMED[name]
-    return Family(name, description, [Grid.of(template) for template in templates(model)])
+    return Family(name, description, [ParameterGrid.of(template) for template in templates(model)])
 
 
 def own_family(written: Json, default_name: str, model: SystemModel) -> Family:

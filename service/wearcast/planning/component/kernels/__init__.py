@@ -1,1 +1,1 @@
-"""The Numba kernels that simulate a component's lives, and the tools for writing such kernels."""
+"""The Numba kernels that simulate a component's lives."""

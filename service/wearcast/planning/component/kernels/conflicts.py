@@ -4,12 +4,12 @@ from wearcast.compute.jit import kernel
 from wearcast.compute.lanes import item
 from wearcast.compute.width import LANES
 from wearcast.inference.component.filter import CONFLICT
-from wearcast.planning.component.kernels.tables import Beliefs, Filter
+from wearcast.planning.component.kernels.tables import Beliefs, FilterTables
 
 
 @kernel
-def restart(model: Filter, beliefs: Beliefs, lane: int) -> None:
-    """Uniform damage × the rates' earlier probabilities × the sensitivity prior."""
+def restart(model: FilterTables, beliefs: Beliefs, lane: int) -> None:
+    """Reset a lane's belief to uniform damage × the rates' earlier probabilities × the sensitivity prior."""
     rows, whole = model.states * model.sensitivities, 0.0
     for rate in range(model.rates):
         whole += beliefs.earlier[rate, lane]
@@ -22,8 +22,8 @@ def restart(model: Filter, beliefs: Beliefs, lane: int) -> None:
 
 
 @kernel
-def restart_and_observe(model: Filter, beliefs: Beliefs, number: int, lane: int) -> float:
-    """Returns the evidence's probability after the restart. If no state can give it, it is left out."""
+def restart_and_observe(model: FilterTables, beliefs: Beliefs, number: int, lane: int) -> float:
+    """Restart a belief, and return the evidence's probability. Evidence that no state gives is ignored."""
     restart(model, beliefs, lane)
     rows, levels, evidence = model.states * model.sensitivities, model.sensors[number]["levels"], 0.0
     for rate in range(model.rates):
@@ -41,8 +41,8 @@ def restart_and_observe(model: Filter, beliefs: Beliefs, number: int, lane: int)
 
 
 @kernel
-def learn_from_failure(model: Filter, beliefs: Beliefs, lane: int, load_class: int) -> bool:
-    """Note what a failure teaches of the rate. True if it conflicts with the model."""
+def learn_from_failure(model: FilterTables, beliefs: Beliefs, lane: int, load_class: int) -> bool:
+    """Update a failed lane's rate probabilities. Returns whether the failure conflicts with the model."""
     padded = -(-model.states // LANES) * LANES
     worst, foreseen, after_restart = 0.0, 0.0, 0.0
     for rate in range(model.rates):

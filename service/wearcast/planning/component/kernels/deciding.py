@@ -1,15 +1,15 @@
-"""The triggers of `decisions.triggers`, for LANES lives at once.
+"""The triggers of a strategy's rules, for LANES lives at once.
 
-The life's loop knows only `choose` and `note_work`. A policy's way of deciding branches off in the first.
+The main loop calls only `choose` and `keep_owed`. For a policy, `choose` hands over to `policy`.
 """
 
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import Mask, at_least, item, load, spread
 from wearcast.planning.component.kernels import tables as t
-from wearcast.planning.component.kernels.cheapest import choose_cheapest
 from wearcast.planning.component.kernels.filtering import expectation
-from wearcast.planning.component.kernels.loaded import expect_by_load
-from wearcast.planning.component.kernels.tables import EVERY_LANE, Beliefs, Decider, Filter, Lives
+from wearcast.planning.component.kernels.load_classes import expect_by_load
+from wearcast.planning.component.kernels.policy import choose_cheapest
+from wearcast.planning.component.kernels.tables import EVERY_LANE, Beliefs, Decider, FilterTables, LaneStates
 
 
 @inlined
@@ -22,9 +22,15 @@ def _numbers(decider: Decider, decision: int) -> tuple[int, int]:
 
 @kernel
 def choose(
-    decider: Decider, model: Filter, beliefs: Beliefs, lives: Lives, decision: int, step: int, asked: Mask
+    decider: Decider,
+    model: FilterTables,
+    beliefs: Beliefs,
+    lives: LaneStates,
+    decision: int,
+    step: int,
+    asked: Mask,
 ) -> Mask:
-    """Those of the lanes that call for the work. `lives.chosen` gets them by method."""
+    """The `asked` lanes that call for the work. They are also put into `lives.chosen`, by method."""
     if len(decider.starts):
         return choose_cheapest(decider, model, beliefs, lives, decision, step, asked)
     pool, undecided, methods = decider.pool, asked, lives.chosen.shape[1]
@@ -52,7 +58,7 @@ def choose(
                 values = load(beliefs.scratch, 0)
             else:
                 values = expectation(model, beliefs, pool, trigger["weights_at"])
-            if kind == t.BELIEF_BY_AGE:  # Its limit is that of age 1, over the age.
+            if kind == t.BELIEF_BY_AGE:  # The limit at an age is the limit at age 1 divided by that age.
                 values *= float(step) - load(lives.repaired_in, 0)
             fired = at_least(values, item(pool, limits_at + step))
         lives.chosen[decision, trigger["method"]] |= fired & undecided
@@ -61,7 +67,9 @@ def choose(
 
 
 @inlined
-def note_work(decider: Decider, lives: Lives, decision: int, step: int, blocked: Mask, settled: Mask) -> None:
+def keep_owed(
+    decider: Decider, lives: LaneStates, decision: int, step: int, blocked: Mask, settled: Mask
+) -> None:
     """Scheduled work that access has blocked stays due until it is settled."""
     first, end = _numbers(decider, decision)
     for number in range(first, end):

@@ -1,4 +1,4 @@
-"""From readings to likelihoods, as `models.sensors` defines them, scaled to a maximum of 1."""
+"""From readings to likelihoods, as each kind of sensor defines them, scaled to a maximum of 1."""
 
 import math
 
@@ -22,11 +22,13 @@ from wearcast.compute.lanes import (
 )
 from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels import tables as t
-from wearcast.planning.component.kernels.tables import Beliefs, Filter, Records
+from wearcast.planning.component.kernels.tables import Beliefs, FilterTables, Records
 
 
 @kernel
-def weigh(model: Filter, beliefs: Beliefs, number: int, readings: Floats, lanes: Mask) -> None:
+def fill_likelihood(
+    model: FilterTables, beliefs: Beliefs, number: int, readings: Floats, lanes: Mask
+) -> None:
     """Fill `beliefs.likelihood` for these lanes' readings of a sensor, and with 1 for the other lanes."""
     sensor, pool, scratch, likelihood = model.sensors[number], model.pool, beliefs.scratch, beliefs.likelihood
     kind, rows, table_at = sensor["kind"], sensor["rows"], sensor["table_at"]

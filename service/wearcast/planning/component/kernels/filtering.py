@@ -1,33 +1,23 @@
-"""The filter of `inference.filter`, for LANES lives at once.
+"""The filter of `inference.component.filter`, for LANES lives at once.
 
 A lane whose part has failed is carried along. Its belief means nothing until its corrective repair.
 """
 
 from wearcast.arrays import Floats, Ints
 from wearcast.compute.jit import inlined, kernel
-from wearcast.compute.lanes import (
-    Lanes,
-    Mask,
-    at_least,
-    count,
-    first_lane,
-    item,
-    load,
-    spread,
-    store,
-)
+from wearcast.compute.lanes import Lanes, Mask, at_least, count, first_lane, item, load, spread, store
 from wearcast.compute.width import LANES
 from wearcast.inference.component.filter import CONFLICT
 from wearcast.planning.component.kernels.conflicts import learn_from_failure, restart, restart_and_observe
 from wearcast.planning.component.kernels.growth import drift, grow
-from wearcast.planning.component.kernels.loaded import grow_by_load
-from wearcast.planning.component.kernels.tables import EVERY_LANE, Beliefs, Filter
+from wearcast.planning.component.kernels.load_classes import grow_by_load
+from wearcast.planning.component.kernels.tables import EVERY_LANE, Beliefs, FilterTables
 
 _SMALL = 1e-20
 
 
 @kernel
-def begin(model: Filter, beliefs: Beliefs) -> None:
+def begin(model: FilterTables, beliefs: Beliefs) -> None:
     rows = model.states * model.sensitivities
     beliefs.side[0] = 0
     for rate in range(model.rates):
@@ -40,16 +30,16 @@ def begin(model: Filter, beliefs: Beliefs) -> None:
 
 
 @inlined
-def _turn(beliefs: Beliefs) -> tuple[int, int]:
-    """Make the other side the present one. Returns the first rows of the old and the new."""
+def _swap_sides(beliefs: Beliefs) -> tuple[int, int]:
+    """Swap the two buffers of `beliefs.joint`. Returns the first rows of the old and the new one."""
     old = beliefs.side[0]
     beliefs.side[0] = len(beliefs.joint) // 2 - old
     return old, beliefs.side[0]
 
 
 @inlined
-def expectation(model: Filter, beliefs: Beliefs, weights: Floats, start: int) -> Lanes:
-    """The mean of weights [rate, padded damage]."""
+def expectation(model: FilterTables, beliefs: Beliefs, weights: Floats, start: int) -> Lanes:
+    """Each belief's mean of the weights [rate, padded damage] that begin at `start`."""
     states, sensitivities, joint = model.states, model.sensitivities, beliefs.joint
     mean, row = spread(0.0), beliefs.side[0]
     for rate in range(model.rates):
@@ -65,8 +55,8 @@ def expectation(model: Filter, beliefs: Beliefs, weights: Floats, start: int) ->
 
 
 @inlined
-def _open_pass(model: Filter, beliefs: Beliefs) -> Lanes:
-    """Note the rates' probabilities. Returns 1 / mass."""
+def _open_pass(model: FilterTables, beliefs: Beliefs) -> Lanes:
+    """Save the rates' probabilities before a pass over the beliefs. Returns 1 / mass."""
     scale = 1.0 / load(beliefs.mass, 0)
     for rate in range(model.rates):
         store(beliefs.earlier, rate, load(beliefs.by_rate, rate) * scale)
@@ -74,8 +64,8 @@ def _open_pass(model: Filter, beliefs: Beliefs) -> Lanes:
 
 
 @inlined
-def _close_pass(model: Filter, beliefs: Beliefs) -> Lanes:
-    """Returns the new mass."""
+def _close_pass(model: FilterTables, beliefs: Beliefs) -> Lanes:
+    """Sum each belief's mass after a pass, and return it."""
     mass = spread(0.0)
     for rate in range(model.rates):
         mass += load(beliefs.by_rate, rate)
@@ -84,8 +74,8 @@ def _close_pass(model: Filter, beliefs: Beliefs) -> Lanes:
 
 
 @inlined
-def _keep_in_range(model: Filter, beliefs: Beliefs) -> None:
-    """Normalising costs a pass, so it waits until a belief has grown small."""
+def _keep_in_range(model: FilterTables, beliefs: Beliefs) -> None:
+    """Normalise the beliefs, but only once a mass has grown small, since that costs a pass."""
     mass = load(beliefs.mass, 0)
     if at_least(spread(_SMALL), mass):
         scale = 1.0 / mass
@@ -97,8 +87,8 @@ def _keep_in_range(model: Filter, beliefs: Beliefs) -> None:
 
 
 @kernel
-def observe(model: Filter, beliefs: Beliefs, number: int) -> int:
-    """Take `beliefs.likelihood` of a sensor. Returns the number of conflicts."""
+def observe(model: FilterTables, beliefs: Beliefs, number: int) -> int:
+    """Multiply the beliefs by a sensor's `beliefs.likelihood`. Returns the number of conflicts."""
     levels, level_of, joint = model.sensors[number]["levels"], model.level_of[number], beliefs.joint
     states, sensitivities, likelihood = model.states, model.sensitivities, beliefs.likelihood
     scale = _open_pass(model, beliefs)
@@ -123,7 +113,7 @@ def observe(model: Filter, beliefs: Beliefs, number: int) -> int:
 
 
 @kernel
-def repair(model: Filter, beliefs: Beliefs, number: int, lanes: Mask) -> None:
+def repair(model: FilterTables, beliefs: Beliefs, number: int, lanes: Mask) -> None:
     method, pool, joint, side = model.repairs[number], model.pool, beliefs.joint, beliefs.side[0]
     rates, states, sensitivities = model.rates, model.states, model.sensitivities
     repaired = beliefs.scratch  # [rate, damage]
@@ -158,26 +148,28 @@ def repair(model: Filter, beliefs: Beliefs, number: int, lanes: Mask) -> None:
 
 
 @kernel
-def advance(model: Filter, beliefs: Beliefs, loads: Ints, working: Mask, failed: Mask, hears: bool) -> int:
-    """One step on: survival, or for the lanes that `failed` in it, that. Returns the number of conflicts.
+def advance(
+    model: FilterTables, beliefs: Beliefs, loads: Ints, working: Mask, failed: Mask, observes: bool
+) -> int:
+    """Move the beliefs one step, given survival or, in the `failed` lanes, failure. Returns the conflicts.
 
-    If it `hears`, it also takes `beliefs.likelihood` of the next step's first monitor, which saves a pass.
+    With `observes`, the same pass applies `beliefs.likelihood` of the next step's first monitor.
     """
     if model.drift_at >= 0:
-        old, new = _turn(beliefs)
+        old, new = _swap_sides(beliefs)
         drift(model, beliefs, old, new)
     scale = _open_pass(model, beliefs)
-    old, new = (beliefs.side[0], beliefs.side[0]) if model.in_place else _turn(beliefs)
+    old, new = (beliefs.side[0], beliefs.side[0]) if model.in_place else _swap_sides(beliefs)
     if len(model.diagonals):
         grow_by_load(model, beliefs, loads, old, new)
     else:
-        grow(model, beliefs, old, new, model.sensors[0]["levels"] if hears else 0)
+        grow(model, beliefs, old, new, model.sensors[0]["levels"] if observes else 0)
     survival = spread(0.0)
     for rate in range(model.rates):
         store(beliefs.failing, rate, load(beliefs.failing, rate) * scale)
         survival += load(beliefs.earlier, rate) - load(beliefs.failing, rate)
-    outlived = EVERY_LANE & ~at_least(survival, CONFLICT)
-    left = outlived | (EVERY_LANE & ~at_least(_close_pass(model, beliefs) * scale, survival * CONFLICT))
+    ruled_out = EVERY_LANE & ~at_least(survival, CONFLICT)  # The lanes whose survival is a conflict
+    left = ruled_out | (EVERY_LANE & ~at_least(_close_pass(model, beliefs) * scale, survival * CONFLICT))
     conflicts = count(left & working & ~failed)
     while failed:
         lane = first_lane(failed)
@@ -186,13 +178,13 @@ def advance(model: Filter, beliefs: Beliefs, loads: Ints, working: Mask, failed:
     while left:
         lane = first_lane(left)
         left &= left - 1
-        if not outlived >> lane & 1:  # It is the reading that conflicts, with the belief that survived.
+        if not ruled_out >> lane & 1:  # The reading conflicts with the belief that survived.
             for rate in range(model.rates):
                 beliefs.earlier[rate, lane] = max(
                     beliefs.earlier[rate, lane] - beliefs.failing[rate, lane], 0.0
                 )
-        if hears:
-            conflicts += (restart_and_observe(model, beliefs, 0, lane) < CONFLICT) & (outlived >> lane)
+        if observes:
+            conflicts += (restart_and_observe(model, beliefs, 0, lane) < CONFLICT) & (ruled_out >> lane)
         else:
             restart(model, beliefs, lane)
     _keep_in_range(model, beliefs)
@@ -200,7 +192,7 @@ def advance(model: Filter, beliefs: Beliefs, loads: Ints, working: Mask, failed:
 
 
 @inlined
-def hazard(model: Filter, beliefs: Beliefs) -> Lanes:
+def hazard(model: FilterTables, beliefs: Beliefs) -> Lanes:
     """The probability that each belief gave to a failure in the last move."""
     probability = spread(0.0)
     for rate in range(model.rates):

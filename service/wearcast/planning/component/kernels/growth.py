@@ -5,11 +5,11 @@ import numpy as np
 from wearcast.arrays import Floats
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import Lanes, item, load, spread, store
-from wearcast.planning.component.kernels.tables import Beliefs, Filter
+from wearcast.planning.component.kernels.tables import Beliefs, FilterTables
 
 
 @kernel
-def drift(model: Filter, beliefs: Beliefs, old: int, new: int) -> None:
+def drift(model: FilterTables, beliefs: Beliefs, old: int, new: int) -> None:
     rates, rows, joint = model.rates, model.states * model.sensitivities, beliefs.joint
     for target in range(rates):
         mass = spread(0.0)
@@ -24,10 +24,10 @@ def drift(model: Filter, beliefs: Beliefs, old: int, new: int) -> None:
 
 
 @kernel
-def grow(model: Filter, beliefs: Beliefs, old: int, new: int, levels: int) -> None:
-    """In the same pass, take `beliefs.likelihood` of the first monitor with its `levels`; or with 0, none.
+def grow(model: FilterTables, beliefs: Beliefs, old: int, new: int, levels: int) -> None:
+    """Move the damage one step and, unless `levels` is 0, apply the first monitor's `beliefs.likelihood`.
 
-    It goes from the worst state down, so where damage never heals `new` may be `old`.
+    The pass goes from the worst state down, so where damage never heals `new` may be `old`.
     """
     states, stride, joint, pool = model.states, model.sensitivities, beliefs.joint, model.pool
     likelihood, level_of = beliefs.likelihood, model.level_of[0 if levels else -1]

@@ -1,4 +1,4 @@
-"""One life, step by step, for LANES lives at once."""
+"""The main loop of a component's simulation: step by step, for LANES lives at once."""
 
 from wearcast.arrays import Floats
 from wearcast.compute.jit import entry_point, inlined
@@ -9,40 +9,31 @@ from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels import filtering
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels import world as hidden
-from wearcast.planning.component.kernels.deciding import choose, note_work
-from wearcast.planning.component.kernels.evidence import weigh
-from wearcast.planning.component.kernels.tables import (
-    INSPECT,
-    REPAIR,
-    Beliefs,
-    Decider,
-    Filter,
-    Ledger,
-    Lives,
-    World,
-)
+from wearcast.planning.component.kernels.deciding import choose, keep_owed
+from wearcast.planning.component.kernels.evidence import fill_likelihood
+from wearcast.planning.component.kernels.tables import INSPECT, REPAIR, Beliefs, FilterTables, LaneStates
 
 
 @entry_point
-def live(
-    world: World,
-    model: Filter,
-    decider: Decider,
+def simulate(
+    world: t.World,
+    model: FilterTables,
+    decider: t.Decider,
     prices: Floats,
     access: Floats,
-    lives: Lives,
+    lives: LaneStates,
     beliefs: Beliefs,
-    ledger: Ledger,
+    ledger: t.LaneCosts,
     seed: int,
     first_life: int,
     life_count: int,
 ) -> None:
-    """`prices` are discounted, [step, INSPECT … DOWNTIME, method]; `access` is [step, INSPECT … FAIL]."""
+    """Fill `ledger`. Discounted `prices`: [step, INSPECT … DOWNTIME, method]. `access`: [step, work]."""
     world, model, decider = by_reference(world), by_reference(model), by_reference(decider)
     lives, beliefs, ledger = by_reference(lives), by_reference(beliefs), by_reference(ledger)
     corrective, mode = len(world.repairs) - 1, flush_underflows()
     # The filter takes a step's first monitor as it moves into that step, in one pass over the beliefs.
-    hears_ahead = model.rates > 0 and world.monitors > 0 and not len(model.diagonals)
+    observes_ahead = model.rates > 0 and world.monitors > 0 and not len(model.diagonals)
     for block in range(len(ledger.costs)):
         costs, everyone = ledger.costs[block], (1 << min(LANES, life_count - block * LANES)) - 1
         hidden.begin(world, lives, seed, first_life + block * LANES)
@@ -51,75 +42,81 @@ def live(
         for step in range(len(prices)):
             working = everyone & ~down
             hidden.draw_loads(world, lives, step)
-            for monitor in range(int(hears_ahead and step > 0), world.monitors):
-                heard = working if step or not world.first_is_heard else 0
-                _listen(world, model, lives, beliefs, ledger, step, monitor, heard)
+            for monitor in range(int(observes_ahead and step > 0), world.monitors):
+                observed = working if step or not world.first_is_observed else 0
+                _observe(world, model, lives, beliefs, ledger, step, monitor, observed)
 
             wanted = choose(decider, model, beliefs, lives, INSPECT, step, working)
             inspected = hidden.accessible(lives, step, INSPECT, access[step, INSPECT], wanted)
-            unseen = wanted & ~inspected
+            uninspected = wanted & ~inspected
             for method in range(lives.chosen.shape[1] if wanted else 0):
-                lanes = _book(lives, ledger, costs, prices, INSPECT, method, step, inspected)
+                lanes = _charge_work(lives, ledger, costs, prices, INSPECT, method, step, inspected)
                 if lanes:
-                    _listen(world, model, lives, beliefs, ledger, step, world.monitors + method, lanes)
+                    _observe(world, model, lives, beliefs, ledger, step, world.monitors + method, lanes)
 
             asked = inspected if decider.repair_needs_inspection else working
             wanted = choose(decider, model, beliefs, lives, REPAIR, step, asked)
             repaired = hidden.accessible(lives, step, REPAIR, access[step, REPAIR], wanted)
-            unmended = (wanted & ~repaired) | (unseen & ~asked)
+            unrepaired = (wanted & ~repaired) | (uninspected & ~asked)
             for method in range(corrective if wanted else 0):
-                lanes = _book(lives, ledger, costs, prices, REPAIR, method, step, repaired)
+                lanes = _charge_work(lives, ledger, costs, prices, REPAIR, method, step, repaired)
                 if lanes:
-                    _mend(world, model, lives, beliefs, step, method, lanes)
+                    _repair(world, model, lives, beliefs, step, method, lanes)
 
             restored = hidden.accessible(lives, step, t.FAIL, access[step, t.FAIL], down)
             if restored:
-                _mend(world, model, lives, beliefs, step, corrective, restored)
+                _repair(world, model, lives, beliefs, step, corrective, restored)
                 down &= ~restored
                 working |= restored
-            note_work(decider, lives, INSPECT, step, unseen, inspected | repaired | restored)
-            note_work(decider, lives, REPAIR, step, unmended, repaired | restored)
+            keep_owed(decider, lives, INSPECT, step, uninspected, inspected | repaired | restored)
+            keep_owed(decider, lives, REPAIR, step, unrepaired, repaired | restored)
 
             failed = hidden.move(world, lives, step, working)
             if len(ledger.trace):
                 _trace(lives, ledger.trace[step], corrective, restored, failed)
             expected = where(failed, 1.0, 0.0)
             if model.rates:
-                if hears_ahead:
+                if observes_ahead:
                     hidden.sense(world, lives, step + 1, 0, working & ~failed)
-                    weigh(model, beliefs, 0, lives.readings[0], working & ~failed)
-                hears = hears_ahead and step + 1 < len(prices)
+                    fill_likelihood(model, beliefs, 0, lives.readings[0], working & ~failed)
+                observes = observes_ahead and step + 1 < len(prices)
                 ledger.conflicts[0] += filtering.advance(
-                    model, beliefs, lives.load_read, working, failed, hears
+                    model, beliefs, lives.load_read, working, failed, observes
                 )
                 if model.foresees_failures:  # The same mean as the failures that happen, with less noise
                     expected = where(working, filtering.hazard(model, beliefs), 0.0)
             ledger.events[t.FAIL, step] += total(expected)
-            _bill(costs, prices, step, expected, down, failed)
+            _charge_failures(costs, prices, step, expected, down, failed)
             down |= failed
     restore_underflows(mode)
 
 
 @inlined
-def _listen(
-    world: World,
-    model: Filter,
-    lives: Lives,
+def _observe(
+    world: t.World,
+    model: FilterTables,
+    lives: LaneStates,
     beliefs: Beliefs,
-    ledger: Ledger,
+    ledger: t.LaneCosts,
     step: int,
     sensor: int,
     lanes: Mask,
 ) -> None:
     hidden.sense(world, lives, step, sensor, lanes)
     if model.rates and model.sensors[sensor]["kind"] != t.LOAD:
-        weigh(model, beliefs, sensor, lives.readings[sensor], lanes)
+        fill_likelihood(model, beliefs, sensor, lives.readings[sensor], lanes)
         ledger.conflicts[0] += filtering.observe(model, beliefs, sensor)
 
 
 @inlined
-def _mend(
-    world: World, model: Filter, lives: Lives, beliefs: Beliefs, step: int, method: int, lanes: Mask
+def _repair(
+    world: t.World,
+    model: FilterTables,
+    lives: LaneStates,
+    beliefs: Beliefs,
+    step: int,
+    method: int,
+    lanes: Mask,
 ) -> None:
     hidden.repair(world, lives, step, method, lanes)
     if model.rates:
@@ -127,9 +124,9 @@ def _mend(
 
 
 @inlined
-def _book(
-    lives: Lives,
-    ledger: Ledger,
+def _charge_work(
+    lives: LaneStates,
+    ledger: t.LaneCosts,
     costs: Floats,
     prices: Floats,
     decision: int,
@@ -147,8 +144,10 @@ def _book(
 
 
 @inlined
-def _bill(costs: Floats, prices: Floats, step: int, expected: Lanes, down: Mask, failed: Mask) -> None:
-    """`down` had failed before this step, and are still waiting for their repair."""
+def _charge_failures(
+    costs: Floats, prices: Floats, step: int, expected: Lanes, down: Mask, failed: Mask
+) -> None:
+    """Charge failures and downtime. The lanes in `down` failed earlier, and still await their repair."""
     failure, downtime = prices[step, t.FAIL, 0], prices[step, t.DOWNTIME, 0]
     store(costs, t.FAIL, load(costs, t.FAIL) + expected * failure)
     store(costs, t.DOWNTIME, load(costs, t.DOWNTIME) + expected * downtime)
@@ -159,7 +158,7 @@ def _bill(costs: Floats, prices: Floats, step: int, expected: Lanes, down: Mask,
 
 
 @inlined
-def _trace(lives: Lives, rows: Floats, corrective: int, restored: Mask, failed: Mask) -> None:
+def _trace(lives: LaneStates, rows: Floats, corrective: int, restored: Mask, failed: Mask) -> None:
     sensors = len(lives.readings)
     for sensor in range(sensors):
         store(rows, sensor, load(lives.readings, sensor))

@@ -15,12 +15,11 @@ from wearcast.compute.width import LANES
 
 Records: TypeAlias = NDArray[Any]
 
-
 EVERY_LANE = (1 << LANES) - 1
 
 GRADES, INDEX, BINNED_INDEX, GAUGE, LOAD = range(5)  # Kinds of sensor
 SCHEDULE, MONITOR, FINDING, BELIEF, BELIEF_BY_AGE = range(5)  # Kinds of trigger
-INSPECT, REPAIR, FAIL, DOWNTIME, PAID = range(5)  # The decisions, and the rows of `Ledger.costs`
+INSPECT, REPAIR, FAIL, DOWNTIME, PAID = range(5)  # The decisions, and the rows of `LaneCosts.costs`
 
 # What each of a step's random numbers is for. A sensor has three, from SENSOR_DRAWS + 3 × its number.
 # ACCESS_DRAW has three too: for INSPECT, REPAIR and FAIL.
@@ -32,13 +31,13 @@ def _record(whole: str, real: str = "") -> np.dtype[np.void]:
     return np.dtype([(name, np.int64) for name in whole.split()] + [(n, np.float64) for n in real.split()])
 
 
-# `length` weights in the pool, for consecutive states from `first`.
+# A band is `length` weights in the pool, for consecutive states from `first`.
 BAND = _record("weights_at first length")
 # A repair's rows are `stride` apart; 0 if they are all the same.
 REPAIR_RECORD = _record("table_at stride renews_rate")
-# `width` outcomes, levels or points. Grades: cumulative chances [outcome, damage]. An index: means
-# [damage, sensitivity] if it is persistent; else means [damage, level] and the levels' cumulative chances.
-# A gauge: sizes and chances of detection [damage, point].
+# A sensor has `width` outcomes, levels or points. Grades: cumulative chances [outcome, damage].
+# An index: means [damage, sensitivity] if it is persistent; else means [damage, level] and the levels'
+# cumulative chances. A gauge: sizes and chances of detection [damage, point].
 WORLD_SENSOR = _record("kind width chances_at means_at persistent", "sd")
 # Likelihoods have `rows` [working damage, level], with a maximum of 1. They come from a table
 # [1 + outcome, row] whose first entry is for no reading, or from a mixture of normal densities with means
@@ -65,10 +64,10 @@ class World(NamedTuple):
     loads_at: int  # [load class]: the chances, then the readings
     start_age: int
     start_failed: bool
-    first_is_heard: bool  # The first step's readings are already in the starting belief.
+    first_is_observed: bool  # The first step's readings are already in the starting belief.
 
 
-class Filter(NamedTuple):
+class FilterTables(NamedTuple):
     """The model that the decisions use. A belief has the rows [rate, working damage, sensitivity]."""
 
     pool: Floats
@@ -78,7 +77,7 @@ class Filter(NamedTuple):
     level_of: Ints  # [sensor, sensitivity], and a last row of zeros
     repairs: Records  # REPAIR_RECORD, over the working states
     rates: int  # 0 if no decision looks at the belief
-    states: int  # The working ones
+    states: int  # The number of working damage states
     sensitivities: int
     start_at: int  # [row], then the rates' probabilities
     rate_prior_at: int
@@ -86,7 +85,7 @@ class Filter(NamedTuple):
     drift_at: int
     hazards_at: int  # [load class, rate, padded damage]: P(fault in one step)
     in_place: bool  # Damage never heals, so a move needs no second side and half the cache.
-    foresees_failures: bool  # Its failure probability is the true one, given all that the decisions saw.
+    foresees_failures: bool  # The filter's risk is the true one, given all that the decisions saw.
 
 
 class Decider(NamedTuple):
@@ -96,22 +95,22 @@ class Decider(NamedTuple):
     triggers: Records  # TRIGGER: those for inspections, then those for repairs
     first_repair_trigger: int
     repair_needs_inspection: bool
-    # Empty unless there is a policy: those of `decisions.policy_table`. The pool has the vectors as doubles.
+    # Empty unless there is a policy: its cost vectors, which the pool holds as float64 too.
     vectors: NDArray[np.float32]  # [vector, row]
     starts: Ints  # [step, choice + 1]
 
 
-class Lives(NamedTuple):
-    """The state of LANES lives."""
+class LaneStates(NamedTuple):
+    """The true state of LANES lives, and what their strategy remembers."""
 
-    keys: NDArray[np.uint64]  # [lane]: of their random numbers
+    keys: NDArray[np.uint64]  # [lane]: the key of each life's random numbers
     rate: Ints
     damage: Ints
     sensitivity: Ints
-    load: Ints  # This step's class
-    load_read: Ints  # The same, or 0 if it was not read
+    load: Ints  # This step's load class
+    load_read: Ints  # This step's load class, or 0 if the load was not read
     renewals: Ints  # Repairs so far
-    repaired_in: Floats  # The step of the last one
+    repaired_in: Floats  # The step of the last repair
     stays: Floats  # [from or to, lane]: the chances at which the damage does not move, as far as known
     chances: Floats  # Scratch
     positions: Ints  # Scratch
@@ -126,18 +125,18 @@ class Beliefs(NamedTuple):
     joint: Floats  # [two sides × row, lane]. A pass that can't work in place writes the other side.
     side: Ints  # [1]: the first row of the present side
     mass: Floats  # [lane]
-    by_rate: Floats  # [rate, lane]: the mass's parts
+    by_rate: Floats  # [rate, lane]: the mass in each rate class
     earlier: Floats  # [rate, lane]: P(rate) before the last pass, which is all that a restart needs
     failing: Floats  # [rate, lane]: P(rate, fault) in the last move
     failed_rates: Floats  # [rate, lane]: what is known of a failed part's rate
     likelihood: Floats  # [row of a sensor, lane]
     lines: Floats  # Scratch [two sides × lane, two × padded damage]
-    singles: NDArray[np.float32]  # Scratch [row, lane], for a policy
+    float32: NDArray[np.float32]  # Scratch [row, lane], for a policy
     scratch: Floats
 
 
-class Ledger(NamedTuple):
-    """What the lives cost and did."""
+class LaneCosts(NamedTuple):
+    """The kernel's output: what each life cost, and how often each kind of work was done."""
 
     costs: Floats  # [block, INSPECT … PAID, lane]. PAID is for the failures and downtime that did happen.
     events: Floats  # [INSPECT … FAIL, step]

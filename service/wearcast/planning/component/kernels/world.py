@@ -21,23 +21,17 @@ from wearcast.compute.lanes import (
     where,
 )
 from wearcast.compute.width import LANES
+from wearcast.planning.component.kernels import random_numbers as rng
 from wearcast.planning.component.kernels import tables as t
-from wearcast.planning.component.kernels.chance import (
-    TAIL,
-    central_score,
-    life_key,
-    normal_score,
-    pick,
-    uniform,
-)
-from wearcast.planning.component.kernels.tables import DRAWS_PER_STEP, Lives, World
+from wearcast.planning.component.kernels.random_numbers import TAIL, pick, uniform
+from wearcast.planning.component.kernels.tables import DRAWS_PER_STEP, LaneStates, World
 
 
 @kernel
-def begin(world: World, lives: Lives, seed: int, first_life: int) -> None:
+def begin(world: World, lives: LaneStates, seed: int, first_life: int) -> None:
     states, sensitivities = world.moves.shape[2], world.sensitivities
     for lane in range(LANES):
-        lives.keys[lane] = life_key(seed, first_life + lane)
+        lives.keys[lane] = rng.life_key(seed, first_life + lane)
         state = pick(world.pool, world.start_at, uniform(lives.keys[lane], t.START_DRAW))
         lives.rate[lane] = state // sensitivities // states
         lives.damage[lane] = state // sensitivities % states
@@ -55,22 +49,22 @@ def _draw(keys: NDArray[np.uint64], chances: Floats, counter: int) -> None:
 
 
 @inlined
-def _chances(lives: Lives, step: int, purpose: int) -> Lanes:
-    """They are left in `lives.chances` too."""
+def _chances(lives: LaneStates, step: int, purpose: int) -> Lanes:
+    """A uniform random number for each lane. The numbers are left in `lives.chances` too."""
     _draw(lives.keys, lives.chances, step * DRAWS_PER_STEP + purpose)
     return load(lives.chances, 0)
 
 
 @inlined
-def accessible(lives: Lives, step: int, work: int, probability: float, wanted: Mask) -> Mask:
-    """Those of the lanes in which the weather allows the work."""
+def accessible(lives: LaneStates, step: int, work: int, probability: float, wanted: Mask) -> Mask:
+    """The `wanted` lanes in which the weather allows the work."""
     if probability >= 1 or not wanted:
         return wanted
     return wanted & ~at_least(_chances(lives, step, t.ACCESS_DRAW + work), probability)
 
 
 @inlined
-def draw_loads(world: World, lives: Lives, step: int) -> None:
+def draw_loads(world: World, lives: LaneStates, step: int) -> None:
     if len(world.moves) > 1:
         _chances(lives, step, t.LOAD_DRAW)
         for lane in range(LANES):
@@ -79,7 +73,7 @@ def draw_loads(world: World, lives: Lives, step: int) -> None:
 
 
 @kernel
-def sense(world: World, lives: Lives, step: int, number: int, lanes: Mask) -> None:
+def sense(world: World, lives: LaneStates, step: int, number: int, lanes: Mask) -> None:
     """Put a sensor's readings in these lanes into `lives.readings`."""
     sensor, pool, purpose = world.sensors[number], world.pool, t.SENSOR_DRAWS + 3 * number
     kind, width, chances_at = sensor["kind"], sensor["width"], sensor["chances_at"]
@@ -112,20 +106,20 @@ def sense(world: World, lives: Lives, step: int, number: int, lanes: Mask) -> No
 
 
 @inlined
-def _scores(lives: Lives, step: int, purpose: int) -> Lanes:
-    """Standard normal numbers."""
+def _scores(lives: LaneStates, step: int, purpose: int) -> Lanes:
+    """A standard normal number for each lane."""
     chances = _chances(lives, step, purpose)
-    scores = central_score(chances)
+    scores = rng.central_score(chances)
     tails = at_least(spread(TAIL), chances) | at_least(chances, 1 - TAIL)
     while tails:
         lane = first_lane(tails)
         tails &= tails - 1
-        scores = where(1 << lane, normal_score(lives.chances[lane]), scores)
+        scores = where(1 << lane, rng.normal_score(lives.chances[lane]), scores)
     return scores
 
 
 @kernel
-def repair(world: World, lives: Lives, step: int, number: int, lanes: Mask) -> None:
+def repair(world: World, lives: LaneStates, step: int, number: int, lanes: Mask) -> None:
     method, pool = world.repairs[number], world.pool
     while lanes:
         lane = first_lane(lanes)
@@ -144,7 +138,7 @@ def repair(world: World, lives: Lives, step: int, number: int, lanes: Mask) -> N
 
 
 @inlined
-def move(world: World, lives: Lives, step: int, working: Mask) -> Mask:
+def move(world: World, lives: LaneStates, step: int, working: Mask) -> Mask:
     """Let the damage move, and return the lanes that fail. For a failed part time stands still."""
     classes, rates, states = world.moves.shape
     if world.drift_at >= 0:

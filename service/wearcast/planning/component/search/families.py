@@ -12,9 +12,9 @@ from wearcast.errors import InvalidInput
 from wearcast.models.component.model import ComponentModel, Price
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.search import ranges
-from wearcast.planning.component.search.grid import Axis, Grid
 from wearcast.planning.component.trial import Trial
 from wearcast.planning.custom_families import compile_each_value, own_grid, own_name
+from wearcast.planning.grid import Axis, ParameterGrid
 
 MAX_CANDIDATES = 5000  # That one family starts with
 SIMPLE = ("0", "1", "2", "3", "4")
@@ -57,7 +57,7 @@ NAMED = {
 class Family:
     name: str
     description: str
-    grids: list[Grid]  # One for each choice of methods, monitor and horizon
+    grids: list[ParameterGrid]  # One for each choice of methods, monitor and horizon
     sample: Trial  # Any of its strategies, in its scenario
     refines: bool  # The grids hold more than their starting points.
 
@@ -122,9 +122,9 @@ def _monitored(trial: Trial, use_monitoring: bool) -> Trial:
     return trial.within(replace(trial.scenario, use_monitoring=use_monitoring))
 
 
-def _grids(model: ComponentModel, bases: _Bases) -> Iterator[Grid]:
+def _grids(model: ComponentModel, bases: _Bases) -> Iterator[ParameterGrid]:
     if bases.repair == "never":
-        yield Grid.of({"inspect": {"rule": "never"}, "repair": {"rule": "never"}})
+        yield ParameterGrid.of({"inspect": {"rule": "never"}, "repair": {"rule": "never"}})
         return
     inspections = [""] if bases.inspect == "never" else list(model.inspections)
     horizons = ranges.horizons(model) if "failure probability" in bases else [1]
@@ -139,7 +139,7 @@ def _grids(model: ComponentModel, bases: _Bases) -> Iterator[Grid]:
         method = {"method": Axis.whole([repair])} if len(model.repairs) > 1 else {}
         repair_rules = _rules(model, bases.repair, model.repairs[repair].price, inspection, horizon)
         for inspect_rule, repair_rule in product(inspect_rules, repair_rules):
-            yield Grid.of({"inspect": inspect_rule, "repair": repair_rule | method})
+            yield ParameterGrid.of({"inspect": inspect_rule, "repair": repair_rule | method})
 
 
 def _rules(model: ComponentModel, basis: _Basis, price: Price, inspection: str, horizon: int) -> list[Json]:

@@ -12,9 +12,9 @@ from wearcast.compute.runners import Runner
 from wearcast.planning import racing as laps
 from wearcast.planning.component.exact import evaluate_exactly
 from wearcast.planning.component.search.families import Family
-from wearcast.planning.component.search.grid import Grid, Point
 from wearcast.planning.component.simulation.tally import Batch, batches, simulate
 from wearcast.planning.component.trial import Trial
+from wearcast.planning.grid import ParameterGrid, Point
 from wearcast.planning.results import Candidate
 from wearcast.planning.statistics import Moments
 
@@ -62,7 +62,7 @@ class Race:
         self._family, self._seed, self._runner = family, seed, runner
         self._lap_ends = lap_ends(lifetimes)
         self._effort, self._usual_effort = 0, usual_effort(family, lifetimes)
-        self._entrants: dict[tuple[Grid, Point], Entrant] = {}
+        self._entrants: dict[tuple[ParameterGrid, Point], Entrant] = {}
 
     def candidates(self) -> list[Candidate]:
         grids = self._family.grids
@@ -91,7 +91,7 @@ class Race:
                 halvings += 1
         return self._rank(leaders, heat + 1)[0]
 
-    def _enter(self, grid: Grid, point: Point) -> Entrant:
+    def _enter(self, grid: ParameterGrid, point: Point) -> Entrant:
         if (grid, point) not in self._entrants:
             trial = replace(self._family.sample, strategy_text=json.dumps(grid.strategy(point)))
             self._entrants[grid, point] = Entrant(grid, point, trial.within(trial.scenario.as_modelled()))

@@ -10,7 +10,7 @@ from wearcast.arrays import Floats
 from wearcast.documents import Json
 from wearcast.models.component.model import ComponentModel, Price
 from wearcast.models.sensors import DamageIndex, Gauge, Grades
-from wearcast.planning.component.search.grid import Axis
+from wearcast.planning.grid import Axis
 
 _PROBABILITIES = [
     *(float(f"{digits}e{power}") for power in range(-12, 0) for digits in (1, 1.5, 2, 3, 5, 7)),

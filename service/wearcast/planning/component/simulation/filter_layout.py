@@ -18,7 +18,7 @@ from wearcast.planning.component.simulation.world_layout import (
     sensors_of,
 )
 
-NO_FILTER = t.Filter(
+NO_FILTER = t.FilterTables(
     np.zeros(0),
     np.zeros((0, 0), t.BAND),
     np.zeros((0, 0, 0), t.BAND),
@@ -40,7 +40,7 @@ def filter_growths(scenario: Scenario) -> list[Deterioration]:
 
 
 @lru_cache(maxsize=4)
-def lay_out_filter(scenario: Scenario) -> t.Filter:
+def lay_out_filter(scenario: Scenario) -> t.FilterTables:
     model, pool, growths = scenario.model, Pool(), filter_growths(scenario)
     rates, states, sensitivities = model.shape
     sensors = sensors_of(scenario, model)
@@ -51,7 +51,7 @@ def lay_out_filter(scenario: Scenario) -> t.Filter:
     working = start[:, :-1]
     if scenario.failed:  # Any belief with the right rates will do until the corrective repair.
         working = working + start[:, -1:] / (states - 1)
-    return t.Filter(
+    return t.FilterTables(
         arrivals=_arrivals(model.deterioration, pool),
         diagonals=np.stack(diagonals) if diagonals else NO_FILTER.diagonals,
         sensors=records(t.FILTER_SENSOR, (_sensor(sensor, pool) for sensor in sensors)),

@@ -19,7 +19,7 @@ class Pool:
         self._size = 0
 
     def add(self, values: ArrayLike) -> int:
-        """Returns their position, which is on a cache line."""
+        """Append the values, and return their position, which begins a cache line."""
         flat = np.asarray(values, dtype=np.float64).ravel()
         position, gap = self._size, -len(flat) % (_CACHE_LINE // 8)
         self._parts += [flat, np.zeros(gap)]
@@ -27,7 +27,7 @@ class Pool:
         return position
 
     def add_bands(self, rows: Floats, present: np.typing.NDArray[np.bool_]) -> Records:
-        """Of each row, the stretch from the first entry that is present to the last.
+        """Append each row from its first `present` entry to its last, and return the rows' BAND records.
 
         `rows` may have one more axis than `present`, if an entry is more than one number.
         """
@@ -50,12 +50,12 @@ class Pool:
 
 
 def records(kind: np.dtype[np.void], rows: Iterable[Mapping[str, float]]) -> Records:
-    """A field that a row leaves out is 0."""
+    """A structured array of the rows. A field that a row leaves out is 0."""
     return np.array([tuple(row.get(name, 0) for name in kind.names or ()) for row in rows], kind)
 
 
 def padded(values: Floats, filler: float = 0.0) -> Floats:
-    """With the last axis filled up to whole vectors."""
+    """The values, with their last axis filled up to a multiple of LANES."""
     result = np.full((*values.shape[:-1], whole_vectors(values.shape[-1])), filler)
     result[..., : values.shape[-1]] = values
     return result
@@ -66,7 +66,7 @@ def whole_vectors(length: int) -> int:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """A vector that straddles two cache lines takes twice as long to load."""
+    """Zeros that begin a cache line, since a vector that straddles two takes twice as long to load."""
     size = math.prod(shape)
     spare = np.zeros(size + _CACHE_LINE // 8)
     start = -spare.ctypes.data % _CACHE_LINE // 8

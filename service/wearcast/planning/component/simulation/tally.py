@@ -94,11 +94,11 @@ def batches(trial: Trial, seed: int, lives: range) -> Iterator[Batch]:
 
 
 def simulate(batch: Batch) -> Tally:
-    from wearcast.planning.component.simulation.simulator import (
-        simulator_for,  # Checking a request needs no Numba.
+    from wearcast.planning.component.simulation.compiled import (
+        compile_trial,  # Checking a request needs no Numba.
     )
 
-    ledger = simulator_for(batch.trial).run(batch.seed, batch.first_life, batch.lives)
+    ledger = compile_trial(batch.trial).run(batch.seed, batch.first_life, batch.lives)
     costs = ledger.costs.swapaxes(0, 1).reshape(t.PAID + 1, -1)[:, : batch.lives]
     return Tally(
         total=Moments.of(costs[: t.PAID].sum(axis=0), batch.first_life),

@@ -44,7 +44,7 @@ def lay_out_world(scenario: Scenario) -> t.World:
         loads_at=loads_at,
         start_age=scenario.age,
         start_failed=scenario.failed,
-        first_is_heard=scenario.asset_belief is not None,
+        first_is_observed=scenario.asset_belief is not None,
         pool=pool.array(),
     )
 

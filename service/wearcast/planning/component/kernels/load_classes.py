@@ -8,7 +8,7 @@ from wearcast.arrays import Floats, Ints
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import load, load_from, spread, store, total, transpose_four
 from wearcast.compute.width import LANES
-from wearcast.planning.component.kernels.tables import Beliefs, Filter
+from wearcast.planning.component.kernels.tables import Beliefs, FilterTables
 
 
 @inlined
@@ -17,7 +17,7 @@ def _four(start: int, stride: int) -> tuple[int, int, int, int]:
 
 
 @inlined
-def _to_lines(model: Filter, beliefs: Beliefs, first_row: int) -> None:
+def _to_lines(model: FilterTables, beliefs: Beliefs, first_row: int) -> None:
     width, stride = beliefs.lines.shape[1], model.sensitivities * LANES
     for lane in range(0, LANES, 4):
         for state in range(0, model.states, 4):
@@ -26,8 +26,8 @@ def _to_lines(model: Filter, beliefs: Beliefs, first_row: int) -> None:
 
 
 @inlined
-def _from_lines(model: Filter, beliefs: Beliefs, first_row: int) -> None:
-    """It may write up to three states too many, into the next rate class or the side's spare rows."""
+def _from_lines(model: FilterTables, beliefs: Beliefs, first_row: int) -> None:
+    """Copy the lines back. Up to three extra states land in the next rate class or in spare rows."""
     width, stride = beliefs.lines.shape[1], model.sensitivities * LANES
     for lane in range(0, LANES, 4):
         for state in range(0, model.states, 4):
@@ -44,7 +44,7 @@ def _dot(lines: Floats, lane: int, weights: Floats, start: int) -> float:
 
 
 @kernel
-def expect_by_load(model: Filter, beliefs: Beliefs, loads: Ints, weights: Floats, start: int) -> None:
+def expect_by_load(model: FilterTables, beliefs: Beliefs, loads: Ints, weights: Floats, start: int) -> None:
     """Put the mean of weights [load class, rate, padded damage] into the scratch."""
     padded = beliefs.lines.shape[1] // 2
     store(beliefs.scratch, 0, spread(0.0))
@@ -53,13 +53,13 @@ def expect_by_load(model: Filter, beliefs: Beliefs, loads: Ints, weights: Floats
             first_row = beliefs.side[0] + rate * model.states * model.sensitivities + sensitivity
             _to_lines(model, beliefs, first_row)
             for lane in range(LANES):
-                own = start + (loads[lane] * model.rates + rate) * padded
-                beliefs.scratch[lane] += _dot(beliefs.lines, lane, weights, own)
+                weights_at = start + (loads[lane] * model.rates + rate) * padded
+                beliefs.scratch[lane] += _dot(beliefs.lines, lane, weights, weights_at)
     store(beliefs.scratch, 0, load(beliefs.scratch, 0) / load(beliefs.mass, 0))
 
 
 @kernel
-def grow_by_load(model: Filter, beliefs: Beliefs, loads: Ints, old: int, new: int) -> None:
+def grow_by_load(model: FilterTables, beliefs: Beliefs, loads: Ints, old: int, new: int) -> None:
     lines, tiles = beliefs.lines, model.diagonals.shape[2]
     for rate in range(model.rates):
         store(beliefs.failing, rate, spread(0.0))

@@ -1,4 +1,4 @@
-"""Running the kernel on a stretch of lives. Importing this module imports Numba."""
+"""A trial as the kernel's tables, and the call of the kernel. Importing this module imports Numba."""
 
 from functools import lru_cache
 from threading import Lock
@@ -9,7 +9,7 @@ import numpy as np
 from wearcast.arrays import Floats, Ints
 from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels import tables as t
-from wearcast.planning.component.kernels.life import live
+from wearcast.planning.component.kernels.life import simulate
 from wearcast.planning.component.scenario import Terms
 from wearcast.planning.component.simulation.decider_layout import lay_out_decider
 from wearcast.planning.component.simulation.filter_layout import NO_FILTER, lay_out_filter
@@ -17,28 +17,28 @@ from wearcast.planning.component.simulation.pool import aligned_zeros, whole_vec
 from wearcast.planning.component.simulation.world_layout import lay_out_world
 from wearcast.planning.component.trial import Trial
 
-CORRECTIVE = ""  # In a trace, the repair after a failure. No method can have this name.
 _laying_out = Lock()  # So that threads which start together don't each build the same tables
 
 
-class Simulator(NamedTuple):
+class CompiledTrial(NamedTuple):
     world: t.World
-    model: t.Filter
+    model: t.FilterTables
     decider: t.Decider
-    prices: Floats
-    access: Floats
+    prices: Floats  # [step, INSPECT … DOWNTIME, method]
+    access: Floats  # [step, INSPECT … FAIL]
 
-    def run(self, seed: int, first_life: int, count: int, *, trace: bool = False) -> t.Ledger:
+    def run(self, seed: int, first_life: int, count: int, *, trace: bool = False) -> t.LaneCosts:
+        """Simulate `count` lives, numbered from `first_life`. With `trace`, record each step as well."""
         steps, _, methods = self.prices.shape
         sensors = len(self.world.sensors)
-        ledger = t.Ledger(
+        ledger = t.LaneCosts(
             costs=aligned_zeros(whole_vectors(count) // LANES, t.PAID + 1, LANES),
             events=np.zeros((3, steps)),
             uses=np.zeros((2, methods), np.int64),
             conflicts=np.zeros(1, np.int64),
             trace=np.zeros((steps if trace else 0, sensors + 3, LANES)),
         )
-        lives = t.Lives(
+        lives = t.LaneStates(
             keys=np.zeros(LANES, np.uint64),
             rate=_whole_numbers(),
             damage=_whole_numbers(),
@@ -54,52 +54,23 @@ class Simulator(NamedTuple):
             chosen=np.zeros((2, methods), np.int64),
             owed=np.zeros(len(self.decider.triggers), np.int64),
         )
-        live(*self, lives, _beliefs(self.model), ledger, seed, first_life, count)
+        simulate(*self, lives, _beliefs(self.model), ledger, seed, first_life, count)
         return ledger
 
 
-class TracedStep(NamedTuple):
-    step: int
-    readings: dict[str, float]  # By monitor: an outcome's index, or a mean
-    inspection: str | None
-    finding: float | None  # An outcome's index, or a size; None if nothing was found
-    repair: str | None
-    fails: bool  # As the damage moves, at the step's end
-
-
-def simulator_for(trial: Trial) -> Simulator:
+def compile_trial(trial: Trial) -> CompiledTrial:
     with _laying_out:
-        return _simulator(trial)
-
-
-def trace_life(trial: Trial, seed: int, life: int) -> list[TracedStep]:
-    """All that was seen and done in one of a study's lives."""
-    scenario, model = trial.scenario, trial.scenario.model
-    inspections, repairs = [*model.inspections, None], [*model.repairs, CORRECTIVE, None]
-    rows = simulator_for(trial).run(seed, life, 1, trace=True).trace[:, :, 0].tolist()
-    traced = []
-    for step, (*readings, inspection, repair, fails) in zip(scenario.steps, rows, strict=True):
-        heard = {
-            name: value
-            for name, value in zip(scenario.monitors, readings, strict=False)
-            if not np.isnan(value)
-        }
-        found = readings[len(scenario.monitors) + int(inspection)] if inspection >= 0 else np.nan
-        finding = None if np.isnan(found) else found
-        traced.append(
-            TracedStep(step, heard, inspections[int(inspection)], finding, repairs[int(repair)], bool(fails))
-        )
-    return traced
+        return _compiled(trial)
 
 
 @lru_cache(maxsize=8)
-def _simulator(trial: Trial) -> Simulator:
+def _compiled(trial: Trial) -> CompiledTrial:
     scenario = trial.scenario
     model = lay_out_filter(scenario) if trial.needs_belief else NO_FILTER
     if trial.sees_more_than_the_filter:
         model = model._replace(foresees_failures=False)
     decider, terms = lay_out_decider(scenario, trial.strategy), scenario.terms
-    return Simulator(lay_out_world(scenario), model, decider, _prices(terms), terms.access.T.copy())
+    return CompiledTrial(lay_out_world(scenario), model, decider, _prices(terms), terms.access.T.copy())
 
 
 def _whole_numbers() -> Ints:
@@ -114,7 +85,7 @@ def _prices(terms: Terms) -> Floats:
     return prices
 
 
-def _beliefs(model: t.Filter) -> t.Beliefs:
+def _beliefs(model: t.FilterTables) -> t.Beliefs:
     sensors, pairs = model.sensors, model.rates * model.states
     densities = sensors["points"] * (sensors["rows"] + LANES)
     return t.Beliefs(
@@ -127,6 +98,6 @@ def _beliefs(model: t.Filter) -> t.Beliefs:
         failed_rates=aligned_zeros(model.rates, LANES),
         likelihood=aligned_zeros(int(sensors["rows"].max(initial=0)) + 3, LANES),
         lines=aligned_zeros(2 * LANES if len(model.diagonals) else 0, 2 * whole_vectors(model.states)),
-        singles=aligned_zeros(pairs * model.sensitivities, LANES // 2).view(np.float32),
+        float32=aligned_zeros(pairs * model.sensitivities, LANES // 2).view(np.float32),
         scratch=aligned_zeros(max(pairs, int(densities.max(initial=LANES)))),
     )

@@ -26,7 +26,7 @@ class Axis:
 
     @classmethod
     def sampled(cls, values: Sequence[Any], count: int, first: int = 0, *, open_ends: bool = False) -> "Axis":
-        """Start from `count` evenly spaced positions, from `first` to the last."""
+        """An axis whose search starts at `count` evenly spaced positions, from `first` to the last."""
         span = len(values) - 1 - first
         return cls(values, sorted({first + round(span * n / (count - 1)) for n in range(count)}), open_ends)
 
@@ -37,14 +37,14 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class ParameterGrid:
     """A strategy with an axis in place of each parameter."""
 
     template: Json
     axes: dict[Path, Axis]
 
     @classmethod
-    def of(cls, template: Json) -> "Grid":
+    def of(cls, template: Json) -> "ParameterGrid":
         return cls(template, {path: leaf for path, leaf in leaves(template) if isinstance(leaf, Axis)})
 
     @property
@@ -87,7 +87,7 @@ class Grid:
 
 
 def leaves(part: object, path: Path = ()) -> Iterator[tuple[Path, object]]:
-    """Of a strategy. The only list that belongs to its structure is that of an `any` rule."""
+    """Each value in a strategy, with its path. A list counts as one value, except an `any` rule's `of`."""
     if isinstance(part, dict):
         for key, value in part.items():
             yield from leaves(value, (*path, key))
