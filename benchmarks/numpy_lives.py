@@ -10,13 +10,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from wearcast.decisions.policy import Policy
-from wearcast.decisions.triggers import FindingLimit, MonitorLimit, Schedule
+from wearcast.decisions.rules.failure_probability import RiskLimit
+from wearcast.decisions.rules.inspection import FindingLimit
+from wearcast.decisions.rules.monitor import MonitorLimit
+from wearcast.decisions.rules.schedule import Schedule
 from wearcast.histories.calendar import Calendar
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component.forecast import failure_weights
-from wearcast.models.sensors import Gauge, Grades, LoadMeter
 from wearcast.planning.component.kernels import tables as draws
-from wearcast.planning.component.simulation.loads import typical_readings
+from wearcast.planning.component.simulation.loads import typical_readings, under_typical_readings
+from wearcast.sensors.categorical import CategoricalSensor
+from wearcast.sensors.load import LoadMeter
+from wearcast.sensors.measurement import SizeMeasurement
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
@@ -43,14 +48,14 @@ class NumpyLives:
         self.model, self.world = trial.scenario.model, trial.scenario.world
         self.triggers = {"inspect": (), "repair": ()} if trial.policies else self.rules.triggers
         self.filters = trial.needs_belief
-        self.loads = typical_readings(self.world.load_meter[1]) if self.world.load_meter else None
+        self.loads = typical_readings(self.world) if self.world.input_monitors else None
         self.true_growths = self.by_load(self.world, self.loads is not None)
-        self.growths = self.by_load(self.model, self.model.load_meter and self.scenario.use_monitoring)
+        self.growths = self.by_load(self.model, self.model.input_monitors and self.scenario.use_monitoring)
         self.moves = np.array([growth.transitions for growth in self.true_growths]).cumsum(axis=3)[..., :-1]
         self.tables = {}
 
     def by_load(self, model, is_read):
-        read = map(model.load_meter[1].deterioration_given, self.loads.values) if is_read else ()
+        read = under_typical_readings(model, self.world) if is_read else ()
         return [model.deterioration, *read]
 
     def run(self, seed, first_life, count):
@@ -143,26 +148,26 @@ class NumpyLives:
 
     def sense(self, purpose, sensor, lives):
         damage, chances = self.damage[lives], self.uniform(purpose, lives)
-        if isinstance(sensor, Grades):
+        if isinstance(sensor, CategoricalSensor):
             return (chances[:, None] >= sensor.table.cumsum(axis=1)[damage, :-1]).sum(axis=1)
         if isinstance(sensor, LoadMeter):
             self.load_read[lives] = self.load[lives]
             return self.loads.values[self.load[lives] - 1]
-        if isinstance(sensor, Gauge):
+        if isinstance(sensor, SizeMeasurement):
             point = (self.uniform(purpose + 1, lives) * sensor.points.shape[1]).astype(int)
             found = self.uniform(purpose + 2, lives) < sensor.detection[damage, point]
             return np.where(found, sensor.points[damage, point] + sensor.noise_sd * ndtri(chances), np.nan)
-        if sensor.level_of is None:
-            level = pick(sensor.level_prior, self.uniform(purpose + 1, lives))
+        if sensor.levels.level_of is None:
+            level = pick(sensor.levels.prior, self.uniform(purpose + 1, lives))
         else:
-            level = sensor.level_of[self.sensitivity[lives]]
+            level = sensor.levels.level_of[self.sensitivity[lives]]
         return sensor.means[damage, level] + sensor.sd(sensor.samples_per_step) * ndtri(chances)
 
     def likelihood(self, sensor, readings):
         """[damage, sensitivity or 1, life], with a maximum of 1 over the working states."""
-        if isinstance(sensor, Grades):
+        if isinstance(sensor, CategoricalSensor):
             return self.table(sensor, range(len(sensor.outcomes)))[..., readings.astype(int)]
-        if isinstance(sensor, Gauge):
+        if isinstance(sensor, SizeMeasurement):
             scores = (readings - sensor.points[..., None]) / sensor.noise_sd
             found = (sensor.detection[..., None] * np.exp(-(scores**2) / 2)).mean(axis=1, keepdims=True)
             likelihood = np.where(np.isnan(readings), 1 - sensor.detection.mean(axis=1)[:, None, None], found)
@@ -174,9 +179,11 @@ class NumpyLives:
         else:
             logs = -(((readings - sensor.means[..., None]) / sensor.sd(sensor.samples_per_step)) ** 2) / 2
             by_level = np.exp(np.minimum(logs - logs[:-1].max(axis=(0, 1)), 0))
-            persistent = sensor.level_of is not None
+            persistent = sensor.levels.level_of is not None
             likelihood = (
-                by_level[:, sensor.level_of] if persistent else (sensor.level_prior @ by_level)[:, None]
+                by_level[:, sensor.levels.level_of]
+                if persistent
+                else (sensor.levels.prior @ by_level)[:, None]
             )
         return likelihood / likelihood[:-1].max(axis=(0, 1))
 
@@ -247,7 +254,7 @@ class NumpyLives:
             )
         belief = self.belief[:, :, 0] if self.belief.shape[2] == 1 else self.belief.sum(axis=2)
         belief = belief.reshape(-1, belief.shape[2])
-        if trigger.horizon is None or len(self.growths) == 1:
+        if not isinstance(trigger, RiskLimit) or len(self.growths) == 1:
             values = trigger.weights.ravel() @ belief
         else:
             if trigger not in self.tables:

@@ -5,7 +5,8 @@ import numpy as np
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_time, parse_time
 from wearcast.models.catalogue import load_model
-from wearcast.models.sensors import DamageIndex, Grades
+from wearcast.sensors.categorical import CategoricalSensor
+from wearcast.sensors.damage_index import DamageIndex
 
 COMMISSIONED = "2000-01-01T00:00:00Z"
 
@@ -57,12 +58,14 @@ class _Asset:
         return {"id": name, "commissioned_at": COMMISSIONED, "until": until, "events": self.events}
 
     def report(self, step, channel, monitor, samples):
-        if isinstance(monitor, Grades):
+        if isinstance(monitor, CategoricalSensor):
             outcome = monitor.outcomes[self.draw(monitor.table[self.damage])]
             self.note("sample", step, 0.1, channel=channel, value=outcome)
         elif isinstance(monitor, DamageIndex):
-            persistent = monitor.level_of is not None
-            level = monitor.level_of[self.sensitivity] if persistent else self.draw(monitor.level_prior)
+            persistent = monitor.levels.level_of is not None
+            level = (
+                monitor.levels.level_of[self.sensitivity] if persistent else self.draw(monitor.levels.prior)
+            )
             count = samples or monitor.samples_per_step
             mean = self.rng.normal(monitor.means[self.damage, level], monitor.step_sd)
             for number, value in enumerate(self.rng.normal(mean, monitor.noise_sd, count).round(5).tolist()):
@@ -71,7 +74,7 @@ class _Asset:
     def inspect(self, step, repair_at):
         method, inspection = next(iter(self.model.inspections.items()))
         sensor = inspection.sensor
-        if isinstance(sensor, Grades):
+        if isinstance(sensor, CategoricalSensor):
             outcome = self.draw(sensor.table[self.damage])
             self.note("inspection", step, 0.6, method=method, outcome=sensor.outcomes[outcome])
             if repair_at and outcome >= sensor.outcomes.index(repair_at):

@@ -11,9 +11,9 @@ import pytest
 from tests.services import program
 from wearcast import builtin_document
 from wearcast.cli import setting_names
-from wearcast.decisions.advice import percent
-from wearcast.decisions.rules import compile_rules
+from wearcast.decisions.rule_strategy import compile_rules
 from wearcast.models.catalogue import load_model
+from wearcast.phrases import percent
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -19,7 +19,7 @@ from wearcast.learning.data.fleet import ADVANCE, CORRECTIVE, FAIL, FIRST_REPAIR
 from wearcast.learning.em.expectation import Examination
 from wearcast.learning.starts.from_structure import draft_from_structure
 from wearcast.models.catalogue import builtin_document, load_model
-from wearcast.models.component import document as component_document
+from wearcast.sensors import kinds
 
 THRESHOLDS = {
     "type": "size_thresholds",
@@ -181,8 +181,8 @@ def test_no_type_of_monitor_or_inspection_is_left_out():
     documents = [changed(random_document(1), changes) for changes in VARIANTS.values()]
     documents.append(builtin_document("main-bearing"))
     for section, union in (
-        ("monitors", component_document.MonitorDocument),
-        ("inspections", component_document.InspectionMethod),
+        ("monitors", kinds.MonitorDocument),
+        ("inspections", kinds.InspectionMethod),
     ):
         types = {get_args(one.model_fields["type"].annotation)[0] for one in get_args(get_args(union)[0])}
         assert types == {part["type"] for document in documents for part in document[section].values()}

@@ -21,6 +21,7 @@ from wearcast.compute import lanes
 from wearcast.compute.jit import entry_point
 from wearcast.compute.width import LANES
 from wearcast.models.catalogue import load_model
+from wearcast.models.component.deterioration import Input
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels.random_numbers import normal_score
 from wearcast.planning.component.simulation.compiled import compile_trial
@@ -95,10 +96,10 @@ def test_each_life_costs_the_same_as_in_plain_numpy(name):
 )
 def test_a_studys_load_readings_average_to_the_prior_load(load):
     model = load_model(small_bearing(**{"deterioration.load": load | {"mean": 5.35}}))
-    meter = model.load_meter[1]
+    meter = model.input_monitors["load"]
     mean = sum(
-        p * meter.deterioration_given(reading).transitions
-        for reading, p in zip(*typical_readings(meter), strict=True)
+        p * model.deterioration.given({"load": Input(reading, meter.noise_sd)}).transitions
+        for reading, p in zip(*typical_readings(model), strict=True)
     )
     assert mean == pytest.approx(model.deterioration.transitions, abs=1e-3)
 

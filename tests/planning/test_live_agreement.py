@@ -26,8 +26,8 @@ from wearcast.histories.instants import SECOND
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.models.catalogue import builtin_document, load_model
-from wearcast.models.sensors import Grades
 from wearcast.reproduce.strategies import every, finding, risk
+from wearcast.sensors.categorical import CategoricalSensor
 from wearcast.twin.component import ComponentTracker
 
 
@@ -46,7 +46,7 @@ class LiveAsset:
 
     def post(self, kind, source, sensor=None, value=None):
         time = self.calendar.start_of(self.opening.step) + (1 + len(self.events)) * SECOND
-        if isinstance(sensor, Grades):
+        if isinstance(sensor, CategoricalSensor):
             self.events.append(Event(time, kind, source, outcome=sensor.outcomes[int(value)]))
         else:
             self.events.append(Event(time, kind, source, value, "none" if sensor and value is None else None))

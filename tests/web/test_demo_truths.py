@@ -10,6 +10,7 @@ from wearcast.decisions.advice import Advice
 from wearcast.demo.lives import SAMPLES_PER_STEP
 from wearcast.demo.truths import TrueComponent
 from wearcast.models.catalogue import builtin_document, load_model
+from wearcast.models.component.deterioration import Input
 
 DRAWS, UNLIKELY = 2000, 1e-4
 TIMES = list(range(SAMPLES_PER_STEP))
@@ -57,7 +58,7 @@ def test_a_measurement_follows_its_likelihood():
     truth = truth_in(builtin_document("main-bearing"), 85)
     gauge = truth.model.inspections["screening"].sensor
     sizes = [truth.inspection(0, "screening").number for _ in range(DRAWS)]
-    assert_comes_up(sizes.count(None), gauge.log_likelihood(None)[85, 0])
+    assert_comes_up(sizes.count(None), gauge.log_likelihood(np.nan)[85, 0])
     assert_follows(
         [size for size in sizes if size is not None], lambda size: gauge.log_likelihood(size)[85, 0]
     )
@@ -65,11 +66,14 @@ def test_a_measurement_follows_its_likelihood():
 
 def test_a_crack_grows_as_the_reading_of_its_load_foretells():
     truth, foretold, grown = truth_in(builtin_document("main-bearing"), 100), [], []
-    _, meter = truth.model.load_meter
+    noise_sd = truth.model.input_monitors["load"].noise_sd
     for _ in range(300):
         truth.rate, truth.damage = 3, 100
         reading = np.mean([event.number for event in truth.samples(TIMES)])
-        foretold.append(meter.deterioration_given(reading).transitions[3, 100] @ truth.model.sizes)
+        foretold.append(
+            truth.model.deterioration.given({"load": Input(reading, noise_sd)}).transitions[3, 100]
+            @ truth.model.sizes
+        )
         truth.deteriorate()
         grown.append(truth.model.sizes[truth.damage])
     line = stats.linregress(foretold, grown)

@@ -11,13 +11,13 @@ from markupsafe import escape
 from scipy.stats import binom
 
 from tests.web.browsing import figure, html, rows
+from wearcast.decisions.strategies import describe_strategy
 from wearcast.models.catalogue import builtin_document
 from wearcast.models.duration import Duration
 from wearcast.studies.local import run_study
 from wearcast.studies.queue import keep_finished
 from wearcast.web import formats
 from wearcast.web.assets.timeline import MAX_STEPS_SHOWN
-from wearcast.web.wording import strategy_in_words
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 
@@ -347,6 +347,6 @@ def test_numbers_are_rounded_for_reading_but_never_to_certainty():
 def test_a_strategy_is_told_in_the_models_own_time():
     rules = [{"rule": "interval", "steps": 4}, {"rule": "monitor", "at_most": -0.5, "method": "drone"}]
     strategy = {"inspect": {"rule": "any", "of": rules, "method": "rope"}, "repair": {"rule": "never"}}
-    assert strategy_in_words(strategy, Duration(months=3), system=False) == [
+    assert describe_strategy(strategy, Duration(months=3)).sentences == [
         "Inspect (rope) every 12 months, or (drone) when the monitor reads −0.5 or less."
     ]

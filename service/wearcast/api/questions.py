@@ -9,7 +9,7 @@ from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, At, Cursor, Limit, QueryTime, TheTwins
 from wearcast.api.schemas.answers import AssetHistory, Belief, Forecast, Recommendation, WhatIfAnswer
 from wearcast.documents import Json
-from wearcast.models.component.document import MAX_LIFETIME_STEPS
+from wearcast.fields import MAX_LIFETIME_STEPS
 from wearcast.twin import questions
 
 router = APIRouter(prefix="/v1/assets/{id}", tags=["questions"])

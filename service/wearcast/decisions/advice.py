@@ -7,6 +7,7 @@ from wearcast.documents import Json
 
 Action = Literal["none", "inspect", "repair", "corrective_repair"]
 Decision = Literal["inspect", "repair"]
+DECISIONS: tuple[Decision, ...] = ("inspect", "repair")
 
 # A value that equals its threshold on paper has reached it, whichever way its sum was rounded.
 ROUNDING = 1e-12
@@ -38,9 +39,3 @@ class Advice:
     reason: str
     checks: tuple[Check, ...] = ()
     more: Json = field(default_factory=dict)  # Further fields of the answer, such as a system's component
-
-
-def percent(probability: float) -> str:
-    if 0 < probability < 1e-6:
-        return "under 0.0001%"
-    return f"{100 * probability:.3g}%"

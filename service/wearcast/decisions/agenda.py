@@ -4,6 +4,7 @@ In a study everything happens within its step. In the field people come later, s
 and alarms stay due until they are answered.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -24,7 +25,7 @@ class Agenda(NamedTuple):
         return step - max(self.repaired_in, 0)
 
     def owed_from(self, decision: Decision) -> int:
-        """A repair settles both kinds of scheduled work, an inspection only its own."""
+        """The first step whose scheduled work is unanswered. A repair answers inspections too."""
         return 1 + (self.repaired_in if decision == "repair" else max(self.repaired_in, self.inspected_in))
 
     def with_alarms(self, step: int, values: Mapping[str, float]) -> "Agenda":
@@ -44,11 +45,11 @@ class Agenda(NamedTuple):
 
 
 def after_inspection(
-    agenda: Agenda, strategy: Strategy, situation: Situation, method: str, finding: float | None
+    agenda: Agenda, strategy: Strategy, situation: Situation, method: str, finding: float
 ) -> Agenda:
-    """`situation` is that of the inspect decision, with the belief that has taken the finding."""
+    """The agenda after a finding, which is NaN for nothing. The situation's belief has taken that finding."""
     findings = dict(agenda.findings)
-    if finding is not None:
+    if not math.isnan(finding):
         findings[method] = max(finding, findings.get(method, finding))
     # An inspection that comes late stands for the step in which it fell due.
     due_since = strategy.owed_since("inspect", situation)
@@ -64,7 +65,7 @@ def after_inspection(
 
 
 def advise(agenda: Agenda, strategy: Strategy, situation: Situation | None) -> Advice:
-    """The first that applies of the recommendation order. `situation` is None while the part is failed."""
+    """What to do now, by the order of precedence among the calls. `situation` is None for a failed part."""
     if situation is None:
         return _FAILED
     inspect = strategy.ask("inspect", situation)
@@ -99,7 +100,7 @@ def next_due(strategy: Strategy, situation: Situation) -> tuple[int, Action] | N
 
 
 def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspection_step: int) -> Situation:
-    """Where a repair needs an inspection, what fell due before that inspection's step has lapsed."""
+    """The situation as the repair rules see it. Where a repair needs an inspection, old calls lapse."""
     owed_from = agenda.owed_from("repair")
     if not strategy.repair_needs_inspection:
         return situation._replace(owed_from=owed_from)

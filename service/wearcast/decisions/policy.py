@@ -8,6 +8,7 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Caution, Check, Decision
+from wearcast.decisions.description import Limit
 from wearcast.decisions.policy_table import NO_WORK, PolicyTable, working_states
 from wearcast.decisions.situation import Situation, Watch
 from wearcast.histories.calendar import Calendar
@@ -37,7 +38,7 @@ class Policy:
         detail = self._explain(costs, situation)
         return [
             Check(decision, "policy", float(costs[choice]), without, bool(choice == chosen), method, detail)
-            for choice, method in zip(choices, self._methods(decision), strict=True)
+            for choice, method in zip(choices, self.model.methods(decision), strict=True)
             if choice < len(costs)
         ]
 
@@ -70,6 +71,9 @@ class Policy:
             )
             found.append(Caution("policy_calendar", detail))
         return tuple(found)
+
+    def limits(self) -> list[Limit]:
+        return []
 
     def is_for_other_seasons(self, calendar: Calendar) -> bool:
         return abs(self._years_out_of_season(calendar) - 0.5) < 0.5 - 1 / 24
@@ -126,9 +130,6 @@ class Policy:
             "repair": range(1, first_inspection),
             "inspect": range(first_inspection, first_inspection + len(self.model.inspections)),
         }
-
-    def _methods(self, decision: Decision) -> list[str]:
-        return list(self.model.inspections if decision == "inspect" else self.model.repairs)
 
     def _costs(self, calendar: Calendar, step: int, belief: Floats) -> Floats:
         costs: Floats = self.table.costs(self.planned_step(calendar, step), working_states(belief))[0]

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Caution, Check, Decision
+from wearcast.decisions.description import Limit
 from wearcast.histories.calendar import Calendar
 from wearcast.models.component.deterioration import Deterioration
 
@@ -22,9 +23,8 @@ class Situation(NamedTuple):
     step: int
     age: int  # Steps since the last repair
     belief: Floats  # Of a working part
-    deterioration: Deterioration | None  # Out of this step, where a load reading has changed it
+    deterioration: Deterioration | None  # Out of this step, if inputs to it were measured
     inspected: bool  # In this step
-    repaired: bool  # In this step
     owed_from: int  # Scheduled steps from this one on are still unanswered.
     alarms: Mapping[str, Alarm]  # By the key of the rule that they met
     findings: Mapping[str, float]  # By inspection method: the worst since the last repair
@@ -42,15 +42,20 @@ class Watch(Protocol):
 
 
 class Strategy(Protocol):
-    """Rules or a policy, as a live asset uses them."""
+    """Rules or a policy, as a live asset uses them. For example:
+
+    checks = strategy.ask("repair", situation)
+    method = next((check.method for check in checks if check.fired), None)
+    """
 
     @property
     def repair_needs_inspection(self) -> bool: ...
 
-    def watches(self, decision: Decision) -> Sequence[Watch]: ...
+    def watches(self, decision: Decision) -> Sequence[Watch]:
+        """The limits on readings for which the asset must keep `alarms`."""
 
     def ask(self, decision: Decision, situation: Situation) -> list[Check]:
-        """The work is called for if any check fired; the first that did names the method."""
+        """One check for each rule. The work is due if any fired, and the first that did names the method."""
 
     def owed_since(self, decision: Decision, situation: Situation) -> int:
         """The earliest step with unanswered scheduled work or an alarm; else the present one."""
@@ -58,4 +63,8 @@ class Strategy(Protocol):
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         """The first step from this one on that calls for the work, if no more evidence comes."""
 
-    def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]: ...
+    def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
+        """Warnings about following this strategy in this step of an asset with this calendar."""
+
+    def limits(self) -> list[Limit]:
+        """The limits that a page can draw."""

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from pydantic import Field
 
+from wearcast.decisions.description import StrategyDescription
 from wearcast.decisions.policy import Policy
 from wearcast.decisions.policy_table import PolicyTable, fingerprint
-from wearcast.decisions.rules import Rules, compile_rules
-from wearcast.decisions.strategy_document import RuleStrategy
-from wearcast.documents import Document, Name, parse
+from wearcast.decisions.rule_strategy import Rules, RuleStrategy, compile_rules
+from wearcast.documents import Document, Json, Name, parse
 from wearcast.errors import InvalidInput, NotFound
 from wearcast.models.component.model import ComponentModel
+from wearcast.models.duration import Duration
 
 
 class PolicyStrategy(Document):
@@ -18,9 +19,18 @@ class PolicyStrategy(Document):
 
     policy: Name = Field(description="As in the `strategy` of a policy study's result")
 
+    def describe(self, step: Duration) -> StrategyDescription:
+        sentence = "Follow a computed policy, which weighs the whole belief and the time left."
+        return StrategyDescription([sentence], "Computed policy")
+
 
 ComponentStrategyDocument = RuleStrategy | PolicyStrategy
 PolicySource = Callable[[str], bytes]  # A stored policy by its id. Raises NotFound.
+
+
+def describe_strategy(strategy: Json, step: Duration) -> StrategyDescription:
+    document = parse(PolicyStrategy, strategy) if "policy" in strategy else parse(RuleStrategy, strategy)
+    return document.describe(step)
 
 
 def compile_strategy(model: ComponentModel, strategy: object, policies: PolicySource) -> Rules | Policy:

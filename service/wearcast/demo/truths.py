@@ -1,5 +1,6 @@
 """The hidden states that no one sees, and what sensors and inspectors make of them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,10 +12,11 @@ from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import NOTHING_FOUND
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.system import filter as system_filter
+from wearcast.models.component.deterioration import Input
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex, Gauge, Grades, LoadMeter
 from wearcast.models.system.model import SystemModel
 from wearcast.planning.system.world import World, draw
+from wearcast.sensors.sensor import Sensor, TrueState, draw_index
 
 _ONLY_LIFE = np.zeros(1, dtype=np.int64)
 
@@ -46,37 +48,20 @@ class TrueComponent:
         self._deterioration = self.model.deterioration
 
     def samples(self, times: list[Instant]) -> Iterator[Event]:
+        inputs: dict[str, float] = {}
         for name, monitor in self.model.monitors.items():
-            if isinstance(monitor, Grades):
-                yield Event(times[0], EventType.SAMPLE, name, outcome=self._outcome(monitor))
-            elif isinstance(monitor, DamageIndex):
-                for time, value in zip(times, self._index(monitor, len(times)), strict=True):
-                    yield Event(time, EventType.SAMPLE, name, value)
-            else:
-                yield Event(times[0], EventType.SAMPLE, name, self._load(monitor))
+            if monitor.input:
+                distribution = self.model.deterioration.inputs[monitor.input]
+                inputs[monitor.input] = float(distribution.at_score(self.random.normal(size=1))[0])
+            values = monitor.draw(TrueState(self.damage, self.sensitivity, inputs), self.random, len(times))
+            for time, value in zip(times, values.tolist(), strict=False):
+                yield Event(time, EventType.SAMPLE, name, *_number_and_outcome(monitor, round(value, 3)))
+        self._deterioration = self.model.deterioration.given({name: Input(inputs[name]) for name in inputs})
 
     def inspection(self, time: Instant, method: str) -> Event:
         sensor = self.model.inspections[method].sensor
-        if not isinstance(sensor, Gauge):
-            return Event(time, EventType.INSPECTION, method, outcome=self._outcome(sensor))
-        point = self.damage, self.random.integers(sensor.points.shape[1])
-        if self.random.random() > sensor.detection[point]:
-            return Event(time, EventType.INSPECTION, method, outcome=NOTHING_FOUND)
-        size = self.random.normal(sensor.points[point], sensor.noise_sd)
-        return Event(time, EventType.INSPECTION, method, round(float(size), 2))
-
-    def _outcome(self, sensor: Grades) -> str:
-        return sensor.outcomes[self._draw(sensor.table[self.damage])]
-
-    def _index(self, index: DamageIndex, count: int) -> list[float]:
-        level = self._draw(index.level_prior) if index.level_of is None else index.level_of[self.sensitivity]
-        mean = self.random.normal(index.means[self.damage, level], index.step_sd)
-        return [round(float(value), 3) for value in self.random.normal(mean, index.noise_sd, count)]
-
-    def _load(self, meter: LoadMeter) -> float:
-        load = meter.growth.law.load.at_score(self.random.normal(size=1))
-        self._deterioration = meter.growth.under_loads(load, np.ones(1))
-        return round(float(self.random.normal(load[0], meter.noise_sd)), 3)
+        [value] = sensor.draw(TrueState(self.damage, self.sensitivity), self.random, 1).tolist()
+        return Event(time, EventType.INSPECTION, method, *_number_and_outcome(sensor, round(value, 2)))
 
     def _certainty(self) -> Floats:
         belief = np.zeros(self.model.shape)
@@ -84,11 +69,14 @@ class TrueComponent:
         return belief
 
     def _draw_state(self, belief: Floats) -> None:
-        state = np.unravel_index(self._draw(belief.ravel()), belief.shape)
+        state = np.unravel_index(draw_index(belief.ravel(), self.random), belief.shape)
         self.rate, self.damage, self.sensitivity = map(int, state)
 
-    def _draw(self, probabilities: Floats) -> int:
-        return int(draw(probabilities[None], self.random.random(1))[0])
+
+def _number_and_outcome(sensor: Sensor, value: float) -> tuple[float | None, str | None]:
+    if sensor.outcomes:
+        return None, sensor.outcomes[int(value)]
+    return (None, NOTHING_FOUND) if math.isnan(value) else (value, None)
 
 
 class TrueSystem:

@@ -4,19 +4,22 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, assert_never
 
 from wearcast.errors import Flaw, InvalidInput, listing
 from wearcast.histories.event_documents import (
     FailureDocument,
     InspectionDocument,
+    RepairDocument,
     SampleDocument,
     WorkDocument,
 )
 from wearcast.histories.events import Event, EventType, Quality
 from wearcast.histories.instants import Instant
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import Gauge, Grades, LoadMeter, Monitor, outcome_index
+from wearcast.models.system.model import SystemModel
+from wearcast.sensors.categorical import outcome_index
+from wearcast.sensors.sensor import Sensor
 
 Reason = Literal[
     "invalid_value",
@@ -99,45 +102,60 @@ class Vocabulary:
 
     def event(self, document: SampleDocument | WorkDocument) -> Event:
         """The event for a document. Raises Refusal."""
-        if isinstance(document, SampleDocument):
-            return self.sample(document.time, document.channel, document.value, document.quality)
-        if isinstance(document, FailureDocument):
-            return self.checked(
-                Event(document.time, EventType.FAILURE, "", note=document.note, cost=document.cost)
-            )
-        other = "component" if self.named_by == "method" else "method"
-        if getattr(document, other) is not None:
-            raise Refusal(
-                "invalid_value", other, f"This model's work is named by {self.named_by}, not {other}"
-            )
-        source = getattr(document, self.named_by)
-        if not isinstance(document, InspectionDocument):
-            name = self._known(source, self.repairs, "repair")
-            return Event(document.time, EventType.REPAIR, name, note=document.note, cost=document.cost)
-        name = self._known(source, tuple(self.inspections), "inspection")
-        size, outcome = _finding(self.inspections[name], document.size, document.outcome)
-        return Event(document.time, EventType.INSPECTION, name, size, outcome, note=document.note)
+        time = document.time
+        match document:
+            case SampleDocument():
+                return self.sample(time, document.channel, document.value, document.quality)
+            case InspectionDocument():
+                name = self._known(self._source(document), tuple(self.inspections), "inspection")
+                size, outcome = _finding(self.inspections[name], document.size, document.outcome)
+                return Event(time, EventType.INSPECTION, name, size, outcome, note=document.note)
+            case FailureDocument():
+                return self.checked(
+                    Event(time, EventType.FAILURE, "", note=document.note, cost=document.cost)
+                )
+            case RepairDocument():
+                name = self._known(self._source(document), self.repairs, "repair")
+                return Event(time, EventType.REPAIR, name, note=document.note, cost=document.cost)
+            case _:
+                assert_never(document)
 
     def checked(self, event: Event) -> Event:
         """An event as it is, if this model can take it unchanged. Raises Refusal."""
-        if event.type == EventType.SAMPLE:
-            value = event.number if event.outcome is None else event.outcome
-            if self.sample(event.time, event.source, value, event.quality) != event:
-                raise Refusal("invalid_value", "value", f"{_quoted(value)} is a number, not an outcome")
-        elif event.type == EventType.INSPECTION:
-            name = self._known(event.source, tuple(self.inspections), "inspection")
-            _finding(self.inspections[name], event.number, event.outcome)
-        elif event.type == EventType.REPAIR:
-            self._known(event.source, self.repairs, "repair")
-        elif not self.can_fail:
-            raise Refusal(
-                "invalid_value", "", "This model has no fault state; record the alarm and the repair"
-            )
+        match event.type:
+            case EventType.SAMPLE:
+                value = event.number if event.outcome is None else event.outcome
+                if self.sample(event.time, event.source, value, event.quality) != event:
+                    raise Refusal("invalid_value", "value", f"{_quoted(value)} is a number, not an outcome")
+            case EventType.INSPECTION:
+                name = self._known(event.source, tuple(self.inspections), "inspection")
+                _finding(self.inspections[name], event.number, event.outcome)
+            case EventType.FAILURE:
+                if not self.can_fail:
+                    detail = "This model has no fault state; record the alarm and the repair"
+                    raise Refusal("invalid_value", "", detail)
+            case EventType.REPAIR:
+                self._known(event.source, self.repairs, "repair")
+            case _:
+                assert_never(event.type)
         return event
+
+    def finding(self, inspection: Event) -> float:
+        """What an inspection found, as a reading: the outcome's index, the size, or NaN for nothing."""
+        if outcomes := self.inspections[inspection.source].outcomes:
+            return outcomes.index(inspection.outcome)
+        return math.nan if inspection.number is None else inspection.number
 
     def reports_failure(self, inspection: Event) -> bool:
         """Whether the inspection found an outcome that only the fault state gives."""
         return inspection.outcome in self.inspections[inspection.source].failure_reports
+
+    def _source(self, work: InspectionDocument | RepairDocument) -> str | None:
+        other = "component" if self.named_by == "method" else "method"
+        if getattr(work, other) is not None:
+            detail = f"This model's work is named by {self.named_by}, not {other}"
+            raise Refusal("invalid_value", other, detail)
+        return work.method or work.component
 
     def _known(self, name: str | None, names: tuple[str, ...], work: str) -> str:
         if name is None and names and self.named_by == "method":
@@ -152,24 +170,29 @@ class Vocabulary:
 @lru_cache(maxsize=64)
 def component_vocabulary(model: ComponentModel) -> Vocabulary:
     return Vocabulary(
-        channels={name: _scale(name, monitor) for name, monitor in model.channels.items()},
-        inspections={name: _scale(name, method.sensor) for name, method in model.inspections.items()},
+        channels={
+            channel: _scale(monitor, can_flatline)
+            for monitor in model.monitors.values()
+            for channel, can_flatline in monitor.channels.items()
+        },
+        inspections={name: _scale(method.sensor) for name, method in model.inspections.items()},
         repairs=tuple(model.repairs),
     )
 
 
-def _scale(source: str, sensor: Monitor | Gauge) -> Scale:
-    if isinstance(sensor, Grades):
-        reports = (name for name, final in zip(sensor.outcomes, sensor.reports_failure, strict=True) if final)
-        return Scale(sensor.outcomes, frozenset(reports))
-    if isinstance(sensor, Gauge):
-        return Scale(least=min(float(sensor.points.min()), 0) - _MOST_NEGATIVE * sensor.noise_sd)
-    if isinstance(sensor, LoadMeter):
-        # Where a range is given, what lies outside it is a logger's code for "no value".
-        return Scale(
-            least=0 if sensor.valid_range[0] == -math.inf else -math.inf, valid_range=sensor.valid_range
-        )
-    return Scale(valid_range=sensor.valid_range, can_flatline=sensor.weights[source] != 0)
+@lru_cache(maxsize=64)
+def system_vocabulary(model: SystemModel) -> Vocabulary:
+    return Vocabulary(
+        channels={model.channel: Scale(model.outcomes)},
+        inspections={part.name: Scale(part.states) for part in model.parts},
+        repairs=model.part_names,
+        named_by="component",
+        can_fail=False,
+    )
+
+
+def _scale(sensor: Sensor, can_flatline: bool = False) -> Scale:
+    return Scale(sensor.outcomes, sensor.failure_reports, sensor.least, sensor.valid_range, can_flatline)
 
 
 def _finding(scale: Scale, size: float | None, outcome: str | int | None) -> tuple[float | None, str | None]:

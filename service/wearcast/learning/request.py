@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, Tag
 
 from wearcast.documents import Document, Json, Name, NonNegative, Positive, Real, Whole
+from wearcast.fields import Cost, Steps
 from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.instants import Time
-from wearcast.models.component.document import Cost, LifetimeSteps
 from wearcast.models.duration import DurationText
 
 MAX_ASSETS = 100_000
@@ -41,7 +41,7 @@ class Structure(Document):
     rate_classes: Annotated[int, Field(ge=1, le=25), Whole] | None = None
     sensitivity_levels: Annotated[int, Field(ge=1, le=25), Whole] | None = None
     renews_rate: bool | None = Field(None, description="Whether a repair redraws the rate class")
-    lifetime_steps: LifetimeSteps | None = Field(
+    lifetime_steps: Steps | None = Field(
         None, description="The planning horizon; by default the length of the longest history"
     )
     mix: bool | None = Field(

@@ -10,6 +10,7 @@ from wearcast.compute.runners import Runner
 from wearcast.compute.study import Sources
 from wearcast.documents import Json, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, pointer
+from wearcast.fields import MAX_LIFETIME_STEPS
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary, component_vocabulary
 from wearcast.learning import prices
@@ -24,7 +25,7 @@ from wearcast.learning.starts.fixed_parts import FixedParts
 from wearcast.learning.starts.origin import FromModel, FromStructure
 from wearcast.learning.starts.sizes import MAX_BELIEFS, Sizing
 from wearcast.models.catalogue import load_model
-from wearcast.models.component.document import MAX_JOINT_STATES, MAX_LIFETIME_STEPS
+from wearcast.models.component.document import MAX_JOINT_STATES
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.duration import Duration
 
@@ -162,9 +163,12 @@ def _from_model(fit: FitRequest, model: ComponentModel, fleet: Fleet) -> FromMod
         if not held("deterioration"):
             detail = "Paris' law is not learned. Hold `deterioration` fixed, or give a `structure`"
             raise InvalidInput.at("/model/deterioration", detail)
-        if model.load_meter and len(fleet.channels[model.load_meter[0]].nodes):
-            detail = f"A fit can't use the loads in {model.load_meter[0]}; take that monitor out of the model"
-            raise InvalidInput.at("/model/monitors", detail)
+        for meter in model.input_monitors.values():
+            if len(fleet.channels[meter.name].nodes):
+                detail = (
+                    f"A fit can't use the {meter.input}s in {meter.name}; take that monitor out of the model"
+                )
+                raise InvalidInput.at("/model/monitors", detail)
         held = FixedParts(held.paths | {"damage"})
     _check_size(math.prod(model.shape), fleet, "/model")
     return FromModel(document, held, math.prod(model.shape))

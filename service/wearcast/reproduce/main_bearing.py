@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from wearcast.decisions.rules import compile_rules
-from wearcast.decisions.triggers import CostRateLimit
+from wearcast.decisions.rule_strategy import compile_rules
+from wearcast.decisions.rules.cost_rate import CostRateLimit
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component.forecast import expectation, mean_life
 from wearcast.models.catalogue import load_model
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import Gauge
 from wearcast.reproduce.case import Paper, Row, RunStudy
 
 _READINGS = (0.7, 1.8, 3.6, 9.3)  # Millimetres, at the ages 1 to 4
@@ -25,7 +24,6 @@ def _birthdays(model: ComponentModel, readings: Sequence[float | None]) -> Itera
     year, gauge = model.step.steps_per_year, model.inspections["visual"].sensor
     [rule] = compile_rules(model, {"repair": {"rule": "cost_rate", "horizon_steps": year}}).triggers["repair"]
     assert isinstance(rule, CostRateLimit)
-    assert isinstance(gauge, Gauge)
     belief = bayes.initial_belief(model)
     for age, reading in enumerate(readings, start=1):
         belief = bayes.wait(belief, year, model).belief

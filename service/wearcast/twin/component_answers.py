@@ -6,25 +6,23 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.documents import Json
-from wearcast.histories import evidence
 from wearcast.histories.records import StepRecord, Tallies, merged
 from wearcast.inference.component import forecast
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex, Grades
 
 _QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
 
 def belief(model: ComponentModel, table: Floats, failed: bool, *, joint: bool) -> Json:
-    indices = {name: monitor for name, monitor in model.monitors.items() if isinstance(monitor, DamageIndex)}
+    indices = {name: monitor.levels for name, monitor in model.monitors.items() if monitor.levels}
     combinations = table.sum(axis=(0, 1))
     fields: Json = {
         "damage": dict(zip(model.states, table.sum(axis=(0, 2)).tolist(), strict=True)),
         "rate": table.sum(axis=(1, 2)).tolist(),
         "sensitivity": {
             name: (
-                index.level_prior if index.level_of is None else np.bincount(index.level_of, combinations)
+                index.prior if index.level_of is None else np.bincount(index.level_of, combinations)
             ).tolist()
             for name, index in indices.items()
         },
@@ -37,7 +35,7 @@ def belief(model: ComponentModel, table: Floats, failed: bool, *, joint: bool) -
         }
         fields["size"] = {"mean": fields["expected_damage"], **quantiles, "unit": model.document.damage.unit}
     if joint:
-        levels = {name: len(index.levels) for name, index in indices.items() if index.level_of is not None}
+        levels = {name: len(index.values) for name, index in indices.items() if index.level_of is not None}
         by_damage = table.transpose(1, 0, 2)
         fields["joint"] = {
             "axes": ["damage", "rate", *(f"sensitivity.{name}" for name in levels)],
@@ -60,10 +58,8 @@ def readings(model: ComponentModel, record: StepRecord) -> Json:
     tallies = reduce(merged, record.passages, nothing)
     fields: Json = {}
     for name, monitor in model.monitors.items():
-        if reading := evidence.read(name, monitor, tallies):
+        if reading := monitor.read(tallies):
             value, count = reading
-            summary = (
-                {"worst": monitor.outcomes[int(value)]} if isinstance(monitor, Grades) else {"mean": value}
-            )
+            summary = {"worst" if monitor.outcomes else "mean": monitor.stated(value)}
             fields[name] = {"count": count, **summary}
     return fields

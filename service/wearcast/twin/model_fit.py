@@ -1,7 +1,6 @@
 """Use case: how well a model has predicted the evidence of the assets that it follows."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any
 
 from wearcast.documents import Json
@@ -11,7 +10,6 @@ from wearcast.learning.data.segments import Segment, segments
 from wearcast.learning.live.misfit import Account, p_value, pooled
 from wearcast.learning.live.predictions import FAILURES, Predictions, Source
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex, Grades
 from wearcast.store import assets, derived
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
@@ -87,13 +85,7 @@ def _outcomes(model: ComponentModel, source: Source) -> tuple[str, ...]:
     sensor = (
         model.monitors[source.name] if source.type == "monitor" else model.inspections[source.name].sensor
     )
-    if isinstance(sensor, Grades):
-        return sensor.outcomes
-    if not isinstance(sensor, DamageIndex):
-        return "none", "found"
-    edges = [] if sensor.thresholds is None else sensor.thresholds.tolist()
-    between = (f"{low} to {high}" for low, high in pairwise(edges))
-    return (f"below {edges[0]}", *between, f"from {edges[-1]}") if edges else ()
+    return sensor.categories
 
 
 def _totals(accounts: Mapping[Any, Account]) -> Json:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, assert_never
 
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Action, Advice, Caution
+from wearcast.decisions.description import Limit
 from wearcast.decisions.system.adviser import Adviser, Memory
 from wearcast.decisions.system.situation import SystemStrategy
 from wearcast.documents import Json
@@ -12,7 +13,7 @@ from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event
 from wearcast.histories.instants import format_date
 from wearcast.histories.records import StepRecord, Tallies
-from wearcast.histories.system_vocabulary import system_vocabulary
+from wearcast.histories.vocabulary import system_vocabulary
 from wearcast.histories.walk import walk
 from wearcast.inference.system import filter as bayes
 from wearcast.inference.system import forecast
@@ -40,7 +41,7 @@ class SystemTracker:
 
     def take(self, state: State, record: StepRecord) -> State:
         for segment in walk(record, self._vocabulary, failed=False):
-            state = self._weigh(state, self._worst(segment.passages), segment.inspections)
+            state = self._posterior(state, self._worst(segment.passages), segment.inspections)
             match segment.ending:
                 case "repair":
                     part = self._model.part_names.index(segment.repair)
@@ -68,6 +69,9 @@ class SystemTracker:
         model = self._model
         failure = forecast.failure_probability(state.belief, model, model.step.steps_per_year)
         return Risk(failure, forecast.expected_damage(state.belief, model))
+
+    def limits(self) -> list[Limit]:
+        return self._adviser.strategy.limits()
 
     def cautions(self, state: State) -> list[Caution]:
         return [Caution("model_conflict", state.conflict)] if state.conflict else []
@@ -118,7 +122,7 @@ class SystemTracker:
         tallies = (passage.get(self._model.channel) for passage in passages)
         return max((int(tally.worst) for tally in tallies if tally and tally.count), default=None)
 
-    def _weigh(self, state: State, reading: int | None, inspections: list[Event]) -> State:
+    def _posterior(self, state: State, reading: int | None, inspections: list[Event]) -> State:
         """The state after a segment: its worst reading, and then each inspection."""
         model = self._model
         step, belief, unread, memory, conflict = state

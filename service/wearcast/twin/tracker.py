@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Action, Advice, Caution
+from wearcast.decisions.description import Limit
 from wearcast.documents import Json
 from wearcast.histories.records import StepRecord
 
@@ -42,6 +43,9 @@ class Tracker(Protocol[State]):
         """From a state as its step begins: the first step that calls for work if no evidence comes."""
 
     def risk(self, state: State) -> Risk: ...
+
+    def limits(self) -> list[Limit]:
+        """The limits of the strategy that a page can draw."""
 
     def cautions(self, state: State) -> list[Caution]: ...
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.models.catalogue import Model
-from wearcast.models.sensors import Grades
 from wearcast.models.system.model import SystemModel
 from wearcast.twin.kinds import vocabulary_of
 from wearcast.web.formats import step_unit
@@ -40,7 +39,7 @@ class Choices:
     def monitors(self) -> dict[str, tuple[str, ...]]:
         """Each with its outcomes; none for one that gives numbers."""
         monitors = {} if isinstance(self.model, SystemModel) else self.model.monitors
-        return {name: one.outcomes if isinstance(one, Grades) else () for name, one in monitors.items()}
+        return {name: one.outcomes for name, one in monitors.items()}
 
     @property
     def findings(self) -> list[str]:

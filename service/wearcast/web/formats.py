@@ -7,21 +7,12 @@ from functools import partial
 
 from wearcast.histories.instants import SECOND, Instant, parse_time
 from wearcast.models.duration import DAY, Duration
+from wearcast.phrases import NOT_GIVEN, amount, counted
 
-NOT_GIVEN = "–"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _YEAR = 365.25 * DAY
 _UNITS = ((_YEAR, "year"), (_YEAR / 12, "month"), (DAY, "day"), (3600, "hour"), (60, "minute"))
 _DATE_IN_A_SENTENCE = re.compile(r"\b(since|on|from|of) (\d{4})-(0[1-9]|1[0-2])-(\d\d)\b")
-
-
-def amount(value: float | None, digits: int = 3) -> str:
-    """So many significant digits, but never fewer than the whole part has."""
-    if value is None:
-        return NOT_GIVEN
-    rounded = float(f"{value:.{digits}g}")
-    text = f"{value:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e15 else f"{rounded:,g}"
-    return re.sub("^-", "−", text)
 
 
 def percent(probability: float | None) -> str:
@@ -33,10 +24,6 @@ def percent(probability: float | None) -> str:
     if 0.999 < probability < 1:
         return ">99.9%"
     return f"{amount(100 * probability, 3 if probability >= 0.1 else 2)}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def month_name(month: int) -> str:

@@ -5,20 +5,60 @@ from functools import cached_property, lru_cache
 from statistics import median_low
 
 import numpy as np
+from pydantic import Field
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.decisions.advice import Check
-from wearcast.decisions.system.situation import Appraisal, Logbook, Means, Occasion, pick, prices, ratio
+from wearcast.decisions.description import Limit, Quantity, StrategyDescription
+from wearcast.decisions.system.situation import (
+    Appraisal,
+    Logbook,
+    Means,
+    Occasion,
+    pick,
+    preventive_limit,
+    prices,
+    ratio,
+)
+from wearcast.documents import Document, NonNegative
+from wearcast.fields import Steps
 from wearcast.histories.calendar import Calendar
 from wearcast.inference.system.dynamics import change
 from wearcast.inference.system.forecast import SystemOutlook, alarm_weights
+from wearcast.models.duration import Duration
 from wearcast.models.system.model import SystemModel
+from wearcast.phrases import amount
 
 _NOISE = 1e-12  # A smaller gain is rounding, and not worth even a free repair.
 
 
 def typical_alarm_cost(model: SystemModel) -> float:
     return median_low(part.corrective_cost for part in model.parts)
+
+
+class LookAheadSettings(Document):
+    horizon_steps: Steps = 60
+    alarm_cost: NonNegative | None = Field(
+        None, description="What an avoided alarm is worth; by default the median corrective repair"
+    )
+
+
+class LookAheadStrategy(Document):
+    """Repair whatever lowers the risk of an alarm by more than it costs."""
+
+    look_ahead: LookAheadSettings
+
+    def compile(self, model: SystemModel) -> "LookAhead":
+        cost = self.look_ahead.alarm_cost
+        return LookAhead(
+            model, self.look_ahead.horizon_steps, typical_alarm_cost(model) if cost is None else cost
+        )
+
+    def describe(self, step: Duration) -> StrategyDescription:
+        cost, horizon = self.look_ahead.alarm_cost, step.in_words(self.look_ahead.horizon_steps)
+        worth = "" if cost is None else f", an alarm costing {amount(cost)}"
+        sentence = f"Repair on an alarm, and whatever saves more than it costs within {horizon}{worth}."
+        return StrategyDescription([sentence], "Look ahead")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +102,9 @@ class LookAhead:
                 return int(due[0])
         return None
 
+    def limits(self) -> list[Limit]:
+        return [preventive_limit(Quantity("saving", "What the best preventive repair would save", "Saving"))]
+
     def explain(self, score: float) -> str:
         return (
             "no other repair does as much for its cost, lowering the probability of an alarm within "
@@ -93,5 +136,5 @@ def _gain_weights(model: SystemModel, horizon: int) -> Floats:
     return np.concatenate([risk - change(risk, part.repair, model, backward=True) for part in model.parts])
 
 
-def _money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
+def _money(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

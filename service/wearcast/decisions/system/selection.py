@@ -1,15 +1,30 @@
 """The selection methods and weightings of Türkali (2020)."""
 
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from wearcast.arrays import Bools, Floats
-from wearcast.decisions.advice import percent
-from wearcast.decisions.system.document import Measure, Method, Select
 from wearcast.decisions.system.situation import Appraisal, Occasion, prices, ratio
+from wearcast.documents import Document
 from wearcast.inference.system.dynamics import advance, change
 from wearcast.models.system.model import SystemModel
+from wearcast.phrases import percent
+
+Method = Literal["FEM", "FEL", "REM", "REL", "random"]
+Measure = Literal["fp", "wp"]
+Weight = Literal["number", "cost", "normalised"]
+
+
+class Select(Document):
+    """How the component is chosen."""
+
+    method: Method = Field("FEL", description="Failure or replacement effect, myopic or one step ahead")
+    measure: Measure = Field("fp", description="Look at the worst state (fp) or at the good ones (wp)")
+    weight: Weight = "normalised"
+
 
 _OF_FAILURE = ("FEM", "FEL")
 _ONE_STEP_AHEAD = ("FEL", "REL")

@@ -11,6 +11,7 @@ import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.decisions.advice import Check
+from wearcast.decisions.description import Limit, Quantity
 from wearcast.histories.calendar import Calendar
 from wearcast.models.system.model import SystemModel
 
@@ -74,8 +75,15 @@ class SystemStrategy(Protocol):
     def next_due(self, step: int, logbook: Logbook, belief: Floats) -> int | None:
         """For one life: the first step from this one that calls for preventive work, without evidence."""
 
+    def limits(self) -> list[Limit]:
+        """The limits that a page can draw."""
+
     def explain(self, score: float) -> str:
         """A clause on why the component with this score comes first."""
+
+
+def preventive_limit(quantity: Quantity) -> Limit:
+    return Limit("repair", 1, quantity)  # The first check of a system's recommendation is its alarm.
 
 
 def means_of(belief: Floats) -> Means:

@@ -11,7 +11,7 @@ from wearcast.learning.data.fleet import Fleet
 from wearcast.learning.result import FitWarning, FleetSummary
 from wearcast.models.component.document import MAX_METHODS
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex
+from wearcast.sensors.damage_index import DamageIndex
 
 FEW = 10  # Fewer failures or assets than this leave a model's tails to chance.
 THIN_DATA = ("no_failures", "few_failures", "few_assets")

@@ -6,18 +6,16 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from wearcast.arrays import Floats
-from wearcast.histories import evidence
-from wearcast.histories.events import Event
 from wearcast.histories.records import Tallies, merged
+from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component.survival import survival_of
 from wearcast.learning.data.segments import Segment
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex, Grades
+from wearcast.sensors.sensor import Reading, Sensor
 
 
 class Source(NamedTuple):
@@ -54,16 +52,14 @@ class Predictions:
         for number, segment in enumerate(segments):
             if number:
                 self._move(segment)
-            if model.load_meter:
+            if model.input_monitors:
                 self._loads = merged(self._loads, segment.tallies)
-            for name, monitor in model.monitors.items():
-                reading, source = evidence.read(name, monitor, segment.tallies), Source("monitor", name)
-                if reading and isinstance(monitor, Grades):
-                    self._grade(source, monitor, int(reading.value))
-                elif reading and isinstance(monitor, DamageIndex):
-                    self._index(source, monitor, reading)
-            for finding in segment.findings:
-                self._finding(finding)
+            for monitor in model.damage_monitors:
+                if reading := monitor.read(segment.tallies):
+                    self._observe(Source("monitor", monitor.name), monitor, reading)
+            for inspection in segment.findings:
+                name, finding = inspection.source, component_vocabulary(model).finding(inspection)
+                self._observe(Source("inspection", name), model.inspections[name].sensor, Reading(finding))
         return self
 
     def _move(self, segment: Segment) -> None:
@@ -74,7 +70,7 @@ class Predictions:
             if segment.move == "repair" or segment.step == self._failed_in:
                 return
         else:
-            deterioration = self._deterioration()
+            deterioration = model.deterioration_given(self._loads) or model.deterioration
             hazard = min(float((self.belief.sum(axis=2) * self._hazards(deterioration)).sum()), 1.0)
             self._survival(hazard, failed=segment.move == "fail")
             if segment.move == "fail":
@@ -88,11 +84,6 @@ class Predictions:
             self._survival(-math.expm1(min(log_survived, 0) / silent), failed=False, times=silent)
             self._take(bayes.wait(self.belief, silent, model))
 
-    def _deterioration(self) -> Deterioration:
-        if self._model.load_meter and (load := evidence.read(*self._model.load_meter, self._loads)):
-            return self._model.load_meter[1].deterioration_given(load.value)
-        return self._model.deterioration
-
     @staticmethod
     def _hazards(deterioration: Deterioration) -> Floats:
         hazards = deterioration.transitions[:, :, -1]
@@ -102,41 +93,13 @@ class Predictions:
         self.choices[FAILURES].append(Choice(np.array([1 - hazard, hazard]), failed, times))
         self.log_likelihoods[FAILURES].append(times * _log(hazard if failed else 1 - hazard))
 
-    def _grade(self, source: Source, grades: Grades, outcome: int) -> None:
-        self.choices[source].append(Choice(self.belief.sum(axis=(0, 2)) @ grades.table, outcome))
-        self._observe(source, grades.log_likelihood(outcome))
-
-    def _index(self, source: Source, index: DamageIndex, reading: evidence.Reading) -> None:
-        joint = self.belief.sum(axis=0)
-        if index.level_of is None:
-            joint, means = np.outer(joint.sum(axis=1), index.level_prior), index.means
-        else:
-            means = index.means[:, index.level_of]
-        edges = np.array([reading.value]) if index.thresholds is None else index.thresholds
-        below = ndtr((edges[:, None] - means.ravel()) / index.sd(reading.samples)) @ joint.ravel()
-        if index.thresholds is None:
-            self.ranks[source].append(below[0])
-        else:
-            intervals = np.maximum(np.diff(np.concatenate([[0], below, [1]])), 0)
-            self.choices[source].append(
-                Choice(intervals, int(edges.searchsorted(reading.value, side="right")))
-            )
-        self._observe(source, index.log_likelihood(*reading))
-
-    def _finding(self, finding: Event) -> None:
-        source, sensor = Source("inspection", finding.source), self._model.inspections[finding.source].sensor
-        if isinstance(sensor, Grades):
-            self._grade(source, sensor, sensor.outcomes.index(finding.outcome))
-            return
-        found = self.belief.sum(axis=(0, 2))[:, None] * sensor.detection / sensor.points.shape[1]
-        chance = min(float(found.sum()), 1.0)
-        self.choices[source].append(Choice(np.array([1 - chance, chance]), finding.number is not None))
-        if finding.number is not None and chance:
-            below = ndtr((finding.number - sensor.points) / sensor.noise_sd)
-            self.ranks[source].append(float((found * below).sum()) / chance)
-        self._observe(source, sensor.log_likelihood(finding.number))
-
-    def _observe(self, source: Source, log_likelihood: Floats) -> None:
+    def _observe(self, source: Source, sensor: Sensor, reading: Reading) -> None:
+        probabilities, category, rank = sensor.predict(self.belief.sum(axis=0), reading)
+        if probabilities is not None:
+            self.choices[source].append(Choice(probabilities, category))
+        if rank is not None:
+            self.ranks[source].append(rank)
+        log_likelihood = sensor.log_likelihood(*reading)
         best = float(log_likelihood[:-1].max())
         scaled = np.exp(np.minimum(log_likelihood - best, 0)) if best > -math.inf else 0
         self.log_likelihoods[source].append(max(best, -1e6) + _log(float((self.belief * scaled).sum())))

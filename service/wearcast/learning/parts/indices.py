@@ -13,7 +13,7 @@ from wearcast.learning.parts.noise import Noise
 from wearcast.learning.parts.probabilities import Probabilities, log
 from wearcast.learning.parts.responses import Curves, Formula, Units
 from wearcast.learning.parts.sensor import LOG_ROOT_TAU, Terms
-from wearcast.models.sensors import log_interval_probability
+from wearcast.sensors.normal import log_interval_probability
 
 _FURTHEST = 1e5  # In the readings' standard deviations: squares stay finite and accurate.
 

@@ -22,7 +22,9 @@ from wearcast.learning.starts.origin import FromModel
 from wearcast.models.catalogue import load_model
 from wearcast.models.component import document as doc
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex, Gauge, Grades
+from wearcast.sensors.categorical import CategoricalSensor
+from wearcast.sensors.damage_index import DamageIndex, ExponentialResponse, IndexMonitor, TableResponse
+from wearcast.sensors.measurement import MeasurementInspection, SizeMeasurement
 
 # An outcome that the starting table rules out begins with this probability, so that data can raise it.
 _UNSEEN = 1e-3
@@ -80,17 +82,17 @@ class _Revision:
         for name, monitor in self.model.monitors.items():
             if isinstance(monitor, DamageIndex):
                 sensors.append(self._index(name, monitor))
-            elif isinstance(monitor, Grades):
+            elif isinstance(monitor, CategoricalSensor):
                 sensors.append(self._grading("monitors", name, monitor))
         gauges = {}
         for name, method in self.model.inspections.items():
-            if isinstance(method.sensor, Grades):
+            if isinstance(method.sensor, CategoricalSensor):
                 sensors.append(self._grading("inspections", name, method.sensor))
-            else:
+            elif isinstance(method.sensor, SizeMeasurement):
                 gauges[name] = method.sensor
         return [*sensors, self._gauges(gauges)] if gauges else sensors
 
-    def _grading(self, section: Section, name: str, grades: Grades) -> Grading:
+    def _grading(self, section: Section, name: str, grades: CategoricalSensor) -> Grading:
         rows = grades.table[:-1]
         heard = (self.fleet.channels if section == "monitors" else self.fleet.inspections)[name].values
         is_table = getattr(self.model.document, section)[name].type == "categorical"
@@ -123,9 +125,9 @@ class _Revision:
                 keeps_shared=held("step_sd"),
             ),
             Probabilities.of(
-                monitor.level_prior, None if held("sensitivity", "prior") else len(monitor.levels)
+                monitor.levels.prior, None if held("sensitivity", "prior") else len(monitor.levels.values)
             ),
-            persistent=monitor.level_of is not None,
+            persistent=monitor.levels.level_of is not None,
             thresholds=monitor.thresholds,
             learns_response=not held("response"),
             learns_noise=not keeps_noise,
@@ -135,26 +137,26 @@ class _Revision:
         self, name: str, monitor: DamageIndex, units: Units, *, keeps_levels: bool
     ) -> Curves | Formula:
         written = self.model.document.monitors[name]
-        assert isinstance(written, doc.IndexMonitor)
+        assert isinstance(written, IndexMonitor)
         response, means = written.response, units.inward(monitor.means[:-1].T)
-        if isinstance(response, doc.TableResponse):
+        if isinstance(response, TableResponse):
             return Curves(means, means, fault=monitor.means[-1])
-        shape = response.shape if isinstance(response, doc.ExponentialResponse) else None
+        shape = response.shape if isinstance(response, ExponentialResponse) else None
         baseline, slopes = (response.baseline - units.centre) / units.scale, response.gain / units.scale
         return Formula(
-            np.array([shape or 0.0, baseline, *slopes * monitor.levels]),
+            np.array([shape or 0.0, baseline, *slopes * monitor.levels.values]),
             means,
             self.model.sizes,
             shape is not None,
-            monitor.levels[:, None] if keeps_levels else np.eye(len(monitor.levels)),
+            monitor.levels.values[:, None] if keeps_levels else np.eye(len(monitor.levels.values)),
         )
 
-    def _gauges(self, gauges: dict[str, Gauge]) -> Gauges:
+    def _gauges(self, gauges: dict[str, SizeMeasurement]) -> Gauges:
         points = next(iter(gauges.values())).points[:-1]
         methods = []
         for name in gauges:
             written = self.model.document.inspections[name]
-            assert isinstance(written, doc.MeasurementInspection)
+            assert isinstance(written, MeasurementInspection)
             curve = written.probability_of_detection
             # A crack's bin stands for many sizes, which would pass for noise.
             free = points.shape[1] == 1 and len(self.fleet.inspections[name].nodes) > 0

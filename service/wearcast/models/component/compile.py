@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from wearcast.checks import Checks
-from wearcast.models.compile_sensors import compile_inspection, compile_monitors, persistent_levels
 from wearcast.models.component.damage import Damage, compile_damage, count_states
 from wearcast.models.component.document import MAX_JOINT_STATES, ComponentDocument, RepairMethod
 from wearcast.models.component.model import ComponentModel, Inspection, Price, Repair
+from wearcast.models.component.sensors import compile_monitors, persistent_levels
 from wearcast.models.duration import Duration
-from wearcast.models.sensors import DamageIndex
 
 
 def compile_component(document: ComponentDocument) -> ComponentModel:
@@ -27,7 +26,7 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
     damage = compile_damage(document, checks)
     monitors = compile_monitors(document, damage, checks)
     inspections = {
-        name: Inspection(_price(method.cost), compile_inspection(name, method, damage, checks))
+        name: Inspection(_price(method.cost), method.compile(damage.site(("inspections", name), checks)))
         for name, method in document.inspections.items()
     }
     repairs = {name: _repair(name, method, damage, checks) for name, method in document.repairs.items()}
@@ -35,8 +34,8 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
 
     sensitivity_prior = np.ones(levels)
     for monitor in monitors.values():
-        if isinstance(monitor, DamageIndex) and monitor.level_of is not None:
-            sensitivity_prior *= monitor.level_prior[monitor.level_of]
+        if monitor.levels and monitor.levels.level_of is not None:
+            sensitivity_prior *= monitor.levels.prior[monitor.levels.level_of]
     failure = document.failure
     renewal = np.broadcast_to(damage.initial, (states, states))
     return ComponentModel(
@@ -45,7 +44,7 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
         lifetime_steps=document.lifetime_steps,
         states=damage.states,
         sizes=damage.sizes,
-        size_edges=damage.growth.edges if damage.growth else None,
+        size_edges=damage.edges,
         initial=damage.initial,
         rate_prior=damage.rate_prior,
         sensitivity_prior=sensitivity_prior,

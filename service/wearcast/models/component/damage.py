@@ -16,6 +16,7 @@ from wearcast.models.component.document import (
     TableDeterioration,
 )
 from wearcast.models.component.paris import CrackGrowth, bin_edges
+from wearcast.sensors.document import Site
 
 MAX_TRANSITION_ENTRIES = 10_000_000
 
@@ -27,12 +28,17 @@ class Damage:
     initial: Floats
     rate_prior: Floats
     deterioration: Deterioration
-    growth: CrackGrowth | None
+    unit: str | None
+    edges: Floats | None = None  # Of a crack's bins
 
     @property
     def sizes(self) -> Floats:
         sizes: Floats = self.points.mean(axis=1)
         return sizes
+
+    def site(self, path: tuple[str, str], checks: Checks) -> Site:
+        """What the sensor at this place in the document is compiled against."""
+        return Site(path[1], path, checks, self.points, self.unit, self.deterioration.inputs.keys())
 
 
 def count_states(document: ComponentDocument) -> tuple[int, int]:
@@ -84,7 +90,7 @@ def _states(
         for leaking, target in np.argwhere(transitions[:, -1, :-1] > 0).tolist():
             checks.refuse((*path, leaking, state[0] - 1, target), "Must be 0: the fault state is absorbing")
     return Damage(
-        tuple(damage.states), sizes[:, None], initial, prior, Deterioration(transitions, drift), None
+        tuple(damage.states), sizes[:, None], initial, prior, Deterioration(transitions, drift), damage.unit
     )
 
 
@@ -123,4 +129,5 @@ def _crack(damage: CrackSizes, law: ParisDeterioration, checks: Checks) -> Damag
         raise checks.refusal(("damage", "initial"), "Most new parts would start beyond the failure size")
     initial = np.append(np.diff(below), 0.0) / below[-1]
     states = (*(f"bin{number}" for number in range(damage.bins.count)), "fault")
-    return Damage(states, growth.points, initial, growth.rate_classes[1], growth.under_prior_load(), growth)
+    rate_prior, deterioration = growth.rate_classes[1], growth.under_prior_load()
+    return Damage(states, growth.points, initial, rate_prior, deterioration, damage.unit, growth.edges)

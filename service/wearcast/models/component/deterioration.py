@@ -1,16 +1,41 @@
 """How the rate class and the damage move in one step."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.distributions import Distribution
+
+
+class Input(NamedTuple):
+    """A measurement of something that drives the wear in one step, such as the load."""
+
+    value: float
+    noise_sd: float = 0.0  # 0 if the value is exact
 
 
 @dataclass(frozen=True, eq=False)
 class Deterioration:
+    """One step's transitions. A subclass lets inputs change them:
+
+    stormy = model.deterioration.given({"load": Input(value=30.0, noise_sd=2.0)})
+    later = stormy.apply(belief)
+    """
+
     transitions: Floats  # [rate, from, to]; the last state is the fault, and absorbs
     drift: Floats | None = None  # [from rate, to rate], applied first
+
+    @property
+    def inputs(self) -> Mapping[str, Distribution]:
+        """The inputs that it takes by name, each with its distribution in a step."""
+        return {}
+
+    def given(self, inputs: Mapping[str, Input]) -> "Deterioration":
+        """The transitions of a step in which these inputs were measured."""
+        return self
 
     def apply(self, belief: Floats) -> Floats:
         """The distribution one step later. Axes: [rate, damage, anything]."""

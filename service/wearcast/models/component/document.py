@@ -1,34 +1,17 @@
 """The JSON document of a component model. Checks across fields are made as it is compiled."""
 
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
 from wearcast.distributions import Distribution
 from wearcast.documents import LARGEST, Document, Name, NonNegative, Positive, Probability, Real, Text, Whole
+from wearcast.fields import MAX_DAMAGE_STATES, Cost, KnownCost, Row, Series, Steps, Table
 from wearcast.models.duration import DurationText
+from wearcast.sensors.kinds import InspectionMethod, MonitorDocument
 
 MAX_JOINT_STATES = 1_000_000
-MAX_LIFETIME_STEPS = 20_000
-MAX_DAMAGE_STATES = 2_000
 MAX_METHODS = 100
-
-LifetimeSteps = Annotated[int, Field(ge=1, le=MAX_LIFETIME_STEPS), Whole]
-T = TypeVar("T")
-# Lengths are bounded and a table stops at its first bad row, so that flaws can't fill the memory.
-Series = Annotated[list[T], Field(min_length=1, max_length=MAX_DAMAGE_STATES)]
-Table = Annotated[list[T], Field(max_length=MAX_DAMAGE_STATES, fail_fast=True)]
-Row = Series[Probability]
-Outcomes = Annotated[list[Name], Field(min_length=2, max_length=MAX_DAMAGE_STATES)]
-KnownCost = Annotated[
-    Annotated[NonNegative, Tag("one price")]
-    | Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_LIFETIME_STEPS), Tag("prices")],
-    Discriminator(lambda cost: "prices" if isinstance(cost, list) else "one price"),
-    Field(description="One price, or a list of prices that repeats over the steps"),
-]
-Cost = Annotated[
-    KnownCost | None, Field(description="Null if not known yet; no plan can be made until it is")
-]
 
 
 class DamageStates(Document):
@@ -88,93 +71,6 @@ class ParisDeterioration(Document):
     rate_classes: Annotated[int, Field(ge=1, le=50), Whole] = 7
 
 
-class LinearResponse(Document):
-    type: Literal["linear"]
-    baseline: Real = 0.0
-    gain: Real = 1.0
-
-
-class ExponentialResponse(Document):
-    type: Literal["exponential"]
-    baseline: Real = 0.0
-    gain: Real = 1.0
-    shape: float = Field(ge=-100, le=100)
-
-
-class TableResponse(Document):
-    type: Literal["table"]
-    means: Table[Series[Real]] = Field(description="[state][level]")
-
-
-class Sensitivity(Document):
-    values: list[Real] = Field(min_length=1, max_length=1000)
-    prior: Row
-    persistent: bool = True
-
-
-class Mix(Document):
-    """An index made of raw channels: `offset` + the sum of weight × the channel's mean."""
-
-    weights: dict[Name, Real] = Field(min_length=1, max_length=1000)
-    offset: Real = 0.0
-
-
-class IndexMonitor(Document):
-    type: Literal["damage_index"]
-    response: LinearResponse | ExponentialResponse | TableResponse = Field(discriminator="type")
-    sensitivity: Sensitivity | None = None
-    noise_sd: NonNegative
-    step_sd: NonNegative = 0.0
-    samples_per_step: Annotated[int, Field(ge=1, le=10**9), Whole] = 1
-    likelihood: Literal["exact", "binned"] = "exact"
-    thresholds: list[Real] | None = Field(None, min_length=1, max_length=1000)
-    valid_range: list[Real] | None = Field(None, min_length=2, max_length=2)
-    mix: Mix | None = None
-    unit: Name | None = None
-
-
-class CategoricalMonitor(Document):
-    type: Literal["categorical"]
-    outcomes: Outcomes = Field(description="From mildest to worst")
-    table: Table[Row] = Field(description="[state][outcome]")
-
-
-class ThresholdsMonitor(Document):
-    type: Literal["size_thresholds"]
-    outcomes: Outcomes = Field(description="Nothing found, one for each threshold, then the fault")
-    thresholds: list[Distribution] = Field(min_length=1, max_length=100)
-
-
-class LoadMonitor(Document):
-    type: Literal["load"]
-    noise_sd: Positive
-    valid_range: list[Real] | None = Field(None, min_length=2, max_length=2)
-    unit: Name | None = None
-
-
-class CategoricalInspection(CategoricalMonitor):
-    cost: Cost
-
-
-class ThresholdsInspection(ThresholdsMonitor):
-    cost: Cost
-
-
-class Detection(Document):
-    """P(found | size) = maximum × (1 − exp(−size / scale))."""
-
-    type: Literal["exponential"]
-    maximum: float = Field(1.0, gt=0, le=1)
-    scale: Positive
-
-
-class MeasurementInspection(Document):
-    type: Literal["measurement"]
-    cost: Cost
-    noise_sd: Positive
-    probability_of_detection: Detection | None = None
-
-
 class RepairMethod(Document):
     cost: Cost
     table: Table[Row] | None = Field(None, description="[from][to]; by default back to `initial`")
@@ -198,21 +94,13 @@ class Access(Document):
     corrective_repair: ByMonth = Field([1.0] * 12)
 
 
-MonitorDocument = Annotated[
-    CategoricalMonitor | ThresholdsMonitor | IndexMonitor | LoadMonitor, Field(discriminator="type")
-]
-InspectionMethod = Annotated[
-    CategoricalInspection | ThresholdsInspection | MeasurementInspection, Field(discriminator="type")
-]
-
-
 class ComponentDocument(Document):
     """One part whose hidden damage grows until it fails."""
 
     kind: Literal["component"] = "component"
     description: Text | None = None
     step: DurationText
-    lifetime_steps: LifetimeSteps
+    lifetime_steps: Steps
     damage: Annotated[
         Annotated[DamageStates, Tag("damage states")] | Annotated[CrackSizes, Tag("crack sizes")],
         Discriminator(_damage_form),

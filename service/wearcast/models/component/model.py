@@ -7,15 +7,16 @@ persistent index monitors' levels, in the monitors' name order, the last monitor
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.errors import Flaw, InvalidInput, pointer
-from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.deterioration import Deterioration, Input
 from wearcast.models.component.document import ComponentDocument
 from wearcast.models.duration import Duration
-from wearcast.models.sensors import DamageIndex, Gauge, Grades, LoadMeter, Monitor
+from wearcast.sensors.sensor import Sensor, Summary
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Price:
 @dataclass(frozen=True, eq=False)
 class Inspection:
     price: Price
-    sensor: Grades | Gauge
+    sensor: Sensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,8 @@ class ComponentModel:
     initial: Floats  # [damage]
     rate_prior: Floats  # [rate]
     sensitivity_prior: Floats  # [sensitivity]
-    deterioration: Deterioration  # With no load reading
-    monitors: Mapping[str, Monitor]  # In name order
+    deterioration: Deterioration  # Of a step in which no input was measured
+    monitors: Mapping[str, Sensor]  # In name order
     inspections: Mapping[str, Inspection]  # The first is the default.
     repairs: Mapping[str, Repair]  # The first is the default.
     corrective: Repair  # Its price is that of a failure.
@@ -67,6 +68,10 @@ class ComponentModel:
         """The shape of a belief."""
         return len(self.rate_prior), len(self.states), len(self.sensitivity_prior)
 
+    def methods(self, work: Literal["inspect", "repair"]) -> list[str]:
+        """The names of the methods for this kind of work, with the default first."""
+        return list(self.inspections if work == "inspect" else self.repairs)
+
     def require_prices(self) -> None:
         """Raises InvalidInput, with pointers into the document, if a cost is not known yet."""
         prices = {pointer("inspections", name, "cost"): one.price for name, one in self.inspections.items()}
@@ -76,14 +81,20 @@ class ComponentModel:
             raise InvalidInput(Flaw(place, "Give this cost: a plan depends on it") for place in unknown)
 
     @cached_property
-    def channels(self) -> Mapping[str, Monitor]:
-        """Each channel that takes samples, with the monitor that reads it."""
-        return {
-            channel: monitor
-            for name, monitor in self.monitors.items()
-            for channel in (monitor.weights if isinstance(monitor, DamageIndex) else [name])
-        }
+    def damage_monitors(self) -> tuple[Sensor, ...]:
+        """The monitors whose readings tell of the hidden state, in name order."""
+        return tuple(monitor for monitor in self.monitors.values() if not monitor.input)
 
     @cached_property
-    def load_meter(self) -> tuple[str, LoadMeter] | None:
-        return next(((name, m) for name, m in self.monitors.items() if isinstance(m, LoadMeter)), None)
+    def input_monitors(self) -> Mapping[str, Sensor]:
+        """The monitors that measure an input to the deterioration, by the name of that input."""
+        return {monitor.input: monitor for monitor in self.monitors.values() if monitor.input}
+
+    def deterioration_given(self, tallies: Mapping[str, Summary]) -> Deterioration | None:
+        """The transitions out of a step with these samples. None if they measure no input."""
+        inputs = {
+            name: Input(reading.value, monitor.noise_sd)
+            for name, monitor in self.input_monitors.items()
+            if (reading := monitor.read(tallies))
+        }
+        return self.deterioration.given(inputs) if inputs else None

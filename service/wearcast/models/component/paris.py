@@ -5,6 +5,7 @@ the size. A crack is taken as uniform in w within its bin, and that is integrate
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +13,10 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from wearcast.arrays import Floats, Ints
-from wearcast.distributions import Fixed
-from wearcast.models.component.deterioration import Deterioration
+from wearcast.distributions import Distribution, Fixed
+from wearcast.models.component.deterioration import Deterioration, Input
 from wearcast.models.component.document import CrackSizes, ParisDeterioration
+from wearcast.sensors.load import LOAD
 
 POINTS_PER_BIN = 5
 _SCORES = np.linspace(-7, 7, 401)
@@ -52,15 +54,15 @@ class CrackGrowth:
         inside = self.edges[:-1, None] + np.diff(self.edges)[:, None] * shares
         return np.vstack([inside, np.full(POINTS_PER_BIN, self.edges[-1])])
 
-    def under_prior_load(self) -> Deterioration:
-        return self.under_loads(self.law.load.at_score(_SCORES), _SCORE_WEIGHTS)
-
-    def under_reading(self, reading: float, noise_sd: float) -> Deterioration:
-        """The step's transitions given a noisy reading of its load."""
-        return self.under_loads(*self.load_posterior(reading, noise_sd))
+    def under_prior_load(self) -> "ParisTransitions":
+        return ParisTransitions(
+            self.under_loads(self.law.load.at_score(_SCORES), _SCORE_WEIGHTS), growth=self
+        )
 
     def load_posterior(self, reading: float, noise_sd: float) -> tuple[Floats, Floats]:
         """Increasing loads and their probabilities given the reading."""
+        if not noise_sd:
+            return np.array([reading]), np.ones(1)
         scores = _SEARCHED_SCORES
         for _ in range(8):  # Zoom in until the grid resolves the posterior, however narrow.
             loads = self.law.load.at_score(scores)
@@ -75,7 +77,7 @@ class CrackGrowth:
         weights = np.exp(log_density[low : high + 1])
         return loads[low : high + 1], weights / weights.sum()
 
-    def under_loads(self, loads: Floats, weights: Floats) -> Deterioration:
+    def under_loads(self, loads: Floats, weights: Floats) -> Floats:
         """The transitions when the load takes increasing values with these probabilities."""
         distances, starts, targets = self._distances
         span = distances[-1]
@@ -100,7 +102,7 @@ class CrackGrowth:
             moves[:, :-1] -= passes
         np.maximum(transitions, 0, out=transitions)
         transitions[:, -1, -1] = 1
-        return Deterioration(transitions)
+        return transitions
 
     @cached_property
     def _log_coefficient(self) -> float:
@@ -138,3 +140,19 @@ class CrackGrowth:
         distances = self._coordinates[targets] - self._coordinates[starts]
         order = np.argsort(distances, kind="stable")
         return distances[order], starts[order], targets[order]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ParisTransitions(Deterioration):
+    """A crack's transitions in a step whose load is not known."""
+
+    growth: CrackGrowth
+
+    @property
+    def inputs(self) -> Mapping[str, Distribution]:
+        return {LOAD: self.growth.law.load}
+
+    def given(self, inputs: Mapping[str, Input]) -> Deterioration:
+        if LOAD not in inputs:
+            return self
+        return Deterioration(self.growth.under_loads(*self.growth.load_posterior(*inputs[LOAD])))

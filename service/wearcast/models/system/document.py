@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from typing_extensions import TypeAliasType
 
 from wearcast.documents import Document, Name, NonNegative, Probability, Text
-from wearcast.models.component.document import LifetimeSteps, Row
+from wearcast.fields import Row, Steps
 from wearcast.models.duration import DurationText
 
 MAX_VARIABLES = 100  # Of components, and of nodes
@@ -86,7 +86,7 @@ class SystemDocument(Document):
     kind: Literal["system"]
     description: Text | None = None
     step: DurationText
-    lifetime_steps: LifetimeSteps
+    lifetime_steps: Steps
     components: dict[Name, PartDocument] = Field(min_length=1, max_length=MAX_VARIABLES)
     nodes: dict[Name, NodeDocument] = Field(min_length=1, max_length=MAX_VARIABLES)
     performance: Name = Field(description="The node whose last state means failure")

@@ -2,13 +2,18 @@
 
 from bisect import bisect_right
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from wearcast.compute.study import AssetNow
-from wearcast.decisions.advice import Decision
+from wearcast.decisions.advice import DECISIONS, Decision
 from wearcast.decisions.agenda import Agenda
-from wearcast.decisions.rules import Rules
-from wearcast.decisions.triggers import FindingLimit, MonitorLimit, Schedule, Trigger
+from wearcast.decisions.rule_strategy import Rules
+from wearcast.decisions.rules.belief import BeliefLimit
+from wearcast.decisions.rules.inspection import FindingLimit
+from wearcast.decisions.rules.kinds import StudyTrigger, study_triggers
+from wearcast.decisions.rules.monitor import MonitorLimit
+from wearcast.decisions.rules.schedule import Schedule
+from wearcast.decisions.rules.trigger import Trigger
 
 
 class Backlog(NamedTuple):
@@ -34,8 +39,10 @@ class Backlog(NamedTuple):
 
     def carried_into(self, rules: Rules) -> Rules:
         """The rules from this step on. Work that is due already is scheduled for this step."""
-        inspect, repair = rules.triggers["inspect"], rules.triggers["repair"]
-        found: list[Trigger] = [one for one in repair if isinstance(one, FindingLimit) and self._calls(one)]
+        inspect, repair = (tuple(study_triggers(rules.triggers[decision])) for decision in DECISIONS)
+        found: list[StudyTrigger] = [
+            one for one in repair if isinstance(one, FindingLimit) and self._calls(one)
+        ]
         inspections = [trigger for trigger in inspect if self._calls(trigger)]
         repairs = found or [trigger for trigger in repair if self._calls(trigger)]
         if not rules.repair_needs_inspection:
@@ -49,32 +56,33 @@ class Backlog(NamedTuple):
             rules.repair_needs_inspection,
         )
 
-    def _calls(self, trigger: Trigger) -> bool:
-        """A rule that looks at the belief needs no memory."""
+    def _calls(self, trigger: StudyTrigger) -> bool:
+        """Whether the trigger calls for work now because of an earlier step."""
         match trigger:
             case Schedule():
-                owed_from = Agenda(self.inspected_in, self.repaired_in).owed_from(trigger.decision)
+                owed_from = Agenda(self.inspected_in, self.repaired_in).owed_from(trigger.site.decision)
                 due = trigger.first_from(owed_from)
                 return due is not None and due <= self.step
             case MonitorLimit():
                 return any(
                     monitor == trigger.monitor and trigger.is_met(value)
                     for decision, monitor, value in self.alarms
-                    if trigger.decision in (decision, "repair")
+                    if trigger.site.decision in (decision, "repair")
                 )
             case FindingLimit():
                 return any(
                     value >= trigger.limits[name] for name, value in self.findings if name in trigger.limits
                 )
-        return False
+            case BeliefLimit():  # The belief itself carries the past.
+                return False
+            case _:
+                assert_never(trigger)
 
-    def _ahead(self, triggers: tuple[Trigger, ...], calling: list[Trigger]) -> tuple[Trigger, ...]:
+    def _ahead(self, triggers: tuple[StudyTrigger, ...], calling: list[StudyTrigger]) -> tuple[Trigger, ...]:
         ahead: list[Trigger] = []
         for trigger in triggers:
             if trigger in calling[:1]:
-                ahead.append(
-                    Schedule(trigger.model, trigger.decision, trigger.rule, trigger.method, [self.step])
-                )
+                ahead.append(Schedule(trigger.site, [self.step]))
             if isinstance(trigger, Schedule):
                 ahead.append(replace(trigger, steps=trigger.steps[bisect_right(trigger.steps, self.step) :]))
             else:

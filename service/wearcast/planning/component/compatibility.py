@@ -5,7 +5,7 @@ The hidden states may differ. What passes between the two must agree: time, read
 
 from wearcast.errors import Flaw, InvalidInput, listing
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import Gauge, Grades, Monitor
+from wearcast.sensors.sensor import Sensor
 
 
 def check_compatible(model: ComponentModel, world: ComponentModel, use_monitoring: bool) -> None:
@@ -27,16 +27,16 @@ def check_compatible(model: ComponentModel, world: ComponentModel, use_monitorin
         raise InvalidInput(Flaw("", problem) for problem in problems)
 
 
-def _differences(what: str, modelled: Monitor | Gauge, true: Monitor | Gauge | None) -> list[str]:
-    if type(true) is not type(modelled):
+def _differences(what: str, modelled: Sensor, true: Sensor | None) -> list[str]:
+    if true is None or type(true) is not type(modelled):
         return [f"Needs the model's {what}, with readings of the same kind"]
-    if not (isinstance(modelled, Grades) and isinstance(true, Grades)):
-        return []
     if true.outcomes != modelled.outcomes:
         return [f"Its {what} needs the model's outcomes: {listing(modelled.outcomes)}"]
-    misread = modelled.reports_failure & (true.table[:-1].max(axis=0) > 0)
+    if not modelled.failure_reports:
+        return []
+    from_working = true.outcome_table(len(true.outcomes))
     return [
         f"Its {what} gives {outcome!r} for a working part, which the model takes as a failure report"
-        for outcome, wrong in zip(true.outcomes, misread, strict=True)
-        if wrong
+        for outcome, chances in zip(true.outcomes, from_working, strict=True)
+        if chances.any() and outcome in modelled.failure_reports
     ]

@@ -8,18 +8,21 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
-from scipy.special import ndtr
 
 from wearcast.arrays import Floats
-from wearcast.decisions.rules import MAX_RULES, Rules
-from wearcast.decisions.triggers import FindingLimit, MonitorLimit, Schedule
+from wearcast.decisions.rule_strategy import MAX_RULES, Rules
+from wearcast.decisions.rules.belief import BeliefLimit
+from wearcast.decisions.rules.inspection import FindingLimit
+from wearcast.decisions.rules.kinds import StudyTrigger, study_triggers
+from wearcast.decisions.rules.monitor import MonitorLimit
+from wearcast.decisions.rules.schedule import Schedule
 from wearcast.inference.component import filter as bayes
-from wearcast.models.sensors import DamageIndex, Gauge, Grades, Monitor
 from wearcast.planning.component.trial import Trial, method_number, scheduled_steps
 from wearcast.planning.results import ByMethod, Cost, EvaluateResult, PerStep
+from wearcast.sensors.sensor import Sensor
 
 _NONE = MAX_RULES + 1  # After every trigger, and one for a live asset's backlog
 
@@ -77,6 +80,12 @@ class _Recursion:
         self._scenario, self._rules, self._world = trial.scenario, rules, trial.scenario.world
         self._inspect, self._repair = self._rules.triggers["inspect"], self._rules.triggers["repair"]
         self._repairs = [self._world.repairs[name] for name in self._scenario.model.repairs]
+        self._scheduled = np.full((len(trial.scenario.steps), 2), _NONE)  # [step, decision]: the first
+        self._monitor_limits: list[tuple[int, int, MonitorLimit]] = []  # With its decision and position
+        self._finding_limits: dict[int, FindingLimit] = {}  # By position
+        for decision, triggers in enumerate((self._inspect, self._repair)):
+            for position, trigger in enumerate(study_triggers(triggers)):
+                self._sort(decision, position, trigger)
         self._alarms = self._alarm_chances()
         self._branches = cache(self._branch)
 
@@ -87,14 +96,14 @@ class _Recursion:
         down = _take_failed(working[_Firsts()])
         methods = len(scenario.model.inspections)
         for step, (scheduled, access) in enumerate(
-            zip(self._schedule(), scenario.terms.access.T.tolist(), strict=True)
+            zip(map(_Firsts._make, self._scheduled.tolist()), scenario.terms.access.T.tolist(), strict=True)
         ):
-            heard = step > 0 or scenario.asset_belief is None
+            is_monitored = step > 0 or scenario.asset_belief is None
             work = np.zeros(methods + len(self._repairs))
             after = {_Firsts(): bayes.repair(down * access[2], world.corrective, world)}
             down = down * (1 - access[2])
             for owed, mass in working.items():
-                branches = self._branches(scheduled.earliest(owed), owed, heard, access[0], access[1])
+                branches = self._branches(scheduled.earliest(owed), owed, is_monitored, access[0], access[1])
                 work += branches.work.reshape(len(work), -1) @ mass.sum(axis=0).ravel()
                 for method in branches.repairs:
                     repaired = mass * branches.work[methods + method]
@@ -106,48 +115,45 @@ class _Recursion:
             down = down + failed
             yield work, float(failed.sum()), float(down.sum())
 
-    def _schedule(self) -> list[_Firsts]:
-        firsts = np.full((len(self._scenario.steps), 2), _NONE)
-        for column, triggers in zip(firsts.T, (self._inspect, self._repair), strict=True):
-            for position, trigger in reversed(list(enumerate(triggers))):
-                if isinstance(trigger, Schedule):
-                    column[scheduled_steps(self._scenario, trigger)] = position
-        return [_Firsts(*pair) for pair in firsts.tolist()]
+    def _sort(self, decision: int, position: int, trigger: StudyTrigger) -> None:
+        match trigger:
+            case Schedule():
+                firsts = self._scheduled[:, decision]
+                firsts[scheduled_steps(self._scenario, trigger) & (firsts == _NONE)] = position
+            case MonitorLimit():
+                self._monitor_limits.append((decision, position, trigger))
+            case FindingLimit():
+                self._finding_limits[position] = trigger
+            case BeliefLimit():
+                raise AssertionError("A rule that looks at the belief has no exact cost")
+            case _:
+                assert_never(trigger)
 
     def _alarm_chances(self) -> dict[_Firsts, Floats]:
         """Given the state, monitors are independent of each other, while rules on one monitor are not."""
         chances = {_Firsts(): np.ones(self._world.shape[1:])}
-        limits = [trigger for trigger in (*self._inspect, *self._repair) if isinstance(trigger, MonitorLimit)]
-        for name in dict.fromkeys(limit.monitor for limit in limits):
+        for name in dict.fromkeys(limit.monitor for *_, limit in self._monitor_limits):
             joint: dict[_Firsts, Floats] = defaultdict(lambda: np.zeros(self._world.shape[1:]))
-            bounds = [bound for limit in limits if limit.monitor == name for bound in (limit.low, limit.high)]
+            limits = [entry for entry in self._monitor_limits if entry[2].monitor == name]
+            bounds = [bound for *_, limit in limits for bound in (limit.low, limit.high)]
             for low, high, chance in _stretches(self._world.monitors[name], bounds):
-                met = _Firsts(
-                    *(
-                        _first(
-                            isinstance(t, MonitorLimit)
-                            and t.monitor == name
-                            and t.low <= low
-                            and high <= t.high
-                            for t in triggers
-                        )
-                        for triggers in (self._inspect, self._repair)
-                    )
-                )
+                met = [_NONE, _NONE]
+                for decision, position, limit in limits:
+                    if limit.low <= low and high <= limit.high:
+                        met[decision] = min(met[decision], position)
                 for earlier, earlier_chance in chances.items():
-                    joint[earlier.earliest(met)] += earlier_chance * chance
+                    joint[earlier.earliest(_Firsts(*met))] += earlier_chance * chance
             chances = joint
         return chances
 
     def _finding_chances(self, method: str) -> Iterator[tuple[int, Floats]]:
-        limits = [
-            t.limits.get(method, np.inf) if isinstance(t, FindingLimit) else np.inf for t in self._repair
-        ]
-        for low, _, chance in _stretches(self._world.inspections[method].sensor, limits):
-            yield _first(limit <= low for limit in limits), chance
+        """The first repair trigger that a finding meets, with the chance of such a finding."""
+        limits = {at: trigger.limits.get(method, np.inf) for at, trigger in self._finding_limits.items()}
+        for low, _, chance in _stretches(self._world.inspections[method].sensor, list(limits.values())):
+            yield min((at for at, limit in limits.items() if limit <= low), default=_NONE), chance
 
     def _branch(
-        self, due: _Firsts, owed: _Firsts, heard: bool, can_inspect: float, can_repair: float
+        self, due: _Firsts, owed: _Firsts, is_monitored: bool, can_inspect: float, can_repair: float
     ) -> _Branches:
         shape, methods = self._world.shape[1:], len(self._scenario.model.inspections)
         work = np.zeros((methods + len(self._repairs), *shape))
@@ -160,7 +166,7 @@ class _Recursion:
                 chance = chance * (1 - can_repair)
             unrepaired[_Firsts(inspection_owed, due.repair)] += chance
 
-        for alarms, chance in (self._alarms if heard else {_Firsts(): np.ones(shape)}).items():
+        for alarms, chance in (self._alarms if is_monitored else {_Firsts(): np.ones(shape)}).items():
             first = due.earliest(alarms)
             if first.inspect != _NONE:
                 trigger = self._inspect[first.inspect]
@@ -183,28 +189,9 @@ def _take_failed(mass: Floats) -> Floats:
     return failed
 
 
-def _first(fired: Iterator[bool]) -> int:
-    return next((position for position, fires in enumerate(fired) if fires), _NONE)
-
-
-def _stretches(sensor: Monitor | Gauge, bounds: list[float]) -> Iterator[tuple[float, float, Floats]]:
+def _stretches(sensor: Sensor, bounds: list[float]) -> Iterator[tuple[float, float, Floats]]:
     """Cut the readings at the bounds: each stretch's ends, and its chance [damage, sensitivity or 1]."""
     cuts = sorted({-np.inf, *bounds, np.inf})
-    tails = [np.ones(1), *(_chance_of_at_least(sensor, cut) for cut in cuts[1:-1]), np.zeros(1)]
+    tails = [np.ones(1), *(sensor.chance_of_at_least(cut) for cut in cuts[1:-1]), np.zeros(1)]
     for (low, high), (from_low, from_high) in zip(pairwise(cuts), pairwise(tails), strict=True):
         yield low, high, from_low - from_high
-
-
-def _chance_of_at_least(sensor: Monitor | Gauge, limit: float) -> Floats:
-    chance: Floats
-    if isinstance(sensor, Grades):
-        chance = sensor.table[:, int(limit) :].sum(axis=1, keepdims=True)
-    elif isinstance(sensor, Gauge):
-        found = sensor.detection * ndtr((sensor.points - limit) / sensor.noise_sd)
-        chance = found.mean(axis=1, keepdims=True)
-    else:
-        assert isinstance(sensor, DamageIndex)
-        by_level = ndtr((sensor.means - limit) / sensor.sd(sensor.samples_per_step))
-        persistent = sensor.level_of is not None
-        chance = by_level[:, sensor.level_of] if persistent else (by_level @ sensor.level_prior)[:, None]
-    return chance

@@ -21,6 +21,7 @@ from wearcast.models.component.model import ComponentModel, Price
 from wearcast.planning.component.backlog import Backlog
 from wearcast.planning.component.compatibility import check_compatible
 from wearcast.planning.requests import PlanningRequest
+from wearcast.sensors.sensor import Sensor
 
 
 class ComponentRequest(PlanningRequest):
@@ -71,12 +72,17 @@ class Scenario:
 
     @property
     def monitors(self) -> list[str]:
-        """The names of those that report."""
+        """The names of the monitors that report."""
         return list(self.model.monitors) if self.use_monitoring else []
 
     @property
     def terms(self) -> Terms:
         return _terms(self)
+
+    def sensors_of(self, model: ComponentModel) -> list[Sensor]:
+        """The monitors that report and then the inspections, as the deciding model or the world has them."""
+        monitors = [model.monitors[name] for name in self.monitors]
+        return [*monitors, *(model.inspections[name].sensor for name in self.model.inspections)]
 
     def as_modelled(self) -> "Scenario":
         return replace(self, world_text=self.model_text)

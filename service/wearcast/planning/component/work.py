@@ -4,11 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from wearcast.errors import InvalidInput
+from wearcast.errors import InvalidInput, inside
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.simulation.loads import LOAD_CLASSES
+from wearcast.sensors.forms import NormalForm
+from wearcast.sensors.load import LOAD
+from wearcast.sensors.sensor import Sensor
 
 MAX_FILTERED_STATES = 200_000  # Each worker holds 32 beliefs.
 MAX_LOADED_TRANSITIONS = 40_000_000  # Over all load classes
@@ -24,10 +26,16 @@ def life_work(scenario: Scenario, *, with_belief: bool) -> float:
         drift = 0 if model.deterioration.drift is None else rates
         step += int(np.count_nonzero(model.deterioration.transitions)) * sensitivities
         step += rates * states * sensitivities * (3 + drift + 2 * len(scenario.monitors))
-        for monitor in (model.monitors[name] for name in scenario.monitors):
-            if isinstance(monitor, DamageIndex):
-                step += monitor.means.size * (_DENSITY if monitor.thresholds is None else 3)
+        for name in scenario.monitors:
+            monitor = model.monitors[name]
+            step += count_densities(monitor) * (_DENSITY if monitor.is_continuous else 3)
     return float(step * len(scenario.steps))
+
+
+def count_densities(monitor: Sensor) -> int:
+    """How many normal densities the likelihood of one reading takes."""
+    form = monitor.kernel_form()
+    return form.means.size if isinstance(form, NormalForm) else 0
 
 
 def policy_work(scenario: Scenario, vectors: float) -> float:
@@ -42,8 +50,11 @@ def exact_work(scenario: Scenario) -> float:
 
 
 def check_simulable(scenario: Scenario, *, with_belief: bool) -> None:
-    """Refuse a model whose tables a worker could not hold."""
+    """Refuse a model whose tables a worker could not hold, or that has a sensor without a kernel form."""
     field = "/model" if scenario.asset_belief is None else "/asset"
+    with inside(field[1:]):
+        for sensor in scenario.sensors_of(scenario.model):
+            sensor.kernel_form()
     if with_belief and (joint := int(np.prod(scenario.model.shape))) > MAX_FILTERED_STATES:
         raise InvalidInput.at(
             field,
@@ -56,7 +67,7 @@ def check_simulable(scenario: Scenario, *, with_belief: bool) -> None:
 
 def _check_loads(model: ComponentModel, field: str) -> None:
     entries = LOAD_CLASSES * model.deterioration.transitions.size
-    if model.load_meter and entries > MAX_LOADED_TRANSITIONS:
+    if LOAD in model.input_monitors and entries > MAX_LOADED_TRANSITIONS:
         raise InvalidInput.at(
             field,
             f"Simulating its load readings takes {entries:,} transition entries, and the limit is "

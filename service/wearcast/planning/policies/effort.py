@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from wearcast.errors import InvalidInput
-from wearcast.models.sensors import DamageIndex
+from wearcast.planning.component.work import count_densities
 from wearcast.planning.policies.problem import Problem
-from wearcast.planning.policies.readings import MAX_ENTRIES, count_outcomes
+from wearcast.planning.policies.readings import MAX_ENTRIES, MAX_INTERVALS
 
 MAX_STATES = 20_000
 MAX_STORED = 12_000_000  # Numbers of four bytes in a policy
@@ -47,9 +47,12 @@ def _wanted(problem: Problem) -> int:
     return max(_MOST_STORED, 8 * problem.choices)
 
 
+def _count_outcomes(problem: Problem) -> int:
+    return sum(sensor.count_outcomes(MAX_INTERVALS) for sensor in (*problem.monitors, *problem.inspections))
+
+
 def round_work(problem: Problem, effort: Effort) -> float:
-    states, sensors = problem.states, [*problem.monitors, *problem.inspections]
-    outcomes = sum(map(count_outcomes, sensors))
+    states, outcomes = problem.states, _count_outcomes(problem)
     comparing, moving = states / 4 + 8, states * (60 + sum(problem.shape[:2]) / 4)
     each_met = moving + states * outcomes / 4 + problem.choices * effort.vectors * comparing
     each_backed_up = 2 * moving + outcomes * (effort.vectors * comparing + 10 * states)
@@ -68,8 +71,8 @@ def check_solvable(problem: Problem, field: str) -> None:
     )
     fewer = "use fewer damage states or bins, rate classes or sensitivity levels"
     cells, most_cells = problem.steps * problem.states, MAX_STORED // max(_FEWEST_STORED, 2 * problem.choices)
-    outcomes = sum(map(count_outcomes, [*problem.monitors, *problem.inspections]))
-    means = max((m.means.size for m in problem.monitors if isinstance(m, DamageIndex)), default=0)
+    outcomes = _count_outcomes(problem)
+    means = max(map(count_densities, problem.monitors), default=0)
     if problem.states > MAX_STATES:
         flaw = f"it has {size}, and the limit is {MAX_STATES:,}; {fewer}"
     elif cells > most_cells:

@@ -1,11 +1,9 @@
 """What a reader of a policy's result should know, in sentences."""
 
 from wearcast.errors import listing
-from wearcast.models.sensors import DamageIndex
 from wearcast.planning.policies.bound.grid import blocks_of
 from wearcast.planning.policies.effort import is_cramped
 from wearcast.planning.policies.problem import Problem
-from wearcast.planning.policies.readings import is_continuous
 from wearcast.planning.results import Cost
 
 
@@ -20,22 +18,20 @@ def notes_on(problem: Problem, cost: Cost, lower_bound: float, *, out_of_time: b
         notes.append(
             "The policy was cut down to fit its store; a longer step or fewer states may give a better one."
         )
-    if problem.load_meter and model.load_meter:
+    if meter := problem.load_meter:
         notes.append(
             "The policy was planned without load readings. Its beliefs still take those of "
-            f"{model.load_meter[0]}, but a decision assumes the usual load from its own step on. "
+            f"{meter.name}, but a decision assumes the usual load from its own step on. "
             "The lower bound allows for using them."
         )
     if model.monitors and not scenario.use_monitoring:
         notes.append("The policy was planned without monitoring, and suits an asset that sends no samples.")
-    sensors = {name: model.monitors[name] for name in scenario.monitors}
-    read = [*sensors.items(), *((name, method.sensor) for name, method in model.inspections.items())]
-    if continuous := [name for name, sensor in read if is_continuous(sensor)]:
+    if continuous := [one.name for one in scenario.sensors_of(model) if one.is_continuous]:
         notes.append(
             f"The policy was planned on intervals of the readings of {listing(continuous)}; "
             "its beliefs take the exact values."
         )
-    if binned := [n for n, s in sensors.items() if isinstance(s, DamageIndex) and not is_continuous(s)]:
+    if binned := [monitor.name for monitor in problem.monitors if monitor.thresholds is not None]:
         notes.append(
             f"The model bins the readings of {listing(binned)}, and the lower bound holds for their exact "
             "values too. An exact likelihood may give a cheaper policy."

@@ -13,9 +13,9 @@ from wearcast.arrays import Floats, Floats32
 from wearcast.decisions.policy_table import working_states
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
-from wearcast.models.sensors import LoadMeter
 from wearcast.planning.component.scenario import Scenario, Terms
-from wearcast.planning.policies.readings import Sensor
+from wearcast.sensors.load import LOAD
+from wearcast.sensors.sensor import Sensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +54,16 @@ class Problem:
 
     @property
     def monitors(self) -> list[Sensor]:
-        """Those whose readings tell of the state."""
-        heard = (self.model.monitors[name] for name in self.scenario.monitors)
-        return [monitor for monitor in heard if not isinstance(monitor, LoadMeter)]
+        """The monitors in use whose readings tell of the state."""
+        return list(self.model.damage_monitors) if self.scenario.use_monitoring else []
 
     @property
     def inspections(self) -> list[Sensor]:
         return [method.sensor for method in self.model.inspections.values()]
 
     @property
-    def load_meter(self) -> LoadMeter | None:
-        return self.model.load_meter[1] if self.model.load_meter and self.scenario.use_monitoring else None
+    def load_meter(self) -> Sensor | None:
+        return self.model.input_monitors.get(LOAD) if self.scenario.use_monitoring else None
 
     @property
     def new_part(self) -> Floats:

@@ -7,7 +7,7 @@ from typing import Literal
 from wearcast.arrays import Floats
 from wearcast.compute.runners import Runner
 from wearcast.compute.study import Sources
-from wearcast.decisions.system.document import SystemStrategyDocument
+from wearcast.decisions.system.strategies import SystemStrategyDocument
 from wearcast.documents import Json, parse
 from wearcast.planning.requests import affordable_lifetimes, check_work
 from wearcast.planning.system.batches import batches, costs_of, live, work_per_life

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import get_args
 
-from wearcast.decisions.system.document import Measure, Method, Weight
 from wearcast.decisions.system.look_ahead import typical_alarm_cost
+from wearcast.decisions.system.selection import Measure, Method, Weight
 from wearcast.decisions.system.strategies import compile_system_strategy
 from wearcast.documents import LARGEST, Json
 from wearcast.models.system.model import SystemModel

@@ -8,10 +8,9 @@ from wearcast.histories.instants import LATEST, format_time
 from wearcast.inference.component.forecast import life_quantile
 from wearcast.inference.component.survival import survival_of
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import DamageIndex
 from wearcast.models.system.model import SystemModel
+from wearcast.phrases import amount
 from wearcast.twin.reports import Report
-from wearcast.web.formats import amount
 from wearcast.web.models.implied import rate_names
 from wearcast.web.panels import Chart, categories, dates, probabilities
 
@@ -63,17 +62,17 @@ def learned_charts(model: ComponentModel, belief: Json) -> Iterator[Chart]:
         axis = categories("Mean life", rate_names(model))
         chart = Chart("rate", "Rate of deterioration", axis, probabilities(), note)
         yield _before_and_now(chart, model.rate_prior.tolist(), belief["rate"])
-    for position, (name, index) in enumerate(model.monitors.items(), start=1):
-        if isinstance(index, DamageIndex) and index.level_of is not None and len(index.levels) > 1:
+    for position, (name, monitor) in enumerate(model.monitors.items(), start=1):
+        if (index := monitor.levels) and index.level_of is not None and len(index.values) > 1:
             note = (
                 "How strongly it responds to the present defect. If it is deaf, a quiet index means little."
             )
-            levels = [amount(level) for level in index.levels]
+            levels = [amount(level) for level in index.values]
             if len(set(levels)) < len(levels):
                 levels = [f"{number}: {level}" for number, level in enumerate(levels, start=1)]
             axis = categories("Sensitivity", levels)
             chart = Chart(f"sensitivity-{position}", f"Sensitivity of {name}", axis, probabilities(), note)
-            yield _before_and_now(chart, index.level_prior.tolist(), belief["sensitivity"][name])
+            yield _before_and_now(chart, index.prior.tolist(), belief["sensitivity"][name])
 
 
 def _before_and_now(chart: Chart, prior: Sequence[float], posterior: Sequence[float]) -> Chart:

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import assert_never
 
 import numpy as np
 
 from wearcast.decisions.advice import Check, Decision
+from wearcast.decisions.description import Limit, Quantity, ReadingLimit
 from wearcast.documents import Json
 from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import format_time
 from wearcast.models.catalogue import Model
 from wearcast.models.component.model import ComponentModel
-from wearcast.models.sensors import Grades, outcome_index
 from wearcast.models.system.model import SystemModel
+from wearcast.phrases import amount
 from wearcast.web.assets.timeline import Timeline
-from wearcast.web.formats import amount, with_unit
+from wearcast.web.formats import with_unit
 from wearcast.web.models.implied import worn
 from wearcast.web.panels import SERIES, Chart, categories, dates, numbers, probabilities, ramp
-from wearcast.web.wording import leaves
 
 _MAX_STACKED = 11  # With more states than this, sizes are easier to read than colours.
 _MARKS = {
@@ -25,7 +26,6 @@ _MARKS = {
     EventType.REPAIR: ("Repair", "--repair", "diamond"),
     EventType.FAILURE: ("Failure", "--failure", "x"),
 }
-_DECISIONS: tuple[Decision, ...] = ("inspect", "repair")
 _Rule = tuple[Decision, int]  # Its place among the checks of a decision
 
 
@@ -119,7 +119,7 @@ def _caption(event: Event) -> str:
     return _MARKS[event.type][0] + method + (f": {found}" if found else "")
 
 
-def reading_charts(model: Model, strategy: Json, past: Timeline) -> Iterator[Chart]:
+def reading_charts(model: Model, limits: list[Limit], past: Timeline) -> Iterator[Chart]:
     for position, (name, outcomes, unit) in enumerate(_monitors(model), start=1):
         heard = {time: readings[name] for time, readings in past.readings if name in readings}
         field = "worst" if outcomes else "mean"
@@ -130,8 +130,9 @@ def reading_charts(model: Model, strategy: Json, past: Timeline) -> Iterator[Cha
         chart = Chart(f"readings-{position}", f"Readings of {name}", dates(), axis, note)
         if heard:
             chart.points(name, list(heard), [reading[field] for reading in heard.values()], size=5)
-            for decision, limit in _reading_limits(strategy, name, outcomes):
-                chart.limit(f"Limit to {decision}", [past.times[0], past.times[-1]], [limit] * 2)
+            for decision, _, on in limits:
+                if isinstance(on, ReadingLimit) and on.monitor == name:
+                    chart.limit(f"Limit to {decision}", [past.times[0], past.times[-1]], [on.level] * 2)
         yield chart
 
 
@@ -139,49 +140,29 @@ def _monitors(model: Model) -> list[tuple[str, tuple[str, ...], str | None]]:
     """Each with its outcomes, or its unit."""
     if isinstance(model, SystemModel):
         return [(model.channel, model.outcomes, None)]
-    return [
-        (name, monitor.outcomes, None)
-        if isinstance(monitor, Grades)
-        else (name, (), getattr(model.document.monitors[name], "unit", None))
-        for name, monitor in model.monitors.items()
-    ]
+    return [(name, monitor.outcomes, monitor.unit) for name, monitor in model.monitors.items()]
 
 
-def _reading_limits(strategy: Json, monitor: str, outcomes: tuple[str, ...]) -> Iterator[tuple[str, object]]:
-    for decision in _DECISIONS:
-        for rule in leaves(strategy.get(decision)):
-            if rule["rule"] == "monitor" and rule.get("channel") in (None, monitor):
-                limit = rule["at_most"] if rule.get("at_least") is None else rule["at_least"]
-                grade = outcome_index(outcomes, limit)
-                yield decision, limit if grade is None else outcomes[grade]
-
-
-def rule_charts(model: Model, strategy: Json, past: Timeline) -> Iterator[Chart]:
+def rule_charts(model: Model, limits: list[Limit], past: Timeline) -> Iterator[Chart]:
     """One for each quantity that a rule watches, and the yearly risk unless a rule watches a risk."""
-    watched: dict[tuple[str, int], list[_Rule]] = {}
-    for decision in _DECISIONS:
-        for place, rule in enumerate(leaves(strategy.get(decision))):
-            if rule["rule"] in ("failure_probability", "cost_rate", "expected_damage"):
-                quantity = "risk" if "horizon_steps" in rule else "damage", int(rule.get("horizon_steps", 0))
-                watched.setdefault(quantity, []).append((decision, place))
-    if not any(kind == "risk" for kind, _ in watched):
+    watched: dict[Quantity, list[_Rule]] = {}
+    for decision, place, on in limits:
+        if isinstance(on, Quantity):
+            watched.setdefault(on, []).append((decision, place))
+    if not any(quantity.scale == "risk" for quantity in watched):
         yield _yearly_risk(model, past)
-    for (kind, horizon), rules in watched.items():
-        if kind == "risk":
-            title = f"Probability of failure within {model.step.in_words(horizon)}"
-            chart = _against_limits(Chart(f"risk-{horizon}", title, dates(), probabilities()), past, rules)
-            yield _on_log_scale(chart)
-        else:
-            axis = numbers("Expected damage", rangemode="tozero")
-            yield _against_limits(Chart("expected-damage", "Expected damage", dates(), axis), past, rules)
-    preventive: list[_Rule] = [("repair", 1)]  # A system's first check is its alarm.
-    if "look_ahead" in strategy:
-        axis = numbers("Saving", rangemode="tozero")
-        chart = Chart("saving", "What the best preventive repair would save", dates(), axis)
-        yield _against_limits(chart, past, preventive)
-    elif any(rule["rule"] == "reliability" for rule in leaves(strategy.get("preventive"))):
-        axis = probabilities("Reliability", rangemode="normal", tickformat=".5~p", hoverformat=".5~p")
-        yield _against_limits(Chart("reliability", "Reliability", dates(), axis), past, preventive)
+    for (key, title, label, scale), rules in watched.items():
+        match scale:
+            case "risk":
+                axis = probabilities(label)
+            case "reliability":
+                axis = probabilities(label, rangemode="normal", tickformat=".5~p", hoverformat=".5~p")
+            case "number":
+                axis = numbers(label, rangemode="tozero")
+            case _:
+                assert_never(scale)
+        chart = _against_limits(Chart(key, title, dates(), axis), past, rules)
+        yield _on_log_scale(chart) if scale == "risk" else chart
 
 
 def _yearly_risk(model: Model, past: Timeline) -> Chart:

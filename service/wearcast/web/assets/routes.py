@@ -16,6 +16,7 @@ from wearcast.models.system.model import SystemModel
 from wearcast.store import lookups, models
 from wearcast.store.log import Selection
 from wearcast.twin import assets, events, questions
+from wearcast.twin.kinds import strategy_description
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.models import require_model
 from wearcast.twin.reports import Report
@@ -26,7 +27,6 @@ from wearcast.web.downloads import download
 from wearcast.web.models.implied import worn
 from wearcast.web.pages import page_router, render
 from wearcast.web.panels import Chart
-from wearcast.web.wording import strategy_in_words
 
 router = page_router()
 
@@ -50,7 +50,7 @@ def asset_page(
     asset, model = assets.shown(ledger.asset, report.status()), ledger.replay.model
     belief = report.belief()
     forecast = None if belief["failed"] or asset["retired_at"] else report.forecast(outlook.FORECAST_STEPS)
-    charts = _charts(report, asset["strategy"], history, forecast)
+    charts = _charts(report, history, forecast)
     if csv is not None:
         return download([chart for group in charts.values() for chart in group], csv, asset_id)
     recommendation = report.recommendation()
@@ -138,15 +138,14 @@ def _last_report(ledger: Ledger) -> Report:
 
 def _heading(ledger: Ledger, asset: Json) -> Json:
     choices = Choices(ledger.replay.model)
-    words = strategy_in_words(json.loads(ledger.asset.strategy), choices.model.step, system=choices.system)
+    words = strategy_description(choices.model, json.loads(ledger.asset.strategy)).sentences
     return {"asset": asset, "choices": choices, "strategy_words": words}
 
 
-def _charts(
-    report: Report, strategy: Json, history: Timeline, forecast: Json | None
-) -> dict[str, list[Chart]]:
+def _charts(report: Report, history: Timeline, forecast: Json | None) -> dict[str, list[Chart]]:
     model = report.replay.model
-    behind = [*past.reading_charts(model, strategy, history), *past.rule_charts(model, strategy, history)]
+    limits = report.replay.tracker.limits()
+    behind = [*past.reading_charts(model, limits, history), *past.rule_charts(model, limits, history)]
     ahead = [outlook.life_chart(report, forecast)] if forecast else []
     if isinstance(model, ComponentModel):
         ahead += outlook.learned_charts(model, report.belief())

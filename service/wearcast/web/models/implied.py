@@ -11,9 +11,10 @@ from wearcast.inference.system import filter as system_filter
 from wearcast.inference.system import forecast as system_forecast
 from wearcast.models.catalogue import Model
 from wearcast.models.component.model import ComponentModel, Price
-from wearcast.models.sensors import DamageIndex, Gauge, Grades
 from wearcast.models.system.model import Part, SystemModel
-from wearcast.web.formats import amount, month_name, percent, span_of, time_unit, with_unit
+from wearcast.phrases import amount
+from wearcast.sensors.sensor import Description
+from wearcast.web.formats import month_name, percent, span_of, time_unit, with_unit
 from wearcast.web.panels import (
     SERIES,
     Chart,
@@ -33,7 +34,7 @@ _MAX_BARS = 12
 def implied(model: Model) -> list[Panel]:
     if isinstance(model, SystemModel):
         return [_system_life(model), _system_wear(model), _components(model)]
-    return [_life(model), *_inspections(model), *_monitors(model), *_access(model), _costs(model)]
+    return [_life(model), *_sensors(model), *_access(model), _costs(model)]
 
 
 def mean_life(model: Model) -> float | None:
@@ -89,63 +90,31 @@ def _life(model: ComponentModel) -> Chart:
     return chart
 
 
-def _size_axis(model: ComponentModel) -> tuple[dict[str, object], list[float]]:
-    """With the sizes of the working states."""
-    return numbers(with_unit("Size", model.document.damage.unit)), model.sizes[:-1].tolist()
+def _sensors(model: ComponentModel) -> Iterator[Chart]:
+    inspections = [method.sensor for method in model.inspections.values()]
+    for role, sensors in (("inspection", inspections), ("monitor", list(model.monitors.values()))):
+        for position, sensor in enumerate(sensors, start=1):
+            if description := sensor.describe():
+                yield _sensor(f"{role}-{position}", model, description)
 
 
-def _inspections(model: ComponentModel) -> Iterator[Chart]:
-    for position, (name, method) in enumerate(model.inspections.items(), start=1):
-        key, sensor = f"inspection-{position}", method.sensor
-        if not isinstance(sensor, Gauge):
-            yield _outcomes(key, f"What the {name} inspection finds", model, sensor)
-            continue
-        axis, sizes = _size_axis(model)
-        noise = f"{amount(sensor.noise_sd)} {model.document.damage.unit or ''}".strip()
-        note = f"A defect that is found is measured with a standard deviation of {noise}."
-        y = probabilities("Probability of detection", range=[0, 1.05])
-        chart = Chart(key, f"What the {name} inspection detects", axis, y, note)
-        chart.line("Detected", sizes, (1 - np.exp(sensor.log_likelihood(None)[:-1, 0])).tolist())
-        yield chart
-
-
-def _monitors(model: ComponentModel) -> Iterator[Chart]:
-    for position, (name, monitor) in enumerate(model.monitors.items(), start=1):
-        if isinstance(monitor, Grades):
-            yield _outcomes(f"monitor-{position}", f"What {name} reports", model, monitor)
-        elif isinstance(monitor, DamageIndex):
-            yield _response(f"monitor-{position}", name, model, monitor)
-
-
-def _outcomes(key: str, title: str, model: ComponentModel, sensor: Grades) -> Chart:
-    few = model.size_edges is None and len(model.states) <= _MAX_BARS
-    axis, sizes = _size_axis(model)
-    x: Sequence[object] = model.states[:-1] if few else sizes
-    note = "The probability of each outcome, given the true damage. The worst is at the bottom."
-    chart = Chart(
-        key,
-        title,
-        categories("True state", model.states[:-1]) if few else axis,
-        probabilities(range=[0, 1]),
-        note,
-    )
+def _sensor(key: str, model: ComponentModel, description: Description) -> Chart:
+    title, note, _, axis, style = description
+    curves: dict[str, Sequence[float]] = {name: curve.tolist() for name, curve in description.curves.items()}
+    as_bars = style == "shares" and model.size_edges is None and len(model.states) <= _MAX_BARS
+    x: Sequence[object] = model.sizes[:-1].tolist()
+    x_axis = numbers(with_unit("Size", model.document.damage.unit))
+    if as_bars:
+        x, x_axis = model.states[:-1], categories("True state", model.states[:-1])
+    top = 1 if style == "shares" else 1.05
+    y_axis = numbers(axis) if style == "numbers" else probabilities(axis, range=[0, top])
+    chart = Chart(key, title, x_axis, y_axis, note)
+    if style != "shares":
+        chart.lines(x, {**curves})
+        return chart
     chart.layout["barmode"] = "stack"
-    seen = [outcome for outcome in range(len(sensor.outcomes)) if sensor.table[:-1, outcome].any()]
-    for grade, outcome in reversed(list(enumerate(seen))):
-        draw = chart.bars if few else chart.area
-        draw(sensor.outcomes[outcome], x, sensor.table[:-1, outcome].tolist(), ramp(grade, len(seen)))
-    return chart
-
-
-def _response(key: str, name: str, model: ComponentModel, index: DamageIndex) -> Chart:
-    axis, sizes = _size_axis(model)
-    unit = getattr(model.document.monitors[name], "unit", None)
-    note = f"A step's mean scatters around this by {amount(index.sd(index.samples_per_step), 2)} (one sd)."
-    chart = Chart(key, f"How {name} responds", axis, numbers(with_unit("Mean index", unit)), note)
-    count = len(index.levels)
-    levels = np.unique(np.linspace(0, count - 1, min(count, len(SERIES))).round().astype(int))
-    names = [f"Sensitivity {amount(index.levels[level])}" for level in levels]
-    chart.lines(sizes, {names[n]: index.means[:-1, levels[n]].tolist() for n in reversed(range(len(levels)))})
+    for grade, (outcome, shares) in reversed(list(enumerate(curves.items()))):
+        (chart.bars if as_bars else chart.area)(outcome, x, shares, ramp(grade, len(curves)))
     return chart
 
 

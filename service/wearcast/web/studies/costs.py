@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from wearcast.documents import Json
-from wearcast.web.formats import amount
+from wearcast.phrases import amount
 from wearcast.web.panels import Chart, Column, Panel, Table, categories, filled, numbers, probabilities
 from wearcast.web.studies.findings import Figure, Findings, Subject
 

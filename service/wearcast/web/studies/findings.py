@@ -10,10 +10,10 @@ from wearcast.models.catalogue import Model, load_model
 from wearcast.models.system.model import SystemModel
 from wearcast.studies.subject import first_point
 from wearcast.twin.context import Twins
+from wearcast.twin.kinds import strategy_description
 from wearcast.twin.ledger import require_asset
 from wearcast.web.formats import time_unit
 from wearcast.web.panels import Panel, Values, dates, numbers
-from wearcast.web.wording import strategy_in_brief, strategy_in_words
 
 
 class Figure(NamedTuple):
@@ -54,10 +54,10 @@ class Subject:
         return "the rest of its life" if self.asset else "a life"
 
     def in_words(self, strategy: Json) -> list[str]:
-        return strategy_in_words(strategy, self.model.step, system=self.system)
+        return strategy_description(self.model, strategy).sentences
 
     def in_brief(self, strategy: Json) -> str:
-        return strategy_in_brief(strategy, system=self.system)
+        return strategy_description(self.model, strategy).brief
 
     def time_axis(self, steps: Values) -> tuple[Json, Values]:
         """Dates for an asset, and ages for a model."""

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from wearcast.documents import Json
 from wearcast.models.catalogue import load_model
 from wearcast.models.duration import Duration
-from wearcast.web.formats import amount, percent, time_unit
+from wearcast.phrases import amount
+from wearcast.web.formats import percent, time_unit
 from wearcast.web.models.implied import implied
 from wearcast.web.panels import Chart, Column, Panel, Table, numbers, probabilities
 from wearcast.web.studies.findings import Figure, Findings

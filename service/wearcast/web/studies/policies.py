@@ -6,7 +6,8 @@ from typing import Any
 
 from wearcast.documents import Json
 from wearcast.histories.instants import parse_time
-from wearcast.web.formats import amount, percent
+from wearcast.phrases import amount
+from wearcast.web.formats import percent
 from wearcast.web.panels import Chart, Panel, filled, numbers, probabilities
 from wearcast.web.studies import costs
 from wearcast.web.studies.findings import Figure, Findings, Subject

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from wearcast.documents import Json
+from wearcast.phrases import amount
 from wearcast.planning.component.search.families import SIMPLE
 from wearcast.planning.results import Z95
-from wearcast.web.formats import amount, percent, step_unit
+from wearcast.web.formats import percent, step_unit
 from wearcast.web.panels import Chart, Column, Panel, Table, categories, numbers, probabilities
 from wearcast.web.studies import costs
 from wearcast.web.studies.findings import Figure, Findings, Subject

@@ -3,8 +3,8 @@
 import json
 
 from wearcast.documents import Json
+from wearcast.phrases import amount
 from wearcast.planning.results import Z95
-from wearcast.web.formats import amount
 from wearcast.web.panels import Chart, Column, Panel, Table, Values, categories, numbers
 from wearcast.web.studies import costs
 from wearcast.web.studies.findings import Figure, Findings, Subject

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Literal, NamedTuple
 
 from wearcast.compute.study import Sources
-from wearcast.decisions.triggers import MonitorLimit
+from wearcast.decisions.rules.monitor import MonitorLimit
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput
 from wearcast.models.component.model import ComponentModel, Price

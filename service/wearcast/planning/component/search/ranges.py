@@ -9,8 +9,8 @@ import numpy as np
 from wearcast.arrays import Floats
 from wearcast.documents import Json
 from wearcast.models.component.model import ComponentModel, Price
-from wearcast.models.sensors import DamageIndex, Gauge, Grades
 from wearcast.planning.grid import Axis
+from wearcast.sensors.sensor import Sensor
 
 _PROBABILITIES = [
     *(float(f"{digits}e{power}") for power in range(-12, 0) for digits in (1, 1.5, 2, 3, 5, 7)),
@@ -38,22 +38,16 @@ def alarms(model: ComponentModel) -> Iterator[Json]:
     """A rule for each monitor that says something of the damage."""
     for name, monitor in model.monitors.items():
         channel = {"channel": Axis.whole([name])} if len(model.monitors) > 1 else {}
-        if isinstance(monitor, Grades):
+        if monitor.outcomes:
             yield {"rule": "monitor", **channel, "at_least": _outcomes(monitor)}
-        elif isinstance(monitor, DamageIndex):
-            means, margin = monitor.means[:-1], 3 * monitor.sd(monitor.samples_per_step)
-            trend = (monitor.means[-1] - monitor.means[0]) @ monitor.level_prior
-            limits = _rounded(np.linspace(means.min() - margin, means.max() + margin, 49))
-            axis = Axis.sampled(limits, _STARTS, open_ends=True)
-            yield {"rule": "monitor", **channel, "at_least" if trend >= 0 else "at_most": axis}
+        elif span := monitor.alarm_range():
+            axis = Axis.sampled(_rounded(np.linspace(span.low, span.high, 49)), _STARTS, open_ends=True)
+            yield {"rule": "monitor", **channel, "at_least" if span.rises_with_damage else "at_most": axis}
 
 
 def findings(model: ComponentModel, method: str) -> Json:
     sensor = model.inspections[method].sensor
-    return {
-        "rule": "inspection",
-        "at_least": _sizes(model) if isinstance(sensor, Gauge) else _outcomes(sensor),
-    }
+    return {"rule": "inspection", "at_least": _outcomes(sensor) if sensor.outcomes else _sizes(model)}
 
 
 def horizons(model: ComponentModel) -> list[int]:
@@ -75,10 +69,10 @@ def expected_damages(model: ComponentModel) -> Json:
     return {"rule": "expected_damage", "at_least": _sizes(model)}
 
 
-def _outcomes(sensor: Grades) -> Axis:
+def _outcomes(sensor: Sensor) -> Axis:
     """The mildest would always fire, and a failure report never comes from a working part."""
-    pairs = zip(sensor.outcomes[1:], sensor.reports_failure[1:], strict=True)
-    return Axis.sampled([name for name, fault in pairs if not fault] or sensor.outcomes[1:], _STARTS)
+    possible = [name for name in sensor.outcomes[1:] if name not in sensor.failure_reports]
+    return Axis.sampled(possible or sensor.outcomes[1:], _STARTS)
 
 
 def _sizes(model: ComponentModel) -> Axis:

@@ -1,20 +1,17 @@
 """A strategy as the kernels read it."""
 
+from typing import assert_never
+
 import numpy as np
 
-from wearcast.arrays import Floats
 from wearcast.decisions.policy import Policy
-from wearcast.decisions.rules import Rules
-from wearcast.decisions.triggers import (
-    BeliefLimit,
-    CostRateLimit,
-    FindingLimit,
-    MonitorLimit,
-    Schedule,
-    Trigger,
-)
+from wearcast.decisions.rule_strategy import Rules
+from wearcast.decisions.rules.belief import BeliefLimit
+from wearcast.decisions.rules.inspection import FindingLimit
+from wearcast.decisions.rules.kinds import StudyTrigger, study_triggers
+from wearcast.decisions.rules.monitor import MonitorLimit
+from wearcast.decisions.rules.schedule import Schedule
 from wearcast.histories.calendar import Calendar
-from wearcast.inference.component.forecast import failure_weights
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.simulation.filter_layout import filter_growths
@@ -37,7 +34,7 @@ def _rules(scenario: Scenario, rules: Rules) -> t.Decider:
     pool = Pool()
     triggers = [
         {"method": method_number(trigger)} | _trigger(scenario, trigger, pool)
-        for trigger in (*rules.triggers["inspect"], *rules.triggers["repair"])
+        for trigger in study_triggers((*rules.triggers["inspect"], *rules.triggers["repair"]))
     ]
     return t.Decider(
         pool.array(),
@@ -49,7 +46,7 @@ def _rules(scenario: Scenario, rules: Rules) -> t.Decider:
     )
 
 
-def _trigger(scenario: Scenario, trigger: Trigger, pool: Pool) -> dict[str, float]:
+def _trigger(scenario: Scenario, trigger: StudyTrigger, pool: Pool) -> dict[str, float]:
     match trigger:
         case Schedule():
             return {"kind": t.SCHEDULE, "limits_at": pool.add(scheduled_steps(scenario, trigger))}
@@ -59,19 +56,15 @@ def _trigger(scenario: Scenario, trigger: Trigger, pool: Pool) -> dict[str, floa
         case FindingLimit():
             limits = [trigger.limits.get(name, np.inf) for name in scenario.model.inspections]
             return {"kind": t.FINDING, "sensor": len(scenario.monitors), "limits_at": pool.add(limits)}
-    steps, weights = np.array(scenario.steps), _weights(scenario, trigger)
-    return {
-        "kind": t.BELIEF_BY_AGE if isinstance(trigger, CostRateLimit) else t.BELIEF,
-        "limits_at": pool.add(np.broadcast_to(trigger.limits(steps, 1), steps.shape)),
-        "weights_at": pool.add(padded(weights[..., :-1])),
-        "classes": len(weights),
-    }
-
-
-def _weights(scenario: Scenario, trigger: BeliefLimit) -> Floats:
-    """[load class, rate, damage], with one class if the load makes no difference."""
-    growths = filter_growths(scenario)
-    if trigger.horizon is None or len(growths) == 1:
-        return trigger.weights[None]
-    later = failure_weights(scenario.model.deterioration, trigger.horizon - 1)[..., None]
-    return np.array([growth.expect(later)[..., 0] for growth in growths])
+        case BeliefLimit():
+            steps = np.array(scenario.steps)
+            weights = np.array([trigger.weights_under(growth) for growth in filter_growths(scenario)])
+            weights = weights[:1] if (weights == weights[0]).all() else weights  # [load class, rate, damage]
+            return {
+                "kind": t.BELIEF_BY_AGE if trigger.falls_with_age else t.BELIEF,
+                "limits_at": pool.add(np.broadcast_to(trigger.limits(steps, 1), steps.shape)),
+                "weights_at": pool.add(padded(weights[..., :-1])),
+                "classes": len(weights),
+            }
+        case _:
+            assert_never(trigger)

@@ -1,22 +1,24 @@
 """The model that the decisions use, as the kernels read it."""
 
 from functools import lru_cache
+from typing import assert_never
 
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
 from wearcast.compute.width import LANES
 from wearcast.models.component.deterioration import Deterioration
-from wearcast.models.sensors import DamageIndex, Gauge, Grades, Monitor
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
+from wearcast.planning.component.simulation.loads import under_typical_readings
 from wearcast.planning.component.simulation.pool import Pool, padded, records
 from wearcast.planning.component.simulation.world_layout import (
-    by_load_class,
     repair_record,
     rows_of,
-    sensors_of,
 )
+from wearcast.sensors.forms import DetectionForm, LoadForm, NormalForm, TableForm
+from wearcast.sensors.load import LOAD
+from wearcast.sensors.sensor import Sensor
 
 NO_FILTER = t.FilterTables(
     np.zeros(0),
@@ -35,15 +37,15 @@ NO_FILTER = t.FilterTables(
 def filter_growths(scenario: Scenario) -> list[Deterioration]:
     """By load class. There is only the first unless loads are read."""
     model = scenario.model
-    meter = model.load_meter[1] if model.load_meter and scenario.use_monitoring else None
-    return list(by_load_class(model, meter, scenario.world))
+    is_read = scenario.use_monitoring and LOAD in model.input_monitors
+    return [model.deterioration, *(under_typical_readings(model, scenario.world) if is_read else ())]
 
 
 @lru_cache(maxsize=4)
 def lay_out_filter(scenario: Scenario) -> t.FilterTables:
     model, pool, growths = scenario.model, Pool(), filter_growths(scenario)
     rates, states, sensitivities = model.shape
-    sensors = sensors_of(scenario, model)
+    sensors = scenario.sensors_of(model)
     repairs = [*model.repairs.values(), model.corrective]
     drift = model.deterioration.drift
     diagonals = [_diagonals(growth, pool) for growth in growths] if len(growths) > 1 else []
@@ -71,11 +73,11 @@ def lay_out_filter(scenario: Scenario) -> t.FilterTables:
     )
 
 
-def _levels(sensors: list[Monitor | Gauge], sensitivities: int) -> Ints:
+def _levels(sensors: list[Sensor], sensitivities: int) -> Ints:
     levels = np.zeros((len(sensors) + 1, sensitivities), np.int64)
     for row, sensor in zip(levels, sensors, strict=False):
-        if isinstance(sensor, DamageIndex) and sensor.level_of is not None:
-            row[:] = sensor.level_of
+        if sensor.levels and sensor.levels.level_of is not None:
+            row[:] = sensor.levels.level_of
     return levels
 
 
@@ -93,37 +95,33 @@ def _diagonals(growth: Deterioration, pool: Pool) -> t.Records:
     return pool.add_bands(tiles, tiles.max(axis=3) > 0)
 
 
-def _sensor(sensor: Monitor | Gauge, pool: Pool) -> dict[str, float]:
-    match sensor:
-        case Grades():
-            outcomes = [sensor.log_likelihood(outcome) for outcome in range(len(sensor.outcomes))]
-            return {"kind": t.GRADES} | _table(outcomes, pool)
-        case DamageIndex(thresholds=edges) if edges is not None:
-            one_in_each = [np.nextafter(edges[0], -np.inf), *edges]
-            outcomes = [sensor.log_likelihood_by_level(mean, sensor.samples_per_step) for mean in one_in_each]
-            if sensor.level_of is None:
-                outcomes = [sensor.log_likelihood(mean, sensor.samples_per_step) for mean in one_in_each]
-            return {"kind": t.BINNED_INDEX, "edges_at": pool.add(edges), "edges": len(edges)} | _table(
-                outcomes, pool
-            )
-        case DamageIndex():
-            means, weights, levels = sensor.means[:-1], sensor.level_prior, 1
-            if sensor.level_of is not None:
-                means, weights, levels = means.reshape(-1, 1), np.ones(1), len(sensor.levels)
-            mixture = _mixture(means, weights, sensor.sd(sensor.samples_per_step), pool)
-            return {
-                "kind": t.INDEX,
-                "levels": levels,
-                "table_at": pool.add(np.ones(len(means) + 3)),
-            } | mixture
-        case Gauge():
-            mixture = _mixture(sensor.points[:-1], sensor.detection[:-1], sensor.noise_sd, pool)
-            return {"kind": t.GAUGE} | _table([sensor.log_likelihood(None)], pool) | mixture
-    return {"kind": t.LOAD}
+def _sensor(sensor: Sensor, pool: Pool) -> dict[str, float]:
+    match form := sensor.kernel_form():
+        case TableForm(table):
+            return {"kind": t.GRADES} | _table(sensor.log_likelihood(np.arange(float(table.shape[1]))), pool)
+        case NormalForm(_, _, levels, edges) if edges is not None:
+            one_in_each = np.append(np.nextafter(edges[0], -np.inf), edges)
+            logs = [sensor.log_likelihood(mean, sensor.samples_per_step) for mean in one_in_each]
+            columns = [0] if levels.level_of is None else np.unique(levels.level_of, return_index=True)[1]
+            binned = {"kind": t.BINNED_INDEX, "edges_at": pool.add(edges), "edges": len(edges)}
+            return binned | _table(np.array([one[:, columns] for one in logs]), pool)
+        case NormalForm(means, sd, levels):
+            means, weights, count = means[:-1], levels.prior, 1
+            if levels.level_of is not None:
+                means, weights, count = means.reshape(-1, 1), np.ones(1), len(levels.values)
+            mixture = _mixture(means, weights, sd, pool)
+            return {"kind": t.INDEX, "levels": count, "table_at": pool.add(np.ones(len(means) + 3))} | mixture
+        case DetectionForm(points, detection, sd):
+            mixture = _mixture(points[:-1], detection[:-1], sd, pool)
+            return {"kind": t.GAUGE} | _table(sensor.log_likelihood(np.array([np.nan])), pool) | mixture
+        case LoadForm():
+            return {"kind": t.LOAD}
+        case _:
+            assert_never(form)
 
 
-def _table(log_likelihoods: list[Floats], pool: Pool) -> dict[str, float]:
-    logs = np.array(log_likelihoods)[:, :-1]  # [outcome, working damage, level]
+def _table(log_likelihoods: Floats, pool: Pool) -> dict[str, float]:
+    logs = log_likelihoods[:, :-1]  # [outcome, working damage, level]
     best = logs.max(axis=(1, 2), keepdims=True)
     table = np.exp(logs - np.where(best > -np.inf, best, 0))
     read_past_the_end = np.zeros(3)

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from wearcast.arrays import Floats
-from wearcast.planning.component.simulation.loads import typical_readings
+from wearcast.planning.component.simulation.loads import typical_readings, under_typical_readings
 from wearcast.planning.policies.bound.recursion import least_cost
 from wearcast.planning.policies.problem import Problem
 from wearcast.planning.policies.readings import MAX_ENTRIES, bounding_outcomes
@@ -41,9 +41,9 @@ class _Known:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._growths, self._chances = [problem.model.deterioration], np.ones(1)
-        if meter := problem.load_meter:
-            readings, self._chances = typical_readings(meter)
-            self._growths = [meter.deterioration_given(reading) for reading in readings.tolist()]
+        if problem.load_meter:
+            self._chances = typical_readings(problem.model).probabilities
+            self._growths = list(under_typical_readings(problem.model, problem.model))
         self.points = len(self._growths) * problem.states
 
     def wait(self, step: int, choices: Floats, failed: Floats) -> Floats:

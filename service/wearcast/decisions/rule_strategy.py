@@ -1,0 +1,109 @@
+"""A strategy of rules: its document, and its triggers for one model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from wearcast.decisions.advice import DECISIONS, Caution, Check, Decision
+from wearcast.decisions.description import Limit, StrategyDescription
+from wearcast.decisions.rules.kinds import Rule
+from wearcast.decisions.rules.trigger import Leaf, RuleSite, Trigger
+from wearcast.decisions.situation import Situation, Watch
+from wearcast.documents import Document, parse
+from wearcast.errors import Flaw, InvalidInput, listing, pointer
+from wearcast.histories.calendar import Calendar
+from wearcast.models.component.model import ComponentModel
+from wearcast.models.duration import Duration
+
+MAX_RULES = 20
+
+
+class RuleStrategy(Document):
+    """When to inspect and when to repair. A missing rule is `never`."""
+
+    inspect: Rule | None = None
+    repair: Rule | None = None
+    repair_needs_inspection: bool = False
+
+    def leaves(self, decision: Decision) -> list[Leaf]:
+        rule = self.inspect if decision == "inspect" else self.repair
+        return list(rule.leaves((decision,))) if rule else []
+
+    def describe(self, step: Duration) -> StrategyDescription:
+        sentences, bases = [], []
+        for decision in DECISIONS:
+            if leaves := self.leaves(decision):
+                whens = (
+                    f"({leaf.method}) " * bool(leaf.method) + leaf.rule.describe(step) for leaf in leaves
+                )
+                sentences.append(f"{decision.capitalize()} {', or '.join(whens)}.")
+                bases.append(
+                    f"{decision} on {' or '.join(dict.fromkeys(leaf.rule.basis for leaf in leaves))}"
+                )
+        if self.repair_needs_inspection:
+            sentences.append("Repair only in a step with an inspection.")
+        brief = ", ".join(bases).capitalize() or "Run to failure"
+        return StrategyDescription(sentences or ["Run to failure."], brief)
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """Work is called for when any of its triggers fires; the first that does names the method."""
+
+    triggers: Mapping[Decision, tuple[Trigger, ...]]
+    repair_needs_inspection: bool
+
+    def watches(self, decision: Decision) -> list[Watch]:
+        return [watch for trigger in self.triggers[decision] for watch in trigger.watches()]
+
+    def ask(self, decision: Decision, situation: Situation) -> list[Check]:
+        return [trigger.check(situation) for trigger in self.triggers[decision]]
+
+    def owed_since(self, decision: Decision, situation: Situation) -> int:
+        owed = (trigger.owed_since(situation) for trigger in self.triggers[decision])
+        return min([situation.step, *(step for step in owed if step is not None)])
+
+    def next_due(self, decision: Decision, situation: Situation) -> int | None:
+        steps = (trigger.next_due(situation) for trigger in self.triggers[decision])
+        return min((step for step in steps if step is not None), default=None)
+
+    def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
+        return ()
+
+    def limits(self) -> list[Limit]:
+        return [
+            Limit(decision, place, described)
+            for decision, triggers in self.triggers.items()
+            for place, trigger in enumerate(triggers)
+            if (described := trigger.describe())
+        ]
+
+
+def compile_rules(model: ComponentModel, strategy: object) -> Rules:
+    """Raises InvalidInput, with pointers into the strategy, if it does not fit the model."""
+    document = parse(RuleStrategy, strategy)
+    flaws: list[Flaw] = []
+    triggers: dict[Decision, tuple[Trigger, ...]] = dict.fromkeys(DECISIONS, ())
+    for decision in DECISIONS:
+        leaves = document.leaves(decision)
+        if len(leaves) > MAX_RULES:
+            flaws.append(Flaw(pointer(decision), f"Holds {len(leaves)} rules; the limit is {MAX_RULES}"))
+            break
+        for leaf in leaves:
+            try:
+                site = RuleSite(model, decision, leaf.rule.rule, _method(model, decision, leaf), leaf.path)
+                triggers[decision] += (leaf.rule.compile(site),)
+            except InvalidInput as error:
+                flaws += error.flaws
+    if flaws:
+        raise InvalidInput(flaws)
+    return Rules(triggers, document.repair_needs_inspection)
+
+
+def _method(model: ComponentModel, decision: Decision, leaf: Leaf) -> str:
+    names = model.methods(decision)
+    if not names:
+        raise InvalidInput.at(pointer(*leaf.path), "The model has no inspection method; leave this rule out")
+    if leaf.method is not None and leaf.method not in names:
+        detail = f"The model has no method {leaf.method!r} to {decision}; it has: {listing(names)}"
+        raise InvalidInput.at(pointer(*leaf.method_path), detail)
+    return leaf.method or names[0]

@@ -1,0 +1,64 @@
+"""The `inspection` rule: repair when an inspection's finding reaches a limit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from wearcast.decisions.advice import Check
+from wearcast.decisions.rules.trigger import RuleSite, SimpleRule, Trigger, or_worse, shown
+from wearcast.decisions.situation import Situation
+from wearcast.documents import Name, Real
+from wearcast.errors import listing
+from wearcast.models.duration import Duration
+from wearcast.sensors.categorical import outcome_index
+
+
+class InspectionRule(SimpleRule):
+    basis = "finding"
+    rule: Literal["inspection"]
+    at_least: Real | Name = Field(description="An outcome, or a size for a measurement")
+
+    def compile(self, site: RuleSite) -> "FindingLimit":
+        """A number is a size if any method measures one. A name applies to each method with that outcome."""
+        if site.decision == "inspect":
+            raise site.refusal("rule", "The inspection rule can only call for a repair")
+        outcomes = {name: method.sensor.outcomes for name, method in site.model.inspections.items()}
+        measuring = [name for name in outcomes if not outcomes[name]]
+        if measuring and isinstance(self.at_least, float):
+            return FindingLimit(site, dict.fromkeys(measuring, self.at_least))
+        grades = {name: outcome_index(outcomes[name], self.at_least) for name in outcomes}
+        if limits := {name: grade for name, grade in grades.items() if grade is not None}:
+            return FindingLimit(site, limits)
+        known = dict.fromkeys(outcome for names in outcomes.values() for outcome in names)
+        choices = [f"one of: {listing(known)}"] * bool(known) + ["a size"] * bool(measuring)
+        advice = "use " + ", or ".join(choices) if choices else "the model has no inspection method"
+        raise site.refusal("at_least", f"No inspection has the outcome {self.at_least!r}; {advice}")
+
+    def describe(self, step: Duration) -> str:
+        return f"when an inspection finds {or_worse(self.at_least)}"
+
+
+@dataclass(frozen=True, eq=False)
+class FindingLimit(Trigger):
+    limits: Mapping[str, float]  # By inspection method: the least outcome index or size that fires
+
+    def check(self, situation: Situation) -> Check:
+        found = [name for name in self.limits if name in situation.findings]
+        met = [name for name in found if situation.findings[name] >= self.limits[name]]
+        name = (met or found or list(self.limits))[0]
+        sensor = self.model.inspections[name].sensor
+        limit = sensor.stated(self.limits[name])
+        if not found:
+            return self.result(None, limit, False, "")
+        value = sensor.stated(situation.findings[name])
+        side = "at or above" if met else "below"
+        detail = f"the {name} inspection found {shown(value)}, {side} the limit of {shown(limit)}"
+        return self.result(value, limit, bool(met), detail)
+
+    def next_due(self, situation: Situation) -> None:
+        return None
+
+    def describe(self) -> None:
+        return None

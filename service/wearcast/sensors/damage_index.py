@@ -1,0 +1,225 @@
+"""A monitor that gives a number whose mean follows the damage, as strongly as its sensitivity allows."""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Literal
+
+import numpy as np
+import scipy  # It loads its parts on first use, which keeps them out of the start.
+from numpy.random import Generator
+from pydantic import Field
+
+from wearcast.arrays import Floats, Ints
+from wearcast.documents import LARGEST, Document, Name, NonNegative, Real, Whole
+from wearcast.fields import Row, Series, Table
+from wearcast.phrases import amount
+from wearcast.sensors.document import Range, SensorDocument, Site
+from wearcast.sensors.forms import Levels, NormalForm
+from wearcast.sensors.normal import NormalMixture, log_density, log_interval_probability
+from wearcast.sensors.sensor import (
+    MAX_CURVES,
+    AlarmRange,
+    Description,
+    Prediction,
+    Reading,
+    Sensor,
+    Summary,
+    TrueState,
+    draw_index,
+    log,
+)
+
+
+class LinearResponse(Document):
+    type: Literal["linear"]
+    baseline: Real = 0.0
+    gain: Real = 1.0
+
+    def means_at(self, site: Site, levels: Floats) -> Floats:
+        return self.baseline + self.gain * np.outer(site.sizes, levels)
+
+
+class ExponentialResponse(Document):
+    type: Literal["exponential"]
+    baseline: Real = 0.0
+    gain: Real = 1.0
+    shape: float = Field(ge=-100, le=100)
+
+    def means_at(self, site: Site, levels: Floats) -> Floats:
+        sizes = site.sizes
+        if (self.shape * sizes).max() > 100:
+            detail = "shape × size must be at most 100; use sizes relative to failure"
+            site.checks.refuse((*site.path, "response", "shape"), detail)
+        elif self.shape:
+            sizes = np.expm1(self.shape * sizes) / math.expm1(self.shape)
+        return self.baseline + self.gain * np.outer(sizes, levels)
+
+
+class TableResponse(Document):
+    type: Literal["table"]
+    means: Table[Series[Real]] = Field(description="[state][level]")
+
+    def means_at(self, site: Site, levels: Floats) -> Floats:
+        axes = (len(site.points), "damage state"), (len(levels), "sensitivity level")
+        return site.checks.array((*site.path, "response", "means"), self.means, *axes)
+
+
+class Sensitivity(Document):
+    values: list[Real] = Field(min_length=1, max_length=1000)
+    prior: Row
+    persistent: bool = True
+
+
+class Mix(Document):
+    """An index made of raw channels: `offset` + the sum of weight × the channel's mean."""
+
+    weights: dict[Name, Real] = Field(min_length=1, max_length=1000)
+    offset: Real = 0.0
+
+
+class IndexMonitor(SensorDocument):
+    type: Literal["damage_index"]
+    response: LinearResponse | ExponentialResponse | TableResponse = Field(discriminator="type")
+    sensitivity: Sensitivity | None = None
+    noise_sd: NonNegative
+    step_sd: NonNegative = 0.0
+    samples_per_step: Annotated[int, Field(ge=1, le=10**9), Whole] = 1
+    likelihood: Literal["exact", "binned"] = "exact"
+    thresholds: list[Real] | None = Field(None, min_length=1, max_length=1000)
+    valid_range: Range | None = None
+    mix: Mix | None = None
+    unit: Name | None = None
+
+    def persistent_levels(self) -> int | None:
+        if self.sensitivity is None:
+            return 1
+        return len(self.sensitivity.values) if self.sensitivity.persistent else None
+
+    def mixed_channels(self) -> list[str]:
+        return list(self.mix.weights) if self.mix else []
+
+    def compile(self, site: Site) -> Sensor:
+        written = self.sensitivity or Sensitivity(values=[1.0], prior=[1.0])
+        axis = len(written.values), "level"
+        prior = site.checks.distributions((*site.path, "sensitivity", "prior"), written.prior, axis)
+        if max(self.noise_sd, self.step_sd) < 1 / LARGEST:
+            site.refuse("noise_sd", "noise_sd or step_sd must be greater than 0")
+        if self.thresholds is not None:
+            site.checks.increasing((*site.path, "thresholds"), self.thresholds)
+        elif self.likelihood == "binned":
+            site.refuse("thresholds", "A binned likelihood needs thresholds")
+        if self.mix and self.valid_range:
+            site.refuse("valid_range", "Can't apply to a mix, whose channels each have their own scale")
+        return DamageIndex(site, self, Levels(np.array(written.values), prior, site.level_of))
+
+
+class DamageIndex(Sensor):
+    levels: Levels
+
+    def __init__(self, site: Site, document: IndexMonitor, levels: Levels) -> None:
+        self.name, self.unit, self.levels = site.name, document.unit, levels
+        self.means = document.response.means_at(site, levels.values)  # [damage, level]
+        self.noise_sd, self.step_sd = document.noise_sd, document.step_sd
+        self.samples_per_step = document.samples_per_step
+        self.valid_range = site.valid_range(document.valid_range)
+        self.is_continuous = document.likelihood == "exact"
+        self.thresholds = None if self.is_continuous else np.array(document.thresholds)
+        self._edges = np.array([-math.inf, *(document.thresholds or []), math.inf])
+        self.weights = document.mix.weights if document.mix else {site.name: 1.0}  # By channel
+        self.offset = document.mix.offset if document.mix else 0.0
+        self._span = float(self.means.min()), float(self.means.max())
+
+    def sd(self, count: int) -> float:
+        """The standard deviation of the mean of `count` samples of one step."""
+        return math.sqrt(self.noise_sd**2 / count + self.step_sd**2)
+
+    @property
+    def channels(self) -> Mapping[str, bool]:
+        return {channel: weight != 0 for channel, weight in self.weights.items()}
+
+    def read(self, tallies: Mapping[str, Summary]) -> Reading | None:
+        """A mixed index is silent if any of its channels is."""
+        mean, counts = self.offset, []
+        for channel, weight in self.weights.items():
+            if not weight:
+                continue
+            tally = tallies.get(channel)
+            if tally is None or not tally.count:
+                return None
+            mean += weight * max(-1e200, min(tally.mean, 1e200))  # So that no term is infinite
+            counts.append(tally.count)
+        return Reading(mean, min(counts)) if counts else None
+
+    def log_likelihood(self, values: Floats | float, counts: Ints | int = 1) -> Floats:
+        means = np.asarray(values, np.float64)[..., None, None]
+        sd = self.sd(counts) if isinstance(counts, int) else self._sds(counts)
+        if self.thresholds is None:
+            by_level = log_density(means, self.means, sd, self._span)
+        else:
+            edges, interval = self._edges, self.thresholds.searchsorted(means, side="right")
+            low, high = (edges[interval] - self.means) / sd, (edges[interval + 1] - self.means) / sd
+            by_level = log_interval_probability(low, high)
+        if self.levels.level_of is None:
+            return np.logaddexp.reduce(by_level + log(self.levels.prior), axis=-1, keepdims=True)
+        return by_level.take(self.levels.level_of, axis=-1)
+
+    def chance_of_at_least(self, limit: float) -> Floats:
+        return self._mixture(self.samples_per_step).chance_of_at_least(limit)
+
+    def outcome_table(self, at_most: int) -> Floats:
+        return self._mixture(self.samples_per_step).interval_table(at_most, self.thresholds)
+
+    def bounding_table(self, max_entries: int) -> Floats | None:
+        return self._mixture(self.samples_per_step).lattice_table(max_entries)
+
+    def count_outcomes(self, at_most: int) -> int:
+        return 1 + (at_most if self.thresholds is None else len(self.thresholds))
+
+    def draw(self, state: TrueState, rng: Generator, count: int) -> Floats:
+        _, prior, level_of = self.levels
+        level = draw_index(prior, rng) if level_of is None else level_of[state.sensitivity]
+        return rng.normal(rng.normal(self.means[state.damage, level], self.step_sd), self.noise_sd, count)
+
+    def describe(self) -> Description:
+        values = self.levels.values
+        shown = np.unique(np.linspace(0, len(values) - 1, min(len(values), MAX_CURVES)).round().astype(int))
+        return Description(
+            f"How {self.name} responds",
+            f"A step's mean scatters around this by {amount(self.sd(self.samples_per_step), 2)} (one sd).",
+            {f"Sensitivity {amount(values[level])}": self.means[:-1, level] for level in shown[::-1]},
+            f"Mean index ({self.unit})" if self.unit else "Mean index",
+        )
+
+    def alarm_range(self) -> AlarmRange:
+        means, margin = self.means[:-1], 3 * self.sd(self.samples_per_step)
+        trend = (self.means[-1] - self.means[0]) @ self.levels.prior
+        return AlarmRange(means.min() - margin, means.max() + margin, bool(trend >= 0))
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        edges = [] if self.thresholds is None else self.thresholds.tolist()
+        between = (f"{low} to {high}" for low, high in pairwise(edges))
+        return (f"below {edges[0]}", *between, f"from {edges[-1]}") if edges else ()
+
+    def predict(self, belief: Floats, reading: Reading) -> Prediction:
+        means, weights, sd = self._mixture(reading.samples)
+        joint = (belief if means.shape[1] > 1 else belief.sum(axis=1, keepdims=True))[..., None] * weights
+        edges = np.array([reading.value]) if self.thresholds is None else self.thresholds
+        below = scipy.special.ndtr((edges[:, None] - means.ravel()) / sd) @ joint.ravel()
+        if self.thresholds is None:
+            return Prediction(rank=below[0])
+        intervals = np.maximum(np.diff(np.concatenate([[0], below, [1]])), 0)
+        return Prediction(intervals, int(edges.searchsorted(reading.value, side="right")))
+
+    def kernel_form(self) -> NormalForm:
+        return NormalForm(self.means, self.sd(self.samples_per_step), self.levels, self.thresholds)
+
+    def _sds(self, counts: Ints) -> Floats:
+        return np.sqrt(self.noise_sd**2 / counts[..., None, None] + self.step_sd**2)
+
+    def _mixture(self, count: int) -> NormalMixture:
+        _, prior, level_of = self.levels
+        if level_of is None:
+            return NormalMixture(self.means[:, None], prior[None, None], self.sd(count))
+        return NormalMixture(self.means[:, level_of, None], np.ones((1, 1, 1)), self.sd(count))

@@ -1,0 +1,89 @@
+"""Readings with normal noise: their densities, and tables of outcomes that stand in for them.
+
+A continuous reading has no table of outcomes, so it gets two that lie on either side of it. A policy is
+planned on intervals of the reading, which tell a little less. A lower bound needs outcomes that tell at
+least as much, and gets them from a lattice.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy  # It loads its parts on first use, which keeps them out of the start.
+
+from wearcast.arrays import Floats
+from wearcast.sensors.sensor import log
+
+# A reading further than this many standard deviations from every state is taken at that distance.
+# It favours the same state, and its square can't overflow.
+_FURTHEST = 1e5
+_LOG_ROOT_TAU = math.log(math.tau) / 2
+
+# A normal reading is, to a relative _ALIASING, a lattice point drawn with a smaller spread plus noise
+# that tells nothing (by Poisson's summation formula). The lengths are in standard deviations of the reading.
+_NOISE = 0.45
+_SPREAD = math.sqrt(1 - _NOISE**2)
+_SPACING = 1.1 * _NOISE * _SPREAD
+_ALIASING = 2.1 * math.exp(-2 * (math.pi * _NOISE * _SPREAD / _SPACING) ** 2)
+_REACH = 5.5 * _SPREAD
+_MAX_LATTICE = 400
+
+
+class NormalMixture(NamedTuple):
+    """A reading as a mixture of normals. What the weights leave of 1 is the chance of finding nothing."""
+
+    means: Floats  # [damage, sensitivity or 1, part]
+    weights: Floats  # Broadcasts to the means
+    sd: float
+
+    def chance_of_at_least(self, limit: float) -> Floats:
+        chance: Floats = (scipy.special.ndtr((self.means - limit) / self.sd) * self.weights).sum(axis=2)
+        return chance
+
+    def interval_table(self, at_most: int, thresholds: Floats | None = None) -> Floats:
+        """[interval, working damage, sensitivity or 1], cut at the thresholds or else near the means."""
+        means = self.means[:-1] / self.sd
+        if thresholds is not None:
+            edges = thresholds / self.sd
+        else:
+            edges = _multiples_near(means, spacing=0.5, reach=2.5)
+            edges = edges[np.unique(np.linspace(0, len(edges) - 1, at_most - 1).round().astype(int))]
+        below = scipy.special.ndtr(np.concatenate([[-np.inf], edges, [np.inf]])[:, None, None, None] - means)
+        return self._mixed(np.diff(below, axis=0))
+
+    def lattice_table(self, max_entries: int) -> Floats | None:
+        """None if it would be too large. Its outcomes sum to a hair under 1, which can only lower a cost."""
+        means = self.means[:-1] / self.sd
+        lattice = _multiples_near(means, _SPACING, _REACH)
+        too_far = np.abs(lattice).max() > 1e6  # So far out, rounding bends the lattice.
+        if too_far or len(lattice) > min(_MAX_LATTICE, max_entries / means.size):
+            return None
+        distances = np.abs(lattice[:, None, None, None] - means)
+        densities = np.exp(-((distances / _SPREAD) ** 2) / 2) / (_SPREAD * math.sqrt(math.tau))
+        return self._mixed(np.where(distances < _REACH, densities, 0) * _SPACING / (1 + _ALIASING))
+
+    def _mixed(self, by_part: Floats) -> Floats:
+        weights = np.broadcast_to(self.weights, self.means.shape)[:-1]
+        missed = 1 - weights.sum(axis=2)
+        return np.concatenate([(by_part * weights).sum(axis=3), np.where(missed > 1e-12, missed, 0)[None]])
+
+
+def log_density(values: Floats, means: Floats, sd: Floats | float, span: tuple[float, float]) -> Floats:
+    """The normal log-density. `span` is the least and the greatest of the means."""
+    values = np.minimum(np.maximum(values, span[0] - _FURTHEST * sd), span[1] + _FURTHEST * sd)
+    density: Floats = -0.5 * ((values - means) / sd) ** 2 - (np.log(sd) + _LOG_ROOT_TAU)
+    return density
+
+
+def log_interval_probability(low: Floats, high: Floats) -> Floats:
+    """log P(low ≤ Z < high) for a standard normal Z, accurate far into either tail."""
+    larger = scipy.special.log_ndtr(np.minimum(high, -low))
+    smaller = scipy.special.log_ndtr(np.minimum(low, -high))
+    return larger + log(-np.expm1(np.minimum(smaller - larger, 0)))
+
+
+def _multiples_near(means: Floats, spacing: float, reach: float) -> Floats:
+    """The multiples of `spacing` that lie within reach of a mean, in order."""
+    each_side = math.ceil(reach / spacing)
+    multiples = np.unique(np.round(means / spacing))[:, None] + np.arange(-each_side, each_side + 1)
+    return np.unique(multiples) * spacing
