@@ -1,7 +1,7 @@
 # Put POSTGRES_PASSWORD in a file called .env, then:
 #   docker compose run --rm api wearcast keys create --role admin
 #   docker compose up --detach
-# docs/deployment.md has the rest, and the profiles dask and mqtt.
+# docs/reference/deployment.md has the rest, and the profiles dask and mqtt.
 
 x-database: &database
   WEARCAST_DATABASE_URL: postgresql://wearcast@db/wearcast

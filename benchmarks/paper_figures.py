@@ -1,4 +1,4 @@
-"""Write the tables of docs/papers.md, and draw its plots.
+"""Write the tables of docs/reference/papers.md, and draw its plots.
 
 python -m benchmarks.paper_figures [YEAR …]
 """
@@ -57,7 +57,7 @@ def bars(axes: Axes, rows: list[Row]) -> None:
 
 
 def main() -> None:
-    page = DOCS / "papers.md"
+    page = DOCS / "reference" / "papers.md"
     for paper in progress([p for p in papers() if p.key in sys.argv[1:] or not sys.argv[1:]], "Reproducing"):
         rows = list(paper.rows(run_study))
         text = page.read_text(encoding="utf-8")

@@ -1,26 +1,21 @@
-"""The docs' examples, run as they are written."""
+"""The manual's links and index, and the examples of the README and the reference, run as they are written."""
 
 import json
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from tests.install.manual import ROOT, blocks
 from tests.services import program
 from wearcast import builtin_document
 from wearcast.cli import setting_names
 from wearcast.decisions.rule_strategy import compile_rules
 from wearcast.models.catalogue import load_model
-from wearcast.phrases import percent
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
+MANUAL = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(MANUAL.rglob("*.md"))]
 
 
 def run_calls(service, block):
@@ -36,27 +31,10 @@ def test_the_readmes_calls_end_in_the_recommendation_that_it_quotes(sqlite_api):
     assert answer["reason"] in (ROOT / "README.md").read_text().replace("\n", " ")
 
 
-def test_the_bearings_five_years_go_as_told(sqlite_api):
-    four_years, fifth_year = blocks("docs/cracks.md", "sh")
-    assert run_calls(sqlite_api, four_years)["action"] == "repair"
-    assert run_calls(sqlite_api, fifth_year)["action"] == "none"
-    for year in range(2021, 2025):
-        belief, advice = (
-            sqlite_api.ask("bearing-7", q, f"{year}-01-01T00:00:00Z") for q in ("belief", "recommendation")
-        )
-        (check,) = advice["checks"]
-        cells = (
-            f"{round(belief['size']['mean'], 2)}",
-            percent(check["value"]),
-            percent(check["threshold"]),
-            advice["action"],
-        )
-        assert f"| {year}-01-01 | {' | '.join(cells)} |" in (ROOT / "docs/cracks.md").read_text()
-
-
 def test_the_example_documents_are_valid():
     model, bearing, strategy = (
-        json.loads(blocks(f"docs/{page}.md", "json")[0]) for page in ("models", "cracks", "strategies")
+        json.loads(blocks(f"docs/reference/{page}.md", "json")[0])
+        for page in ("models", "cracks", "strategies")
     )
     assert load_model(model).shape == (2, 3, 2)
     assert bearing.items() < builtin_document("main-bearing").items()
@@ -64,11 +42,13 @@ def test_the_example_documents_are_valid():
 
 
 def test_the_clients_example_runs(sqlite_api):
-    script = blocks("docs/api.md", "python")[0].replace("http://127.0.0.1:8000", sqlite_api.url)
+    script = blocks("docs/reference/python-client.md", "python")[0].replace(
+        "http://127.0.0.1:8000", sqlite_api.url
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).startswith("2000 Inspect")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_leads_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()):
         target = page.parent / file if file else page
@@ -80,7 +60,9 @@ def test_every_link_leads_somewhere(page):
             ]
 
 
-def test_every_page_is_in_the_readme_and_every_setting_on_a_page():
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[2:])
+def test_every_page_is_in_the_index_and_every_setting_on_a_page():
+    index = MANUAL / "README.md"
+    assert "(docs/README.md)" in PAGES[0].read_text()
+    assert all(f"({page.relative_to(MANUAL)})" in index.read_text() for page in PAGES[2:] if page != index)
     names = {f"WEARCAST_{name}" for name in setting_names()}
     assert names - set(re.findall(r"WEARCAST_\w+", "".join(page.read_text() for page in PAGES))) == set()

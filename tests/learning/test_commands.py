@@ -48,7 +48,7 @@ def invoke(*arguments):
 
 
 def test_tutorial_leads_from_the_export_to_a_running_twin(folder):
-    text = (DOCS / "tutorial.md").read_text(encoding="utf-8").replace("\\\n", "")
+    text = (DOCS / "guides/start-from-history.md").read_text(encoding="utf-8").replace("\\\n", "")
     fit, adopt, serve = (
         shlex.split(line)[1:] for line in re.search(r"```sh\n(.*?)\n```", text, re.S)[1].splitlines()
     )
