@@ -9,7 +9,7 @@ from wearcast.histories.instants import parse_time
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component.filter import initial_belief
-from wearcast.learning.data.segments import segments
+from wearcast.learning.data.time_slices import time_slices
 from wearcast.learning.em.expectation import Examination
 from wearcast.learning.live.predictions import Predictions
 from wearcast.learning.starts.from_model import draft_from_model
@@ -45,7 +45,7 @@ def predicted(document, history):
     vocabulary, calendar = component_vocabulary(model), Calendar(parse_time(COMMISSIONED), model.step)
     events = sorted(map(vocabulary.event, EVENTS.validate_python(history["events"])), key=lambda e: e[:3])
     last = calendar.step_at(parse_time(history["until"]))
-    steps = segments(summarise(events, calendar, vocabulary), vocabulary, last)
+    steps = time_slices(summarise(events, calendar, vocabulary), vocabulary, last)
     return Predictions(model, initial_belief(model)).follow(steps)
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput
 from wearcast.histories.instants import Instant, format_time
-from wearcast.learning.data.segments import Segment, segments
+from wearcast.learning.data.time_slices import TimeSlice, time_slices
 from wearcast.learning.live.misfit import Account, p_value, pooled
-from wearcast.learning.live.predictions import FAILURES, Predictions, Source
+from wearcast.learning.live.predictions import FAILURES, EvidenceSource, Predictions
 from wearcast.models.component.model import ComponentModel
 from wearcast.store import assets, derived
 from wearcast.twin.context import Twins
@@ -21,7 +21,7 @@ _POOR, _DOUBTFUL = 0.001, 0.05
 _LEANS = {-1: "lower or milder", 0: "more erratic", 1: "higher or worse"}
 
 # A source with its outcomes' names, which can differ between a model's versions.
-Key = tuple[Source, tuple[str, ...]]
+Key = tuple[EvidenceSource, tuple[str, ...]]
 
 
 def model_fit(twins: Twins, name: str, version: int | None, since: Instant | None, worst: int) -> Json:
@@ -75,11 +75,11 @@ def _predictions(ledger: Ledger, model: ComponentModel, first: int, last: int) -
     replay = ledger.replay
     standing = replay.tracker.standing(replay.at(ledger.head_before(first), first).state)
     records = derived.records(ledger.connection, ledger.asset.key, first, last)
-    opening = Segment("fail" if standing.failed else "start", first)
-    return Predictions(model, standing.belief).follow(segments(records, ledger.vocabulary, last, opening))
+    opening = TimeSlice("fail" if standing.failed else "start", first)
+    return Predictions(model, standing.belief).follow(time_slices(records, ledger.vocabulary, last, opening))
 
 
-def _outcomes(model: ComponentModel, source: Source) -> tuple[str, ...]:
+def _outcomes(model: ComponentModel, source: EvidenceSource) -> tuple[str, ...]:
     if source == FAILURES:
         return "survived", "failed"
     sensor = (
@@ -98,14 +98,14 @@ def _totals(accounts: Mapping[Any, Account]) -> Json:
     }
 
 
-def _asset(asset_id: str, accounts: Mapping[Source, Account], conflicts: int) -> Json:
+def _asset(asset_id: str, accounts: Mapping[EvidenceSource, Account], conflicts: int) -> Json:
     totals = _totals(accounts)
     source = max(accounts, key=lambda source: accounts[source].misfit)
     reason = _reason(source, accounts[source]) if totals["p_value"] < _DOUBTFUL else "Nothing stands out."
     return {"asset": asset_id, **totals, "conflicts": conflicts, "source": source.name, "reason": reason}
 
 
-def _source(source: Source, outcomes: tuple[str, ...], account: Account) -> Json:
+def _source(source: EvidenceSource, outcomes: tuple[str, ...], account: Account) -> Json:
     count, total, squares = account.scores.tolist()
     bias = total / count if count else None
     return {
@@ -120,7 +120,7 @@ def _source(source: Source, outcomes: tuple[str, ...], account: Account) -> Json
     }
 
 
-def _reason(source: Source, account: Account) -> str:
+def _reason(source: EvidenceSource, account: Account) -> str:
     if source == FAILURES:
         how = {-1: "fewer", 0: "at other times", 1: "more, or sooner,"}[account.lean]
         return f"Failures were {how} than the model predicted."

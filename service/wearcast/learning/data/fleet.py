@@ -12,7 +12,7 @@ import numpy as np
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.histories.records import Tally
 from wearcast.histories.vocabulary import Vocabulary
-from wearcast.learning.data.segments import Segment
+from wearcast.learning.data.time_slices import TimeSlice
 
 # The move that leads into a node. From 0 on they are renewals, the model's repairs last.
 ADVANCE, FAIL, START, CORRECTIVE, FIRST_REPAIR = -1, -2, 0, 1, 2
@@ -106,7 +106,7 @@ class Fleet:
         return np.flatnonzero(heard == len(channels))
 
 
-def gather(histories: Iterable[Iterable[Segment]], vocabulary: Vocabulary) -> Fleet:
+def gather(histories: Iterable[Iterable[TimeSlice]], vocabulary: Vocabulary) -> Fleet:
     codes = {"start": START, "wait": ADVANCE, "fail": FAIL, "corrective": CORRECTIVE}
     bounds, moves = [0], list[int]()
     samples, findings = defaultdict(list), defaultdict(list)

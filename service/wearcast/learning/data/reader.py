@@ -12,7 +12,7 @@ from wearcast.histories.instants import format_time
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.learning.data.fleet import Fleet, gather
-from wearcast.learning.data.segments import Segment, segments
+from wearcast.learning.data.time_slices import TimeSlice, time_slices
 from wearcast.learning.request import FitHistory
 from wearcast.learning.result import FitWarning
 from wearcast.models.duration import Duration
@@ -47,7 +47,7 @@ class Reader:
             detail = f"{self._conflicts:,} events differ from one at the same instant; the first was used."
             yield FitWarning(code="conflicting_events", detail=detail)
 
-    def _segments(self, number: int, history: FitHistory) -> Iterator[Segment]:
+    def _segments(self, number: int, history: FitHistory) -> Iterator[TimeSlice]:
         calendar, events = Calendar(history.commissioned_at, self._step), self._events(number, history)
         last = events[-1].time if events else history.commissioned_at
         if history.until is not None and history.until < last:
@@ -60,7 +60,7 @@ class Reader:
                 "check its dates, or use a longer step"
             )
             raise InvalidInput([self._blame(number, "", detail)])
-        return segments(summarise(events, calendar, self._vocabulary), self._vocabulary, last_step)
+        return time_slices(summarise(events, calendar, self._vocabulary), self._vocabulary, last_step)
 
     def _events(self, number: int, history: FitHistory) -> list[Event]:
         events = []

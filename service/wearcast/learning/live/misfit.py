@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from wearcast.arrays import Floats
 from wearcast.inference.component.filter import CONFLICT
-from wearcast.learning.live.predictions import Choice, Predictions, Source
+from wearcast.learning.live.predictions import Choice, EvidenceSource, Predictions
 
 _VAGUENESS = np.array([0.03, 0.1, 0.3, 0.6])
 _LEANS = np.array([0.05, 0.15, 0.5, 1.5])
@@ -35,7 +35,7 @@ class Account:
     scores: Floats  # Of numbers: their count, the sum of their normal scores, and that of the squares
 
     @classmethod
-    def of(cls, predictions: Predictions, source: Source) -> "Account":
+    def of(cls, predictions: Predictions, source: EvidenceSource) -> "Account":
         choices, ranks = predictions.choices.get(source, []), np.array(predictions.ranks.get(source, []))
         scores = ndtri(np.clip(ranks, CONFLICT, 1 - CONFLICT))
         count, total, squares = len(scores), scores.sum(), scores @ scores

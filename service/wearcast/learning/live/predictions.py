@@ -12,18 +12,18 @@ from wearcast.histories.records import Tallies, merged
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component.survival import survival_of
-from wearcast.learning.data.segments import Segment
+from wearcast.learning.data.time_slices import TimeSlice
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading, Sensor
 
 
-class Source(NamedTuple):
+class EvidenceSource(NamedTuple):
     type: Literal["failures", "monitor", "inspection"]
     name: str
 
 
-FAILURES = Source("failures", "failures")
+FAILURES = EvidenceSource("failures", "failures")
 
 
 class Choice(NamedTuple):
@@ -41,12 +41,14 @@ class Predictions:
         self._model, self.belief = model, belief
         self._loads: Tallies = {}  # Of the present step
         self._failed_in = -1
-        self.choices: dict[Source, list[Choice]] = defaultdict(list)
-        self.ranks: dict[Source, list[float]] = defaultdict(list)  # P(a lower number than the one that came)
-        self.log_likelihoods: dict[Source, list[float]] = defaultdict(list)
+        self.choices: dict[EvidenceSource, list[Choice]] = defaultdict(list)
+        self.ranks: dict[EvidenceSource, list[float]] = defaultdict(
+            list
+        )  # P(a lower number than the one that came)
+        self.log_likelihoods: dict[EvidenceSource, list[float]] = defaultdict(list)
         self.conflicts = 0
 
-    def follow(self, segments: Iterable[Segment]) -> "Predictions":
+    def follow(self, segments: Iterable[TimeSlice]) -> "Predictions":
         """The belief is the one in the first segment, before its evidence."""
         model = self._model
         for number, segment in enumerate(segments):
@@ -56,13 +58,15 @@ class Predictions:
                 self._loads = merged(self._loads, segment.tallies)
             for monitor in model.damage_monitors:
                 if reading := monitor.read(segment.tallies):
-                    self._observe(Source("monitor", monitor.name), monitor, reading)
+                    self._observe(EvidenceSource("monitor", monitor.name), monitor, reading)
             for inspection in segment.findings:
                 name, finding = inspection.source, component_vocabulary(model).finding(inspection)
-                self._observe(Source("inspection", name), model.inspections[name].sensor, Reading(finding))
+                self._observe(
+                    EvidenceSource("inspection", name), model.inspections[name].sensor, Reading(finding)
+                )
         return self
 
-    def _move(self, segment: Segment) -> None:
+    def _move(self, segment: TimeSlice) -> None:
         model = self._model
         if segment.move in ("repair", "corrective"):
             method = model.corrective if segment.move == "corrective" else model.repairs[segment.method]
@@ -93,7 +97,7 @@ class Predictions:
         self.choices[FAILURES].append(Choice(np.array([1 - hazard, hazard]), failed, times))
         self.log_likelihoods[FAILURES].append(times * _log(hazard if failed else 1 - hazard))
 
-    def _observe(self, source: Source, sensor: Sensor, reading: Reading) -> None:
+    def _observe(self, source: EvidenceSource, sensor: Sensor, reading: Reading) -> None:
         probabilities, category, rank = sensor.predict(self.belief.sum(axis=0), reading)
         if probabilities is not None:
             self.choices[source].append(Choice(probabilities, category))

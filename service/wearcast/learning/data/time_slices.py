@@ -11,7 +11,7 @@ from wearcast.histories.walk import walk
 
 
 @dataclass(slots=True)
-class Segment:
+class TimeSlice:
     """Each monitor counts once in a segment, and each inspection by itself."""
 
     move: Literal["start", "wait", "fail", "repair", "corrective"]
@@ -22,15 +22,15 @@ class Segment:
     findings: list[Event] = field(default_factory=list)
 
 
-def segments(
-    records: Iterable[StepRecord], vocabulary: Vocabulary, last_step: int, opening: Segment | None = None
-) -> Iterator[Segment]:
+def time_slices(
+    records: Iterable[StepRecord], vocabulary: Vocabulary, last_step: int, opening: TimeSlice | None = None
+) -> Iterator[TimeSlice]:
     """From a new part, or from `opening`. One that has not failed is known to work until `last_step`."""
-    segment = opening or Segment("start", 0)
+    segment = opening or TimeSlice("start", 0)
     for record in records:
         if segment.move != "fail" and record.step > segment.step:
             yield segment
-            segment = Segment("wait", record.step, record.step - segment.step)
+            segment = TimeSlice("wait", record.step, record.step - segment.step)
         for part in walk(record, vocabulary, failed=segment.move == "fail"):
             segment.tallies = merged(segment.tallies, part.tallies) if segment.tallies else part.tallies
             segment.findings += part.inspections
@@ -39,13 +39,13 @@ def segments(
             yield segment
             match part.ending:
                 case "failure":
-                    segment = Segment("fail", record.step)
+                    segment = TimeSlice("fail", record.step)
                 case "repair":
-                    segment = Segment("repair", record.step, method=part.repair)
+                    segment = TimeSlice("repair", record.step, method=part.repair)
                 case "corrective_repair":
-                    segment = Segment("corrective", record.step, method=part.repair)
+                    segment = TimeSlice("corrective", record.step, method=part.repair)
                 case _:
                     assert_never(part.ending)
     yield segment
     if segment.move != "fail" and last_step > segment.step:
-        yield Segment("wait", last_step, last_step - segment.step)
+        yield TimeSlice("wait", last_step, last_step - segment.step)
