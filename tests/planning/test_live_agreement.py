@@ -1,5 +1,7 @@
 """A study and a live asset ask the same rules, and a study can go on from where an asset stands."""
 
+import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +22,8 @@ from tests.planning.cases import (
 )
 from tests.planning.traces import CORRECTIVE, trace_life
 from tests.random_models import changed
+from tests.science.test_sensors import tags
+from wearcast.decisions.rules.kinds import Rule
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import SECOND
@@ -101,6 +105,11 @@ def test_simulated_lives_get_the_same_decisions_from_a_live_asset(fields):
     done = [work for life in range(12) for work in replay(trial, life)]
     assert len(done) >= 12
     assert len(set(done)) >= 2
+
+
+def test_no_kind_of_rule_is_left_out():
+    tried = set(re.findall(r'"rule": "(\w+)"', json.dumps(BELIEF_STRATEGIES + SIMPLE_STRATEGIES)))
+    assert tried == tags(Rule, "rule") - {"never"}
 
 
 def rest_of_life(asset, strategy, **more):

@@ -1,0 +1,81 @@
+"""Every kind of sensor says the same through each part of its interface."""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from tests.planning.cases import rich_document, small_bearing
+from wearcast.models.catalogue import load_model
+from wearcast.sensors import kinds
+from wearcast.sensors.forms import DetectionForm, LoadForm, NormalForm, TableForm
+from wearcast.sensors.sensor import TrueState
+
+LIMITS = [{"distribution": "lognormal", "mean": mean, "cov": 0.3} for mean in (3, 10)]
+GRADED = {"type": "size_thresholds", "outcomes": ["none", "some", "much", "fault"], "thresholds": LIMITS}
+BEARING = small_bearing(**{"monitors.cms": GRADED, "inspections.graded": GRADED | {"cost": 1}})
+DOCUMENTS = [rich_document(0), rich_document(1), rich_document(2), BEARING]
+MODELS = [load_model(document) for document in DOCUMENTS]
+SENSORS = [
+    sensor
+    for model in MODELS
+    for sensor in (*model.monitors.values(), *(method.sensor for method in model.inspections.values()))
+]
+
+
+def tags(union, field):
+    return {get_args(one.model_fields[field].annotation)[0] for one in get_args(get_args(union)[0])}
+
+
+def by_form(form, value):
+    """[damage, sensitivity]: the probability or density of a reading, and of one at least as large."""
+    match form:
+        case TableForm(table):
+            return table[:, int(value), None], table[:, int(value) :].sum(axis=1, keepdims=True)
+        case NormalForm(means, sd, levels, edges):
+            density = norm.pdf(value, means, sd)
+            if edges is not None:
+                low, high = max([-np.inf, *edges[edges <= value]]), min([np.inf, *edges[edges > value]])
+                density = norm.sf(low, means, sd) - norm.sf(high, means, sd)
+            both = density, norm.sf(value, means, sd)
+            if levels.level_of is None:
+                return [one @ levels.prior[:, None] for one in both]
+            return [one[:, levels.level_of] for one in both]
+        case DetectionForm(points, detection, sd):
+            both = norm.pdf(value, points, sd), norm.sf(value, points, sd)
+            return [(detection * one).mean(axis=1, keepdims=True) for one in both]
+    raise AssertionError(f"No reference for {form}")
+
+
+def assert_consistent(sensor, values):
+    counts = np.full(len(values), sensor.samples_per_step)
+    batch = sensor.log_likelihood(values, counts)
+    for value, log_likelihood in zip(values, batch, strict=True):
+        likelihood, at_least = by_form(sensor.kernel_form(), value)
+        assert np.array_equal(sensor.log_likelihood(value, sensor.samples_per_step), log_likelihood)
+        np.testing.assert_allclose(np.exp(log_likelihood), likelihood, rtol=1e-9, atol=1e-14)
+        np.testing.assert_allclose(sensor.chance_of_at_least(value), at_least, rtol=1e-9, atol=1e-14)
+    np.testing.assert_allclose(sensor.outcome_table(32).sum(axis=0), 1, rtol=1e-9)
+    np.testing.assert_allclose(sensor.bounding_table(10**7).sum(axis=0), 1, rtol=1e-4)
+
+    rng, state = np.random.default_rng(0), TrueState(batch.shape[1] - 2, batch.shape[2] - 1)
+    drawn = np.array([sensor.draw(state, rng, sensor.samples_per_step).mean() for _ in range(2000)])
+    for value in values:
+        chance = min(sensor.chance_of_at_least(value)[state[:2]], 1)
+        assert abs((drawn >= value).mean() - chance) <= 4.5 * np.sqrt(chance * (1 - chance) / 2000) + 1e-3
+
+
+@pytest.mark.parametrize("sensor", SENSORS, ids=lambda sensor: sensor.name)
+def test_the_kernel_form_the_likelihood_the_tables_and_the_draws_agree(sensor):
+    if sensor.input:
+        assert sensor.kernel_form() == LoadForm()
+        assert not sensor.log_likelihood(np.array([1.0, 50.0])).any()
+    else:
+        numbers = [-0.3, 0.1, 0.5, 1.2, 9, 15, 19]
+        assert_consistent(sensor, np.array(range(len(sensor.outcomes)) or numbers, float))
+
+
+def test_no_kind_is_left_out():
+    for section, union in (("monitors", kinds.MonitorDocument), ("inspections", kinds.InspectionMethod)):
+        assert tags(union, "type") == {part["type"] for one in DOCUMENTS for part in one[section].values()}
