@@ -85,8 +85,9 @@ def test_they_are_simulated_as_a_live_asset_follows_them():
 
 def test_a_policy_plans_on_the_new_sensor():
     study, expected = solved(COUNTED), solved(TABULATED).result
-    assert study.result["lower_bound"] == pytest.approx(expected["lower_bound"], rel=1e-4)
-    assert study.result["cost"]["total"] == pytest.approx(expected["cost"]["total"], rel=0.01)
+    assert study.result["cost"]["total"] == pytest.approx(expected["cost"]["total"], rel=1e-6)
+    # The bound's grid is sampled, so a change of 1e-13 in a table moves the bound by some 0.3%.
+    assert study.result["lower_bound"] == pytest.approx(expected["lower_bound"], rel=0.01)
     assert study.result["lower_bound"] < evaluate(COUNTED, UNUSUAL)["cost"]["total"]
     assert "repair" in {work for life in range(8) for work in replay(study.trial(), life)}
 

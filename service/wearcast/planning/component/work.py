@@ -49,12 +49,17 @@ def exact_work(scenario: Scenario) -> float:
     return float(step * len(scenario.steps))
 
 
-def check_simulable(scenario: Scenario, *, with_belief: bool) -> None:
-    """Refuse a model whose tables a worker could not hold, or that has a sensor without a kernel form."""
-    field = "/model" if scenario.asset_belief is None else "/asset"
-    with inside(field[1:]):
+def check_kernel_forms(scenario: Scenario) -> None:
+    """Refuse a model with a sensor that the kernels can't simulate."""
+    with inside("model" if scenario.asset_belief is None else "asset"):
         for sensor in scenario.sensors_of(scenario.model):
             sensor.kernel_form()
+
+
+def check_simulable(scenario: Scenario, *, with_belief: bool) -> None:
+    """Refuse a model that the kernels can't simulate, or whose tables a worker could not hold."""
+    check_kernel_forms(scenario)
+    field = "/model" if scenario.asset_belief is None else "/asset"
     if with_belief and (joint := int(np.prod(scenario.model.shape))) > MAX_FILTERED_STATES:
         raise InvalidInput.at(
             field,
