@@ -46,12 +46,12 @@ class Policy:
         return situation.step
 
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
-        """None if the other kind of work comes first, since what follows then depends on it."""
-        belief, growth = situation.belief, situation.deterioration
+        """The step in which this work falls due. None if other work comes first, and may change that."""
+        belief, deterioration = situation.belief, situation.deterioration
         for step in range(situation.step, situation.step + min(self.model.lifetime_steps, _FURTHEST_DUE)):
             if (choice := int(self._costs(situation.calendar, step, belief).argmin())) != NO_WORK:
                 return step if choice in self._choices[decision] else None
-            belief, growth = advance(belief, self.model, growth).belief, None
+            belief, deterioration = advance(belief, self.model, deterioration).belief, None
         return None
 
     def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
@@ -136,7 +136,7 @@ class Policy:
         return costs
 
     def _explain(self, costs: Floats, situation: Situation) -> str:
-        """The choices from the cheapest to the dearest."""
+        """A clause that lists the choices from the cheapest to the dearest."""
         names = ["no work now"]
         names += ["a repair" + ("" if name == "repair" else f" ({name})") for name in self.model.repairs]
         names += [f"an inspection ({name})" for name in self.model.inspections]
@@ -148,7 +148,7 @@ class Policy:
         return f"the policy expects the remaining life to cost {listed}{self._hindrance(situation)}"
 
     def _hindrance(self, situation: Situation) -> str:
-        """Work that is impossible costs the same as none, which would puzzle a reader."""
+        """A clause on work that the season rules out, since it costs the same as no work."""
         if (access := self.model.document.access) is None:
             return ""
         start = to_datetime(situation.calendar.start_of(situation.step))
@@ -158,7 +158,7 @@ class Policy:
 
 
 def _amounts(costs: Floats) -> list[str]:
-    """Four digits of the least, or up to six if it takes them to tell the two least apart."""
+    """Increasing costs as text, with four digits, or up to six to tell the two least apart."""
     size = math.floor(np.log10(costs[0] or costs[-1] or 1))
     for digits in range(4, 7):
         amounts = [f"{cost:,.{min(max(digits - 1 - size, 0), 12)}f}" for cost in costs]

@@ -31,7 +31,7 @@ class PolicyTable:
     starts: Ints  # [step, choice + 1]: where each choice's vectors begin, and where the last one's end
 
     def costs(self, step: int, beliefs: Floats | Floats32) -> Floats:
-        """[belief, choice], for beliefs [belief, working state]. The first of the cheapest is taken."""
+        """[belief, choice]: the expected costs, for beliefs [belief, working state]."""
         starts = self.starts[step]
         means = self.vectors[starts[0] : starts[-1]] @ beliefs.T
         least: Floats = np.minimum.reduceat(means, starts[:-1] - starts[0]).T
@@ -60,9 +60,10 @@ class PolicyTable:
 
 
 def fingerprint(model: ComponentModel) -> str:
-    """It is stored, so it rests on nothing that a later release may change: no default, no order of fields.
+    """A digest of the model, which ties a stored policy to it.
 
-    The order of the methods counts, since the choices are numbered by it.
+    It rests on nothing that a later release may change, such as a default or the order of fields. The order
+    of the methods counts, since the choices are numbered by it.
     """
     written = {name: value for name, value in model.document.as_json().items() if name != "description"}
     text = json.dumps([written, list(model.repairs), list(model.inspections)], sort_keys=True)

@@ -79,7 +79,7 @@ class Rules:
 
 
 def compile_rules(model: ComponentModel, strategy: object) -> Rules:
-    """Raises InvalidInput, with pointers into the strategy, if it does not fit the model."""
+    """Compile a strategy of rules. Raises InvalidInput, with pointers, if it does not fit the model."""
     document = parse(RuleStrategy, strategy)
     flaws: list[Flaw] = []
     triggers: dict[Decision, tuple[Trigger, ...]] = dict.fromkeys(DECISIONS, ())

@@ -34,7 +34,7 @@ def describe_strategy(strategy: Json, step: Duration) -> StrategyDescription:
 
 
 def compile_strategy(model: ComponentModel, strategy: object, policies: PolicySource) -> Rules | Policy:
-    """Raises InvalidInput, with pointers into the strategy, if it does not fit the model."""
+    """Compile rules, or load a policy. Raises InvalidInput, with pointers, if it does not fit the model."""
     if not (isinstance(strategy, dict) and "policy" in strategy):
         return compile_rules(model, strategy)
     policy_id = parse(PolicyStrategy, strategy).policy

@@ -25,7 +25,7 @@ class Calendar:
         return min(self.commissioned_at + step * self.step.seconds * SECOND, LATEST)
 
     def step_at(self, instant: Instant) -> int:
-        """Negative before commissioning."""
+        """The step that holds the instant. It is negative before commissioning."""
         if not self.step.months:
             return (instant - self.commissioned_at) // (self.step.seconds * SECOND)
         start, moment = to_datetime(self.commissioned_at), to_datetime(instant)

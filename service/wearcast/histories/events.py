@@ -13,7 +13,7 @@ Quality = Literal["good", "uncertain", "bad"]
 
 
 class EventType(IntEnum):
-    """In the order in which events of the same instant are taken. The numbers are stored."""
+    """The kinds of event, in the order in which those of one instant are taken. The numbers are stored."""
 
     SAMPLE = 0
     INSPECTION = 1

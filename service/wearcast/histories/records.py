@@ -52,7 +52,7 @@ class Tally:
             del tail[0]
 
     def add_all(self, times: NDArray[np.int64], values: NDArray[np.float64]) -> None:
-        """As `add` for each. The times rise."""
+        """Add many samples, whose times rise, as `add` would one by one."""
         early = values[:-FLATLINE_RUN]  # These can't be in the tail.
         if len(early):
             self.count += len(early)
@@ -71,7 +71,10 @@ class Tally:
 
 
 def _exact_sum(values: NDArray[np.float64]) -> Decimal:
-    """A decimal of up to 15 digits that gives the float back is the one that `repr` writes."""
+    """The sum of the decimals that `repr` writes for the values.
+
+    Most are found without `repr`: a decimal of up to 15 digits that gives the float back is that one.
+    """
     billionths = np.round(np.where(abs(values) < 1e6, values, 0) * 1e9)
     is_short = billionths / 1e9 == values
     total = Decimal(sum(billionths[is_short].astype(np.int64).tolist())).scaleb(-9, _EXACT)
@@ -132,7 +135,7 @@ class StepRecord:
         return True
 
     def add_run(self, run: Run, vocabulary: Vocabulary) -> None:
-        """As `add` for each of a run's samples, all of this step. None may report a failure."""
+        """Add a run of this step's samples, as `add` would one by one. None may report a failure."""
         scale = vocabulary.channels[run.channel]
         low, high = scale.valid_range
         grades = np.array([scale.outcomes.index(outcome) for outcome in run.outcomes], np.int64)
@@ -149,6 +152,7 @@ class StepRecord:
                     tally.add_all(times[is_usable], numbers[is_usable])
 
     def _cut(self, work: Event) -> bool:
+        """Insert work between two passages. False if samples after it are summed already."""
         position = bisect_left(self.work, work[:3])
         if position < len(self.work) and self.work[position] == work:  # A failure that a monitor reported
             return True
@@ -161,7 +165,7 @@ class StepRecord:
         return True
 
     def _failed_at(self, time: Instant) -> bool:
-        """A monitor that repeats its failure report every minute must not cut the step every minute."""
+        """Whether the part is already down, so that a repeated failure report need not cut the step."""
         earlier = self.work[: bisect_left(self.work, (time, EventType.REPAIR))]
         turns = [event.type for event in earlier if event.type != EventType.INSPECTION]
         return turns[-1:] == [EventType.FAILURE]

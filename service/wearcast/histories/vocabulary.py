@@ -37,7 +37,7 @@ _QUALITIES: tuple[Quality, ...] = ("good", "uncertain", "bad", "bad")  # By an O
 
 
 class Refusal(InvalidInput):
-    """An event that can't be taken. A batch reports the reason and goes on."""
+    """The error for an event that can't be taken. A batch reports the reason and goes on."""
 
     def __init__(self, reason: Reason, field: str, detail: str) -> None:
         super().__init__([Flaw(field and f"/{field}", detail)])

@@ -120,6 +120,7 @@ class DamageIndex(Sensor):
     def __init__(self, site: Site, document: IndexMonitor, levels: Levels) -> None:
         self.name, self.unit, self.levels = site.name, document.unit, levels
         self.means = document.response.means_at(site, levels.values)  # [damage, level]
+        self.densities = self.means.size
         self.noise_sd, self.step_sd = document.noise_sd, document.step_sd
         self.samples_per_step = document.samples_per_step
         self.valid_range = site.valid_range(document.valid_range)

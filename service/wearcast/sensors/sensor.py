@@ -92,6 +92,7 @@ class Sensor(ABC):
     is_continuous: bool = False  # The filter takes the exact value, so `outcome_table` loses a little.
     input: str | None = None  # Set if it measures this input to wear, such as "load", and not the damage
     noise_sd: float = 0.0  # Of one sample
+    densities: int = 0  # How many one likelihood evaluates, by which a study estimates its work
 
     @property
     def channels(self) -> Mapping[str, bool]:

@@ -33,7 +33,7 @@ class PreventiveDocument(Document):
 
 @dataclass(frozen=True, eq=False)
 class Reactive:
-    """Repairs only on an alarm."""
+    """A strategy that repairs only on an alarm."""
 
     model: SystemModel
     select: Select

@@ -43,7 +43,7 @@ class SinceLastRepair(PreventiveDocument):
 
 @dataclass(frozen=True, eq=False)
 class Scheduled(Reactive):
-    """Work stays due until some component is repaired."""
+    """Preventive work that falls due by the clock, and stays due until some component is repaired."""
 
     rule: Literal["interval", "since_last_repair"]
     steps: int

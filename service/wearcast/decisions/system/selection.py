@@ -64,7 +64,10 @@ def explain(select: Select, score: float) -> str:
 
 @lru_cache(maxsize=32)
 def _score_weights(model: SystemModel, method: Method, measure: Measure, assume_alarm: bool) -> Floats:
-    """[component, joint state]: the scores are their means. With an assumed alarm, over a last row's."""
+    """[component, joint state]: weights whose means under a belief are the components' scores.
+
+    Where an alarm is assumed, a last row is added, by whose mean the others are to be divided.
+    """
     if method in _OF_FAILURE:
         states = [(part, model.distribution(part.name)) for part in model.parts]
         weights = np.array([rows[-1] if measure == "fp" else part.good @ rows for part, rows in states])

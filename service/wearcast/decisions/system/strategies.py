@@ -68,7 +68,7 @@ SystemStrategyDocument = Annotated[
 
 
 def compile_system_strategy(model: SystemModel, strategy: object) -> SystemStrategy:
-    """Raises InvalidInput with pointers into the strategy."""
+    """Compile a system's strategy. Raises InvalidInput with pointers into the strategy."""
     return parse(_schema(), strategy).compile(model)
 
 

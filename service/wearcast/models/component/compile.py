@@ -13,7 +13,7 @@ from wearcast.models.duration import Duration
 
 
 def compile_component(document: ComponentDocument) -> ComponentModel:
-    """Raises InvalidInput with a pointer for each flaw."""
+    """Compile a component's document. Raises InvalidInput with a pointer for each flaw."""
     checks = Checks()
     rates, states = count_states(document)
     levels = math.prod(persistent_levels(document).values())

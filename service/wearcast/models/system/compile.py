@@ -17,7 +17,7 @@ _NEXT = ""  # The axis of a component's next state. No variable can have this na
 
 
 def compile_system(document: SystemDocument) -> SystemModel:
-    """Raises InvalidInput with a pointer for each flaw."""
+    """Compile a system's document. Raises InvalidInput with a pointer for each flaw."""
     network = checked_network(document)
     tables, initials = _tables(document, network)
     held = [name for name in network.parents if name in network.held]  # Parents first
@@ -26,7 +26,7 @@ def compile_system(document: SystemDocument) -> SystemModel:
     axes = tuple(name for group in groups for name in group)
 
     def factor(name: str, table: Floats) -> Factor:
-        """`table` is [each input, from, to]."""
+        """The factor that changes one variable by a table [each input, from, to]."""
         parents = tuple(axes.index(parent) for parent in inputs[name])
         return Factor(axes.index(name), parents, np.ascontiguousarray(table.reshape(-1, *table.shape[-2:])))
 
@@ -85,7 +85,7 @@ def _fold(component: str, network: Network, tables: Mapping[str, Floats]) -> Flo
 
 
 def _from_any(table: Floats) -> Floats:
-    """[…, to] as [..., from, to], for a change that forgets the state before it."""
+    """Broadcast a table […, to] to […, from, to], for a change that forgets the state before it."""
     return np.repeat(table[..., None, :], table.shape[-1], axis=-2)
 
 

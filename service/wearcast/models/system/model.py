@@ -25,7 +25,7 @@ class Factor:
     table: Floats  # [combination of the parents' states, from, to]
 
     def apply(self, rows: Floats, *, backward: bool = False) -> Floats:
-        """For rows [row, *axes]: beliefs after the change or, `backward`, expected values before it."""
+        """Change rows [row, *axes]: beliefs go forward, or with `backward` expected values go back."""
         leading = [1 + axis for axis in (*self.parents, self.axis)]
         order = leading + [axis for axis in range(rows.ndim) if axis not in leading]
         moved = rows.transpose(order)
@@ -80,7 +80,7 @@ class SystemModel:
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        """Of a reading, from normal to the alarm."""
+        """The outcomes of a reading, from normal to the alarm."""
         return self.network.states[self.channel]
 
     @property
@@ -114,7 +114,7 @@ class SystemModel:
         return table if reading is None else table * self.likelihood[reading]
 
     def _spread(self, table: Floats, scope: Scope) -> Floats:
-        """A table [row, the held variables of `scope`] as [row, joint state]."""
+        """Broadcast a table [row, the held variables of `scope`] to [row, joint state]."""
         axes = [self.axes.index(name) for name in scope if name in self.axes]
         ordered = table.transpose([0, *(1 + np.argsort(axes))])
         lengths = [length if axis in axes else 1 for axis, length in enumerate(self.shape)]

@@ -27,7 +27,7 @@ class Backlog(NamedTuple):
 
     @classmethod
     def of(cls, asset: AssetNow) -> "Backlog":
-        """An asset that remembers nothing is taken to be up to date."""
+        """The asset's backlog. An asset that remembers nothing is taken to be up to date."""
         memory, step = asset.memory, asset.step
         return cls(
             step,

@@ -9,7 +9,7 @@ from wearcast.sensors.sensor import Sensor
 
 
 def check_compatible(model: ComponentModel, world: ComponentModel, use_monitoring: bool) -> None:
-    """Raises InvalidInput. The world may be given by name, so the flaws point at the whole of it."""
+    """Refuse a world that does not suit the model. It may be given by name, so flaws point at all of it."""
     problems = []
     if world.step != model.step:
         problems.append(f"Needs the model's step, {model.document.step}")

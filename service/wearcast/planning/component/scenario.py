@@ -42,7 +42,7 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """It is small and hashable, so it travels with each task and a worker compiles it only once."""
+    """A scenario is small and hashable, so it travels with each task and a worker compiles it only once."""
 
     model_text: str  # JSON
     world_text: str
@@ -95,7 +95,7 @@ class Scenario:
 
 
 def scenario_of(request: ComponentRequest, sources: Sources) -> Scenario:
-    """Raises InvalidInput with pointers into the request."""
+    """The scenario that a request describes. Raises InvalidInput with pointers into the request."""
     if request.model is not None and request.asset is None:
         asset, model = None, _component(request.model, sources, "model")
     elif request.asset is not None and request.model is None:

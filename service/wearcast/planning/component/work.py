@@ -8,9 +8,7 @@ from wearcast.errors import InvalidInput, inside
 from wearcast.models.component.model import ComponentModel
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.simulation.loads import LOAD_CLASSES
-from wearcast.sensors.forms import NormalForm
 from wearcast.sensors.load import LOAD
-from wearcast.sensors.sensor import Sensor
 
 MAX_FILTERED_STATES = 200_000  # Each worker holds 32 beliefs.
 MAX_LOADED_TRANSITIONS = 40_000_000  # Over all load classes
@@ -28,14 +26,8 @@ def life_work(scenario: Scenario, *, with_belief: bool) -> float:
         step += rates * states * sensitivities * (3 + drift + 2 * len(scenario.monitors))
         for name in scenario.monitors:
             monitor = model.monitors[name]
-            step += count_densities(monitor) * (_DENSITY if monitor.is_continuous else 3)
+            step += monitor.densities * (_DENSITY if monitor.is_continuous else 3)
     return float(step * len(scenario.steps))
-
-
-def count_densities(monitor: Sensor) -> int:
-    """How many normal densities the likelihood of one reading takes."""
-    form = monitor.kernel_form()
-    return form.means.size if isinstance(form, NormalForm) else 0
 
 
 def policy_work(scenario: Scenario, vectors: float) -> float:
@@ -49,17 +41,12 @@ def exact_work(scenario: Scenario) -> float:
     return float(step * len(scenario.steps))
 
 
-def check_kernel_forms(scenario: Scenario) -> None:
-    """Refuse a model with a sensor that the kernels can't simulate."""
-    with inside("model" if scenario.asset_belief is None else "asset"):
-        for sensor in scenario.sensors_of(scenario.model):
-            sensor.kernel_form()
-
-
 def check_simulable(scenario: Scenario, *, with_belief: bool) -> None:
     """Refuse a model that the kernels can't simulate, or whose tables a worker could not hold."""
-    check_kernel_forms(scenario)
     field = "/model" if scenario.asset_belief is None else "/asset"
+    with inside(field[1:]):
+        for sensor in scenario.sensors_of(scenario.model):
+            sensor.kernel_form()
     if with_belief and (joint := int(np.prod(scenario.model.shape))) > MAX_FILTERED_STATES:
         raise InvalidInput.at(
             field,

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from wearcast.errors import InvalidInput
-from wearcast.planning.component.work import count_densities
 from wearcast.planning.policies.problem import Problem
 from wearcast.planning.policies.readings import MAX_ENTRIES, MAX_INTERVALS
 
@@ -72,7 +71,7 @@ def check_solvable(problem: Problem, field: str) -> None:
     fewer = "use fewer damage states or bins, rate classes or sensitivity levels"
     cells, most_cells = problem.steps * problem.states, MAX_STORED // max(_FEWEST_STORED, 2 * problem.choices)
     outcomes = _count_outcomes(problem)
-    means = max(map(count_densities, problem.monitors), default=0)
+    means = max((monitor.densities for monitor in problem.monitors), default=0)
     if problem.states > MAX_STATES:
         flaw = f"it has {size}, and the limit is {MAX_STATES:,}; {fewer}"
     elif cells > most_cells:

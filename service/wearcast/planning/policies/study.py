@@ -9,7 +9,7 @@ from wearcast.documents import Json, parse
 from wearcast.planning.component.scenario import Scenario, scenario_of
 from wearcast.planning.component.simulation.tally import simulate_lives
 from wearcast.planning.component.trial import Trial
-from wearcast.planning.component.work import check_kernel_forms, check_simulable, life_work, policy_work
+from wearcast.planning.component.work import check_simulable, life_work, policy_work
 from wearcast.planning.policies.decision_map import MAP_LIVES, MapTask, map_decisions
 from wearcast.planning.policies.documents import PolicyRequest, PolicyResult, PolicySize
 from wearcast.planning.policies.effort import Effort, check_solvable, efforts, round_work
@@ -73,7 +73,6 @@ def prepare(request: Json, sources: Sources) -> PolicyStudy:
     asked = parse(PolicyRequest, request)
     scenario = scenario_of(asked, sources)
     problem, field = problem_of(scenario.as_modelled()), "/model" if asked.asset is None else "/asset"
-    check_kernel_forms(scenario)
     check_solvable(problem, field)
     check_simulable(scenario, with_belief=True)
 

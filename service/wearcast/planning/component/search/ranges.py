@@ -20,7 +20,7 @@ _STARTS = 7  # Values of each parameter in the first round
 
 
 def intervals(model: ComponentModel) -> Json:
-    """The longest is the lifetime, at which the rule never fires."""
+    """The `interval` rule. The longest interval is the lifetime, at which the rule never fires."""
     life = model.lifetime_steps
     steps = sorted({*_whole_numbers(life), *(math.ceil(life / parts) for parts in range(1, 13))})
     start = {bisect_left(steps, round(interval)) for interval in np.geomspace(1, life, 2 * _STARTS)}
@@ -51,13 +51,13 @@ def findings(model: ComponentModel, method: str) -> Json:
 
 
 def horizons(model: ComponentModel) -> list[int]:
-    """Of a failure probability. Which of a year and a step is better depends on the model."""
+    """The horizons of a failure probability to try: a year and a step, as either may be better."""
     year = min(model.step.steps_per_year, round(model.lifetime_steps / 10))
     return [year, 1] if year > 1 else [1]
 
 
 def failure_probabilities(model: ComponentModel, price: Price, horizon: int) -> Json:
-    """The search starts well below the risk whose expected loss would pay for the work."""
+    """The `failure_probability` rule, from well below the risk whose expected loss pays for the work."""
     failure = np.mean(model.corrective.price.cycle) + np.mean(model.downtime.cycle)
     break_even = float(np.mean(price.cycle) / failure) if failure and any(price.cycle) else 1e-3
     first = bisect_left(_PROBABILITIES, min(break_even / 100, 1e-3))
@@ -70,13 +70,13 @@ def expected_damages(model: ComponentModel) -> Json:
 
 
 def _outcomes(sensor: Sensor) -> Axis:
-    """The mildest would always fire, and a failure report never comes from a working part."""
+    """The outcomes to try as limits: not the mildest, which always fires, nor a report of failure."""
     possible = [name for name in sensor.outcomes[1:] if name not in sensor.failure_reports]
     return Axis.sampled(possible or sensor.outcomes[1:], _STARTS)
 
 
 def _sizes(model: ComponentModel) -> Axis:
-    """From a new part's mean to the largest, spaced as the states are."""
+    """The sizes to try as limits: from a new part's mean to the largest, spaced as the states are."""
     sizes = np.sort(model.sizes)
     positions = np.arange(len(sizes))
     new = np.interp(model.initial @ model.sizes, sizes, positions)
@@ -86,7 +86,7 @@ def _sizes(model: ComponentModel) -> Axis:
 
 
 def _whole_numbers(last: int) -> list[int]:
-    """Every one up to 25, and then about 4% apart."""
+    """Every whole number up to 25, and then numbers about 4% apart."""
     return sorted({round(1.04**power) for power in range(260) if 1.04**power < last + 0.5})
 
 

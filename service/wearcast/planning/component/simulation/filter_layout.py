@@ -35,7 +35,7 @@ NO_FILTER = t.FilterTables(
 
 @lru_cache(maxsize=2)
 def filter_growths(scenario: Scenario) -> list[Deterioration]:
-    """By load class. There is only the first unless loads are read."""
+    """The filter's deterioration for each load class. There is only the first unless loads are read."""
     model = scenario.model
     is_read = scenario.use_monitoring and LOAD in model.input_monitors
     return [model.deterioration, *(under_typical_readings(model, scenario.world) if is_read else ())]
@@ -87,7 +87,7 @@ def _arrivals(growth: Deterioration, pool: Pool) -> t.Records:
 
 
 def _diagonals(growth: Deterioration, pool: Pool) -> t.Records:
-    """A crack never shrinks, so each working state is reached from some distance below."""
+    """The transitions by the distance moved. A crack never shrinks, so no distance is negative."""
     rates, states, _ = growth.transitions.shape
     distances, targets = np.indices((states - 1, states - 1))
     moves = growth.transitions[:, np.maximum(targets - distances, 0), targets] * (targets >= distances)
@@ -130,7 +130,7 @@ def _table(log_likelihoods: Floats, pool: Pool) -> dict[str, float]:
 
 
 def _mixture(means: Floats, weights: Floats, sd: float, pool: Pool) -> dict[str, float]:
-    """`means` is [row, point], and `weights` broadcast to it."""
+    """Lay out a mixture of normals. `means` is [row, point], and `weights` broadcast to it."""
     with np.errstate(divide="ignore"):
         log_weights = np.log(np.broadcast_to(weights, means.shape))
     return {

@@ -49,7 +49,7 @@ def lay_out_world(scenario: Scenario) -> t.World:
 
 
 def rows_of(repair: Repair) -> Floats:
-    """Its table, or the one row of a repair whose result does not depend on the damage."""
+    """A repair's table, or only one row of it if the result does not depend on the damage."""
     return repair.table[:1] if (repair.table == repair.table[0]).all() else repair.table
 
 
@@ -87,7 +87,7 @@ def _sensor(form: KernelForm, pool: Pool) -> dict[str, float]:
 
 
 def _cumulative(probabilities: Floats) -> Floats:
-    """Exactly 1 from the last possible entry on."""
+    """Cumulative probabilities, which are exactly 1 from the last possible entry on."""
     sums: Floats = probabilities.cumsum(axis=-1)
     sums /= sums[..., -1:].copy()
     return sums
