@@ -41,7 +41,7 @@ def solve(fields: dict) -> tuple[dict, dict, float, float, float]:
 
 def per_life(request: dict, policies: dict) -> tuple[float, float]:
     """The least CPU seconds of NumPy, at its best size, and of a whole study. They take turns."""
-    baseline = NumpyLives(prepare(request, LocalSources(policies)).trial)
+    baseline = NumpyLives(prepare(request, LocalSources(policies)).simulator.trial)
     study = partial(run_study, request | {"lifetimes": SIMULATED_LIVES}, threads=1, policies=policies)
     theirs, ours = [], []
     with threadpool_limits(1):

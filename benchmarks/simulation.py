@@ -38,7 +38,7 @@ def seconds(action: Callable[[], object], clock: Callable[[], float] = time.proc
 
 def per_life(request: dict, lives: int, sizes: tuple[int, ...]) -> tuple[float, float]:
     """The least CPU seconds of NumPy, at its best size, and of a whole study. They take turns."""
-    baseline = NumpyLives(prepare(request, LocalSources()).trial)
+    baseline = NumpyLives(prepare(request, LocalSources()).simulator.trial)
     run_study(request | {"lifetimes": 16})
     theirs, ours = [], []
     for _ in range(ROUNDS):

@@ -42,7 +42,9 @@ def evaluate(model, strategy, **more):
 
 
 def trial_of(request, **assets):
-    return prepare_evaluation({"type": "evaluate", **request}, SourcesWithAssets(assets=assets)).trial
+    return prepare_evaluation(
+        {"type": "evaluate", **request}, SourcesWithAssets(assets=assets)
+    ).simulator.trial
 
 
 def refusal(request, **assets):

@@ -32,7 +32,7 @@ class Solved:
         return self.request | {"type": "evaluate", "strategy": self.strategy} | changes
 
     def trial(self, **changes):
-        return prepare_evaluation(self.evaluation(**changes), self.sources).trial
+        return prepare_evaluation(self.evaluation(**changes), self.sources).simulator.trial
 
     @cached_property
     def policy(self):

@@ -8,8 +8,8 @@ from wearcast.inference.system import filter as bayes
 from wearcast.models.catalogue import load_model
 from wearcast.planning.system import lives as simulation
 from wearcast.planning.system.beliefs import SharedBeliefs, UnreadBeliefs
-from wearcast.planning.system.lives import Lives, Setting
-from wearcast.planning.system.world import World
+from wearcast.planning.system.lives import SystemLives, SystemScenario
+from wearcast.planning.system.world import TrueStates
 
 STRATEGIES = [
     {"select": {"method": "REL", "measure": "wp", "weight": "cost"}},
@@ -42,7 +42,9 @@ def diaries(model, strategy, count, monkeypatch):
 
     monkeypatch.setattr(simulation, "SharedBeliefs", Recorded)
     compiled = compile_system_strategy(model, strategy)
-    work = Lives(Setting(model, model, "used"), compiled, count, np.random.SeedSequence(0)).live()
+    work = SystemLives(
+        SystemScenario(model, model, "used"), compiled, count, np.random.SeedSequence(0)
+    ).simulate()
     return zip(told, work.repairs.transpose(1, 0, 2), strict=True)
 
 
@@ -73,7 +75,7 @@ def test_a_live_asset_is_advised_to_do_what_a_simulated_life_does(document, stra
 def test_true_states_are_distributed_as_the_filter_predicts(seed):
     model, lives = load_model(random_system(seed)), np.arange(20_000)
     belief = bayes.initial_belief(model)
-    world = World(model, belief, len(lives), np.random.SeedSequence(seed))
+    world = TrueStates(model, belief, len(lives), np.random.SeedSequence(seed))
     for part in range(4):
         world.advance(), world.advance(), world.repair(lives, part)
         belief = bayes.repair(bayes.wait(belief, 2, model), model.parts[part], model)

@@ -38,11 +38,8 @@ def study(
     from wearcast.studies.settings import StudySettings
     from wearcast.studies.sources import DatabaseSources
 
-    request, settings, study_id = (
-        _request(file, model),
-        StudySettings.load(study_threads=threads),
-        queue.new_id(),
-    )
+    request, study_id = _request(file, model), queue.new_id()
+    settings = StudySettings.load(study_threads=threads)
     with ExitStack() as stack:
         twins = stack.enter_context(opened_twins()) if Settings.load().names_a_database else None
         stored = DatabaseSources(twins) if twins else None

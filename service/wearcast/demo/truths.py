@@ -15,7 +15,7 @@ from wearcast.inference.system import filter as system_filter
 from wearcast.models.component.deterioration import Input
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
-from wearcast.planning.system.world import World, draw
+from wearcast.planning.system.world import TrueStates, draw
 from wearcast.sensors.sensor import Sensor, TrueState, draw_index
 
 _ONLY_LIFE = np.zeros(1, dtype=np.int64)
@@ -84,7 +84,7 @@ class TrueSystem:
 
     def __init__(self, model: SystemModel, seed: int) -> None:
         self.model, self.random = model, np.random.default_rng(seed)
-        self._world = World(model, system_filter.initial_belief(model), 1, np.random.SeedSequence(seed))
+        self._world = TrueStates(model, system_filter.initial_belief(model), 1, np.random.SeedSequence(seed))
 
     def repair(self, time: Instant, advice: Advice) -> Event:
         component = advice.more["component"]

@@ -26,7 +26,7 @@ class Cost(Result):
     def of(
         cls, inspection: float, repair: float, failure: float, downtime: float = 0, std_error: float = 0
     ) -> "Cost":
-        """From parts that don't overlap: here `failure` is without the downtime."""
+        """The cost from parts that don't overlap: here `failure` is without the downtime."""
         total = inspection + repair + failure + downtime
         return cls(
             total=total,

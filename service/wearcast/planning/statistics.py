@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from wearcast.arrays import Floats, Ints
 from wearcast.planning.results import Quantiles
 
 GROUPS = 1024
-_DROPPED_BITS = 44  # Of a float's 52, which leaves bins that are at most 1/256 wide.
+_DROPPED_BITS = 44  # Dropping so many of a float's 52 bits leaves bins at most 1/256 wide.
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Moments:
         return math.sqrt(self.squares / (self.count - 1) / self.count)
 
     def std_error_of_gap(self, other: "Moments") -> float:
-        """Of the difference between the means of two runs of the same lives, from a multiple of GROUPS on."""
+        """The standard error of the difference of two runs' means. Both have the same lives, from life 0."""
         groups = min(self.count, GROUPS)
         sizes = (self.count - np.arange(groups) - 1) // GROUPS + 1
         gaps = (self.group_sums - other.group_sums)[:groups] / sizes
@@ -58,7 +59,7 @@ class Histogram:
 
     @classmethod
     def of(cls, costs: Floats) -> "Histogram":
-        """The costs are not negative, so their bits are in the order of their values."""
+        """Bin costs by their leading bits, which are in the order of the values as no cost is negative."""
         bits = np.ascontiguousarray(costs).view(np.int64)
         return cls._gathered(bits >> _DROPPED_BITS, np.ones(len(costs)), costs)
 
@@ -80,3 +81,14 @@ class Histogram:
         distinct, position = np.unique(bins, return_inverse=True)
         counts, sums = (np.bincount(position, part).astype(np.float64) for part in (counts, sums))
         return cls(distinct, counts, sums)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums over lives. Each kind of model adds fields, and `+` adds them field by field."""
+
+    cost: Moments
+    paid: Histogram  # What each life paid, for the quantiles
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(**{name: value + getattr(other, name) for name, value in vars(self).items()})

@@ -1,21 +1,24 @@
 """The `policy` study: the cheapest way to decide from the whole belief and the time left."""
 
 import json
+import math
 from dataclasses import dataclass
 
 from wearcast.compute.runners import Runner, stages
 from wearcast.compute.study import Sources
 from wearcast.documents import Json, parse
 from wearcast.planning.component.scenario import Scenario, scenario_of
-from wearcast.planning.component.simulation.tally import simulate_lives
+from wearcast.planning.component.simulation.simulator import ComponentSimulator
 from wearcast.planning.component.trial import Trial
 from wearcast.planning.component.work import check_simulable, life_work, policy_work
+from wearcast.planning.evaluation import Evaluation
 from wearcast.planning.policies.decision_map import MAP_LIVES, MapTask, map_decisions
 from wearcast.planning.policies.documents import PolicyRequest, PolicyResult, PolicySize
 from wearcast.planning.policies.effort import Effort, check_solvable, efforts, round_work
 from wearcast.planning.policies.notes import notes_on
 from wearcast.planning.policies.problem import problem_of
 from wearcast.planning.requests import affordable_lifetimes, check_work
+from wearcast.planning.simulator import FRESH
 
 _DEFAULT_WORK = 2e11  # Of the fresh lives
 _SHARE_FOR_SOLVING = 0.8  # Of a time budget
@@ -49,21 +52,22 @@ class PolicyStudy:
         stored = table.dump()
         strategy = {"policy": runner.keep_policy(stored)}
         trial = Trial(scenario, json.dumps(strategy), ((strategy["policy"], stored),))
-        time_left = None
+        time_left = math.inf
         if seconds is not None and self.asked.lifetimes is None:
             time_left = (seconds - runner.seconds()) / (1 if self.scenario.model_is_true else 2)
-        tally, true_cost = simulate_lives(trial, seed, self.lifetimes, next(turns), time_left), None
+        fresh = Evaluation(ComponentSimulator(trial), strategy, self.lifetimes, (seed, FRESH))
+        found, _ = fresh.evaluate(next(turns), time_left)
+        true_cost = None if self.asked.true_model is None else found.cost
         if not self.scenario.model_is_true:
-            true_cost = simulate_lives(trial.within(self.scenario), seed, tally.total.count, next(turns)).cost
-        elif self.asked.true_model is not None:
-            true_cost = tally.cost
+            truth = ComponentSimulator(trial.within(self.scenario))
+            true_cost = Evaluation(truth, strategy, found.lifetimes, fresh.seed).evaluate(next(turns))[0].cost
         return PolicyResult(
-            **dict(tally.result(trial)),
+            **dict(found),
             strategy=strategy,
             true_cost=true_cost,
             lower_bound=lower_bound,
             rounds=solved.rounds,
-            notes=notes_on(problem_of(scenario), tally.cost, lower_bound, out_of_time=solved.out_of_time),
+            notes=notes_on(problem_of(scenario), found.cost, lower_bound, out_of_time=solved.out_of_time),
             size=PolicySize(vectors=len(table.vectors), bytes=len(stored)),
             map=picture,
         ).as_json()

@@ -83,7 +83,7 @@ class UnreadBeliefs:
         self._marginals = [block.advance(m) for block, m in zip(self._blocks, self._marginals, strict=True)]
 
     def observe(self, lives: Ints, outcomes: Ints) -> None:
-        """A reading is forgotten."""
+        """Ignore the readings."""
 
     def repair(self, lives: Ints, part: int) -> None:
         for block, marginal, factors in zip(self._blocks, self._marginals, self._repairs[part], strict=True):

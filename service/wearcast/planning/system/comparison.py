@@ -17,7 +17,7 @@ Pair = tuple[str, str]
 
 
 def compare_paired(costs: Mapping[str, Floats]) -> Comparison:
-    """For costs of the same lives: a paired t test for each pair, with Holm's correction."""
+    """Compare costs of the same lives: a paired t test for each pair, with Holm's correction."""
     errors, plain = {}, {}
     for pair in combinations(costs, 2):
         first, second = (costs[name] for name in pair)
@@ -30,7 +30,7 @@ def compare_paired(costs: Mapping[str, Floats]) -> Comparison:
 
 
 def compare_independent(costs: Mapping[str, Floats]) -> Comparison:
-    """For independent lives: ANOVA and Tukey, or Welch and Games–Howell if the variances differ."""
+    """Compare independent lives: by ANOVA and Tukey, or by Welch and Games–Howell if variances differ."""
     samples, position = list(costs.values()), {name: index for index, name in enumerate(costs)}
     errors = {
         (a, b): math.hypot(_std_error(costs[a]), _std_error(costs[b])) for a, b in combinations(costs, 2)

@@ -1,7 +1,6 @@
-"""The families of a system's strategies: named ones with ranges that suit the model, and a user's own."""
+"""The families of a system's strategies: named ones with ranges that suit the model, and custom ones."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import get_args
 
 from wearcast.decisions.system.look_ahead import typical_alarm_cost
@@ -9,26 +8,16 @@ from wearcast.decisions.system.selection import Measure, Method, Weight
 from wearcast.decisions.system.strategies import compile_system_strategy
 from wearcast.documents import LARGEST, Json
 from wearcast.models.system.model import SystemModel
-from wearcast.planning.custom_families import compile_each_value, own_grid, own_name
+from wearcast.planning.families import Family, compile_each_value, custom_grid, custom_name
 from wearcast.planning.grid import Axis, ParameterGrid
+from wearcast.planning.system.simulator import SystemSimulator
 
 MAX_CANDIDATES = 1000
 _RELIABILITIES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.97, 0.99, 0.995, 0.998, 0.999, 0.9999, 0.99999)
 
 
-@dataclass(frozen=True, eq=False)
-class Family:
-    name: str
-    description: str
-    grids: list[ParameterGrid]
-
-    @property
-    def start_size(self) -> int:
-        return sum(grid.start_size for grid in self.grids)
-
-
 def _axis(values: Iterable[float], low: float, high: float, *, open_ends: bool = True) -> Axis:
-    """The search starts with the values from `low` to `high`, and goes past them while it gains."""
+    """An axis whose search starts with the values from `low` to `high`, and may go past them."""
     ordered = sorted({*values, low, high})
     return Axis(ordered, range(ordered.index(low), ordered.index(high) + 1), open_ends)
 
@@ -74,15 +63,16 @@ NAMED: dict[str, tuple[str, Callable[[SystemModel], list[Json]]]] = {
 }
 
 
-def named_family(name: str, model: SystemModel) -> Family:
+def named_family(name: str, simulator: SystemSimulator) -> Family:
     description, templates = NAMED[name]
-    return Family(name, description, [ParameterGrid.of(template) for template in templates(model)])
+    grids = [ParameterGrid.of(template) for template in templates(simulator.scenario.model)]
+    return Family(name, description, grids, simulator)
 
 
-def own_family(written: Json, default_name: str, model: SystemModel) -> Family:
-    """A strategy with lists of candidates, and optionally a `name`. Raises InvalidInput."""
+def custom_family(written: Json, default_name: str, simulator: SystemSimulator) -> Family:
+    """The family of a strategy with lists of candidates, which may have a `name`. Raises InvalidInput."""
     template = dict(written)
-    name = own_name(template.pop("name", default_name))
-    grid = own_grid(template, MAX_CANDIDATES)
-    compile_each_value(grid, lambda strategy: compile_system_strategy(model, strategy))
-    return Family(name, "as given", [grid])
+    name = custom_name(template.pop("name", default_name))
+    grid = custom_grid(template, MAX_CANDIDATES)
+    compile_each_value(grid, lambda strategy: compile_system_strategy(simulator.scenario.model, strategy))
+    return Family(name, "as given", [grid], simulator)

@@ -2,22 +2,24 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.decisions.system.adviser import Memory
 from wearcast.decisions.system.situation import Logbook, Occasion, SystemStrategy, pick
+from wearcast.documents import Json
 from wearcast.inference.system.filter import initial_belief
+from wearcast.models.catalogue import load_model
 from wearcast.models.system.model import SystemModel
 from wearcast.planning.system.beliefs import SharedBeliefs, UnreadBeliefs
-from wearcast.planning.system.world import World, draw
+from wearcast.planning.system.world import TrueStates, draw
 
 Readings = Literal["used", "ignored"]
 
 
-class Start(NamedTuple):
+class AssetStart(NamedTuple):
     """Where a live asset stands. Its belief already holds what this step has brought."""
 
     step: int
@@ -26,40 +28,50 @@ class Start(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class SystemScenario:
     model: SystemModel  # What the decisions assume
     world: SystemModel  # What is true, with the same components and outcomes
     readings: Readings
-    start: Start | None = None  # By default, a new system
+    start: AssetStart | None = None  # By default, a new system
 
     @property
-    def first_step(self) -> int:
-        return self.start.step if self.start else 0
+    def steps(self) -> range:
+        return range(self.start.step if self.start else 0, self.model.lifetime_steps)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the models as documents, so that a worker compiles them once for all of its batches."""
+        documents = self.model.document.as_json(), self.world.document.as_json()
+        return _unpickled, (documents, self.readings, self.start)
 
 
-class Work(NamedTuple):
-    """What was done in some lives. The first axis is [preventive, corrective]."""
+def _unpickled(documents: tuple[Json, Json], readings: Readings, start: AssetStart | None) -> SystemScenario:
+    model, world = (cast(SystemModel, load_model(document)) for document in documents)
+    return SystemScenario(model, world, readings, start)
+
+
+class RepairLog(NamedTuple):
+    """The repairs made in a batch of lives. The first axis is [preventive, corrective]."""
 
     repairs: Ints  # [2, life, component]
     busy: Ints  # [2, step from the first]: the lives that had such a repair in the step
 
 
-class Lives:
-    """`readings` "used" filters the readings of a true state. "ignored" draws each one from the belief."""
+class SystemLives:
+    """A batch of lives. "used" readings are drawn from a true state, and "ignored" ones from the belief."""
 
     def __init__(
-        self, setting: Setting, strategy: SystemStrategy, count: int, seed: np.random.SeedSequence
+        self, scenario: SystemScenario, strategy: SystemStrategy, count: int, seed: np.random.SeedSequence
     ) -> None:
-        model, start = setting.model, setting.start
-        self._setting, self._strategy, self._all = setting, strategy, np.arange(count)
+        model, start = scenario.model, scenario.start
+        self._scenario, self._strategy, self._all = scenario, strategy, np.arange(count)
         world_seed, *seeds = seed.spawn(4)
-        # Only the first of these is drawn on alike by every strategy.
+        # Only a step's first readings have common random numbers across strategies.
         self._first_readings, self._later_readings, self._choices = map(np.random.default_rng, seeds)
-        self._world: World | None = None
+        self._world: TrueStates | None = None
         self._beliefs: SharedBeliefs | UnreadBeliefs
-        if setting.readings == "used":
-            truth = start.belief if start else initial_belief(setting.world)
-            self._world = World(setting.world, truth, count, world_seed)
+        if scenario.readings == "used":
+            truth = start.belief if start else initial_belief(scenario.world)
+            self._world = TrueStates(scenario.world, truth, count, world_seed)
             self._beliefs = SharedBeliefs(model, start.belief if start else initial_belief(model), count)
         else:
             self._beliefs = UnreadBeliefs(model, count)
@@ -67,19 +79,19 @@ class Lives:
         self._logbook = self._memory.logbook(count)
         self._repairs = np.zeros((2, count, len(model.parts)), dtype=np.int64)
 
-    def live(self) -> Work:
-        first, busy = self._setting.first_step, []
-        for step in range(first, self._setting.model.lifetime_steps):
-            if step > first:
+    def simulate(self) -> RepairLog:
+        steps, busy = self._scenario.steps, []
+        for step in steps:
+            if step > steps.start:
                 self._beliefs.advance()
                 if self._world:
                     self._world.advance()
             due = self._strategy.is_due(step, self._logbook, partial(self._beliefs.means, self._all))
             busy.append(self._maintain(step, due, *self._open_step()).sum(axis=1))
-        return Work(self._repairs, np.transpose(busy))
+        return RepairLog(self._repairs, np.transpose(busy))
 
     def _open_step(self) -> tuple[Bools, Bools]:
-        """Where an alarm stands, and where the step opened with one. A live asset may be past its reading."""
+        """Take a step's reading, unless a live asset has. Returns [life]: in alarm, and opened in alarm."""
         memory, self._memory = self._memory, self._memory.in_a_later_step()._replace(alarm_in=None)
         if memory.reading is None and memory.alarm_in is None:
             alarm = self._read(self._all, self._first_readings)
@@ -119,7 +131,7 @@ class Lives:
                     step,
                     means=partial(self._beliefs.means, lives[which]),
                     corrective=corrective,
-                    alarm_believed=corrective and self._setting.readings == "used",
+                    alarm_believed=corrective and self._scenario.readings == "used",
                     eligible=offered,
                     chance=partial(self._chance, len(which)),
                 )
@@ -128,7 +140,7 @@ class Lives:
         return parts
 
     def _chance(self, lives: int) -> Floats:
-        return self._choices.random((lives, len(self._setting.model.parts)))
+        return self._choices.random((lives, len(self._scenario.model.parts)))
 
     def _repair(self, step: int, lives: Ints, parts: Ints) -> None:
         self._logbook.latest[lives] = self._logbook.by_part[lives, parts] = step
@@ -139,7 +151,7 @@ class Lives:
 
     def _read(self, lives: Ints, random: np.random.Generator) -> Bools:
         """Take a reading in each life. Returns where it is the alarm."""
-        model, chances = self._setting.model, random.random(len(lives))
+        model, chances = self._scenario.model, random.random(len(lives))
         if self._world is None:  # Only the alarm has an effect.
             return chances < self._beliefs.means(lives, model.likelihood[-1:])[:, 0]
         outcomes = draw(self._world.likelihood(lives), chances)

@@ -1,4 +1,4 @@
-"""What the studies of a system ask, and the setting that a request describes."""
+"""What the studies of a system ask, and the scenario that a request describes."""
 
 from typing import Literal
 
@@ -10,7 +10,7 @@ from wearcast.documents import Json
 from wearcast.errors import InvalidInput
 from wearcast.models.system.model import SystemModel
 from wearcast.planning.requests import Lifetimes, PlanningRequest
-from wearcast.planning.system.lives import Readings, Setting, Start
+from wearcast.planning.system.lives import AssetStart, Readings, SystemScenario
 
 
 class SystemRequest(PlanningRequest):
@@ -25,8 +25,8 @@ class SystemRequest(PlanningRequest):
     )
 
 
-def setting_of(request: SystemRequest, sources: Sources) -> Setting:
-    """Raises InvalidInput with pointers into the request."""
+def scenario_of(request: SystemRequest, sources: Sources) -> SystemScenario:
+    """The scenario of a request. Raises InvalidInput with pointers into the request."""
     if not request.use_monitoring:
         detail = "A system is repaired on its sensor's alarms, so it can't be planned without monitoring"
         raise InvalidInput.at("/use_monitoring", detail)
@@ -36,7 +36,7 @@ def setting_of(request: SystemRequest, sources: Sources) -> Setting:
         raise InvalidInput.at("/model", "Name a model or an asset")
     model = _system(request.model, sources, "model")
     if request.true_model is None:
-        return Setting(model, model, request.readings)
+        return SystemScenario(model, model, request.readings)
     if request.readings == "ignored":
         raise InvalidInput.at("/true_model", "With readings ignored there is no true state to follow it")
     world = _system(request.true_model, sources, "true_model")
@@ -44,10 +44,10 @@ def setting_of(request: SystemRequest, sources: Sources) -> Setting:
         if getattr(world, what) != getattr(model, what):
             detail = "Needs the model's components in their order, and its outcomes, step and lifetime_steps"
             raise InvalidInput.at("/true_model", detail)
-    return Setting(model, world, request.readings)
+    return SystemScenario(model, world, request.readings)
 
 
-def _of_asset(request: SystemRequest, asset_id: str, sources: Sources) -> Setting:
+def _of_asset(request: SystemRequest, asset_id: str, sources: Sources) -> SystemScenario:
     if request.model is not None:
         raise InvalidInput.at("/asset", "Name a model or an asset, not both")
     if request.true_model is not None:
@@ -61,7 +61,7 @@ def _of_asset(request: SystemRequest, asset_id: str, sources: Sources) -> Settin
     if (len(memory.repaired_in), asset.belief.size) != (len(model.parts), model.size):
         detail = "To start from the asset's belief, the model needs the same components and joint states"
         raise InvalidInput.at("/asset", detail)
-    return Setting(model, model, "used", Start(asset.step, memory, asset.belief))
+    return SystemScenario(model, model, "used", AssetStart(asset.step, memory, asset.belief))
 
 
 def _system(model: str | Json, sources: Sources, field: str) -> SystemModel:

@@ -1,7 +1,5 @@
 """The true, hidden states of many simulated systems."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
@@ -15,8 +13,8 @@ def draw(probabilities: Floats, chances: Floats) -> Ints:
     return (chances[:, None] * bounds[:, -1:] >= bounds[:, :-1]).sum(axis=1)  # type: ignore[no-any-return]
 
 
-class World:
-    """Each step takes the same amount of random numbers, so that strategies meet the same bad luck."""
+class TrueStates:
+    """The true states. Each step draws as many random numbers, so that strategies have them in common."""
 
     def __init__(self, model: SystemModel, belief: Floats, lives: int, seed: np.random.SeedSequence) -> None:
         self._model = model
@@ -32,18 +30,16 @@ class World:
             self._states[factor.axis] = (chance >= bounds).sum(axis=0)
 
     def repair(self, lives: Ints, part: int) -> None:
-        self._states[:, lives] = self._changed(self._states[:, lives], self._model.parts[part].repair)
+        states = self._states[:, lives]
+        for factor in self._model.parts[part].repair:
+            rows = factor.table.reshape(-1, factor.table.shape[-1])[self._rows(states, factor)]
+            states[factor.axis] = draw(rows, self._repairs.random(len(rows)))
+        self._states[:, lives] = states
 
     def likelihood(self, lives: Ints) -> Floats:
         """[life, outcome]: P(reading | true state)."""
         joint = np.ravel_multi_index(tuple(self._states[:, lives]), self._model.shape)
         return self._model.likelihood[:, joint].T
-
-    def _changed(self, states: Ints, factors: Iterable[Factor]) -> Ints:
-        for factor in factors:
-            rows = factor.table.reshape(-1, factor.table.shape[-1])[self._rows(states, factor)]
-            states[factor.axis] = draw(rows, self._repairs.random(len(rows)))
-        return states
 
     def _rows(self, states: Ints, factor: Factor) -> Ints:
         first, *others = *factor.parents, factor.axis

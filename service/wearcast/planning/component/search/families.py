@@ -1,9 +1,9 @@
-"""The families of strategies: those of Nielsen and Sørensen (2018) by name, and a user's own."""
+"""A component's families of strategies: those of Nielsen and Sørensen (2018) by name, and custom ones."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, assert_never
 
 from wearcast.compute.study import Sources
 from wearcast.decisions.rules.monitor import MonitorLimit
@@ -12,11 +12,12 @@ from wearcast.errors import InvalidInput
 from wearcast.models.component.model import ComponentModel, Price
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.search import ranges
+from wearcast.planning.component.simulation.simulator import ComponentSimulator
 from wearcast.planning.component.trial import Trial
-from wearcast.planning.custom_families import compile_each_value, own_grid, own_name
+from wearcast.planning.families import Family, compile_each_value, custom_grid, custom_name
 from wearcast.planning.grid import Axis, ParameterGrid
 
-MAX_CANDIDATES = 5000  # That one family starts with
+MAX_CANDIDATES = 5000  # The most that one family starts with
 SIMPLE = ("0", "1", "2", "3", "4")
 
 _Basis = Literal[
@@ -53,23 +54,6 @@ NAMED = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Family:
-    name: str
-    description: str
-    grids: list[ParameterGrid]  # One for each choice of methods, monitor and horizon
-    sample: Trial  # Any of its strategies, in its scenario
-    refines: bool  # The grids hold more than their starting points.
-
-    @property
-    def is_exact(self) -> bool:
-        return self.sample.why_not_exact is None
-
-    @property
-    def start_size(self) -> int:
-        return sum(grid.start_size for grid in self.grids)
-
-
 def why_unusable(name: str, scenario: Scenario) -> str | None:
     bases = NAMED[name]
     if bases.inspect != "never" and not scenario.model.inspections:
@@ -83,7 +67,7 @@ def why_unusable(name: str, scenario: Scenario) -> str | None:
 
 
 def named_family(name: str, scenario: Scenario, sources: Sources) -> list[Family]:
-    """A family that looks at the belief comes twice: without monitoring, and with it."""
+    """The family of that name. One that looks at the belief comes twice: without monitoring, and with it."""
     bases, grids, size = NAMED[name], [], 0
     for grid in _grids(scenario.model, bases):
         grids.append(grid)
@@ -97,20 +81,20 @@ def named_family(name: str, scenario: Scenario, sources: Sources) -> list[Family
     sample = Trial.of(scenario, grids[0].strategy(next(grids[0].start())), sources)
     uses = [False, True] if sample.needs_belief and scenario.monitors else [_uses_monitoring(sample)]
     description = f"inspect: {bases.inspect}; repair: {bases.repair}"
-    return [Family(name, description, grids, _monitored(sample, use), refines=True) for use in uses]
+    return [_family(name, description, grids, sample, use, refines=True) for use in uses]
 
 
-def own_family(written: Json, default_name: str, scenario: Scenario, sources: Sources) -> Family:
-    """A strategy with lists of candidates, and optionally a `name` and its own `use_monitoring`."""
+def custom_family(written: Json, default_name: str, scenario: Scenario, sources: Sources) -> Family:
+    """The family of a strategy with lists of candidates, which may have a `name` and `use_monitoring`."""
     template = dict(written)
-    name = own_name(template.pop("name", default_name), reserved=NAMED)
+    name = custom_name(template.pop("name", default_name), reserved=NAMED)
     use_monitoring = template.pop("use_monitoring", scenario.use_monitoring)
     if not isinstance(use_monitoring, bool) or use_monitoring > scenario.use_monitoring:
         raise InvalidInput.at("/use_monitoring", "Must be false, or true if the request uses monitoring")
-    grid, scenario = own_grid(template, MAX_CANDIDATES), replace(scenario, use_monitoring=use_monitoring)
+    grid, scenario = custom_grid(template, MAX_CANDIDATES), replace(scenario, use_monitoring=use_monitoring)
     trials = compile_each_value(grid, lambda strategy: Trial.of(scenario, strategy, sources))
     sample = max(trials, key=lambda trial: trial.why_not_exact is not None)
-    return Family(name, "as given", [grid], _monitored(sample, _uses_monitoring(sample)), refines=False)
+    return _family(name, "as given", [grid], sample, _uses_monitoring(sample), refines=False)
 
 
 def _uses_monitoring(trial: Trial) -> bool:
@@ -118,8 +102,12 @@ def _uses_monitoring(trial: Trial) -> bool:
     return bool(trial.scenario.monitors) and (watches or trial.needs_belief)
 
 
-def _monitored(trial: Trial, use_monitoring: bool) -> Trial:
-    return trial.within(replace(trial.scenario, use_monitoring=use_monitoring))
+def _family(
+    name: str, description: str, grids: list[ParameterGrid], sample: Trial, monitored: bool, *, refines: bool
+) -> Family:
+    """The family of which `sample` is a strategy: one that needs simulating, if any does."""
+    simulator = ComponentSimulator(sample.within(replace(sample.scenario, use_monitoring=monitored)))
+    return Family(name, description, grids, simulator, monitored, sample.why_not_exact is None, refines)
 
 
 def _grids(model: ComponentModel, bases: _Bases) -> Iterator[ParameterGrid]:
@@ -156,4 +144,9 @@ def _rules(model: ComponentModel, basis: _Basis, price: Price, inspection: str, 
             return [ranges.findings(model, inspection)]
         case "failure probability":
             return [ranges.failure_probabilities(model, price, horizon)]
-    return [ranges.expected_damages(model)]
+        case "expected damage":
+            return [ranges.expected_damages(model)]
+        case "never":
+            return [{"rule": "never"}]
+        case _:
+            assert_never(basis)

@@ -1,20 +1,36 @@
-"""A user's own family, for any kind of model: a strategy with lists of candidates."""
+"""Families of strategies, for any kind of model. A custom family is a strategy with lists of candidates."""
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
-from typing import Annotated, TypeVar
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator
 
 from wearcast.documents import Json, Name
 from wearcast.errors import InvalidInput, pointer
 from wearcast.planning.grid import Axis, ParameterGrid, Path, leaves
+from wearcast.planning.simulator import Simulator
 
 Compiled = TypeVar("Compiled")
 FamilyName = Annotated[Name, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
-def own_name(name: object, reserved: Collection[str] = ()) -> str:
+@dataclass(frozen=True, eq=False)
+class Family:
+    name: str
+    description: str
+    grids: list[ParameterGrid]  # One for each form of strategy, such as a choice of methods
+    simulator: Simulator[Any]
+    use_monitoring: bool = True
+    is_exact: bool = False  # All of its strategies can be priced without simulating.
+    refines: bool = False  # The search looks between the grids' starting points too.
+
+    @property
+    def start_size(self) -> int:
+        return sum(grid.start_size for grid in self.grids)
+
+
+def custom_name(name: object, reserved: Collection[str] = ()) -> str:
     if not isinstance(name, str) or not 0 < len(name) <= 200 or not name.isprintable():
         raise InvalidInput.at("/name", "Must be printable text of up to 200 characters")
     if name in reserved:
@@ -22,8 +38,8 @@ def own_name(name: object, reserved: Collection[str] = ()) -> str:
     return name
 
 
-def own_grid(template: Json, most: int) -> ParameterGrid:
-    """Every combination of the lists' entries."""
+def custom_grid(template: Json, most: int) -> ParameterGrid:
+    """The grid of every combination of the entries of a custom family's lists."""
     grid = ParameterGrid(
         template, {path: _axis(path, leaf) for path, leaf in leaves(template) if isinstance(leaf, list)}
     )
@@ -33,7 +49,7 @@ def own_grid(template: Json, most: int) -> ParameterGrid:
 
 
 def compile_each_value(grid: ParameterGrid, compile_strategy: Callable[[Json], Compiled]) -> list[Compiled]:
-    """A strategy for each entry of each list. A refusal points at the very entry."""
+    """Compile one strategy for each entry of each list, so that a refusal points at the entry at fault."""
     first = (0,) * len(grid.axes)
     points = [first]
     for n, axis in enumerate(grid.axes.values()):

@@ -1,49 +1,43 @@
-"""Simulated lives of a system, summed up in a size that does not grow with their number."""
+"""Sums over the simulated lives of a system, and the result that they give."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
+from wearcast.decisions.system.situation import prices
+from wearcast.models.system.model import SystemModel
 from wearcast.planning.results import Cost, PerStep
-from wearcast.planning.statistics import Histogram, Moments
-from wearcast.planning.system.batches import costs_of
-from wearcast.planning.system.lives import Setting, Work
+from wearcast.planning.statistics import Histogram, Moments, Totals
+from wearcast.planning.system.lives import RepairLog, SystemScenario
 from wearcast.planning.system.results import ComponentRepairs, Spares, SystemCounts, SystemEvaluateResult
 
 
 @dataclass(frozen=True)
-class Summary:
-    setting: Setting
-    cost: Moments
-    histogram: Histogram
+class SystemTotals(Totals):
     repairs: Moments
     by_kind: Ints  # [preventive or corrective, component]: the repairs of all lives
     demand: Ints  # [component, n]: the lives with n repairs of it
     busy: Ints  # [preventive or corrective, step]
+    costs: list[Floats]  # [batch][life], if they are kept
 
     @classmethod
-    def of(cls, work: Work, setting: Setting) -> "Summary":
-        costs, needed = costs_of(work, setting), work.repairs.sum(axis=0)
-        steps = work.busy.shape[1]  # A component is repaired at most once in each.
-        demand = np.array([np.bincount(column, minlength=steps + 1) for column in needed.T])
-        repairs = Moments.of(needed.sum(axis=1).astype(np.float64))
-        by_kind = work.repairs.sum(axis=1)
-        return cls(setting, Moments.of(costs), Histogram.of(costs), repairs, by_kind, demand, work.busy)
-
-    def __add__(self, other: "Summary") -> "Summary":
-        return Summary(
-            self.setting,
-            self.cost + other.cost,
-            self.histogram + other.histogram,
-            self.repairs + other.repairs,
-            self.by_kind + other.by_kind,
-            self.demand + other.demand,
-            self.busy + other.busy,
+    def of(cls, log: RepairLog, world: SystemModel, first_life: int, *, keep_costs: bool) -> "SystemTotals":
+        priced = np.array([prices(world, corrective=corrective) for corrective in (False, True)])
+        costs, needed = np.einsum("klp,kp->l", log.repairs, priced), log.repairs.sum(axis=0)
+        steps = log.busy.shape[1]  # A component is repaired at most once in each.
+        return cls(
+            cost=Moments.of(costs, first_life),
+            paid=Histogram.of(costs),
+            repairs=Moments.of(needed.sum(axis=1).astype(np.float64)),
+            by_kind=log.repairs.sum(axis=1),
+            demand=np.array([np.bincount(column, minlength=steps + 1) for column in needed.T]),
+            busy=log.busy,
+            costs=[costs] if keep_costs else [],
         )
 
-    def result(self) -> SystemEvaluateResult:
-        lives, world = self.cost.count, self.setting.world
+    def result(self, scenario: SystemScenario) -> SystemEvaluateResult:
+        lives, world = self.cost.count, scenario.world
         preventive, corrective = means = self.by_kind / lives
         planned, alarmed = self.busy / lives
         spent = np.array([[part.preventive_cost, part.corrective_cost] for part in world.parts]).T * means
@@ -52,10 +46,10 @@ class Summary:
         )
         return SystemEvaluateResult(
             method="simulation",
-            readings=self.setting.readings,
+            readings=scenario.readings,
             lifetimes=lives,
             cost=Cost.of(0, spent[0].sum(), labour, max(spent[1].sum() - labour, 0), self.cost.std_error),
-            quantiles=self.histogram.quantiles(),
+            quantiles=self.paid.quantiles(),
             counts=SystemCounts(
                 inspections=0,
                 repairs=self.repairs.mean,
@@ -65,7 +59,7 @@ class Summary:
                 corrective_repairs=corrective.sum(),
             ),
             per_step=PerStep(
-                first_step=self.setting.first_step,
+                first_step=scenario.steps.start,
                 inspection=[0] * len(planned),
                 repair=planned.tolist(),
                 failure=alarmed.tolist(),

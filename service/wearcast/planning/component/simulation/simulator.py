@@ -1,0 +1,103 @@
+"""The Simulator of components."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.compute.width import LANES
+from wearcast.documents import Json
+from wearcast.planning.component.exact import evaluate_exactly
+from wearcast.planning.component.kernels import tables as t
+from wearcast.planning.component.trial import Trial
+from wearcast.planning.component.work import exact_work, life_work
+from wearcast.planning.results import ByMethod, Cost, EvaluateResult, PerStep
+from wearcast.planning.simulator import Batch, Seed, Simulator
+from wearcast.planning.statistics import Histogram, Moments, Totals
+
+_BATCH_WORK = 6e8  # Some tens of milliseconds: worth sending, and soon cancelled.
+_STREAM_LIVES = 2**40  # A life's number sets its random numbers, and each stream has so many lives.
+
+
+@dataclass(frozen=True)
+class ComponentTotals(Totals):
+    parts: Floats  # [INSPECT … DOWNTIME]: the parts of the cost
+    events: Floats  # [INSPECT … FAIL, step]
+    uses: Floats  # [decision, method]
+    conflicts: int
+
+
+@dataclass(frozen=True)
+class ComponentSimulator(Simulator[ComponentTotals]):
+    """Prices the trial's strategy in its scenario, and any other with the same kinds of rule."""
+
+    trial: Trial
+    policy_work: float = 0  # What a policy's decisions add to the work of a life
+
+    @property
+    def work_per_life(self) -> float:
+        return life_work(self.trial.scenario, with_belief=self.trial.needs_belief) + self.policy_work
+
+    def batches(self, strategy: Json, lives: range, seed: Seed) -> Iterator[Batch]:
+        doublings = math.floor(math.log2(_BATCH_WORK / life_work(self.trial.scenario, with_belief=True)))
+        size = max(LANES, 1 << min(max(doublings, 0), 13))
+        return (Batch(strategy, lives[at : at + size], seed) for at in range(0, len(lives), size))
+
+    def run(self, batch: Batch) -> ComponentTotals:
+        from wearcast.planning.component.simulation.compiled import compile_trial  # It imports Numba.
+
+        (seed, stream, *_), count = batch.seed, len(batch.lives)
+        first_life = stream * _STREAM_LIVES + batch.lives.start
+        ledger = compile_trial(self._trial_of(batch.strategy)).run(seed, first_life, count)
+        costs = ledger.costs.swapaxes(0, 1).reshape(t.PAID + 1, -1)[:, :count]
+        return ComponentTotals(
+            cost=Moments.of(costs[: t.PAID].sum(axis=0), first_life),
+            paid=Histogram.of(costs[t.INSPECT] + costs[t.REPAIR] + costs[t.PAID]),
+            parts=costs[: t.PAID].sum(axis=1),
+            events=ledger.events,
+            uses=ledger.uses.astype(np.float64),
+            conflicts=int(ledger.conflicts[0]),
+        )
+
+    def result(self, totals: ComponentTotals) -> EvaluateResult:
+        lives, scenario = totals.cost.count, self.trial.scenario
+        inspection, repair, failure = (totals.events / lives).tolist()
+        per_step = PerStep(
+            first_step=scenario.first_step, inspection=inspection, repair=repair, failure=failure
+        )
+        inspections, repairs = (totals.uses / lives).tolist()
+        inspecting, repairing, failing, downtime = (totals.parts / lives).tolist()
+        return EvaluateResult(
+            method="simulation",
+            cost=Cost.of(inspecting, repairing, failing, downtime, totals.cost.std_error),
+            counts=per_step.counts(),
+            per_step=per_step,
+            by_method=ByMethod(
+                inspection=dict(zip(scenario.model.inspections, inspections, strict=False)),
+                repair=dict(zip(scenario.model.repairs, repairs, strict=False)),
+            ),
+            lifetimes=lives,
+            quantiles=totals.paid.quantiles(),
+            model_conflicts=totals.conflicts / lives if self.trial.needs_belief else None,
+        )
+
+    def as_modelled(self) -> Self:
+        modelled = self.trial.within(self.trial.scenario.as_modelled())
+        return self if self.trial.scenario.model_is_true else replace(self, trial=modelled)
+
+    def is_exact(self, strategy: Json) -> bool:
+        return self._trial_of(strategy).why_not_exact is None
+
+    def solve(self, strategy: Json) -> EvaluateResult:
+        return evaluate_exactly(self._trial_of(strategy))
+
+    @property
+    def work_to_solve(self) -> float:
+        return exact_work(self.trial.scenario)
+
+    def _trial_of(self, strategy: Json) -> Trial:
+        return replace(self.trial, strategy_text=json.dumps(strategy))
