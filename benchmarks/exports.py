@@ -14,7 +14,8 @@ from pathlib import Path
 from benchmarks.report import Figure, progress, show
 from wearcast.feeds.files.importing import import_file
 from wearcast.feeds.files.options import Options
-from wearcast.feeds.files.reading import Reading, open_file
+from wearcast.feeds.files.parsed_block import SampleRow
+from wearcast.feeds.files.reading import open_file
 from wearcast.histories.instants import from_datetime
 from wearcast.twin import assets
 from wearcast.twin.models import open_twins
@@ -31,7 +32,7 @@ def differences(twins, path, expected):
     """Each fact about the file, as read and as expected."""
     options = Options(asset=path.name, column=expected["value_column"], timezone="UTC")
     with open_file(path, options) as file:
-        readings = [row for row in file.rows() if isinstance(row, Reading)]
+        readings = [row for row in file.rows() if isinstance(row, SampleRow)]
     summary = import_file(twins, path, options)
     detected, filled = summary["detected"], expected["rows"] - expected["empty_values"]
     repeated = summary["duplicates"] + summary["rejected_by_reason"].get("conflict", 0)

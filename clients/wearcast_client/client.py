@@ -68,7 +68,7 @@ class Client:
         tags: Sequence[str] = (),
         if_revision: int | None = None,
     ) -> t.Asset:
-        """With `if_revision`, raises a 412 if someone else has changed the settings since."""
+        """Register or change an asset. With `if_revision`, raises a 412 if it has been changed since."""
         if isinstance(tags, str):
             raise TypeError(f"tags is a list of names, such as [{tags!r}]")
         settings = {"model": model, "strategy": strategy, "description": description, "tags": list(tags)}
@@ -110,7 +110,7 @@ class Client:
         on_conflict: Literal["reject", "replace"] = "reject",
         batch_size: int = 5000,
     ) -> t.Receipt:
-        """Any number of samples, a batch at a time. Without `asset`, each sample names its own.
+        """Send any number of samples, a batch at a time. Without `asset`, each sample names its own.
 
         A rejection's `index` counts from the first sample. A batch that had to be repeated may count
         its samples as duplicates.
@@ -211,11 +211,11 @@ class Client:
         )
 
     def studies(self) -> Iterator[t.StudySummary]:
-        """Newest first."""
+        """All studies, newest first."""
         return self._service.items(path("studies"))
 
     def cancel_study(self, study_id: str, *, remove: bool = False) -> None:
-        """With `remove`, it is also deleted, with its result and its policy."""
+        """Cancel a study. With `remove`, it is also deleted, with its result and its policy."""
         self._service.call("DELETE", path("studies", study_id), query={"remove": remove})
 
     def run_study(self, request: t.Json, *, progress: Callable[[float], None] | None = None) -> t.Json:

@@ -18,12 +18,12 @@ _LONGEST_PAUSE = 30.0
 
 
 def path(*parts: str | int) -> str:
-    """Dots are escaped too, so that a name of dots is no step up the path."""
+    """The API path with these parts. Dots are escaped too, so that a name like `..` stays a name."""
     return "/v1/" + "/".join(quote(str(part), safe="").replace(".", "%2E") for part in parts)
 
 
 class Transport:
-    """Every request of the API is safe to repeat, so each is retried."""
+    """Sends requests, and retries any of them, since every request of the API is safe to repeat."""
 
     def __init__(self, http: httpx.Client, retries: int, backoff: float) -> None:
         self.http, self._retries, self._backoff = http, retries, backoff

@@ -45,7 +45,7 @@ _ROUTES = (samples, assets, questions, work, events, models, fit, studies, impor
 
 
 def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
-    """Opens and migrates the database. Raises WearcastError if that, or a setting, rules out serving."""
+    """Build the application, and open and migrate its database. Raises WearcastError if it can't serve."""
     study_settings, notification_settings = StudySettings.load(), NotificationSettings.load()
     twins = open_twins(settings.database_url, clock)
 
@@ -83,7 +83,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
 
 
 def app_from_environment() -> FastAPI:
-    """For each of several server processes."""
+    """The application factory that each of several server processes calls."""
     settings = Settings.load()
     configure_logging(settings)
     return create_app(settings)

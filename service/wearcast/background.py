@@ -1,11 +1,11 @@
-"""Work that a process repeats on the side."""
+"""Background tasks that repeat, and a hook for stop signals."""
 
 import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from types import FrameType
+from functools import partial
 
 from wearcast.errors import Unavailable
 
@@ -47,21 +47,17 @@ def on_stop_signal(act: Callable[[], None]) -> Iterator[None]:
     """Call `act` before the handler of SIGTERM or SIGINT.
 
     uvicorn tells an application of its shutdown only after waiting for every response, so one that
-    waits or streams must hear of it earlier.
+    waits or streams must be told earlier.
     """
 
-    def precede(number: signal.Signals, handlers: ExitStack) -> None:
-        if callable(previous := signal.getsignal(number)):
-
-            def handle(received: int, frame: FrameType | None) -> None:
-                act()
-                previous(received, frame)
-
-            signal.signal(number, handle)
-            handlers.callback(signal.signal, number, previous)
+    def handle(previous: Callable[..., object], *arguments: object) -> None:
+        act()
+        previous(*arguments)
 
     with ExitStack() as handlers:
         if threading.current_thread() is threading.main_thread():
-            precede(signal.SIGTERM, handlers)
-            precede(signal.SIGINT, handlers)
+            for number in (signal.SIGTERM, signal.SIGINT):
+                if callable(previous := signal.getsignal(number)):
+                    signal.signal(number, partial(handle, previous))
+                    handlers.callback(signal.signal, number, previous)
         yield

@@ -28,7 +28,7 @@ class _JsonLines(logging.Formatter):
 
 
 def configure_logging(settings: Settings) -> None:
-    """Other libraries log only warnings: below that they tell of URLs, which may hold secrets."""
+    """Log as JSON lines. Libraries log only warnings, since their lower levels show URLs with secrets."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_JsonLines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

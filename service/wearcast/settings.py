@@ -22,7 +22,7 @@ class Environment(BaseSettings):
 
     @classmethod
     def load(cls, **given: Any) -> Self:
-        """From the environment, but for the values given that are not None. Raises BadSetting."""
+        """Read the environment, which `given` values override unless they are None. Raises BadSetting."""
         try:
             return cls(**{name: value for name, value in given.items() if value is not None})
         except SettingsError as error:
@@ -47,5 +47,5 @@ class Settings(Environment):
 
     @property
     def names_a_database(self) -> bool:
-        """False if the URL is the default, and no such file is here."""
+        """Whether a database URL was set, or the default file exists in the current folder."""
         return "database_url" in self.model_fields_set or Path(_DEFAULT_FILE).exists()

@@ -8,21 +8,23 @@ import pytest
 
 from wearcast.errors import InvalidInput
 from wearcast.feeds.files.options import Options
-from wearcast.feeds.files.reading import Reading, Rejection, Work, open_file
+from wearcast.feeds.files.parsed_block import SampleRow, WorkRow
+from wearcast.feeds.files.reading import open_file
 from wearcast.histories.instants import format_time
+from wearcast.twin.ingest import Rejection
 
 
 def read(content, **options):
     data = content.encode() if isinstance(content, str) else content
     with open_file(io.BytesIO(data), Options.of(options), default_asset="a") as file:
         rows = list(file.rows())
-    readings = [row for row in rows if isinstance(row, Reading)]
+    readings = [row for row in rows if isinstance(row, SampleRow)]
     return SimpleNamespace(
         file=file,
         readings=readings,
         times=[format_time(row.time) for row in readings],
         values=[row.value for row in readings],
-        work=[row for row in rows if isinstance(row, Work)],
+        work=[row for row in rows if isinstance(row, WorkRow)],
         rejected={row.position: row for row in rows if isinstance(row, Rejection)},
         detected=file.detected,
         warnings=[warning.code for warning in file.warnings],

@@ -13,7 +13,7 @@ from tests.events import failure, inspection, repair, sample
 from tests.files.reader import workbook
 from tests.serving import run_wearcast, wait_for
 from wearcast.api import imports
-from wearcast.feeds.files import grid, importing, sorting
+from wearcast.feeds.files import delimited, importing, sorting
 from wearcast.feeds.files.importing import import_file
 from wearcast.feeds.files.options import Options
 from wearcast.twin.audit import verify_asset
@@ -259,7 +259,7 @@ def test_the_list_of_rejections_is_bounded_and_the_counts_are_not(sqlite_api):
 
 def test_a_shuffled_file_sorted_on_disk_gives_the_belief_of_samples_posted_in_order(sqlite_api, monkeypatch):
     monkeypatch.setattr(sorting, "IN_MEMORY", 700)
-    monkeypatch.setattr(grid, "_BLOCK", 10_000)
+    monkeypatch.setattr(delimited, "_BLOCK", 10_000)
     for asset in ("a", "b", "posted"):
         sqlite_api.register(asset)
     readings, work = hourly(3000), "2021-02-10T00:30:00Z"

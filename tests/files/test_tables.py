@@ -10,7 +10,7 @@ import pytest
 
 from tests.files.reader import asked_for, read, saved, workbook
 from wearcast.errors import InvalidInput, TooLarge
-from wearcast.feeds.files import grid, unpacking
+from wearcast.feeds.files import delimited, unpacking
 from wearcast.histories.events import EventType
 
 T1, T2 = "2024-03-14T10:00:00Z", "2024-03-14T10:10:00Z"
@@ -160,7 +160,7 @@ def test_rows_under_a_second_header_are_not_read_by_the_first():
 
 @pytest.mark.parametrize("block", [200, 203, 2**19])
 def test_lines_are_counted_through_notes_with_breaks_and_a_stray_quote_swallows_none(block, monkeypatch):
-    monkeypatch.setattr(grid, "_BLOCK", block)
+    monkeypatch.setattr(delimited, "_BLOCK", block)
     rows = f'{T1},repair,"two\r\nlines"\r\n{T2},repair,plain\r\n' * 20
     found = read(f'time,type,note\r\n{rows}{T1},failure,"5 inch\r\n{T2},repair,last\r\n')
     expected = [pair for n in range(2, 62, 3) for pair in ((n, "two\r\nlines"), (n + 2, "plain"))]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.files.reader import asked_for, read, series
 from wearcast.errors import InvalidInput
-from wearcast.feeds.files import grid
+from wearcast.feeds.files import delimited
 from wearcast.histories.instants import from_datetime
 
 BERLIN = "Europe/Berlin"
@@ -151,7 +151,7 @@ def test_all_that_is_missing_is_asked_for_at_once():
 
 
 def test_the_last_row_of_a_long_file_settles_the_order_of_all(monkeypatch):
-    monkeypatch.setattr(grid, "_BLOCK", 30_000)
+    monkeypatch.setattr(delimited, "_BLOCK", 30_000)
     found = read(series(*["01/02/2024"] * 5000, "01/13/2024"), timezone="UTC")
     assert (found.times[0], found.detected["time_format"]) == ("2024-01-02T00:00:00Z", "%m/%d/%Y")
 

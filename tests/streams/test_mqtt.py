@@ -17,8 +17,8 @@ from tests.streams.plant import happen, register
 from wearcast.errors import Unavailable, WearcastError
 from wearcast.feeds.mqtt import bridge as bridge_module
 from wearcast.feeds.mqtt.bridge import Bridge
-from wearcast.feeds.mqtt.link import Link
 from wearcast.feeds.mqtt.payloads import Envelope, samples_in
+from wearcast.feeds.mqtt.session import BrokerSession
 from wearcast.feeds.settings import MqttSettings
 from wearcast.histories.instants import SECOND
 from wearcast.settings import BadSetting
@@ -174,7 +174,7 @@ def test_an_outage_passes_and_a_message_that_trips_a_defect_waits_alone_for_its_
 def test_no_more_is_published_ahead_than_the_broker_takes_and_the_last_status_arrives(broker, clock):
     broker.stop()
     broker.start("max_inflight_messages 3")
-    link = Link(MqttSettings.load(mqtt_url=broker.url), clock, threading.Event(), last_will=b"null")
+    link = BrokerSession(MqttSettings.load(mqtt_url=broker.url), clock, threading.Event(), last_will=b"null")
     link.open()
     try:
         eventually(lambda: link.is_ready)
@@ -189,7 +189,7 @@ def test_no_more_is_published_ahead_than_the_broker_takes_and_the_last_status_ar
 def test_a_message_too_large_for_the_broker_does_not_end_the_connection(broker, clock, caplog):
     broker.stop()
     broker.start("max_packet_size 300")
-    link = Link(MqttSettings.load(mqtt_url=broker.url), clock, threading.Event(), last_will=b"null")
+    link = BrokerSession(MqttSettings.load(mqtt_url=broker.url), clock, threading.Event(), last_will=b"null")
     link.open()
     try:
         eventually(lambda: link.is_ready)

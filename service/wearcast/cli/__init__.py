@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from wearcast.cli import database, files, fit, keys, mqtt, reproduce, serve, studies
-from wearcast.cli.common import say
+from wearcast.cli.common import warn
 from wearcast.errors import WearcastError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -35,7 +35,7 @@ def _options(
     known = setting_names() if given else []
     for name in given:
         if name not in known and (close := get_close_matches(name, known, n=1, cutoff=0.65)):
-            say(f"warning: WEARCAST_{name} is no setting; did you mean WEARCAST_{close[0]}?", err=True)
+            warn(f"WEARCAST_{name} is no setting; did you mean WEARCAST_{close[0]}?")
 
 
 def setting_names() -> list[str]:

@@ -7,16 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wearcast.cli.common import opened_twins, progress_bar, read_json, say
-from wearcast.cli.histories import (
-    Commissioned,
-    Files,
-    HistoryFiles,
-    explained,
-    model_option,
-    warn,
-    with_file_options,
-)
+from wearcast.cli.common import opened_twins, progress_bar, read_json, show, warn
+from wearcast.cli.history_options import Commissioned, Files, explain_flaws, model_option, with_file_options
 from wearcast.errors import Conflict, InvalidInput, WearcastError, inside
 
 if TYPE_CHECKING:
@@ -44,6 +36,7 @@ def adopt(
     """
     from pydantic import TypeAdapter
 
+    from wearcast.cli.histories import HistoryFiles
     from wearcast.documents import Name, parse
     from wearcast.learning.request import FitRequest
 
@@ -54,7 +47,7 @@ def adopt(
         with inside("name"):
             name = parse(TypeAdapter[str](Name), Path(model).stem if name is None else name)
     except InvalidInput as error:
-        raise explained(error, written, {"/name": "--name"}) from None
+        raise explain_flaws(error, written, {"/name": "--name"}) from None
     chosen = _cheapest(document, lifetimes) if strategy is None else read_json(strategy)
     if not _register(name, document, chosen, histories):
         raise typer.Exit(3)
@@ -82,7 +75,7 @@ def _cheapest(document: "Json", lifetimes: int | None) -> "Json":
 
 
 def _register(name: str, document: "Json", strategy: object, histories: list["FitHistory"]) -> bool:
-    """Whether everything was taken."""
+    """Store the model and register each asset with its history. Returns whether everything was taken."""
     from wearcast.histories.instants import format_time
     from wearcast.twin.adoption import adopt_asset
     from wearcast.twin.models import put_model
@@ -105,9 +98,9 @@ def _register(name: str, document: "Json", strategy: object, histories: list["Fi
             ]
             report(number / len(histories))
         database = str(twins.database)
-    say(f"Stored {name} version {version} in {database}. Assets: {actions.total():,}; {events:,} new events")
-    say(f"Their strategy: {json.dumps(strategy)}")
-    say("Recommended now: " + ", ".join(f"{action} {count:,}" for action, count in actions.most_common()))
+    show(f"Stored {name} version {version} in {database}. Assets: {actions.total():,}; {events:,} new events")
+    show(f"Their strategy: {json.dumps(strategy)}")
+    show("Recommended now: " + ", ".join(f"{action} {count:,}" for action, count in actions.most_common()))
     for problem in problems[:_SHOWN] + [f"{len(problems):,} problems in all"] * (len(problems) > _SHOWN):
         warn(problem)
     return not problems

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def opened_twins(*, existing: bool = False) -> Iterator["Twins"]:
-    """The twins in the database that the settings name. Unless it must be `existing`, it may be made."""
+    """Open the twins in the configured database, which is created if need be unless `existing` is set."""
     from wearcast.settings import Settings
     from wearcast.twin.models import open_twins
 
@@ -40,14 +40,14 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 
 
 def table_console(piped_width: int = 160) -> Console:
-    """Users' text stays text in it. A pipe has no width, and rich would wrap it at 80."""
+    """A console that reads no markup in users' text, and is `piped_width` wide when it is no terminal."""
     console = Console(markup=False, emoji=False, highlight=False)
     console.width = console.width if console.is_terminal else piped_width
     return console
 
 
 def read_json(path: Path) -> Any:
-    """`-` is standard input."""
+    """The JSON in a file, or on standard input if the path is `-`."""
     from wearcast.documents import decode_json
 
     try:
@@ -58,8 +58,12 @@ def read_json(path: Path) -> Any:
         raise WearcastError(f"{path}: {error}") from None
 
 
-def say(line: str, *, err: bool = False) -> None:
-    """A file's text must not steer the terminal, nor fail in one that lacks its letters."""
+def show(line: str, *, err: bool = False) -> None:
+    """Print a line without control characters, escaping any letters that the terminal can't encode."""
     encoding = (sys.stderr if err else sys.stdout).encoding
     line = "".join(character if character.isprintable() else " " for character in line)
     typer.echo(line.encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def warn(message: str) -> None:
+    show(f"warning: {message}", err=True)

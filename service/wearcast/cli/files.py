@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from wearcast.cli.common import opened_twins, progress_bar, say
+from wearcast.cli.common import opened_twins, progress_bar, show
 from wearcast.errors import InvalidInput, WearcastError, listing
 
 commands = typer.Typer()
@@ -21,7 +21,7 @@ _PARAMETER = re.compile(
 )
 
 
-def _about(text: str, *names: str) -> Any:
+def _hint(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Where the file does not say")
 
 
@@ -34,25 +34,25 @@ def import_files(
         Literal["reject", "replace"], typer.Option(help="For another value at a stored sample's instant.")
     ] = "reject",
     as_json: Annotated[bool, typer.Option("--json", help="One line of JSON for each file.")] = False,
-    asset: Annotated[str | None, _about("The asset; of a file with several, the one to take.")] = None,
-    column: Annotated[list[str] | None, _about("A column of values. May be repeated.")] = None,
+    asset: Annotated[str | None, _hint("The asset; of a file with several, the one to take.")] = None,
+    column: Annotated[list[str] | None, _hint("A column of values. May be repeated.")] = None,
     channel: Annotated[
-        list[str] | None, _about("Each column's channel; of a long file, those to take.")
+        list[str] | None, _hint("Each column's channel; of a long file, those to take.")
     ] = None,
-    timezone: Annotated[str | None, _about("Such as Europe/Copenhagen, UTC or +01:00.")] = None,
-    date_order: Annotated[str | None, _about("dmy, mdy or ymd.")] = None,
-    period_end: Annotated[str | None, _about("Stamps end a period this long, such as PT10M.")] = None,
-    type: Annotated[str | None, _about("Each row is an inspection, a repair or a failure.")] = None,
-    rename: Annotated[list[str] | None, _about("FROM=TO, for a header or a name. May be repeated.")] = None,
-    time_column: Annotated[str | None, _about("The column of times, or of dates.")] = None,
-    clock_column: Annotated[str | None, _about("The column with the time of day.")] = None,
-    asset_column: Annotated[str | None, _about("The column that names each row's asset.")] = None,
-    channel_column: Annotated[str | None, _about("The column that names each row's channel.")] = None,
-    decimal: Annotated[str | None, _about("point or comma.")] = None,
-    delimiter: Annotated[str | None, _about("comma, semicolon, tab or |.")] = None,
-    encoding: Annotated[str | None, _about("Such as cp1250.")] = None,
-    header_row: Annotated[int | None, _about("The header's line, counted from 1.")] = None,
-    sheet: Annotated[str | None, _about("Of a workbook with several tables.")] = None,
+    timezone: Annotated[str | None, _hint("Such as Europe/Copenhagen, UTC or +01:00.")] = None,
+    date_order: Annotated[str | None, _hint("dmy, mdy or ymd.")] = None,
+    period_end: Annotated[str | None, _hint("Stamps end a period this long, such as PT10M.")] = None,
+    type: Annotated[str | None, _hint("Each row is an inspection, a repair or a failure.")] = None,
+    rename: Annotated[list[str] | None, _hint("FROM=TO, for a header or a name. May be repeated.")] = None,
+    time_column: Annotated[str | None, _hint("The column of times, or of dates.")] = None,
+    clock_column: Annotated[str | None, _hint("The column with the time of day.")] = None,
+    asset_column: Annotated[str | None, _hint("The column that names each row's asset.")] = None,
+    channel_column: Annotated[str | None, _hint("The column that names each row's channel.")] = None,
+    decimal: Annotated[str | None, _hint("point or comma.")] = None,
+    delimiter: Annotated[str | None, _hint("comma, semicolon, tab or |.")] = None,
+    encoding: Annotated[str | None, _hint("Such as cp1250.")] = None,
+    header_row: Annotated[int | None, _hint("The header's line, counted from 1.")] = None,
+    sheet: Annotated[str | None, _hint("Of a workbook with several tables.")] = None,
 ) -> None:
     """Import samples and logs of work into the database. A server may go on running.
 
@@ -77,16 +77,13 @@ def import_files(
                         twins, source, options, dry_run=dry_run, replace=replace, progress=progress
                     )
             except WearcastError as error:
-                details = (
-                    [flaw.detail for flaw in error.flaws] if isinstance(error, InvalidInput) else [error]
-                )
-                for detail in details:
-                    say(f"wearcast: {path}: {with_flags(str(detail))}", err=True)
+                for line in refusal_lines(error):
+                    show(f"wearcast: {path}: {line}", err=True)
                 refused = True
                 continue
             rejected |= summary["rejected_count"] > 0
             for line in [json.dumps({"file": str(path), **summary})] if as_json else _report(path, summary):
-                say(line)
+                show(line)
     raise typer.Exit(1 if refused else 3 if rejected else 0)
 
 
@@ -142,18 +139,13 @@ def _report(path: Path, summary: dict[str, Any]) -> Iterator[str]:
         if value and (summary["dry_run"] or name == "ignored_columns"):
             yield f"  {name.replace('_', ' ')}: {_plain(value)}"
     for row in summary["preview"] if summary["dry_run"] else ():
-        more = (
-            f"{name}={value!r}"
-            for name, value in row.items()
-            if name not in ("line", "asset", "type", "time")
-        )
+        more = (f"{name}={row[name]!r}" for name in row if name not in ("line", "asset", "type", "time"))
         yield f"  line {row['line']}: {row['time']} {row['asset']} {row['type']} {' '.join(more)}"
     for row in summary["rejected"][:_SHOWN_REJECTIONS]:
         yield f"  line {row['line']} rejected, {row['reason']}: {with_flags(row['detail'])}"
     if summary["rejected_count"] > _SHOWN_REJECTIONS:
-        yield "  rejected in all: " + ", ".join(
-            f"{n:,} {reason}" for reason, n in summary["rejected_by_reason"].items()
-        )
+        totals = (f"{count:,} {reason}" for reason, count in summary["rejected_by_reason"].items())
+        yield "  rejected in all: " + ", ".join(totals)
     for warning in summary["warnings"]:
         yield f"  warning: {with_flags(warning['detail'])}"
 
@@ -161,13 +153,19 @@ def _report(path: Path, summary: dict[str, Any]) -> Iterator[str]:
 def _plain(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{name} = {meaning}" for name, meaning in value.items())
-    return (
-        listing(value) if isinstance(value, list) else repr(value) if value in tuple(",.;|\t") else str(value)
-    )
+    if isinstance(value, list):
+        return listing(value)
+    return repr(value) if value in tuple(",.;|\t") else str(value)
+
+
+def refusal_lines(error: WearcastError) -> list[str]:
+    """The reasons why a file was refused, in terms of the command's options."""
+    details = [flaw.detail for flaw in error.flaws] if isinstance(error, InvalidInput) else [str(error)]
+    return list(map(with_flags, details))
 
 
 def with_flags(message: str) -> str:
-    """A message names parameters as the API does: `give date_order=dmy` becomes `give --date-order dmy`."""
+    """Reword the API's parameters as options: `give date_order=dmy` becomes `give --date-order dmy`."""
     from wearcast.feeds.files.options import Options
 
     def flag(found: re.Match[str]) -> str:

@@ -8,16 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wearcast.cli.adopt import adopt
-from wearcast.cli.common import progress_bar
-from wearcast.cli.histories import (
-    Commissioned,
-    Files,
-    HistoryFiles,
-    explained,
-    model_option,
-    warn,
-    with_file_options,
-)
+from wearcast.cli.common import progress_bar, warn
+from wearcast.cli.history_options import Commissioned, Files, explain_flaws, model_option, with_file_options
 from wearcast.errors import InvalidInput, WearcastError
 
 if TYPE_CHECKING:
@@ -93,6 +85,7 @@ def fit(
     A cost that is not given is asked for at a terminal, and is otherwise null in the model.
     """
     from wearcast.cli.fit_tables import show_fit
+    from wearcast.cli.histories import HistoryFiles
 
     if output.is_dir() or not output.parent.is_dir():
         raise WearcastError(f"{output} can't be written: it must be a file in a folder that exists")
@@ -126,16 +119,16 @@ def fit(
     if structure and model is not None:
         raise WearcastError(f"{_flag(next(iter(structure)))} is for a fit without --model, whose shape stays")
     if structure or "model" not in request:
-        request["structure"] = _over(request.get("structure"), structure)
+        request["structure"] = _overridden(request.get("structure"), structure)
     costs = _given(
         inspection=_prices("--inspection-cost", inspection_cost),
         repair=_prices("--repair-cost", repair_cost),
         failure=None if failure_cost is None else _price("--failure-cost", failure_cost),
     )
     flags |= {f"/costs/{kind}": f"--{kind}-cost" for kind in costs}
-    result = _run(request | {"costs": _over(request.get("costs"), costs)}, flags, threads)
+    result = _run(request | {"costs": _overridden(request.get("costs"), costs)}, flags, threads)
     try:
-        output.write_text(_laid_out(result["model"]) + "\n", encoding="utf-8")
+        output.write_text(_format_json(result["model"]) + "\n", encoding="utf-8")
     except OSError as error:
         raise WearcastError(f"{output} can't be written: {error.strerror}") from None
     if as_json:
@@ -159,7 +152,7 @@ def _run(request: "Json", flags: dict[str, str], threads: int | None) -> "Json":
     try:
         study = prepare(request, LocalSources())
     except InvalidInput as error:
-        raise explained(error, request["histories"], flags) from None
+        raise explain_flaws(error, request["histories"], flags) from None
     if sys.stdin.isatty() and (unknown := prices.unpriced(study.origin.document)):
         study = study.with_costs(_ask(unknown))
     settings = StudySettings.load(study_threads=threads)
@@ -168,7 +161,7 @@ def _run(request: "Json", flags: dict[str, str], threads: int | None) -> "Json":
 
 
 def _ask(unknown: list[tuple[str, str]]) -> "Json":
-    """A request's `costs`. A typing error is asked for again, and an empty answer leaves the cost unknown."""
+    """Prompt for a request's `costs`. A typing error is asked again; an empty answer leaves it unknown."""
 
     def answered(text: str) -> float | None:
         try:
@@ -193,8 +186,8 @@ def _given(**fields: object) -> "Json":
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def _over(written: object, given: "Json") -> object:
-    """Options override a request file's fields. What is no object is left for the request's check."""
+def _overridden(written: object, given: "Json") -> object:
+    """Merge options over a request file's field. A field that is no object is left for validation."""
     return (written or {}) | given if isinstance(written, dict | None) else written
 
 
@@ -228,12 +221,12 @@ def _lists(flag: str, texts: list[str] | None, convert: type) -> dict[str, list[
         raise WearcastError(f"{flag}: Must be a name, =, and values with commas between them") from None
 
 
-def _laid_out(value: object, indent: str = "") -> str:
+def _format_json(value: object, indent: str = "") -> str:
     """JSON with each row of a table on one line."""
     inner = indent + " "
     if isinstance(value, dict) and value:
-        lines = (f"{inner}{_laid_out(key)}: {_laid_out(item, inner)}" for key, item in value.items())
+        lines = (f"{inner}{_format_json(key)}: {_format_json(item, inner)}" for key, item in value.items())
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], list):
-        return "[\n" + ",\n".join(inner + _laid_out(item, inner) for item in value) + f"\n{indent}]"
+        return "[\n" + ",\n".join(inner + _format_json(item, inner) for item in value) + f"\n{indent}]"
     return json.dumps(value, ensure_ascii=False)

@@ -42,8 +42,7 @@ def list_keys() -> None:
         for row in keys.list_keys(twins):
             revoked = "" if row.revoked_at is None else format_date(row.revoked_at)
             table.add_row(row.id, row.name, row.role, row.tag or "", format_date(row.created_at), revoked)
-    console = table_console(500)
-    console.print(table)
+    table_console(500).print(table)
 
 
 @commands.command()

@@ -95,11 +95,8 @@ def _listen(settings: "Settings", twins: "Twins") -> socket.socket:
             )
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
-        cause = (
-            os.strerror(error.errno)
-            if isinstance(error, OSError) and error.errno and error.errno > 0
-            else error
-        )
+        code = getattr(error, "errno", None) or 0  # Negative where the host's name was not found
+        cause = os.strerror(code) if code > 0 else error
         raise WearcastError(f"Can't listen on {host} port {port}: {cause}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Connections inherit it.
     return listener

@@ -28,7 +28,7 @@ def read_lines(text: str) -> Iterator[Json | ValueError]:
     """Each metric as Telegraf's JSON has it, or the error in its place."""
     text += "\n"
     position = 0
-    while (position := _past_comments(text, position)) < len(text):
+    while (gap := _BLANKS_AND_COMMENTS.match(text, position)) and (position := gap.end()) < len(text):
         if line := _LINE.match(text, position, position + MAX_LINE):
             name, tags, fields, timestamp = line.groups()
             yield {
@@ -47,13 +47,8 @@ def read_lines(text: str) -> Iterator[Json | ValueError]:
 
 
 def bare_value(text: str) -> float | str:
-    """The number that the text spells, if it does."""
+    """The text as a number if it spells one, and else unchanged."""
     return float(text) if _FLOAT.fullmatch(text) else text
-
-
-def _past_comments(text: str, position: int) -> int:
-    skipped = _BLANKS_AND_COMMENTS.match(text, position)
-    return skipped.end() if skipped else position
 
 
 def _plain(text: str) -> str:
@@ -61,7 +56,7 @@ def _plain(text: str) -> str:
 
 
 def _typed(value: str) -> object:
-    """A word such as NaN stays a word, so that it is rejected without the other fields of its line."""
+    """A field's value. NaN and the like stay text, so that only that field of the line is rejected."""
     if value.startswith('"'):
         return _STRING_ESCAPE.sub(r"\1", value[1:-1])
     if _INTEGER.fullmatch(value):

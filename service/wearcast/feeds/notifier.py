@@ -1,4 +1,4 @@
-"""What a server does on the side to get changes out: numbering, sending and forgetting them."""
+"""A server's background threads that announce changes, send them to webhooks and prune old ones."""
 
 import threading
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Times and qualities as gateways write them, and telling the operator of what was rejected."""
+"""What Telegraf and MQTT share: gateways' batches, times and qualities, and a log of rejections."""
 
 import logging
 import math
@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def instant_of(stamp: object, precision: Precision | None = None) -> Instant:
-    """RFC 3339, or a number since 1970 whose size tells its unit if none is given. Raises ValueError."""
+    """Parse RFC 3339, or a number since 1970 whose size gives its unit by default. Raises ValueError."""
     if isinstance(stamp, bool) or not isinstance(stamp, int | float):
         return parse_time(stamp)
     for unit in [precision] if precision else _PER_SECOND:
@@ -35,6 +35,12 @@ def instant_of(stamp: object, precision: Precision | None = None) -> Instant:
     )
 
 
+def items_in(document: object, field: str) -> list[object]:
+    """The items of a JSON document that is a list, an object with that list in `field`, or one item."""
+    items = document.get(field, document) if isinstance(document, dict) else document
+    return items if isinstance(items, list) else [items]
+
+
 def quality_of(given: object) -> object:
     """The status code in a text such as Telegraf's `OK (0x0)`; anything else as it is."""
     if isinstance(given, str) and (code := _STATUS_CODE.search(given[-20:])):
@@ -43,7 +49,7 @@ def quality_of(given: object) -> object:
 
 
 class RejectionLog:
-    """Counts by reason. A sender that reads no answer learns nothing, so each reason is logged too."""
+    """Counts rejected samples by reason, and logs them, since a sender may never read its answers."""
 
     def __init__(self, feed: str) -> None:
         self._feed = feed
@@ -51,7 +57,7 @@ class RejectionLog:
         self._warned_at: dict[str, float] = {}
 
     def add(self, reason: str, detail: str, source: str | None) -> None:
-        """`source` is the sample's asset or topic, if that is known."""
+        """Count one rejection. `source` is the sample's asset or topic, if that is known."""
         self.counts[reason] += 1
         if (now := time.monotonic()) - self._warned_at.get(reason, -math.inf) >= _WARN_EVERY:
             self._warned_at[reason] = now

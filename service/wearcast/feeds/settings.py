@@ -131,7 +131,7 @@ def _items(text: str, separator: str = r"[\s,]+") -> list[str]:
 
 
 def _address(url: str, ports: dict[str, int]) -> Address | None:
-    """None unless the URL is so plain that no two parsers can differ on its host."""
+    """A URL's address, or None unless the URL is so plain that no two parsers can differ on its host."""
     if not url.isprintable() or not re.match(r"\w+://([\w.-]+|\[[\w:.]+\])(:\d+)?([/?]|$)", url, re.ASCII):
         return None
     try:

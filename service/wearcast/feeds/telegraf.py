@@ -8,7 +8,7 @@ from typing import NamedTuple
 from wearcast.documents import decode_json
 from wearcast.errors import InvalidInput, TooLarge
 from wearcast.feeds.line_protocol import read_lines
-from wearcast.feeds.readings import Precision, instant_of, quality_of
+from wearcast.feeds.readings import Precision, instant_of, items_in, quality_of
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
 from wearcast.twin.ingest import Rejection, Sample
@@ -35,7 +35,7 @@ def metrics_in(body: bytes) -> tuple[Iterable[object], Precision | None]:
     if not text.startswith(("{", "[")):
         return read_lines(text), "ns"
     try:
-        return _unbatched(decode_json(body)), None
+        return items_in(decode_json(body), "metrics"), None
     except InvalidInput:
         if not _OBJECT_ON_A_LINE.search(text):
             raise
@@ -43,7 +43,7 @@ def metrics_in(body: bytes) -> tuple[Iterable[object], Precision | None]:
 
 
 def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[Sample], list[Rejection]]:
-    """A metric that could not be read is given as its ValueError. Positions count metrics, from 0."""
+    """Convert metrics to samples. An unreadable metric comes as its ValueError. Positions count from 0."""
     samples: list[Sample] = []
     rejected = []
     for position, metric in enumerate(metrics):
@@ -56,16 +56,11 @@ def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[
     return samples, rejected
 
 
-def _unbatched(document: object) -> list[object]:
-    metrics = document.get("metrics", document) if isinstance(document, dict) else document
-    return metrics if isinstance(metrics, list) else [metrics]
-
-
 def _json_lines(text: str) -> Iterator[object]:
-    """Without `use_batch_format`, each metric is a document on a line of its own."""
+    """The metrics in JSON lines, which Telegraf sends unless `use_batch_format` is set."""
     for line in _LINE.finditer(text):
         try:
-            yield from _unbatched(decode_json(line[0].encode()))
+            yield from items_in(decode_json(line[0].encode()), "metrics")
         except InvalidInput as error:
             yield error
 

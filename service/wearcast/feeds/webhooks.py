@@ -27,14 +27,14 @@ _OVERLOADED = (429, 502, 503, 504)
 _log = logging.getLogger(__name__)
 
 
-class Failure(NamedTuple):
+class FailedAttempt(NamedTuple):
     cause: str
     retry_after: float = 0  # Seconds
-    holds_all: bool = False  # Whether that pause is the receiver's, and not only this message's
+    for_all: bool = False  # Whether the pause applies to all messages for the receiver
 
 
 class Sender:
-    """Any number of processes may send to the same receiver."""
+    """Sends changes to one receiver. Any number of processes may send to the same one."""
 
     def __init__(self, twins: Twins, receiver: Receiver, stopping: threading.Event) -> None:
         self._twins, self._receiver, self._stopping = twins, receiver, stopping
@@ -45,7 +45,7 @@ class Sender:
         self._paused_until = EARLIEST
 
     def send_next(self) -> bool:
-        """Make one attempt. False if none was due."""
+        """Attempt the next delivery that is due. Returns False if there was none."""
         database, now = self._twins.database, self._twins.now
         if self._stopping.is_set() or now() < self._paused_until:
             return False
@@ -62,7 +62,7 @@ class Sender:
                 deliveries.finish(connection, claim, now())
                 return True
             pause = _pause(claim.attempt, failure)
-            if failure.holds_all:
+            if failure.for_all:
                 self._paused_until = now() + round(min(failure.retry_after, pause) * SECOND)
             # A message that the receiver will never take must not keep it from a later one for ever.
             skip_ahead = claim.attempt >= len(BACK_OFF)
@@ -71,18 +71,18 @@ class Sender:
         _log.warning(message, claim.change.id, self._receiver.name, claim.attempt, failure.cause, pause)
         return True
 
-    async def _attempt(self, change: Change) -> Failure | None:
-        """httpx limits only each read, so a receiver that answers byte by byte could outlast the lease."""
+    async def _attempt(self, change: Change) -> FailedAttempt | None:
+        """Post a change within TIMEOUT. httpx limits only each read, so a slow answer could outlast LEASE."""
         posting, deadline = asyncio.create_task(self._post(change)), time.monotonic() + TIMEOUT
         while not posting.done():
             if self._stopping.is_set():
-                return Failure("this server is stopping")
+                return FailedAttempt("this server is stopping")
             if time.monotonic() > deadline:
-                return Failure(f"no answer in {TIMEOUT} s")
+                return FailedAttempt(f"no answer in {TIMEOUT} s")
             await asyncio.wait([posting], timeout=0.1)
         return posting.result()
 
-    async def _post(self, change: Change) -> Failure | None:
+    async def _post(self, change: Change) -> FailedAttempt | None:
         # With the time, the id is also new after a database has been restored from a backup.
         message_id, sent_at = f"msg_{change.id}_{change.announced_at}", datetime.now(UTC)
         headers = {
@@ -99,24 +99,24 @@ class Sender:
                 response = await transport.handle_async_request(request)
                 await response.aclose()
         except httpx.ConnectError as error:
-            return Failure(f"no connection ({error})")
+            return FailedAttempt(f"no connection ({error})")
         except (httpx.HTTPError, OSError) as error:
-            return Failure(type(error).__name__)  # Its text may quote what the receiver sent back.
+            return FailedAttempt(type(error).__name__)  # Its text may quote what the receiver sent back.
         return None if response.is_success else _refusal(response)
 
 
-def _refusal(response: httpx.Response) -> Failure:
+def _refusal(response: httpx.Response) -> FailedAttempt:
     asked = _seconds_asked(response.headers.get("retry-after", ""))
     cause = f"status {response.status_code}" + (", which is not followed" if response.is_redirect else "")
     if response.status_code == httpx.codes.GONE:
-        return Failure(f"{cause}, so take it out of WEARCAST_WEBHOOK_URLS", BACK_OFF[-1], holds_all=True)
+        return FailedAttempt(f"{cause}, so take it out of WEARCAST_WEBHOOK_URLS", BACK_OFF[-1], for_all=True)
     if response.status_code in _OVERLOADED:
-        return Failure(cause, max(asked, 1), holds_all=True)
-    return Failure(cause, asked)
+        return FailedAttempt(cause, max(asked, 1), for_all=True)
+    return FailedAttempt(cause, asked)
 
 
 def _seconds_asked(retry_after: str) -> float:
-    """The header holds seconds, or a date."""
+    """The wait that a Retry-After header asks for, as seconds or as a date; 0 if it can't be read."""
     if retry_after.isdecimal():
         return int(retry_after[:9])
     with suppress(ValueError, TypeError, OverflowError):
@@ -124,6 +124,6 @@ def _seconds_asked(retry_after: str) -> float:
     return 0
 
 
-def _pause(attempt: int, failure: Failure) -> float:
+def _pause(attempt: int, failure: FailedAttempt) -> float:
     usual = BACK_OFF[min(attempt, len(BACK_OFF)) - 1] * random.uniform(0.8, 1.0)
     return min(max(usual, failure.retry_after), BACK_OFF[-1])

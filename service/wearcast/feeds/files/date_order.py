@@ -1,43 +1,44 @@
-"""Whether the day or the month comes first, from all the dates of a file."""
+"""Infers whether the day or the month comes first, from all the dates of a file."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from wearcast.arrays import Bools, Ints
 from wearcast.errors import InvalidInput
 from wearcast.feeds.files.names import quoted
 from wearcast.feeds.files.options import DateOrder
-from wearcast.feeds.files.stamps import DAY, HOUR, Fields, Form, Integers, Mask
+from wearcast.feeds.files.timestamps import DAY, HOUR, TimeFields, TimeFormat
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
-_LONGEST_BEAT = 8 * HOUR  # Daily rows can't be told from monthly ones by their rhythm.
+_LONGEST_INTERVAL = 8 * HOUR  # Daily rows can't be told from monthly ones by their regularity.
 
 
-class DateOrderSurvey:
+class DateOrderDetector:
     def __init__(self) -> None:
-        self._against: dict[DateOrder, str] = {}  # The first date that only other orders can read
-        self._in_rhythm: set[DateOrder] = set()
+        self._against: dict[DateOrder, str] = {}  # For each order, the first date that rules it out
+        self._regular: set[DateOrder] = set()
         self._differing: dict[tuple[DateOrder, DateOrder], str] = {}
         self._tail = np.zeros((len(_ORDERS), 0), np.int64)
         self._outer_fields: tuple[set[int], set[int]] = set(), set()
         self._year_may_lead = True
         self._has_dates = False
 
-    def take(
-        self, groups: list[tuple[Form, Integers, str]], cells: Sequence[str], lines: Sequence[int]
+    def observe(
+        self, groups: list[tuple[TimeFormat, Ints, str]], cells: Sequence[str], lines: Sequence[int]
     ) -> None:
-        """The forms of one block that need an order."""
+        """Note the dates of one block. `groups` are those from `by_format` whose format needs an order."""
         walls = np.zeros((len(_ORDERS), len(cells)), np.int64)  # [order, row]
         valid = np.zeros(walls.shape, np.bool_)
         for form, rows, text in groups:
-            fields = Fields(form, text)
+            fields = TimeFields(form, text)
             self._year_may_lead &= len(form.text("c")) == 2 and form.text("s") != "."
             for index, order in enumerate(_ORDERS[: 2 + self._year_may_lead]):
                 walls[index, rows], valid[index, rows] = fields.wall(order)
             for seen, name in zip(self._outer_fields, "ac", strict=True):
                 seen.update(np.unique(fields.number(name)).tolist())
 
-        def first(rows: Mask) -> str:
+        def first(rows: Bools) -> str:
             return f"{quoted(cells[int(rows.argmax())].strip())} on line {lines[int(rows.argmax())]}"
 
         is_date = valid.any(axis=0)
@@ -49,10 +50,10 @@ class DateOrderSurvey:
             for other in range(index):
                 if (differs := is_date & (walls[index] != walls[other])).any():
                     self._differing.setdefault((_ORDERS[other], order), first(differs))
-        self._listen(np.hstack([self._tail, walls[:, is_date]]))
+        self._note_regular_steps(np.hstack([self._tail, walls[:, is_date]]))
 
-    def settled(self) -> DateOrder | None:
-        """None if no date needs an order. Raises InvalidInput if the dates leave it open."""
+    def result(self) -> DateOrder | None:
+        """The order of the dates, or None if none needs one. Raises InvalidInput if it is ambiguous."""
         if not self._has_dates:
             return None
         possible = [order for order in _ORDERS if order not in self._against]
@@ -65,8 +66,8 @@ class DateOrderSurvey:
                 f"The dates are in no one order: {self._against['dmy']} is not day-first, and "
                 f"{self._against['mdy']} is not month-first. Mend the file, or give date_order=dmy or mdy",
             )
-        if len(in_rhythm := self._in_rhythm.intersection(possible)) == 1:
-            return in_rhythm.pop()
+        if len(regular := self._regular.intersection(possible)) == 1:
+            return regular.pop()
         for pair, example in self._differing.items():
             if set(pair) <= set(possible):
                 raise InvalidInput.at(
@@ -76,13 +77,13 @@ class DateOrderSurvey:
                 )
         return possible[0]
 
-    def _listen(self, walls: Integers) -> None:
+    def _note_regular_steps(self, walls: Ints) -> None:
         """Note each order in which a step across midnight is as long as the step before or after it."""
         walls = walls[:, np.diff(walls[0], prepend=-1) != 0]  # Several series may share each stamp.
         self._tail = walls[:, -2:]
         for order, times in zip(_ORDERS, walls, strict=True):
             steps, crosses = np.diff(times), np.diff(times // DAY) != 0
-            is_short = (steps != 0) & (abs(steps) <= _LONGEST_BEAT)
+            is_short = (steps != 0) & (abs(steps) <= _LONGEST_INTERVAL)
             is_even = abs(np.diff(steps)) <= abs(steps[1:]) // 10
             if (is_even & is_short[1:] & (crosses[1:] != crosses[:-1])).any():
-                self._in_rhythm.add(order)
+                self._regular.add(order)

@@ -1,26 +1,21 @@
-"""Which encoding a file of text is in."""
+"""Detects the encoding of a text file."""
 
 import codecs
 import io
+import json
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 from wearcast.errors import InvalidInput
 
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WITH_BYTE_ORDER_MARK = ("utf-8-sig", "utf-16", "utf-32")
 _WESTERN = "cp1252"
 _LATIN_PAGES = [_WESTERN, "cp1250"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp936", "cp949", "cp950"]
 _SAMPLE = 2**16
 _CELL = re.compile(rb"[^\r\n\t;,]+")
-_SPOILED = re.compile(r"\ufffd|[£¥³¹¼¾¿¯][a-z]{2}|[a-z]{3}[£¥¹¼¾¿¯]|[øìù][íý]|ì[a-z]")
+_MOJIBAKE = re.compile(r"\ufffd|[£¥³¹¼¾¿¯][a-z]{2}|[a-z]{3}[£¥¹¼¾¿¯]|[øìù][íý]|ì[a-z]")
 _NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")
 
 
@@ -30,12 +25,11 @@ class Encoding(NamedTuple):
 
 
 def find_encoding(path: Path, given: str | None, expected: list[str]) -> Encoding:
-    """`expected` are names that the user says are in the file; they help to tell code pages apart."""
+    """The file's encoding. `expected` are names known to be in it, which help to tell code pages apart."""
     with path.open("rb") as file:
         start = file.read(4096)
-    for mark, name in _MARKS:
-        if start.startswith(mark):
-            return Encoding(name)
+    if (marked := json.detect_encoding(start)) in _WITH_BYTE_ORDER_MARK:
+        return Encoding(marked)
     if given is not None:
         return Encoding(_known(given))
     even, odd = start[0::2].count(0), start[1::2].count(0)
@@ -57,16 +51,15 @@ def _known(name: str) -> str:
 
 
 def _cells_unless_utf8(path: Path) -> bytes | None:
-    """Cells with bytes beyond ASCII, from where the file stops being UTF-8."""
+    """A sample of the non-ASCII cells where the file stops being UTF-8, or None if all of it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
-        while piece := file.read(2**20):
+        while chunk := file.read(2**20):
             try:
-                decoder.decode(piece)
+                decoder.decode(chunk)
             except UnicodeDecodeError:
-                return b" ".join(cell for cell in dict.fromkeys(_CELL.findall(piece)) if not cell.isascii())[
-                    :_SAMPLE
-                ]
+                cells = dict.fromkeys(_CELL.findall(chunk))
+                return b" ".join(cell for cell in cells if not cell.isascii())[:_SAMPLE]
     return None
 
 
@@ -88,4 +81,4 @@ def _code_page(sample: bytes, expected: list[str], path: Path) -> str:
         best = from_bytes(sample, cp_isolation=_OTHER_PAGES).best()
         return best.encoding if best else _WESTERN
     # A few words are too few for statistics, so the commonest page stays unless it spoils more of them.
-    return min(_LATIN_PAGES, key=lambda page: len(_SPOILED.findall(sample.decode(page, errors="replace"))))
+    return min(_LATIN_PAGES, key=lambda page: len(_MOJIBAKE.findall(sample.decode(page, errors="replace"))))

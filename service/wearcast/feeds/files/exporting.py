@@ -23,7 +23,7 @@ _PAGE = 5_000
 
 
 def export_events(twins: Twins, asset_ids: Iterable[str], selection: Selection) -> Iterator[str]:
-    """The text, a part at a time. Raises NotFound at once, before any of it is sent."""
+    """The events as CSV, in chunks. An unknown asset raises NotFound before the first chunk is made."""
     with twins.database.read() as connection:
         rows = [require_asset(connection, asset_id) for asset_id in asset_ids]
         known = [vocabulary_of(twins.model(connection, row.model, row.model_version)) for row in rows]
@@ -40,7 +40,7 @@ def export_events(twins: Twins, asset_ids: Iterable[str], selection: Selection) 
 
 
 def _pages(twins: Twins, key: int, selection: Selection) -> Iterator[list[Entry]]:
-    """Each in a transaction of its own, so that a slow download holds no connection."""
+    """An asset's events in pages, each read in its own transaction so a slow download holds none open."""
     after = None
     while True:
         with twins.database.read() as connection:

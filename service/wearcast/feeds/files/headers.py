@@ -1,4 +1,4 @@
-"""What columns and kinds of work are commonly called. Each is a `names.key`; the best come first."""
+"""Common names of columns and kinds of work, in the form that `names.key` gives, the best match first."""
 
 from wearcast.feeds.files.names import words
 from wearcast.histories.events import EventType
@@ -67,12 +67,12 @@ ZONE_WORDS = {"utc", "gmt", "local", "s", "ms", "us", "ns", "unix"}
 
 
 def is_plain_time(header: str) -> bool:
-    """`Timestamp` or `time_utc`, but not `Start time`."""
+    """Whether a header means just "time", as `Timestamp` and `time_utc` do and `Start time` does not."""
     parts = [word for word in words(header) if word not in ZONE_WORDS and not word.isdigit()]
     return "".join(parts) in TIME
 
 
-def speaks_of_time(header: str) -> bool:
+def mentions_time(header: str) -> bool:
     parts = words(header)
     return not is_duration(header) and (
         is_plain_time(header) or any(w.endswith(_TIME_ENDINGS) for w in parts)

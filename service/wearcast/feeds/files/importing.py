@@ -9,14 +9,14 @@ from tempfile import TemporaryFile
 from typing import IO
 
 from wearcast.documents import Json
-from wearcast.feeds.files.grid import Progress, unwatched
-from wearcast.feeds.files.labels import Target
+from wearcast.feeds.files.delimited import Progress, no_progress
+from wearcast.feeds.files.labels import ResolvedAsset
 from wearcast.feeds.files.names import folded
 from wearcast.feeds.files.options import Options
-from wearcast.feeds.files.pieces import Piece, Reading, Work
+from wearcast.feeds.files.parsed_block import ParsedBlock, SampleRow, WorkRow
 from wearcast.feeds.files.reading import OpenFile, open_file
 from wearcast.feeds.files.sorting import SortedEvents
-from wearcast.feeds.files.storing import Storer
+from wearcast.feeds.files.storing import BatchWriter
 from wearcast.feeds.files.unpacking import room_on_disk
 from wearcast.histories.instants import Instant, format_time
 from wearcast.histories.vocabulary import Refusal
@@ -25,9 +25,9 @@ from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Rejection
 from wearcast.twin.kinds import vocabulary_of
 
-MAX_REJECTIONS = 1000  # That are listed; all are counted
+MAX_REJECTIONS = 1000  # The most rejections that are listed; all are counted.
 PREVIEW_ROWS = 10
-_SURVEYED, _READ = 0.08, 0.2  # Shares of the time, for the progress
+_DETECTED, _READ = 0.08, 0.2  # The progress when detection ends, and when reading ends
 
 
 def import_file(
@@ -40,38 +40,38 @@ def import_file(
     by: str | None = None,
     progress: Progress | None = None,
 ) -> Json:
-    """What was detected, taken and rejected. A dry run goes through the same steps and commits none."""
-    report, summary, fleet = progress or unwatched, _Summary(), _Fleet(twins)
+    """Import a file and summarise what was detected, taken and rejected. A dry run commits nothing."""
+    report, summary, lookup = progress or no_progress, _Summary(), _StoredAssets(twins)
     with (
         room_on_disk(),
-        open_file(source, options, fleet=fleet, progress=lambda done: report(done * _SURVEYED)) as file,
+        open_file(source, options, lookup=lookup, progress=lambda done: report(done * _DETECTED)) as file,
         TemporaryFile() as runs,
         TemporaryFile() as work,
     ):
-        events = SortedEvents(file.glossary, runs, work)
-        for piece in file.pieces(lambda done: report(_SURVEYED + done * (_READ - _SURVEYED))):
-            events.add(piece)
-            summary.note(piece, file)
+        events = SortedEvents(file.strings, runs, work)
+        for parsed in file.parsed_blocks(lambda done: report(_DETECTED + done * (_READ - _DETECTED))):
+            events.add(parsed)
+            summary.note(parsed, file)
         stored = 0
-        for receipt in Storer(twins, events, file.glossary, dry_run, replace, by).receipts():
+        for receipt in BatchWriter(twins, events, file.strings, dry_run, replace, by).receipts():
             summary.accepted += receipt.accepted
             summary.duplicates += receipt.duplicates
             summary.reject(receipt.rejected)
             stored += receipt.accepted + receipt.duplicates + len(receipt.rejected)
             report(_READ + (1 - _READ) * stored / events.count)
-    return {"dry_run": dry_run, **summary.shown(file, fleet)}
+    return {"dry_run": dry_run, **summary.shown(file, lookup)}
 
 
-class _Fleet:
+class _StoredAssets:
     def __init__(self, twins: Twins) -> None:
         self._twins = twins
 
-    def find(self, name: str) -> Target:
+    def find(self, name: str) -> ResolvedAsset:
         with self._twins.database.read() as connection:
             row = assets.find(connection, name)
             if row is not None:
                 model = self._twins.model(connection, row.model, row.model_version)
-                return Target(row.id, vocabulary_of(model))
+                return ResolvedAsset(row.id, vocabulary_of(model))
         alike = self._ids.get(folded(name), [])
         if len(alike) != 1:
             raise Refusal("unknown_asset", "asset", f"No asset has the id {name[:200]!r}")
@@ -91,16 +91,16 @@ class _Summary:
         self.accepted = self.duplicates = 0
         self._rejected: list[Rejection] = []
         self._reasons: Counter[str] = Counter()
-        self._preview: list[Reading | Work] = []
+        self._preview: list[SampleRow | WorkRow] = []
         self._span: list[Instant] = []
 
-    def note(self, piece: Piece, file: OpenFile) -> None:
-        self.reject(piece.rejected)
-        times = [work.time for work in piece.work] + self._span
-        times += [int(end) for s in piece.samples if len(s) for end in (s["time"].min(), s["time"].max())]
+    def note(self, parsed: ParsedBlock, file: OpenFile) -> None:
+        self.reject(parsed.rejected)
+        times = [work.time for work in parsed.work] + self._span
+        times += [int(end) for s in parsed.samples if len(s) for end in (s["time"].min(), s["time"].max())]
         self._span = [min(times), max(times)] if times else []
         if room := PREVIEW_ROWS - len(self._preview):
-            understood = (row for row in file.rows_of(piece, room) if not isinstance(row, Rejection))
+            understood = (row for row in file.rows_of(parsed, room) if not isinstance(row, Rejection))
             self._preview += islice(understood, room)
 
     def reject(self, rejections: list[Rejection]) -> None:
@@ -108,7 +108,7 @@ class _Summary:
             self._reasons.update(rejection.reason for rejection in rejections)
             self._rejected = heapq.nsmallest(MAX_REJECTIONS, self._rejected + rejections)
 
-    def shown(self, file: OpenFile, fleet: _Fleet) -> Json:
+    def shown(self, file: OpenFile, lookup: _StoredAssets) -> Json:
         first, last = map(format_time, self._span) if self._span else (None, None)
         return {
             "rows": file.row_count,
@@ -124,16 +124,16 @@ class _Summary:
             "first_time": first,
             "last_time": last,
             "detected": file.detected,
-            "preview": [_shown(row, fleet) for row in self._preview],
+            "preview": [_shown(row, lookup) for row in self._preview],
             "warnings": [warning._asdict() for warning in file.warnings],
         }
 
 
-def _shown(row: Reading | Work, fleet: _Fleet) -> Json:
-    """With the fields that the API gives an event."""
+def _shown(row: SampleRow | WorkRow, lookup: _StoredAssets) -> Json:
+    """A row for the preview, with the field names that the API gives an event."""
     fields = row._asdict() | {"type": "sample", "time": format_time(row.time)}
-    if isinstance(row, Work):
-        vocabulary = fleet.find(row.asset).vocabulary
+    if isinstance(row, WorkRow):
+        vocabulary = lookup.find(row.asset).vocabulary
         fields["type"] = row.type.label
         fields[vocabulary.named_by if vocabulary else "method"] = fields.pop("method")
     return {name: value for name, value in fields.items() if value is not None}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from wearcast.decisions.advice import Caution
@@ -18,36 +19,44 @@ _UA_FLAGS = 1024  # No OPC UA code lies between 0, which is good, and this.
 _WORDS: dict[str, Quality] = {"good": "good", "ok": "good", "uncertain": "uncertain", "bad": "bad"}
 
 
-class Target(NamedTuple):
+class ResolvedAsset(NamedTuple):
     asset: str
     vocabulary: Vocabulary | None  # None where a file is read with no model
 
 
-class Fleet(Protocol):
-    def find(self, name: str) -> Target:
-        """The asset that a file so names. Raises Refusal."""
+class AssetLookup(Protocol):
+    def find(self, name: str) -> ResolvedAsset:
+        """The asset that a file calls `name`, with its model's vocabulary. Raises Refusal if there is none.
+
+        For example, `find("wtg 7")` may give `Target("WTG 7", vocabulary)`.
+        """
 
 
 class Labels:
-    """`names` holds the distinct cells of the asset, channel and quality columns that the file has."""
+    """Interprets cells as names. `names` has the distinct cells of the asset, channel and quality columns."""
 
     def __init__(
-        self, options: Options, fleet: Fleet | None, default_asset: str | None, names: Mapping[str, set[str]]
+        self,
+        options: Options,
+        lookup: AssetLookup | None,
+        default_asset: str | None,
+        names: Mapping[str, set[str]],
     ) -> None:
-        self._options, self._fleet, self._names = options, fleet, names
+        self._options, self._lookup, self._names = options, lookup, names
         self.rename = Renames(options.rename)
         self.warnings: list[Caution] = []
-        self.targets = self._targets(default_asset)  # By cell. None: the rows are not wanted.
-        self._lone_series = len({folded(name) for name in names.get("channel", ()) if name.strip()}) == 1
-        self._codes = {
-            code for cell in names.get("quality", ()) if (code := _code(self.rename(cell))) is not None
-        }
+        self.targets = self._targets(default_asset)  # By cell; None where the rows are not wanted
+        self.series = names.get("channel", set())  # The distinct cells of the channel column
+        self._lone_series = len({folded(name) for name in self.series if name.strip()}) == 1
+        codes = (_code(self.rename(cell)) for cell in names.get("quality", ()))
+        self._codes = {code for code in codes if code is not None}
         self._is_classic = 192 in self._codes and self._codes <= set(range(256))
 
-    @property
+    @cached_property
     def channels(self) -> list[str] | None:
-        """Of all the assets' models."""
-        vocabularies = {t.vocabulary for t in self.targets.values() if isinstance(t, Target) and t.vocabulary}
+        """The channels of all the assets' models, or None if no model is known."""
+        assets = [target for target in self.targets.values() if isinstance(target, ResolvedAsset)]
+        vocabularies = {asset.vocabulary for asset in assets if asset.vocabulary}
         return sorted({name for known in vocabularies for name in known.channels}) if vocabularies else None
 
     @property
@@ -65,7 +74,7 @@ class Labels:
             )
         wanted = self._options.channel
         if "channel" in used and wanted and not self._lone_series:
-            series = sorted({self.rename(cell) for cell in self._names["channel"]} - {""})
+            series = sorted({self.rename(cell) for cell in self.series} - {""})
             if series and (absent := [name for name in wanted if not matching(name, series)]):
                 raise InvalidInput.at(
                     "/channel",
@@ -83,7 +92,7 @@ class Labels:
         return self.rename(cell) or None
 
     def quality(self, cell: str) -> Quality:
-        """Raises Refusal."""
+        """The quality that a cell gives as a word or an OPC code. Raises Refusal."""
         name = folded(self.rename(cell))
         code = _code(name)
         if code is not None and self._is_classic:
@@ -99,7 +108,7 @@ class Labels:
         raise Refusal("invalid_value", "quality", detail)
 
     def outcome(self, cell: str, scale: Scale) -> str | None:
-        """None if the cell is empty. Raises Refusal."""
+        """The outcome of `scale` that a cell names, or None if the cell is empty. Raises Refusal."""
         name = self.rename(cell)
         if known := matching(name, scale.outcomes):
             return known
@@ -107,7 +116,7 @@ class Labels:
             return None
         return scale.outcome(number_in(name, None) if is_number(name) else name, "value")
 
-    def _targets(self, default_asset: str | None) -> dict[str, Target | Refusal | None]:
+    def _targets(self, default_asset: str | None) -> dict[str, ResolvedAsset | Refusal | None]:
         given = self._options.asset
         names = {cell: self.rename(cell) for cell in self._names.get("asset", ())}
         distinct = {folded(name) for name in names.values()} - {""}
@@ -117,40 +126,37 @@ class Labels:
             raise InvalidInput.at(
                 "/asset", "The file does not say which asset it is of; give asset, or asset_column"
             )
+        listed = listing(quoted(name) for name in sorted(set(names.values()) - {""}))
         if given is None:
             targets = {cell: self._found(name) for cell, name in names.items()}
-            if distinct and not any(isinstance(target, Target) for target in targets.values()):
-                detail = f"None of the file's assets is in the fleet: {_listed(names.values())}"
+            if distinct and not any(isinstance(target, ResolvedAsset) for target in targets.values()):
+                detail = f"None of the file's assets is in the fleet: {listed}"
                 raise InvalidInput.at("/asset", f"{detail}. Register them, or give asset or rename")
             return dict(targets)
         target = self._required(given)
         if len(distinct) == 1:
             if distinct != {folded(given)}:
-                detail = (
-                    f"The file names {_listed(names.values())}; its rows were taken as of {given}, as given."
-                )
+                detail = f"The file names {listed}; its rows were taken as of {given}, as given."
                 self.warnings.append(Caution("asset_differs", detail))
             return dict.fromkeys(names, target)
         if folded(given) not in distinct:
-            raise InvalidInput.at(
-                "/asset", f"No row is of {quoted(given)}; the file has: {_listed(names.values())}"
-            )
+            raise InvalidInput.at("/asset", f"No row is of {quoted(given)}; the file has: {listed}")
         alike = {name for name in names.values() if folded(name) == folded(given)}
-        chosen = {name for name in alike if self._fleet is None or self._found(name) == target}
+        chosen = {name for name in alike if self._lookup is None or self._found(name) == target}
         return {
             cell: target if name in chosen else None if name else self._found("")
             for cell, name in names.items()
         }
 
-    def _found(self, name: str) -> Target | Refusal:
+    def _found(self, name: str) -> ResolvedAsset | Refusal:
         if not name:
             return Refusal("unknown_asset", "asset", "The row names no asset")
         try:
-            return self._fleet.find(name) if self._fleet else Target(name, None)
+            return self._lookup.find(name) if self._lookup else ResolvedAsset(name, None)
         except Refusal as refusal:
             return refusal.with_traceback(None)
 
-    def _required(self, name: str) -> Target:
+    def _required(self, name: str) -> ResolvedAsset:
         if isinstance(target := self._found(name), Refusal):
             raise InvalidInput.at("/asset", target.detail)
         return target
@@ -160,7 +166,3 @@ def _code(name: str) -> int | None:
     if not _CODE.fullmatch(name.lower()):
         return None
     return int(name, 16) if "x" in name.lower() else int(float(name))
-
-
-def _listed(names: Collection[str]) -> str:
-    return listing(quoted(name) for name in sorted(set(names) - {""}))

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from wearcast.errors import InvalidInput, listing
 from wearcast.feeds.files import headers
-from wearcast.feeds.files.names import Renames, folded, key, matching, quoted, without_unit
+from wearcast.feeds.files.labels import Labels
+from wearcast.feeds.files.names import folded, key, matching, quoted, without_unit
 from wearcast.feeds.files.options import Options
 from wearcast.feeds.files.roles import Roles, are_qualities
-from wearcast.feeds.files.table import Table
+from wearcast.feeds.files.table import FileTable
 from wearcast.feeds.files.times import TimeColumns
 from wearcast.feeds.files.values import is_number
 
@@ -17,7 +18,7 @@ _WORK = ("type", "method", "component", "outcome", "size", "note", "cost", "stat
 
 @dataclass(frozen=True)
 class Layout:
-    roles: Roles  # But for "value"
+    roles: Roles  # Every role except "value"
     values: dict[int, str | None]  # The columns of samples, each with its channel if that is not in the rows
     is_log: bool  # Whether each row is one event of its type
     merged: int | None = None  # A column of series that are taken as one channel
@@ -30,20 +31,15 @@ class Layout:
 
 
 def find_layout(
-    table: Table,
-    times: TimeColumns,
-    found: Roles,
-    options: Options,
-    channels: Collection[str] | None,
-    series: Collection[str],
+    table: FileTable, times: TimeColumns, found: Roles, options: Options, labels: Labels
 ) -> Layout:
-    """`channels` are those of the assets' models, if any are known; `series` the channel column's names."""
-    rename = Renames(options.rename)
+    """Decide which columns hold samples, given the roles that were `found`. Raises InvalidInput."""
+    rename, channels = labels.rename, labels.channels
     names = {c: rename(name) for c, name in enumerate(table.header) if c not in times.all}
     # A model may have a channel that is called size, sensor or value.
     own = {c: channel for c, name in names.items() if (channel := _channel(name, channels or ()))}
     if options.column and options.type is None:
-        return _named_columns(table, found, options, channels, series)
+        return _named_columns(table, found, options, labels)
     is_long = "channel" in found and "value" in found
     roles = {role: column for role, column in found.items() if is_long or column not in own}
     value = roles.pop("value", None)
@@ -58,7 +54,7 @@ def find_layout(
     if value is not None and not own:
         values[value] = options.channel[0] if len(options.channel) == 1 and "channel" not in roles else None
     elif not is_log:
-        values = _wide(table, free, own, options, channels, is_alone="channel" in roles)
+        values = _wide(table, free, own, options, labels, roles)
     if any(values.values()):
         roles.pop("channel", None)
     if "outcome" not in roles and (is_log or not values or channels is None):
@@ -74,8 +70,8 @@ def find_layout(
     return Layout(roles, values, is_log or (not values and "type" in roles))
 
 
-def own_qualities(table: Table, layout: Layout) -> dict[int, int]:
-    """For columns of values that have one, such as `shm quality` for `shm`: their column of qualities."""
+def own_qualities(table: FileTable, layout: Layout) -> dict[int, int]:
+    """The quality column of each column of values that has its own, such as `shm quality` for `shm`."""
     columns = {key(name): column for column, name in enumerate(table.header)}
     pairs = (
         (c, columns.get(key(table.header[c]) + end)) for c in layout.values for end in ("status", "quality")
@@ -87,14 +83,9 @@ def _channel(header: str, channels: Collection[str]) -> str | None:
     return matching(header, channels) or matching(without_unit(header), channels)
 
 
-def _named_columns(
-    table: Table,
-    found: Roles,
-    options: Options,
-    channels: Collection[str] | None,
-    series: Collection[str],
-) -> Layout:
-    rename = Renames(options.rename)
+def _named_columns(table: FileTable, found: Roles, options: Options, labels: Labels) -> Layout:
+    """The layout where the user has named the columns of values."""
+    rename, channels, series = labels.rename, labels.channels, labels.series
     columns = [table.column_named(name, "column") for name in options.column]
     types = table.cells(found["type"]) if "type" in found else [""]
     has_work = all(key(rename(cell)) in headers.TYPES for cell in types)
@@ -125,17 +116,16 @@ def _named_columns(
 
 
 def _wide(
-    table: Table,
+    table: FileTable,
     free: dict[int, str],
     own: dict[int, str],
     options: Options,
-    channels: Collection[str] | None,
-    *,
-    is_alone: bool,
+    labels: Labels,
+    roles: Roles,
 ) -> dict[int, str | None]:
-    """`is_alone`: the rows name their channel, so only one column can hold the values."""
+    """The columns of values among those `free` of a role. `own` are those named as a model's channel."""
     numeric = [column for column, name in free.items() if name and any(map(is_number, table.cells(column)))]
-    if is_alone and not own:
+    if "channel" in roles and not own:  # The rows name their channel, so one column holds all values.
         return {numeric[0]: None} if len(numeric) == 1 else {}
     if options.channel:
         named = {c: channel for c, name in free.items() if (channel := _channel(name, options.channel))}
@@ -143,14 +133,14 @@ def _wide(
         if not named and len(candidates) == len(options.channel) == 1:
             return {candidates[0]: options.channel[0]}
         return dict(named)
-    if channels is None:
+    if labels.channels is None:
         return {c: without_unit(free[c]) for c in numeric if key(free[c]) not in headers.LOOSE_OUTCOME}
     if table.header_line is None and len(free) == 1:
         return dict.fromkeys(free)
     return dict(own)
 
 
-def _check_distinct(table: Table, values: dict[int, str | None]) -> None:
+def _check_distinct(table: FileTable, values: dict[int, str | None]) -> None:
     seen: dict[str, int] = {}
     for column, channel in values.items():
         if (other := seen.setdefault(folded(channel or ""), column)) != column:
@@ -158,7 +148,7 @@ def _check_distinct(table: Table, values: dict[int, str | None]) -> None:
             raise InvalidInput.at("/column", f"{both} are of the same channel; give column, or rename one")
 
 
-def _no_values(table: Table, channels: Collection[str] | None) -> InvalidInput:
+def _no_values(table: FileTable, channels: Collection[str] | None) -> InvalidInput:
     model = "" if channels is None else f" (the model's channels are: {listing(channels)})"
     return InvalidInput.at(
         "/column",

@@ -39,17 +39,17 @@ _GUARD = re.compile(_CELL_START + "'" + _FORMULA)
 
 
 def folded(name: str) -> str:
-    """The same for names that differ only in letter case and spacing."""
+    """A name in a form that ignores letter case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", name).strip(PADDING).casefold().split())
 
 
 def without_unit(header: str) -> str:
-    """`Strain [µm/m]` is Strain."""
+    """A header without its unit: `Strain [µm/m]` gives `Strain`."""
     return _UNIT.sub("", header) or header
 
 
 def words(header: str) -> list[str]:
-    """`EventTime (UTC)` and `event_time` are both event, time."""
+    """The words of a header: `EventTime (UTC)` and `event_time` both give `event` and `time`."""
     return _WORD.findall(folded(_HUMP.sub(" ", without_unit(header))))
 
 
@@ -58,7 +58,7 @@ def key(header: str) -> str:
 
 
 def matching(name: str, known: Iterable[str]) -> str | None:
-    """The one known name that `name` is, exactly or but for case and spacing."""
+    """The known name that equals `name`, or else the only one that does when case and spacing are ignored."""
     wanted = folded(name)
     found = [candidate for candidate in known if folded(candidate) == wanted]
     return name if name in found else found[0] if len(found) == 1 else None
@@ -73,7 +73,7 @@ def quoted(cell: str) -> str:
 
 
 def escape_formulas(text: str) -> str:
-    """With an apostrophe wherever a spreadsheet would see a formula begin."""
+    """The text with an apostrophe wherever a spreadsheet would see a formula begin."""
     return _TO_GUARD.sub("'", text)
 
 
@@ -82,7 +82,7 @@ def unescape_formulas(cell: str) -> str:
 
 
 def note_cell(note: str) -> str:
-    """A note that is empty, or has spaces around it, is marked so that it comes back as it is."""
+    """A note as a CSV cell. One that is empty or padded is marked, so that it is read back unchanged."""
     cell = escape_formulas(note)
     return cell if cell and cell == cell.strip(PADDING) else f"'[{cell}]"
 
@@ -94,12 +94,12 @@ def note_in(cell: str) -> str | None:
 
 
 class Renames:
-    """The user's FROM=TO pairs."""
+    """Applies the user's FROM=TO pairs to names."""
 
     def __init__(self, pairs: Iterable[str]) -> None:
         self._new = {folded(old): new.strip() for old, _, new in (pair.rpartition("=") for pair in pairs)}
 
     def __call__(self, cell: str) -> str:
-        """The name in a cell."""
+        """The name in a cell, trimmed, unescaped and renamed."""
         name = unescape_formulas(cell.strip(PADDING))
         return self._new.get(folded(name), name) if self._new else name

@@ -16,22 +16,22 @@ _SPELLINGS = {
 }  # fmt: skip
 
 
-def _spelled(value: object) -> object:
+def _canonical(value: object) -> object:
     return _SPELLINGS.get(value.lower().replace("-", "_"), value.lower()) if isinstance(value, str) else value
 
 
-_Spelled = BeforeValidator(_spelled)
-_Several = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_Canonical = BeforeValidator(_canonical)
+_AsList = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 
 
 class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     asset: Name | None = Field(None, description="The asset; of a file with several, the one to take")
-    channel: Annotated[list[Name], _Several] = Field(
+    channel: Annotated[list[Name], _AsList] = Field(
         [], description="The channel of each `column`; of a long file with several, the ones to take"
     )
-    column: Annotated[list[Text], _Several] = Field([], description="A column of values; may be repeated")
+    column: Annotated[list[Text], _AsList] = Field([], description="A column of values; may be repeated")
     time_column: Text | None = Field(None, description="The column of times, or of dates")
     clock_column: Text | None = Field(None, description="The time of day, where it is apart from the date")
     asset_column: Text | None = Field(None, description="The column that names each row's asset")
@@ -39,20 +39,20 @@ class Options(BaseModel):
     timezone: Text | None = Field(
         None, description="For times without an offset: Europe/Copenhagen, UTC, +01:00 and so on"
     )
-    date_order: Annotated[DateOrder | None, _Spelled] = Field(
+    date_order: Annotated[DateOrder | None, _Canonical] = Field(
         None, description="How to read a date like 01/02/2024"
     )
     period_end: Text | None = Field(
         None, description="Stamps mark the end of a period this long, such as PT10M; its start is stored"
     )
-    type: Annotated[Literal["inspection", "repair", "failure"] | None, _Spelled] = Field(
+    type: Annotated[Literal["inspection", "repair", "failure"] | None, _Canonical] = Field(
         None, description="What each row is, in a log that does not say"
     )
-    rename: Annotated[list[Text], _Several] = Field(
+    rename: Annotated[list[Text], _AsList] = Field(
         [], description="FROM=TO: read a header, asset, channel, type, method, outcome or quality as another"
     )
-    decimal: Annotated[Literal[".", ","] | None, _Spelled] = Field(None, description="The decimal mark")
-    delimiter: Annotated[Literal[",", ";", "\t", "|"] | None, _Spelled] = Field(
+    decimal: Annotated[Literal[".", ","] | None, _Canonical] = Field(None, description="The decimal mark")
+    delimiter: Annotated[Literal[",", ";", "\t", "|"] | None, _Canonical] = Field(
         None, description="What stands between cells; a tab may be written as `tab`"
     )
     encoding: Text | None = Field(None, description="Such as cp1250")
@@ -61,13 +61,13 @@ class Options(BaseModel):
 
     @classmethod
     def of(cls, given: Mapping[str, object]) -> Self:
-        """Raises InvalidInput."""
+        """Validate options that are given by name. Raises InvalidInput."""
         return parse(cls, dict(given))
 
     @model_validator(mode="before")
     @classmethod
     def _without_empty(cls, given: Mapping[str, object]) -> dict[str, object]:
-        """A form sends its empty fields too."""
+        """Drop empty values, since an HTML form sends its empty fields too."""
         return {name: value for name, value in given.items() if value not in (None, "", (), [], [""])}
 
     @field_validator("rename")

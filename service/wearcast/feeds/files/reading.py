@@ -9,22 +9,20 @@ from typing import IO
 
 import numpy as np
 
-from wearcast.feeds.files.grid import Block, Progress, unwatched
-from wearcast.feeds.files.labels import Fleet, Target
+from wearcast.arrays import Bools, Ints
+from wearcast.feeds.files.delimited import CellBlock, Progress, no_progress
+from wearcast.feeds.files.detection import ReadPlan, detect
+from wearcast.feeds.files.labels import AssetLookup, ResolvedAsset
 from wearcast.feeds.files.names import is_missing
 from wearcast.feeds.files.options import Options
-from wearcast.feeds.files.pieces import Glossary, Piece, Reading, Work
+from wearcast.feeds.files.parsed_block import ParsedBlock, SampleRow, StringTable, WorkRow
 from wearcast.feeds.files.roles import series_in
-from wearcast.feeds.files.samples import SampleReader, coded
-from wearcast.feeds.files.stamps import Integers, Mask
-from wearcast.feeds.files.survey import Plan, survey
+from wearcast.feeds.files.samples import SampleReader, factorize
 from wearcast.feeds.files.table import find_table
 from wearcast.feeds.files.unpacking import unpack
 from wearcast.feeds.files.work import WorkReader
 from wearcast.histories.vocabulary import Refusal
 from wearcast.twin.ingest import Rejection
-
-__all__ = ["OpenFile", "Reading", "Rejection", "Work", "open_file"]
 
 _OVERLONG = "The row has more cells than the header; a decimal comma or a note may lack its quotes"
 
@@ -35,80 +33,82 @@ def open_file(
     options: Options,
     *,
     default_asset: str | None = None,
-    fleet: Fleet | None = None,
-    progress: Progress = unwatched,
+    lookup: AssetLookup | None = None,
+    progress: Progress = no_progress,
 ) -> Iterator["OpenFile"]:
-    """Goes through the whole file once, and raises a WearcastError unless it can be read without a guess."""
+    """Detect a file's format in a first pass. Raises WearcastError if it can't be read without a guess."""
     with TemporaryDirectory(prefix="wearcast-") as scratch:
         table = find_table(unpack(source, Path(scratch)), options)
-        yield OpenFile(survey(table, options, fleet, default_asset, progress), options)
+        yield OpenFile(detect(table, options, lookup, default_asset, progress), options)
 
 
 class OpenFile:
-    def __init__(self, plan: Plan, options: Options) -> None:
+    def __init__(self, plan: ReadPlan, options: Options) -> None:
         self._plan, self._roles = plan, plan.layout.roles
         self.detected, self.warnings = plan.detected(), plan.warnings
-        self.glossary = Glossary()
-        self.row_count = self.skipped_empty = self.skipped_other = 0  # So far
-        self._samples, self._work = SampleReader(plan, self.glossary), WorkReader(plan, options.type)
+        self.strings = StringTable()
+        self.row_count = self.skipped_empty = self.skipped_other = 0  # Counted as blocks are parsed
+        self._samples, self._work = SampleReader(plan, self.strings), WorkReader(plan, options.type)
 
-    def rows(self) -> Iterator[Reading | Work | Rejection]:
-        """In the file's order. A row of a wide file gives a reading for each channel."""
-        for piece in self.pieces():
-            yield from self.rows_of(piece)
+    def rows(self) -> Iterator[SampleRow | WorkRow | Rejection]:
+        """All rows, in the file's order. A row of a wide file gives a sample for each channel."""
+        for parsed in self.parsed_blocks():
+            yield from self.rows_of(parsed)
 
-    def rows_of(self, piece: Piece, most: int | None = None) -> Iterator[Reading | Work | Rejection]:
-        """`most` limits how many of each column are made."""
-        readings = (self.glossary.readings(samples[:most]) for samples in piece.samples)
-        return heapq.merge(*readings, piece.work, sorted(piece.rejected), key=lambda row: row[0])
+    def rows_of(
+        self, parsed: ParsedBlock, most: int | None = None
+    ) -> Iterator[SampleRow | WorkRow | Rejection]:
+        """The rows of one parsed block, in order, with at most `most` samples from each column."""
+        sample_rows = (self.strings.sample_rows(samples[:most]) for samples in parsed.samples)
+        return heapq.merge(*sample_rows, parsed.work, sorted(parsed.rejected), key=lambda row: row[0])
 
-    def pieces(self, progress: Progress = unwatched) -> Iterator[Piece]:
-        """The same a block at a time, with the samples in arrays."""
+    def parsed_blocks(self, progress: Progress = no_progress) -> Iterator[ParsedBlock]:
+        """The file's rows a block at a time, with the samples in arrays."""
         self.row_count = self.skipped_empty = self.skipped_other = 0
         for block in self._plan.table.blocks(progress):
-            piece = self._read(block)
-            self.row_count += piece.rows
-            self.skipped_empty += piece.skipped_empty
-            self.skipped_other += piece.skipped_other
-            yield piece
+            parsed = self._read(block)
+            self.row_count += parsed.rows
+            self.skipped_empty += parsed.skipped_empty
+            self.skipped_other += parsed.skipped_other
+            yield parsed
 
-    def _read(self, block: Block) -> Piece:
-        piece = Piece(rows=len(block.lines))
+    def _read(self, block: CellBlock) -> ParsedBlock:
+        parsed = ParsedBlock(rows=len(block.lines))
         times, problems = self._plan.times.read(block, series_in(block, self._roles))
         is_left = np.ones(len(block.lines), np.bool_)
         for row in problems.keys() | block.overlong:
             is_left[row] = False
             if row not in problems:
-                piece.rejected.append(Rejection(block.lines[row], "invalid_value", _OVERLONG))
-            elif self._plan.table.is_aside(block.row(row)):
-                piece.rows -= 1
+                parsed.rejected.append(Rejection(block.lines[row], "invalid_value", _OVERLONG))
+            elif self._plan.table.is_non_data(block.row(row)):
+                parsed.rows -= 1
             else:
-                piece.rejected.append(Rejection(block.lines[row], "invalid_time", problems[row]))
-        self._drop_unwanted(block, is_left, piece)
+                parsed.rejected.append(Rejection(block.lines[row], "invalid_time", problems[row]))
+        self._drop_unwanted(block, is_left, parsed)
         if self._plan.layout.is_log or {"type", "outcome", "size"} & self._roles.keys():
-            self._read_work(block, times, is_left, piece)
+            self._read_work(block, times, is_left, parsed)
         if self._plan.layout.values and is_left.any():
-            self._samples.read(block, np.flatnonzero(is_left), times, piece)
-        return piece
+            self._samples.read(block, np.flatnonzero(is_left), times, parsed)
+        return parsed
 
-    def _drop_unwanted(self, block: Block, is_left: Mask, piece: Piece) -> None:
-        cells, cell_of = coded(block, self._roles.get("asset"))
+    def _drop_unwanted(self, block: CellBlock, is_left: Bools, parsed: ParsedBlock) -> None:
+        cells, cell_of = factorize(block, self._roles.get("asset"))
         targets = [self._plan.labels.targets.get(cell) for cell in cells]
-        is_wanted = np.array([isinstance(target, Target) for target in targets])[cell_of]
+        is_wanted = np.array([isinstance(target, ResolvedAsset) for target in targets])[cell_of]
         if "voided" in self._roles:
-            stamps, stamp_of = coded(block, self._roles["voided"])
+            stamps, stamp_of = factorize(block, self._roles["voided"])
             is_wanted &= np.array([is_missing(stamp) for stamp in stamps])[stamp_of]
         for row in np.flatnonzero(is_left & ~is_wanted).tolist():
             if isinstance(refusal := targets[cell_of[row]], Refusal):
-                piece.rejected.append(Rejection(block.lines[row], refusal.reason, refusal.detail))
+                parsed.rejected.append(Rejection(block.lines[row], refusal.reason, refusal.detail))
             else:
-                piece.skipped_other += 1
+                parsed.skipped_other += 1
         is_left &= is_wanted
 
-    def _read_work(self, block: Block, times: Integers, is_left: Mask, piece: Piece) -> None:
-        """A log's row is either work or a sample. Any other row may hold work beside its samples."""
+    def _read_work(self, block: CellBlock, times: Ints, is_left: Bools, parsed: ParsedBlock) -> None:
+        """Parse a block's work. A log's row is either work or a sample; any other row may hold both."""
         layout = self._plan.layout
-        cells, cell_of = coded(block, self._roles.get("type"))
+        cells, cell_of = factorize(block, self._roles.get("type"))
         may_be_work = is_left.copy()
         if layout.values:
             may_be_work &= ~np.array([self._work.is_sample(cell) for cell in cells])[cell_of]
@@ -117,9 +117,9 @@ class OpenFile:
         for index in np.flatnonzero(may_be_work).tolist():
             row, line = block.row(index), block.lines[index]
             target = self._plan.labels.targets[row[self._roles["asset"]] if "asset" in self._roles else ""]
-            assert isinstance(target, Target)
+            assert isinstance(target, ResolvedAsset)
             try:
                 if (kind := self._work.type_of(row)) is not None:
-                    piece.work.append(self._work.read(row, line, target, int(times[index]), kind))
+                    parsed.work.append(self._work.read(row, line, target, int(times[index]), kind))
             except Refusal as refusal:
-                piece.rejected.append(Rejection(line, refusal.reason, refusal.detail))
+                parsed.rejected.append(Rejection(line, refusal.reason, refusal.detail))

@@ -12,40 +12,40 @@ from typing import IO
 
 import numpy as np
 
-from wearcast.feeds.files.pieces import SAMPLE, Glossary, Piece, Samples, Work
+from wearcast.feeds.files.parsed_block import SAMPLE, ParsedBlock, SampleArray, StringTable, WorkRow
 from wearcast.histories.events import EventType
 
-IN_MEMORY = 250_000  # Events
-WORK = -1  # In place of a channel. The number is then where the work stands in a file of its own.
+IN_MEMORY = 250_000  # The most events that are sorted in memory at once
+WORK = -1  # The channel that marks work. The event's number is then its offset in the file of work.
 
 
 class SortedEvents:
-    def __init__(self, glossary: Glossary, runs: IO[bytes], work: IO[bytes]) -> None:
-        self._glossary, self._file, self._work = glossary, runs, work
-        self._waiting: list[Samples] = []
-        self._runs: list[range] = []  # Each is sorted.
+    def __init__(self, strings: StringTable, runs: IO[bytes], work: IO[bytes]) -> None:
+        self._strings, self._file, self._work = strings, runs, work
+        self._waiting: list[SampleArray] = []
+        self._runs: list[range] = []  # Where each sorted run is in the file
         self.count = 0
 
-    def add(self, piece: Piece) -> None:
+    def add(self, parsed: ParsedBlock) -> None:
         stubs = []
-        for work in piece.work:
+        for work in parsed.work:
             stubs.append(
-                (self._glossary.code(work.asset), work.time, work.line, WORK, self._work.tell(), 0, 0)
+                (self._strings.code(work.asset), work.time, work.line, WORK, self._work.tell(), 0, 0)
             )
             self._work.write(json.dumps(work).encode() + b"\n")
-        added = [*piece.samples, np.array(stubs, SAMPLE)]
+        added = [*parsed.samples, np.array(stubs, SAMPLE)]
         self._waiting.append(np.concatenate(added))
         self.count += len(self._waiting[-1])
         if sum(map(len, self._waiting)) >= IN_MEMORY:
             self._write_run()
 
-    def work_at(self, place: float) -> Work:
+    def work_at(self, place: float) -> WorkRow:
         self._work.seek(int(place))
         line, asset, time, kind, *more = json.loads(self._work.readline())
-        return Work(line, asset, time, EventType(kind), *more)
+        return WorkRow(line, asset, time, EventType(kind), *more)
 
-    def __iter__(self) -> Iterator[Samples]:
-        """All that was added, in order; events of the same instant in the order of their lines."""
+    def __iter__(self) -> Iterator[SampleArray]:
+        """All added events by asset and time, in chunks. Those of one instant are in the order of lines."""
         self._write_run()
         share = max(IN_MEMORY // max(len(self._runs), 1), 1)
         unread = dict(enumerate(self._runs))
@@ -71,14 +71,14 @@ class SortedEvents:
             self._runs.append(range(start, self.count))
         self._waiting = []
 
-    def _read(self, events: range) -> Samples:
+    def _read(self, events: range) -> SampleArray:
         self._file.seek(events.start * SAMPLE.itemsize)
         return np.frombuffer(self._file.read(len(events) * SAMPLE.itemsize), SAMPLE)
 
 
-def _sorted(events: Samples) -> Samples:
+def _sorted(events: SampleArray) -> SampleArray:
     return events.take(np.lexsort((events["line"], events["time"], events["asset"])))
 
 
-def _count_up_to(events: Samples, bound: tuple[int, int, int]) -> int:
+def _count_up_to(events: SampleArray, bound: tuple[int, int, int]) -> int:
     return bisect_right(range(len(events)), bound, key=lambda index: events[index].item()[:3])

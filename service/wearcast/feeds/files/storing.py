@@ -9,16 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from wearcast.arrays import Bools
 from wearcast.documents import parse
 from wearcast.errors import Conflict, InvalidInput
-from wearcast.feeds.files.pieces import QUALITIES, SAMPLE, Glossary, Samples, Work
+from wearcast.feeds.files.parsed_block import QUALITIES, SAMPLE, SampleArray, StringTable, WorkRow
 from wearcast.feeds.files.sorting import WORK, SortedEvents
-from wearcast.feeds.files.stamps import Mask
-from wearcast.histories.event_documents import (
-    FailureDocument,
-    InspectionDocument,
-    RepairDocument,
-)
+from wearcast.histories.event_documents import FailureDocument, InspectionDocument, RepairDocument
 from wearcast.histories.events import Event, EventType, Run
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Refusal, Vocabulary
@@ -28,11 +24,11 @@ from wearcast.twin.ingest import Receipt, Rejection, Sample, take_runs, take_sam
 from wearcast.twin.ledger import Ledger
 
 TRANSACTION_SECONDS = 0.2
-_REST = 0.1  # After a transaction, as a share of its time. No lock is fair to those who wait for it.
+_PAUSE = 0.1  # The pause after a transaction, as a share of its time, which lets waiting writers in
 # A transaction's size is counted in samples, and follows the time that the one before it took.
 _SMALLEST, _FIRST, _LARGEST = 500, 2_000, 40_000
 _WORK_WEIGHT, _ASSET_WEIGHT = 20, 300
-_DOCUMENTS: dict[EventType, Any] = {
+WORK_DOCUMENTS: dict[EventType, Any] = {
     EventType.INSPECTION: InspectionDocument,
     EventType.REPAIR: RepairDocument,
     EventType.FAILURE: FailureDocument,
@@ -40,32 +36,32 @@ _DOCUMENTS: dict[EventType, Any] = {
 
 
 @dataclass(frozen=True)
-class Storer:
+class BatchWriter:
     twins: Twins
     events: SortedEvents
-    glossary: Glossary
+    strings: StringTable
     dry_run: bool
     replace: bool
     by: str | None
 
     def receipts(self) -> Iterator[Receipt]:
-        """One for each transaction, when it has been committed."""
+        """Store all events, and yield each transaction's receipt once it has been committed."""
         size, waiting, more = _FIRST, np.zeros(0, SAMPLE), iter(self.events)
         while True:
             while len(waiting) <= _LARGEST and (following := next(more, None)) is not None:
                 waiting = np.concatenate([waiting, following])
             if not len(waiting):
                 return
-            count = _cut(waiting[: size + 1], size)
+            count = _batch_size(waiting[: size + 1], size)
             receipt, seconds = self._store(waiting[:count])
             yield receipt
-            time.sleep(seconds * _REST)
+            time.sleep(seconds * _PAUSE)
             waiting = waiting[count:]
             size = int(min(max(size * min(TRANSACTION_SECONDS / (seconds + 1e-6), 2), _SMALLEST), _LARGEST))
 
-    def _store(self, events: Samples) -> tuple[Receipt, float]:
+    def _store(self, events: SampleArray) -> tuple[Receipt, float]:
         parts = np.split(events, np.flatnonzero(np.diff(events["asset"])) + 1)
-        by_asset = {self.glossary.names[part["asset"][0]]: part for part in parts}
+        by_asset = {self.strings.names[part["asset"][0]]: part for part in parts}
         receipt = Receipt()
         with self.twins.database.write() as connection:
             began = time.monotonic()
@@ -88,32 +84,32 @@ class Storer:
                 connection.rollback()
         return receipt, time.monotonic() - began
 
-    def _take_samples(self, ledger: Ledger, samples: Samples, receipt: Receipt) -> None:
-        """Good samples, each alone at its instant, go in as arrays where they can; the rest one by one."""
+    def _take_samples(self, ledger: Ledger, samples: SampleArray, receipt: Receipt) -> None:
+        """Store samples: as arrays if they are good and alone at their instant, and else one by one."""
         samples = samples.take(samples["channel"].argsort(kind="stable"))
         channels, times = samples["channel"], samples["time"]
-        is_odd = samples["quality"] != 0
+        singly = samples["quality"] != 0
         repeats = (times[1:] == times[:-1]) & (channels[1:] == channels[:-1])
-        is_odd[1:] |= repeats
-        is_odd[:-1] |= repeats
-        plain = {code: (channels == code) & ~is_odd for code in np.unique(channels[~is_odd]).tolist()}
+        singly[1:] |= repeats
+        singly[:-1] |= repeats
+        plain = {code: (channels == code) & ~singly for code in np.unique(channels[~singly]).tolist()}
         runs = [self._run(code, samples, rows) for code, rows in plain.items()]
         for channel in take_runs(ledger, runs, receipt, self.by):
-            is_odd |= plain[self.glossary.code(channel)]
-        if is_odd.any():
+            singly |= plain[self.strings.code(channel)]
+        if singly.any():
             take_samples(
-                ledger, self._samples(ledger.asset.id, samples[is_odd]), receipt, self.replace, self.by
+                ledger, self._samples(ledger.asset.id, samples[singly]), receipt, self.replace, self.by
             )
 
-    def _run(self, channel: int, samples: Samples, rows: Mask) -> Run:
-        names, times, codes = self.glossary.names, samples["time"][rows], samples["outcome"][rows]
+    def _run(self, channel: int, samples: SampleArray, rows: Bools) -> Run:
+        names, times, codes = self.strings.names, samples["time"][rows], samples["outcome"][rows]
         if not codes.any():
             return Run(names[channel], times, samples["number"][rows])
         distinct, indices = np.unique(codes, return_inverse=True)
         return Run(names[channel], times, indices, tuple(names[code] for code in distinct.tolist()))
 
-    def _samples(self, asset: str, samples: Samples) -> list[Sample]:
-        names = self.glossary.names
+    def _samples(self, asset: str, samples: SampleArray) -> list[Sample]:
+        names = self.strings.names
         values = samples["number"].tolist()
         for index in np.flatnonzero(samples["outcome"]).tolist():
             values[index] = names[samples["outcome"][index]]
@@ -149,21 +145,20 @@ def _rejecting(line: int, receipt: Receipt) -> Iterator[None]:
         receipt.rejected.append(Rejection(line, "conflict", str(error)))
 
 
-def _event(work: Work, vocabulary: Vocabulary) -> Event:
+def _event(work: WorkRow, vocabulary: Vocabulary) -> Event:
     fields = {"time": format_time(work.time), vocabulary.named_by: work.method, "outcome": work.outcome}
     more = {"size": work.size, "note": work.note, "cost": work.cost}
     given = {name: value for name, value in {**fields, **more}.items() if value is not None}
-    return vocabulary.event(parse(_DOCUMENTS[work.type], given))
+    return vocabulary.event(parse(WORK_DOCUMENTS[work.type], given))
 
 
-def _cut(events: Samples, size: int) -> int:
-    """How many events the next transaction takes. An instant stays whole, for a dry run's duplicates."""
+def _batch_size(events: SampleArray, size: int) -> int:
+    """How many events the next transaction takes. It splits no instant, so a dry run finds duplicates."""
     is_new_asset = np.diff(events["asset"], prepend=events["asset"][0]) != 0
     weights = 1 + _WORK_WEIGHT * (events["channel"] == WORK) + _ASSET_WEIGHT * is_new_asset
     count = int(np.searchsorted(np.cumsum(weights), size, side="right"))
     if count == len(events):
         return count
-    same = (events["asset"][:count] == events["asset"][count]) & (
-        events["time"][:count] == events["time"][count]
-    )
+    taken, following = events[:count], events[count]
+    same = (taken["asset"] == following["asset"]) & (taken["time"] == following["time"])
     return count - int(same.sum()) or count

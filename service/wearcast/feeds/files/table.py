@@ -9,10 +9,10 @@ from pathlib import Path
 from wearcast.errors import InvalidInput, listing
 from wearcast.feeds.files import headers
 from wearcast.feeds.files.decoding import Encoding, find_encoding
-from wearcast.feeds.files.grid import Block, Grid, Progress, Row, is_blank
+from wearcast.feeds.files.delimited import CellBlock, DelimitedFile, NumberedRow, Progress, is_blank
 from wearcast.feeds.files.names import PADDING, folded, is_missing, key, matching, quoted, without_unit
 from wearcast.feeds.files.options import Options
-from wearcast.feeds.files.stamps import form_of, is_clock
+from wearcast.feeds.files.timestamps import format_of, is_clock
 from wearcast.feeds.files.unpacking import Unpacked
 from wearcast.feeds.files.values import is_number
 
@@ -27,8 +27,8 @@ _KNOWN = frozenset(name for names in headers.ROLES.values() for name in names)
 
 
 @dataclass(frozen=True)
-class Table:
-    grid: Grid
+class FileTable:
+    file: DelimitedFile
     encoding: Encoding
     sheet: str | None
     header_line: int | None  # None: there is no header, and the columns are called 1, 2, …
@@ -38,11 +38,11 @@ class Table:
     first_line: int
     head: list[list[str]]  # The first rows of data
 
-    def blocks(self, progress: Progress) -> Iterator[Block]:
-        return self.grid.blocks(self.first_line, self.header, progress)
+    def blocks(self, progress: Progress) -> Iterator[CellBlock]:
+        return self.file.blocks(self.first_line, self.header, progress)
 
     def cells(self, column: int) -> list[str]:
-        """Of the first rows, but for the missing ones."""
+        """A column's cells in the first rows of data, without the missing ones."""
         return [row[column] for row in self.head if column < len(row) and not is_missing(row[column])]
 
     def column_named(self, name: str, parameter: str) -> int:
@@ -57,7 +57,7 @@ class Table:
     def listed(self) -> str:
         return f"the columns are: {listing(quoted(name) for name in self.header if name)}"
 
-    def is_aside(self, cells: Sequence[str]) -> bool:
+    def is_non_data(self, cells: Sequence[str]) -> bool:
         """Whether a row without a time is blank, a comment, a total, or the header once more."""
         if is_blank(cells) or cells[0].lstrip(PADDING).startswith(("#", "```", "//")):
             return True
@@ -69,7 +69,7 @@ class Table:
         )
 
 
-def find_table(parts: list[Unpacked], options: Options) -> Table:
+def find_table(parts: list[Unpacked], options: Options) -> FileTable:
     sheets = [part.sheet for part in parts if part.sheet is not None]
     if options.sheet is not None and sheets:
         if (sheet := matching(options.sheet, sheets)) is None:
@@ -77,7 +77,7 @@ def find_table(parts: list[Unpacked], options: Options) -> Table:
         parts = [part for part in parts if part.sheet == sheet]
     tables = [table for part in parts if (table := _table_in(part.path, part.sheet, options))]
     if len(tables) > 1:  # A sheet of notes may hold a date, too.
-        tables = [t for t in tables if t.head and any(map(headers.speaks_of_time, t.header))] or tables
+        tables = [t for t in tables if t.head and any(map(headers.mentions_time, t.header))] or tables
     if len(tables) > 1:
         found = listing(str(table.sheet) for table in tables)
         raise InvalidInput.at("/sheet", f"Several sheets hold a table; give sheet, one of: {found}")
@@ -92,7 +92,7 @@ def find_table(parts: list[Unpacked], options: Options) -> Table:
     )
 
 
-def _table_in(path: Path, sheet: str | None, options: Options) -> Table | None:
+def _table_in(path: Path, sheet: str | None, options: Options) -> FileTable | None:
     if sheet is None:
         encoding = find_encoding(path, options.encoding, options.column)
         delimiters = (options.delimiter,) if options.delimiter else _DELIMITERS
@@ -100,17 +100,19 @@ def _table_in(path: Path, sheet: str | None, options: Options) -> Table | None:
         encoding, delimiters = Encoding("utf-8"), (",",)
     best = None
     for delimiter in delimiters:
-        grid = Grid(path, encoding.name, delimiter, is_sheet=sheet is not None)
-        rows = [row for row in grid.first_rows(_FIRST_ROWS) if not is_blank(row[1])]
+        file = DelimitedFile(path, encoding.name, delimiter, is_sheet=sheet is not None)
+        rows = [row for row in file.first_rows(_FIRST_ROWS) if not is_blank(row[1])]
         found = _header_in(rows, options)
         if found and (best is None or found[0] > best[0]):
-            best = *found, grid, rows
+            best = *found, file, rows
     if best is None:
         return None
-    _, position, grid, rows = best
+    _, position, file, rows = best
     if position < 0:
         numbers = [str(number + 1) for number in range(len(rows[0][1]))]
-        return Table(grid, encoding, sheet, None, numbers, [], [], rows[0][0], [cells for _, cells in rows])
+        return FileTable(
+            file, encoding, sheet, None, numbers, [], [], rows[0][0], [cells for _, cells in rows]
+        )
     (line, header), below = rows[position], rows[position + 1 :]
     units = list(takewhile(lambda row: _is_units(row[1], below), below[:_MOST_UNIT_ROWS]))
     if len(units) == len(below):
@@ -118,10 +120,10 @@ def _table_in(path: Path, sheet: str | None, options: Options) -> Table | None:
     data = below[len(units) :]
     above, unit_rows, head = ([cells for _, cells in part] for part in (rows[:position], units, data))
     first_line = data[0][0] if data else line + 1 + "".join(header).count("\n")
-    return Table(grid, encoding, sheet, line, _names(header), above, unit_rows, first_line, head)
+    return FileTable(file, encoding, sheet, line, _names(header), above, unit_rows, first_line, head)
 
 
-def _header_in(rows: list[Row], options: Options) -> tuple[tuple[int, ...], int] | None:
+def _header_in(rows: list[NumberedRow], options: Options) -> tuple[tuple[int, ...], int] | None:
     """How good the best header is, and its position in `rows`; -1 for a table that has none."""
     wanted = {key(name) for name in (*options.column, *options.channel)}
     best = None
@@ -132,17 +134,13 @@ def _header_in(rows: list[Row], options: Options) -> tuple[tuple[int, ...], int]
             continue
         names = _names(cells)
         below = [cells for _, cells in rows[position + 1 : position + 21]]
-        times = [
-            (is_named, _first_time(below, column, numbers_too=is_named))
-            for column, name in enumerate(names)
-            for is_named in [
-                headers.speaks_of_time(name) or folded(name) == folded(options.time_column or "?")
-            ]
-        ]
+        times = []  # For each column: whether its header names a time, and how far down its first time is
+        for column, name in enumerate(names):
+            is_named = headers.mentions_time(name) or folded(name) == folded(options.time_column or "?")
+            times.append((is_named, _first_time(below, column, numbers_too=is_named)))
         named = min((distance for is_named, distance in times if is_named and distance), default=0)
-        if not any(distance for _, distance in times) and (
-            below or not any(map(headers.is_plain_time, names))
-        ):
+        is_empty_table = not below and any(map(headers.is_plain_time, names))
+        if not any(distance for _, distance in times) and not is_empty_table:
             continue
         if not named and options.header_row is None and any(map(is_number, cells[:2])):
             continue
@@ -167,32 +165,32 @@ def _header_in(rows: list[Row], options: Options) -> tuple[tuple[int, ...], int]
 def _first_time(rows: list[list[str]], column: int, *, numbers_too: bool) -> int:
     """How many rows down the column has its first time; 0 if it has none."""
     for distance, cells in enumerate(rows, start=1):
-        form = form_of(cells[column]) if column < len(cells) else None
+        form = format_of(cells[column]) if column < len(cells) else None
         if form is not None and (numbers_too or not form.is_number):
             return distance
     return 0
 
 
 def _is_date(cell: str) -> bool:
-    return len(cell) > 5 and (form := form_of(cell)) is not None and not form.is_number
+    return len(cell) > 5 and (form := format_of(cell)) is not None and not form.is_number
 
 
-def _is_units(cells: list[str], below: list[Row]) -> bool:
-    """Not a row of data with a bad time: that has a number, or names what other rows name."""
+def _is_units(cells: list[str], below: list[NumberedRow]) -> bool:
+    """Whether a row holds units. A data row with a bad time has a number, or repeats other rows' names."""
     for cell in (cell.strip() for cell in cells if not _UNIT_WITH_DIGITS.fullmatch(cell.strip())):
         if cell[:1].isdigit() or _is_date(cell) or is_number(cell):
             return False
     words = {
         (i, folded(cell)) for i, cell in enumerate(cells) if not is_missing(cell) and cell.strip() != "1"
     }
-    data = [row for _, row in below[:100] if any(map(form_of, row))]
+    data = [row for _, row in below[:100] if any(map(format_of, row))]
     repeated = words & {(i, folded(cell)) for row in data for i, cell in enumerate(row)}
     has_work = any(key(cell) in headers.TYPES for cell in cells)
     return not has_work and 2 * len(repeated) < max(len(words), 1)
 
 
 def _names(cells: Sequence[str]) -> list[str]:
-    """A header may be a comment line, as NumPy and Greenbyte write it."""
+    """A row's cells as column names. A header may be a comment line, as NumPy and Greenbyte write it."""
     names = [cell.strip(PADDING) for cell in cells]
     return [names[0].removeprefix("#").strip(PADDING + '"') or names[0], *names[1:]]
 

@@ -7,14 +7,15 @@ from datetime import tzinfo
 
 import numpy as np
 
+from wearcast.arrays import Bools, Ints
 from wearcast.errors import InvalidInput, listing
 from wearcast.feeds.files import headers
-from wearcast.feeds.files.date_order import DateOrderSurvey
-from wearcast.feeds.files.grid import Block
+from wearcast.feeds.files.date_order import DateOrderDetector
+from wearcast.feeds.files.delimited import CellBlock
 from wearcast.feeds.files.names import PADDING, is_missing, key, quoted, words
 from wearcast.feeds.files.options import DateOrder, Options
-from wearcast.feeds.files.stamps import Form, Integers, Mask, by_form, form_of, is_clock, read_stamps
-from wearcast.feeds.files.table import Table
+from wearcast.feeds.files.table import FileTable
+from wearcast.feeds.files.timestamps import TimeFormat, by_format, format_of, is_clock, parse_timestamps
 from wearcast.feeds.files.zones import RepeatedHours, SeriesOf, offsets
 from wearcast.histories.instants import SECOND
 from wearcast.models.duration import Duration
@@ -37,11 +38,11 @@ class TimeColumns:
     def all(self) -> tuple[int, ...]:
         return self.date, *(() if self.clock is None else (self.clock,)), *self.endings
 
-    def cells(self, block: Block) -> Sequence[str]:
+    def cells(self, block: CellBlock) -> Sequence[str]:
         parts = [self._with_clock(block), *(block.columns[column] for column in self.endings)]
         return list(map(" ".join, zip(*parts, strict=True))) if self.endings else parts[0]
 
-    def _with_clock(self, block: Block) -> Sequence[str]:
+    def _with_clock(self, block: CellBlock) -> Sequence[str]:
         dates = block.columns[self.date]
         if self.clock is None:
             return dates
@@ -51,7 +52,7 @@ class TimeColumns:
         return [f"{days[date]} {clock.strip() or 'T'}" for date, clock in pairs]
 
 
-def find_time_columns(table: Table, options: Options) -> TimeColumns:
+def find_time_columns(table: FileTable, options: Options) -> TimeColumns:
     clock = None if options.clock_column is None else table.column_named(options.clock_column, "clock_column")
     date = None if options.time_column is None else table.column_named(options.time_column, "time_column")
     if date is not None and _mostly([is_clock(cell) for cell in table.cells(date)]):
@@ -81,15 +82,15 @@ def _mostly(answers: list[bool]) -> bool:
 
 
 def _is_day(cell: str) -> bool:
-    form = form_of(_MIDNIGHT.sub("", cell.strip(PADDING)))
+    form = format_of(_MIDNIGHT.sub("", cell.strip(PADDING)))
     return form is None or not form.has_clock
 
 
-def _date_column(table: Table) -> int:
+def _date_column(table: FileTable) -> int:
     forms = {}
     for column, name in enumerate(table.header):
-        is_named = headers.speaks_of_time(name)
-        found = [form_of(cell) for cell in table.cells(column)[:200]]
+        is_named = headers.mentions_time(name)
+        found = [format_of(cell) for cell in table.cells(column)[:200]]
         is_time = [form is not None and (is_named or not form.is_number) for form in found]
         has_dates = any(form and not form.is_number for form in found)
         if _mostly(is_time) or (headers.is_plain_time(name) and (has_dates or not table.head)):
@@ -111,7 +112,7 @@ def _date_column(table: Table) -> int:
     raise InvalidInput.at("/time_column", f"Several columns hold times; give time_column, one of: {choices}")
 
 
-def _clock_column(table: Table, date: int, *, is_given: bool) -> int | None:
+def _clock_column(table: FileTable, date: int, *, is_given: bool) -> int | None:
     others = {c: name for c, name in enumerate(table.header) if c != date and not headers.is_duration(name)}
     clocks = [column for column in others if _mostly([is_clock(cell) for cell in table.cells(column)])]
     own = set(words(table.header[date])) - {"date"}  # Start date goes with Start time.
@@ -143,19 +144,19 @@ def period_of(options: Options) -> int:
     return period.seconds * SECOND
 
 
-class TimeSurvey:
-    """What has to be known before any time can be read."""
+class TimeDetector:
+    """Gathers what must be known before any time can be parsed: formats, date order and zones."""
 
     def __init__(self) -> None:
-        self.order = DateOrderSurvey()
-        self.form: Form | None = None  # Of the first time
+        self.order = DateOrderDetector()
+        self.form: TimeFormat | None = None  # The format of the first time
         self.kinds: set[bool] = set()  # Whether dates need an order
         self.first_local: str | None = None  # The first time without a zone, and where it is
 
-    def take(self, cells: Sequence[str], lines: Sequence[int]) -> list[int]:
-        """Returns the rows that hold no time."""
+    def observe(self, cells: Sequence[str], lines: Sequence[int]) -> list[int]:
+        """Note one block's times, and return the rows that hold none."""
         timeless, unordered = [], []
-        for form, rows, text in by_form(cells):
+        for form, rows, text in by_format(cells):
             if form is None:
                 timeless += rows.tolist()
                 continue
@@ -166,7 +167,7 @@ class TimeSurvey:
             if form.needs_order:
                 unordered.append((form, rows, text))
         if unordered:
-            self.order.take(unordered, cells, lines)
+            self.order.observe(unordered, cells, lines)
         return timeless
 
 
@@ -177,17 +178,17 @@ class TimeReader:
     zone: tzinfo | None  # None if every time has its own
     repeated: RepeatedHours = field(default_factory=RepeatedHours)
 
-    def study(self, block: Block, series: SeriesOf) -> None:
-        """Every block comes here, in order, before any is read."""
-        stamps = read_stamps(self.columns.cells(block), self.order)
+    def observe(self, block: CellBlock, series: SeriesOf) -> None:
+        """Note a block's times in repeated hours. Every block must pass here, in order, before `read`."""
+        stamps = parse_timestamps(self.columns.cells(block), self.order)
         rows, before, after = self._local(stamps.wall, stamps.is_valid & ~stamps.has_zone)
-        self.repeated.take(stamps.wall[rows], before > after, rows, block.lines, series)
+        self.repeated.observe(stamps.wall[rows], before > after, rows, block.lines, series)
 
-    def read(self, block: Block, series: SeriesOf) -> tuple[Integers, dict[int, str]]:
+    def read(self, block: CellBlock, series: SeriesOf) -> tuple[Ints, dict[int, str]]:
         """Each row's instant, and what is wrong with the rows that have none."""
         cells = self.columns.cells(block)
-        stamps = read_stamps(cells, self.order)
-        problems = {row: self._unread(cells[row]) for row in np.flatnonzero(~stamps.is_valid).tolist()}
+        stamps = parse_timestamps(cells, self.order)
+        problems = {row: self._why_invalid(cells[row]) for row in np.flatnonzero(~stamps.is_valid).tolist()}
         rows, before, after = self._local(stamps.wall, stamps.is_valid & ~stamps.has_zone)
         stamps.offset[rows] = before
         for index in np.flatnonzero(before != after):
@@ -206,14 +207,14 @@ class TimeReader:
                 stamps.offset[row] = after[index]
         return stamps.wall - stamps.offset, problems
 
-    def _local(self, walls: Integers, is_local: Mask) -> tuple[Integers, Integers, Integers]:
+    def _local(self, walls: Ints, is_local: Bools) -> tuple[Ints, Ints, Ints]:
         rows = np.flatnonzero(is_local)
         return (rows, rows, rows) if self.zone is None else (rows, *offsets(self.zone, walls[rows]))
 
-    def _unread(self, cell: str) -> str:
+    def _why_invalid(self, cell: str) -> str:
         if is_missing(cell):
             return "The row has no time"
-        form = form_of(cell)
+        form = format_of(cell)
         if form is None:
             return f"{quoted(cell.strip())} is not a time"
         return f"{quoted(cell.strip())} is no real time as {form.described(self.order)}"

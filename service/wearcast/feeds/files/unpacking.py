@@ -1,4 +1,4 @@
-"""From what was sent to files of text: out of gzip, a zip archive or a workbook."""
+"""Unpacks gzip, a zip archive or a workbook into files of text."""
 
 import errno
 import gzip
@@ -17,7 +17,7 @@ from wearcast.errors import InvalidInput, TooLarge, Unavailable, listing
 from wearcast.feeds.files.options import MAX_BYTES
 
 _GZIP, _ZIP, _OLD_WORKBOOK = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_BEST_RATIO = 1032  # Of the deflate method
+_BEST_RATIO = 1032  # The best compression that deflate can reach
 _WORKBOOK_SECONDS = 600
 _DAMAGE = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
 
@@ -28,7 +28,7 @@ class Unpacked(NamedTuple):
 
 
 def unpack(source: Path | IO[bytes], scratch: Path) -> list[Unpacked]:
-    """One file, or one for each visible sheet. What has to be written goes into `scratch`."""
+    """The source as one text file, or one for each visible sheet. New files are written into `scratch`."""
     path = _on_disk(source, scratch / "received")
     try:
         if _begins(path, _GZIP):
@@ -77,10 +77,10 @@ def _begins(path: Path, *marks: bytes) -> bool:
 
 def _copied(stream: IO[bytes] | gzip.GzipFile, target: Path, what: str = "The file unpacks to") -> Path:
     with target.open("wb") as file:
-        while piece := stream.read(2**20):
-            if file.tell() + len(piece) > MAX_BYTES:
+        while chunk := stream.read(2**20):
+            if file.tell() + len(chunk) > MAX_BYTES:
                 raise _too_large(what)
-            file.write(piece)
+            file.write(chunk)
     return target
 
 

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wearcast.arrays import Floats
 from wearcast.errors import InvalidInput
 from wearcast.feeds.files.names import PADDING, quoted
 
 _OTHER = {".": ",", ",": "."}
-_OPEN = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is one and a bit, or over a thousand.
-_IS_OPEN = re.compile(_OPEN, re.ASCII)
-_FIND_OPEN = {
-    mark: re.compile(rf"^ *{_OPEN.replace('.,', mark)} *$", re.MULTILINE | re.ASCII) for mark in _OTHER
+_AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is one and a bit, or over a thousand.
+_IS_AMBIGUOUS = re.compile(_AMBIGUOUS, re.ASCII)
+_FIND_AMBIGUOUS = {
+    mark: re.compile(rf"^ *{_AMBIGUOUS.replace('.,', mark)} *$", re.MULTILINE | re.ASCII) for mark in _OTHER
 }
 _FIND_GROUPS = re.compile(r"\d[.,]\d{3}[.,]\d", re.ASCII)
 _FIND_WHOLE = re.compile(r"^ *[+-]?\d{1,3} *$", re.MULTILINE | re.ASCII)
@@ -37,21 +37,21 @@ _PROOF = {
 
 
 def number_in(cell: str, decimal: str | None) -> float:
-    """NaN if it is no number. `decimal` is needed only for the like of 1,234."""
+    """The number in a cell, or NaN. `decimal` is needed only for an ambiguous number such as 1,234."""
     text = cell.strip(PADDING)
     if not text.isascii():
         if any(unicodedata.category(character) == "No" for character in text):  # 10² is not 102.
             return math.nan
         text = _in_ascii(text)
-    marks = (decimal or "") if _IS_OPEN.fullmatch(text) else ".,"
+    marks = (decimal or "") if _IS_AMBIGUOUS.fullmatch(text) else ".,"
     for mark in marks:
         if len(text) < 400 and _NUMBER[mark].fullmatch(text):
             return float(re.sub(rf"[{_OTHER[mark]} '’]", "", text).replace(",", "."))
     return math.nan
 
 
-def numbers_in(cells: Sequence[str], decimal: str | None) -> NDArray[np.float64]:
-    """What is no number is not finite."""
+def numbers_in(cells: Sequence[str], decimal: str | None) -> Floats:
+    """The numbers in many cells. A cell that holds none gives a value that is not finite."""
     joined = "\n".join(cells)
     is_plain = not any(mark in joined for mark in ".,_" if mark != decimal)
     if is_plain and joined.count("\n") < len(cells):
@@ -83,44 +83,44 @@ def _in_ascii(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
 
 
-class DecimalSurvey:
-    """What one column's numbers say of its decimal mark."""
+class DecimalDetector:
+    """Infers one column's decimal mark from its numbers."""
 
     def __init__(self, *, is_money: bool) -> None:
         self.proven: set[str] = set()
         self._is_money = is_money
-        self._open: dict[str, str] = {}  # By mark: the first number that depends on it, and where it is
+        self._ambiguous: dict[str, str] = {}  # By mark: the first number that depends on it, and where it is
         self._has_whole = self._has_groups = False
 
-    def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+    def observe(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         joined = self._plain("\n".join(cells))
         marks = [mark for mark in _OTHER if mark in joined]
         self.proven.update(mark for mark in marks if mark not in self.proven and _PROOF[mark].search(joined))
         self._has_whole = self._has_whole or (not self.proven and bool(_FIND_WHOLE.search(joined)))
         self._has_groups = self._has_groups or (len(marks) == 2 and bool(_FIND_GROUPS.search(joined)))
         for mark in marks:
-            if mark not in self._open and _FIND_OPEN[mark].search(joined):
-                row = next(r for r, cell in enumerate(cells) if _FIND_OPEN[mark].search(self._plain(cell)))
-                self._open[mark] = f"{quoted(cells[row].strip())} on line {lines[row]}"
+            if mark not in self._ambiguous and (find := _FIND_AMBIGUOUS[mark].search)(joined):
+                row = next(row for row, cell in enumerate(cells) if find(self._plain(cell)))
+                self._ambiguous[mark] = f"{quoted(cells[row].strip())} on line {lines[row]}"
 
-    def settled(self, elsewhere: set[str], delimiter: str) -> tuple[str | None, str | None]:
-        """The mark, if one is known, and a number for which it is only assumed.
+    def result(self, elsewhere: set[str], delimiter: str) -> tuple[str | None, str | None]:
+        """The decimal mark if it is known, and an example of a number for which it is only assumed.
 
         `elsewhere` is what the other columns prove.
         """
         usual = {",": ".", ";": ","}.get(delimiter)
-        if not self.proven and list(self._open) == ["."] and usual == ".":
+        if not self.proven and list(self._ambiguous) == ["."] and usual == ".":
             return usual, None
         if len(proven := self.proven or elsewhere) == 1:
             (mark,) = proven
             # One 1.5 that was typed by hand must not make thousands of a German file's 1,234.
-            if _OTHER[mark] not in self._open or mark == usual or self._has_groups:
+            if _OTHER[mark] not in self._ambiguous or mark == usual or self._has_groups:
                 return mark, None
-        if not self._open:
+        if not self._ambiguous:
             return None, None
-        mark, example = next(iter(self._open.items()))
+        mark, example = next(iter(self._ambiguous.items()))
         # Loggers write three decimals throughout. But beside 987, 1.234 may be a whole number.
-        if not proven and len(self._open) == 1 and not self._has_whole and mark in (".", usual):
+        if not proven and len(self._ambiguous) == 1 and not self._has_whole and mark in (".", usual):
             return mark, None if mark == usual else example
         raise InvalidInput.at(
             "/decimal",

@@ -1,4 +1,4 @@
-"""From what a local clock showed to instants, through the changes to and from summer time."""
+"""Converts wall-clock times to instants, across the changes to and from summer time."""
 
 import re
 from collections import Counter
@@ -11,12 +11,13 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
+from wearcast.arrays import Bools, Ints
 from wearcast.errors import InvalidInput
 from wearcast.feeds.files.names import matching, quoted
-from wearcast.feeds.files.stamps import DAY, Integers, Mask
+from wearcast.feeds.files.timestamps import DAY
 from wearcast.histories.instants import to_datetime
 
-SeriesOf = Callable[[int], Hashable]  # What a block's row is a reading of
+SeriesOf = Callable[[int], Hashable]  # Identifies the series that a block's row belongs to.
 
 # A space may be a plus that was not escaped in a query string.
 _FIXED = re.compile(r"(?:UTC|GMT)? ?([+\- ])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE | re.ASCII)
@@ -47,7 +48,7 @@ def stated_zone(headers: Iterable[str], comments: Iterable[str]) -> tzinfo | Non
     return None
 
 
-def offsets(zone: tzinfo, walls: Integers) -> tuple[Integers, Integers]:
+def offsets(zone: tzinfo, walls: Ints) -> tuple[Ints, Ints]:
     """The zone's offsets before and after a change of the clocks; the same for most times.
 
     A time that the clocks showed twice has the greater offset first. One that they skipped has the lesser.
@@ -76,8 +77,8 @@ def _offset(zone: tzinfo, wall: int, fold: int) -> int:
 
 
 @dataclass(slots=True)
-class _Passage:
-    """One series on its way through one repeated hour."""
+class _HourTrace:
+    """How one series' times move within one repeated hour."""
 
     last: int
     steps: Counter[int] = field(default_factory=Counter)  # By sign
@@ -85,40 +86,40 @@ class _Passage:
 
 
 class RepeatedHours:
-    """Which rows are of the first run of a repeated hour: those before their series' clock turns back."""
+    """Tells the two runs of a repeated hour apart: the first ends where a series' clock turns back."""
 
     def __init__(self) -> None:
-        self._passages: dict[tuple[Hashable, int], _Passage] = {}
+        self._traces: dict[tuple[Hashable, int], _HourTrace] = {}
         self._steps_outside: Counter[int] = Counter()
         self._steps_inside: Counter[int] = Counter()
 
-    def take(
-        self, walls: Integers, is_repeated: Mask, rows: Integers, lines: Sequence[int], series: SeriesOf
+    def observe(
+        self, walls: Ints, is_repeated: Bools, rows: Ints, lines: Sequence[int], series: SeriesOf
     ) -> None:
-        """The times of a block's `rows`."""
+        """Note the wall-clock times of a block's `rows`."""
         signs, inside = np.sign(np.diff(walls)), is_repeated[1:] & is_repeated[:-1]
         for sign in (-1, 1):
             self._steps_outside[sign] += int(np.count_nonzero(signs[~inside] == sign))
             self._steps_inside[sign] += int(np.count_nonzero(signs[inside] == sign))
         for row, wall in zip(rows[is_repeated].tolist(), walls[is_repeated].tolist(), strict=True):
-            passage = self._passages.get(where := (series(row), wall // DAY))
-            if passage is None:
-                self._passages[where] = _Passage(wall)
+            trace = self._traces.get(where := (series(row), wall // DAY))
+            if trace is None:
+                self._traces[where] = _HourTrace(wall)
                 continue
-            sign = (wall > passage.last) - (wall < passage.last)
-            passage.steps[sign] += 1
-            passage.line_of.setdefault(sign, lines[row])
-            passage.last = wall
+            sign = (wall > trace.last) - (wall < trace.last)
+            trace.steps[sign] += 1
+            trace.line_of.setdefault(sign, lines[row])
+            trace.last = wall
 
     def is_first_run(self, series: Hashable, wall: int, line: int) -> bool | None:
-        """None if the order of the rows does not tell."""
-        direction, passage = self._direction(), self._passages.get((series, wall // DAY))
-        if direction is None or passage is None:
+        """Whether a row is in the first run of its repeated hour. None if the rows' order does not tell."""
+        direction, trace = self._direction(), self._traces.get((series, wall // DAY))
+        if direction is None or trace is None:
             return None
-        if passage.steps[-direction] == 1:
-            turn = passage.line_of[-direction]
-        elif passage.steps[0] == passage.steps.total() == 1:  # Hourly rows
-            turn = passage.line_of[0]
+        if trace.steps[-direction] == 1:
+            turn = trace.line_of[-direction]
+        elif trace.steps[0] == trace.steps.total() == 1:  # Hourly rows
+            turn = trace.line_of[0]
         else:
             return None
         return (line < turn) == (direction == 1)

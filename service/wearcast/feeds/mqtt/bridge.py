@@ -1,4 +1,4 @@
-"""From the broker into the twins, a transaction at a time, and their recommendations back."""
+"""Stores the broker's samples in batches, and publishes the assets' recommendations back to it."""
 
 import logging
 import queue
@@ -12,9 +12,9 @@ from pydantic_core import to_json
 from wearcast.background import repeating
 from wearcast.documents import Json
 from wearcast.errors import Unavailable
-from wearcast.feeds.mqtt.link import WINDOW, Arrival, Link
 from wearcast.feeds.mqtt.payloads import MAX_PAYLOAD, Envelope, samples_in
-from wearcast.feeds.mqtt.retained import Retained
+from wearcast.feeds.mqtt.retained import RecommendationPublisher
+from wearcast.feeds.mqtt.session import WINDOW, BrokerSession, Incoming
 from wearcast.feeds.mqtt.topics import Topic
 from wearcast.feeds.readings import RejectionLog
 from wearcast.feeds.settings import MqttSettings
@@ -22,7 +22,7 @@ from wearcast.twin.context import Twins
 from wearcast.twin.fleet import turn_steps
 from wearcast.twin.ingest import Receipt, Rejection, Sample, add_samples
 
-RETRY_SECONDS = 60  # For messages that have met a defect
+RETRY_SECONDS = 60  # The pause before messages that met an unexpected error are tried again
 _log = logging.getLogger(__name__)
 
 
@@ -31,33 +31,33 @@ class Bridge:
         self._twins, self._settings, self._stop = twins, settings, stop
         self._samples = Topic(settings.mqtt_topic)
         self._recommendations = Topic(settings.mqtt_recommendation_topic)
-        self._link = Link(settings, twins.now, stop, last_will=to_json({"online": False}))
-        self._batch: list[Arrival] = []  # Taken from the inbox, and not yet committed
-        self._held: list[Arrival] = []  # Have met a defect, so are not acknowledged
+        self._session = BrokerSession(settings, twins.now, stop, last_will=to_json({"online": False}))
+        self._batch: list[Incoming] = []  # Taken from the inbox, and not yet committed
+        self._held: list[Incoming] = []  # Unacknowledged, since storing them raised an unexpected error
         self._retry_at = 0.0
         self._accepted = self._duplicates = 0
         self._rejections = RejectionLog("The MQTT bridge")
         self._reported: tuple[int, Json] | None = None
 
     def run(self) -> None:
-        """Until `stop` is set. Raises WearcastError if the broker refuses the bridge."""
-        link = self._link
-        link.open()
-        retained = Retained(self._twins, link, self._recommendations)
+        """Run the bridge until `stop` is set. Raises WearcastError if the broker refuses it."""
+        session = self._session
+        session.open()
+        publisher = RecommendationPublisher(self._twins, session, self._recommendations)
         with (
             repeating(self._take, "Taking samples", idle=0),
-            repeating(retained.publish_some, "Publishing recommendations", idle=0.25, busy=0.02),
+            repeating(publisher.publish_some, "Publishing recommendations", idle=0.25, busy=0.02),
             repeating(self._report, "Publishing counts", idle=1, busy=0.05),
             repeating(partial(turn_steps, self._twins), "Turning steps", idle=0.5, busy=0.04),
         ):
             while not self._stop.wait(0.5):  # On Windows, a wait without end would not let Ctrl-C through.
                 pass
-        link.close(self._status(online=False))
-        if link.refusal:
-            raise link.refusal
+        session.close(self._status(online=False))
+        if session.refusal:
+            raise session.refusal
 
     def counts(self) -> Json:
-        """Samples since the start, and the messages that are held now."""
+        """Counts of the samples since the start, and of the messages that are held now."""
         return {
             "accepted": self._accepted,
             "duplicates": self._duplicates,
@@ -66,7 +66,7 @@ class Bridge:
         }
 
     def _take(self) -> bool:
-        """While the database is away, the batch stays here and unacknowledged."""
+        """Store the next batch. During a database outage it is kept, unacknowledged, for the next call."""
         if self._held and time.monotonic() >= self._retry_at:
             self._retry_held()
         if not self._batch:
@@ -78,77 +78,77 @@ class Bridge:
         self._batch = []
         return True
 
-    def _next_batch(self) -> list[Arrival]:
-        """All that has gathered during the last commit, so that a busy broker gets large transactions."""
-        batch: list[Arrival] = []
+    def _next_batch(self) -> list[Incoming]:
+        """The messages that arrived during the last commit, so a busy broker gets large transactions."""
+        batch: list[Incoming] = []
         size = 0
         with suppress(queue.Empty):
             while len(batch) < WINDOW and size < MAX_PAYLOAD:
-                batch.append(self._link.inbox.get(block=not batch, timeout=0.2))
+                batch.append(self._session.inbox.get(block=not batch, timeout=0.2))
                 size += len(batch[-1].message.payload)
         return batch
 
     def _take_one_by_one(self) -> None:
-        """The fault is not the sender's, so a message that meets a defect is kept. The rest go on."""
+        """Store a failed batch's messages singly, and hold each that fails: its sender is not at fault."""
         while self._batch:
-            arrival = self._batch[0]
-            if (defect := self._try_commit([arrival])) is not None:
-                self._hold(arrival, defect)
+            incoming = self._batch[0]
+            if (error := self._try_commit([incoming])) is not None:
+                self._hold(incoming, error)
             del self._batch[0]
 
-    def _hold(self, arrival: Arrival, defect: Exception) -> None:
-        """With QoS 0 the broker would send any number more, so only the log keeps those."""
-        is_held, payload = arrival.message.qos > 0, arrival.message.payload
+    def _hold(self, incoming: Incoming, error: Exception) -> None:
+        """Log a failed message and keep it for a retry, unless it has QoS 0, whose number has no limit."""
+        is_held, payload = incoming.message.qos > 0, incoming.message.payload
         message = "A message on %r could not be stored, and is %s: %r"
-        _log.error(message, _topic(arrival), "held" if is_held else "dropped", payload, exc_info=defect)
+        _log.error(message, _topic(incoming), "held" if is_held else "dropped", payload, exc_info=error)
         if not self._held:
             self._retry_at = time.monotonic() + RETRY_SECONDS
         if is_held:
-            self._held.append(arrival)
+            self._held.append(incoming)
 
     def _retry_held(self) -> None:
-        """What came on an earlier connection is let go, since the broker sends it again."""
-        for arrival in list(self._held):
-            if arrival.connection != self._link.connection or self._try_commit([arrival]) is None:
-                self._held.remove(arrival)
+        """Retry the held messages. Those from an earlier connection are dropped: the broker resends them."""
+        for incoming in list(self._held):
+            if incoming.connection != self._session.connection or self._try_commit([incoming]) is None:
+                self._held.remove(incoming)
         self._retry_at = time.monotonic() + RETRY_SECONDS
 
-    def _try_commit(self, arrivals: list[Arrival]) -> Exception | None:
-        """None if they are committed; else the error that nothing foresaw."""
+    def _try_commit(self, batch: list[Incoming]) -> Exception | None:
+        """Commit messages, and return the unexpected error if one was raised."""
         try:
-            self._commit(arrivals)
+            self._commit(batch)
         except Unavailable:
             raise
         except Exception as error:
             return error
         return None
 
-    def _commit(self, arrivals: list[Arrival]) -> None:
-        """A rejected message is acknowledged too: it would be no better the next time."""
-        read = [item for position, arrival in enumerate(arrivals) for item in self._read(position, arrival)]
+    def _commit(self, batch: list[Incoming]) -> None:
+        """Store and acknowledge messages. Rejected ones are acknowledged too, as a retry can't help."""
+        read = [item for position, incoming in enumerate(batch) for item in self._read(position, incoming)]
         samples = [item for item in read if isinstance(item, Sample)]
         receipt = add_samples(self._twins, samples, by="mqtt") if samples else Receipt()
         receipt.rejected += [item for item in read if isinstance(item, Rejection)]
-        self._link.acknowledge(arrivals)
+        self._session.acknowledge(batch)
         self._accepted += receipt.accepted
         self._duplicates += receipt.duplicates
         for position, reason, detail in receipt.rejected:
-            self._rejections.add(reason, detail, _topic(arrivals[position]))
+            self._rejections.add(reason, detail, _topic(batch[position]))
 
-    def _read(self, position: int, arrival: Arrival) -> list[Sample | Rejection]:
-        message, topic = arrival.message, _topic(arrival)
+    def _read(self, position: int, incoming: Incoming) -> list[Sample | Rejection]:
+        message, topic = incoming.message, _topic(incoming)
         if topic == self._settings.mqtt_status_topic or self._recommendations.read(topic):
             return []
         if (named := self._samples.read(topic)) is None:  # The session remembers an earlier subscription.
             return [Rejection(position, "unknown_asset", f"The topic is not {self._settings.mqtt_topic}")]
-        envelope = Envelope(position, *named, None if message.retain else arrival.at)
+        envelope = Envelope(position, *named, None if message.retain else incoming.at)
         return list(samples_in(bytes(message.payload), envelope))
 
     def _report(self) -> bool:
-        """True while the counts wait for their turn."""
-        state = self._link.connection, self.counts()
-        if self._link.is_ready and state != self._reported:
-            if not self._link.retain(self._settings.mqtt_status_topic, self._status(online=True)):
+        """Publish the counts if they have changed. Returns True if there was no room to send them yet."""
+        state = self._session.connection, self.counts()
+        if self._session.is_ready and state != self._reported:
+            if not self._session.retain(self._settings.mqtt_status_topic, self._status(online=True)):
                 return True
             self._reported = state
         return False
@@ -157,8 +157,8 @@ class Bridge:
         return to_json({"online": online, **self.counts()})
 
 
-def _topic(arrival: Arrival) -> str:
+def _topic(incoming: Incoming) -> str:
     try:
-        return arrival.message.topic
+        return incoming.message.topic
     except UnicodeDecodeError:
         return ""

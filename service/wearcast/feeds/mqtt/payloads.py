@@ -7,7 +7,7 @@ from typing import NamedTuple
 from wearcast.documents import decode_json
 from wearcast.errors import TooLarge
 from wearcast.feeds.line_protocol import bare_value
-from wearcast.feeds.readings import instant_of, quality_of
+from wearcast.feeds.readings import instant_of, items_in, quality_of
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
 from wearcast.twin.ingest import Rejection, Sample
@@ -27,7 +27,7 @@ class Envelope(NamedTuple):
 
 
 def samples_in(payload: bytes, envelope: Envelope) -> Iterator[Sample | Rejection]:
-    """From a bare value, an object with `value`, a list of those objects, or `{"samples": [...]}`."""
+    """Parse a bare value, an object with `value`, a list of those objects, or `{"samples": [...]}`."""
     try:
         items = _items(payload)
     except (ValueError, TooLarge) as error:
@@ -49,10 +49,7 @@ def _items(payload: bytes) -> list[object]:
     if not text.startswith(("{", "[", '"')):
         return [{"value": bare_value(text)}]
     document = decode_json(text.encode())
-    if isinstance(document, str):
-        return [{"value": document}]
-    items = document.get("samples", document) if isinstance(document, dict) else document
-    return items if isinstance(items, list) else [items]
+    return [{"value": document}] if isinstance(document, str) else items_in(document, "samples")
 
 
 def _sample(item: object, envelope: Envelope) -> Sample:

@@ -8,7 +8,7 @@ _SPECIAL = re.compile(r"[/+#%]|^\$")  # In a topic these have meanings, so a nam
 
 
 class Topic:
-    """A template such as `plant/+/{asset}/{channel}`. Raises ValueError for one that is unsound."""
+    """A topic template such as `plant/+/{asset}/{channel}`. Raises ValueError if it is not valid."""
 
     def __init__(self, template: str) -> None:
         self._levels = template.split("/")

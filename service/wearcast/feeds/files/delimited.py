@@ -1,4 +1,4 @@
-"""Delimited text as cells, a block of lines at a time."""
+"""Splits delimited text into cells, a block of lines at a time."""
 
 import csv
 import io
@@ -13,20 +13,20 @@ from typing import IO
 from wearcast.errors import InvalidInput
 from wearcast.feeds.files.names import PADDING
 
-Row = tuple[int, list[str]]  # Its line, and its cells
+NumberedRow = tuple[int, list[str]]  # A row's line number, and its cells
 Progress = Callable[[float], None]
 
 _BLOCK = 2**19  # Characters
 _LONGEST_LINE = 2**20
-_MOST_LINES = 1000  # Of one row
+_MOST_LINES = 1000  # The most lines that one row may span
 
 
-def unwatched(_: float) -> None:
-    """The progress of work that nobody follows."""
+def no_progress(_: float) -> None:
+    """A progress callback that does nothing."""
 
 
 @dataclass
-class Block:
+class CellBlock:
     lines: Sequence[int]
     columns: list[Sequence[str]]
     overlong: set[int] = field(default_factory=set)  # Rows, by index, with more cells than the header
@@ -36,22 +36,22 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Grid:
+class DelimitedFile:
     path: Path
     encoding: str
     delimiter: str
     is_sheet: bool = False  # Then a line is a row of the sheet, whatever line breaks its cells hold.
 
-    def first_rows(self, count: int) -> list[Row]:
+    def first_rows(self, count: int) -> list[NumberedRow]:
         with self._open() as file:
             return list(islice(self._rows(_next_text(file, 1), file, 1), count))
 
-    def blocks(self, first_line: int, header: Sequence[str], progress: Progress) -> Iterator[Block]:
-        """From `first_line` on, with as many columns as the header."""
+    def blocks(self, first_line: int, header: Sequence[str], progress: Progress) -> Iterator[CellBlock]:
+        """The rows from `first_line` on, in blocks with as many columns as the header."""
         size, line = self.path.stat().st_size, 1
         with self._open() as file:
             while text := _next_text(file, line):
-                block = self._regular(text, line, len(header)) if line >= first_line else None
+                block = self._simple_block(text, line, len(header)) if line >= first_line else None
                 if block is not None:
                     line += len(block.lines)
                     yield block
@@ -60,14 +60,14 @@ class Grid:
                     rows = [row for row in rows if row[0] >= first_line and not is_blank(row[1])]
                     most = _BLOCK // len(header) + 1  # Short rows grow to the header's width.
                     for start in range(0, len(rows), most):
-                        yield self._squared(rows[start : start + most], header)
+                        yield self._padded(rows[start : start + most], header)
                 progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
 
     def _open(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(self.path.open("rb"), self.encoding, errors="replace", newline="")
 
-    def _regular(self, text: str, line: int, width: int) -> Block | None:
-        """The quick way, if each line is one row of the right width."""
+    def _simple_block(self, text: str, line: int, width: int) -> CellBlock | None:
+        """The fast path: `text` as a block if each line is one row of the right width, else None."""
         if '"' in text:
             lines = io.StringIO(text, newline="").readlines()
             try:
@@ -76,16 +76,16 @@ class Grid:
                 return None
             if len(rows) != len(lines) or set(map(len, rows)) != {width}:
                 return None
-            return Block(range(line, line + len(rows)), list(zip(*rows, strict=True)))
+            return CellBlock(range(line, line + len(rows)), list(zip(*rows, strict=True)))
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         lines = text.removesuffix("\n").split("\n")
         if set(map(str.count, lines, repeat(self.delimiter))) != {width - 1}:
             return None
         cells = self.delimiter.join(lines).split(self.delimiter)
-        return Block(range(line, line + len(lines)), [cells[column::width] for column in range(width)])
+        return CellBlock(range(line, line + len(lines)), [cells[column::width] for column in range(width)])
 
-    def _rows(self, text: str, file: IO[str], line: int) -> Iterator[Row]:
+    def _rows(self, text: str, file: IO[str], line: int) -> Iterator[NumberedRow]:
         """The rows that begin in `text`, and last an empty one with the number of the line after them."""
         waiting = deque(io.StringIO(text, newline=""))
         while waiting:
@@ -99,7 +99,7 @@ class Grid:
         yield line, []
 
     def _quoted_row(self, first: str, waiting: deque[str], file: IO[str]) -> tuple[list[str], int]:
-        """The cells and the number of lines. A stray quote does not swallow the lines after it."""
+        """The cells of a row with quotes, and how many lines it spans. A stray quote takes only its line."""
         taken: list[str] = []
 
         def lines() -> Iterator[str]:
@@ -122,14 +122,14 @@ class Grid:
     def _reader(self, lines: Iterator[str] | list[str], *, strict: bool) -> Iterator[list[str]]:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
 
-    def _squared(self, rows: list[Row], header: Sequence[str]) -> Block:
+    def _padded(self, rows: list[NumberedRow], header: Sequence[str]) -> CellBlock:
         width = len(header)
         named = max((index + 1 for index, name in enumerate(header) if name), default=width)
         overlong = {
             i for i, (_, cells) in enumerate(rows) if len(cells) > width and not is_blank(cells[named:])
         }
         columns = zip(*(cells[:width] + [""] * (width - len(cells)) for _, cells in rows), strict=True)
-        return Block([line for line, _ in rows], list(columns), overlong)
+        return CellBlock([line for line, _ in rows], list(columns), overlong)
 
 
 def is_blank(cells: Sequence[str]) -> bool:
@@ -137,7 +137,7 @@ def is_blank(cells: Sequence[str]) -> bool:
 
 
 def _next_text(file: IO[str], line: int) -> str:
-    """Whole lines."""
+    """The next block of text, which ends with a whole line."""
     try:
         text, rest = file.read(_BLOCK), file.readline(_LONGEST_LINE)
     except UnicodeError as error:

@@ -13,13 +13,11 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wearcast.arrays import Bools, Ints
 from wearcast.feeds.files.options import DateOrder
 from wearcast.histories.instants import SECOND
 
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
 
 _LONGEST = 80  # Characters
@@ -75,7 +73,7 @@ _CODES = {"Y": "%Y", "m": "%m", "d": "%d", "name": "%b", "H": "%H", "M": "%M", "
 
 
 @dataclass(frozen=True)
-class Form:
+class TimeFormat:
     """One way to write a time."""
 
     shape: str
@@ -102,7 +100,7 @@ class Form:
         return self.shape[slice(*self.spans.get(name, (0, 0)))].lower()
 
     def described(self, order: DateOrder | None) -> str:
-        """As for strftime, where that can say it."""
+        """The format in strftime's notation where that can express it, and else in words."""
         if self.kind != "calendar":
             unit = _EPOCH_UNITS.get(len(self.text("epoch")))
             return f"epoch {unit}" if unit else "spreadsheet serial date"
@@ -120,15 +118,15 @@ class Form:
 
 
 @dataclass
-class Stamps:
-    wall: Integers  # What the clock showed, in microseconds since it showed 1970
-    offset: Integers
-    has_zone: Mask
-    is_valid: Mask
+class Timestamps:
+    wall: Ints  # What the clock showed, in microseconds since it showed 1970
+    offset: Ints
+    has_zone: Bools
+    is_valid: Bools
 
 
 @lru_cache(maxsize=4096)
-def _form_of_shape(shape: str) -> Form | None:
+def _format_of_shape(shape: str) -> TimeFormat | None:
     for pattern in _PATTERNS:
         match = pattern.fullmatch(shape)
         fields = {name: text for name, text in match.groupdict().items() if text} if match else {}
@@ -136,14 +134,14 @@ def _form_of_shape(shape: str) -> Form | None:
             if fields.get("zone", "z").lower() not in _ZONE_HOURS:  # İ and the like match in any case.
                 return None
             spans = {name: match.span(name) for name in fields}
-            return Form(
+            return TimeFormat(
                 shape, "epoch" if "epoch" in spans else "serial" if "serial" in spans else "calendar", spans
             )
     return None
 
 
-def form_of(cell: str) -> Form | None:
-    return _form_of_shape(_plain(cell).translate(_ZEROS)) if len(cell) < _LONGEST else None
+def format_of(cell: str) -> TimeFormat | None:
+    return _format_of_shape(_plain(cell).translate(_ZEROS)) if len(cell) < _LONGEST else None
 
 
 def is_clock(cell: str) -> bool:
@@ -152,13 +150,13 @@ def is_clock(cell: str) -> bool:
     return is_marked and len(cell) < _LONGEST and bool(_CLOCK_ALONE.fullmatch(cell.translate(_ZEROS)))
 
 
-def by_form(cells: Sequence[str]) -> Iterator[tuple[Form | None, Integers, str]]:
-    """Each form with its rows, and their cells joined with a line break after each."""
+def by_format(cells: Sequence[str]) -> Iterator[tuple[TimeFormat | None, Ints, str]]:
+    """Group cells by format: each format, its rows, and their cells with a line break after each."""
     joined = "\n".join(cells) + "\n"
     first = cells[0].translate(_ZEROS)
     is_plain = len(first) < _LONGEST and "e" not in first.lower() and "\n" not in first
     if is_plain and joined.translate(_ZEROS) == (first + "\n") * len(cells):
-        yield form_of(cells[0]), np.arange(len(cells)), joined
+        yield format_of(cells[0]), np.arange(len(cells)), joined
         return
     if "e" in joined or "E" in joined or joined.count("\n") != len(cells):
         cells = [_plain(cell).replace("\n", " ") for cell in cells]
@@ -166,16 +164,16 @@ def by_form(cells: Sequence[str]) -> Iterator[tuple[Form | None, Integers, str]]
     for row, shape in enumerate("\n".join(cells).translate(_ZEROS).split("\n")):
         rows[shape].append(row)
     for found in rows.values():
-        yield form_of(cells[found[0]]), np.array(found), "\n".join([cells[row] for row in found]) + "\n"
+        yield format_of(cells[found[0]]), np.array(found), "\n".join([cells[row] for row in found]) + "\n"
 
 
-def read_stamps(cells: Sequence[str], order: DateOrder | None) -> Stamps:
-    """Without an order, a date that needs one is not valid."""
+def parse_timestamps(cells: Sequence[str], order: DateOrder | None) -> Timestamps:
+    """Parse a column of times. Without `order`, a date that needs one is not valid."""
     count = len(cells)
-    stamps = Stamps(*np.zeros((2, count), np.int64), *np.zeros((2, count), np.bool_))
-    for form, rows, text in by_form(cells):
+    stamps = Timestamps(*np.zeros((2, count), np.int64), *np.zeros((2, count), np.bool_))
+    for form, rows, text in by_format(cells):
         if form is not None and (order or not form.needs_order):
-            fields = Fields(form, text)
+            fields = TimeFields(form, text)
             stamps.wall[rows], stamps.is_valid[rows] = fields.wall(order or "dmy")
             stamps.offset[rows], stamps.has_zone[rows] = fields.offset(), form.has_zone
     return stamps
@@ -185,24 +183,24 @@ def _plain(cell: str) -> str:
     return format(Decimal(cell).normalize(), "f") if _EXPONENT.fullmatch(cell) else cell
 
 
-class Fields:
-    """The numbers in cells of one form."""
+class TimeFields:
+    """Reads the numeric fields of many cells that have the same format."""
 
-    def __init__(self, form: Form, text: str) -> None:
+    def __init__(self, form: TimeFormat, text: str) -> None:
         self._form = form
         characters = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
         self._digits = characters.reshape(-1, len(form.shape) + 1) - np.uint8(ord("0"))  # [cell, position]
 
-    def number(self, name: str, most_digits: int = 18) -> Integers:
-        """0 where the form has no such field."""
+    def number(self, name: str, most_digits: int = 18) -> Ints:
+        """The value of one field in each cell, or 0 if the format has no such field."""
         start, end = self._form.spans.get(name, (0, 0))
         total = np.zeros(len(self._digits), np.int64)
         for position in range(start, min(end, start + most_digits)):
             total = 10 * total + self._digits[:, position]
         return total
 
-    def wall(self, order: DateOrder) -> tuple[Integers, Mask]:
-        """The times, and which of them there are."""
+    def wall(self, order: DateOrder) -> tuple[Ints, Bools]:
+        """Each cell's wall-clock time, and whether it is a real time."""
         if self._form.kind == "epoch":
             return self._epoch()
         if self._form.kind == "serial":
@@ -210,16 +208,16 @@ class Fields:
         (days, is_date), (clock, is_time) = self._days(order), self._clock()
         return days * DAY + clock, is_date & is_time & (self.number("zh") < 24) & (self.number("zm") < 60)
 
-    def offset(self) -> Integers:
+    def offset(self) -> Ints:
         sign = -1 if self._form.text("sign") == "-" else 1
         named = _ZONE_HOURS.get(self._form.text("zone"), 0) * HOUR
         return named + sign * (self.number("zh") * HOUR + self.number("zm") * MINUTE)
 
-    def _fraction(self, digits: int) -> Integers:
+    def _fraction(self, digits: int) -> Ints:
         scale: int = 10 ** max(digits - len(self._form.text("f")), 0)
         return self.number("f", digits) * scale
 
-    def _days(self, order: DateOrder) -> tuple[Integers, Mask]:
+    def _days(self, order: DateOrder) -> tuple[Ints, Bools]:
         form = self._form
         place = dict(zip(order, "abc", strict=True)) if form.needs_order else {"y": "Y", "m": "m", "d": "d"}
         year, month, day = (self.number(place[part]) for part in "ymd")
@@ -232,7 +230,7 @@ class Fields:
         is_real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
         return first + day - 1, is_real & (year > 1000) & (year < 9000) & (len(form.text(place["y"])) > 1)
 
-    def _clock(self) -> tuple[Integers, Mask]:
+    def _clock(self) -> tuple[Ints, Bools]:
         hour, minute, second = (self.number(name) for name in "HMS")
         is_real = (minute < 60) & (second < 60)
         if half := self._form.text("p"):
@@ -241,14 +239,14 @@ class Fields:
         clock = hour * HOUR + minute * MINUTE + second * SECOND + self._fraction(6) + 1000 * self.number("ms")
         return clock, is_real & (clock <= DAY)  # 24:00 ends a day.
 
-    def _epoch(self) -> tuple[Integers, Mask]:
+    def _epoch(self) -> tuple[Ints, Bools]:
         digits = len(self._form.text("epoch"))
         unit = _NANOSECONDS[_EPOCH_UNITS[digits]] // 1000  # In microseconds
         wall = self.number("epoch", 16) * max(unit, 1) + self._fraction(6) * unit // SECOND
         return wall, wall >= 10**8 * SECOND
 
-    def _serial(self) -> tuple[Integers, Mask]:
-        """A fraction of a day is rounded where it is written: take the roundest time that it can be."""
+    def _serial(self) -> tuple[Ints, Bools]:
+        """Spreadsheet serial dates. Their fractions are rounded, so each is the roundest time that fits."""
         days, exact = self.number("serial"), self._fraction(15) * (DAY / 1e15)
         slack = max(DAY / 2 * 10.0 ** -len(self._form.text("f")), 500)
         clock = exact

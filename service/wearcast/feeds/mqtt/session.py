@@ -25,35 +25,35 @@ from wearcast.settings import BadSetting
 from wearcast.twin.context import Clock
 
 WINDOW = 1000  # Messages that the broker may send ahead of their acknowledgements
-_MOST_UNCONFIRMED = 20  # Of the bridge's own messages; up to here, paho sends each at once
+_MOST_UNCONFIRMED = 20  # The most publications in flight; up to here, paho sends each at once.
 _FRAMING = 10  # The most bytes of a packet besides its topic and payload
-_NEVER = 0xFFFFFFFF  # As a session's expiry
-_KEEP_ALIVE, _LEAVE_SECONDS = 30, 5
-_PASSING = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
+_NEVER = 0xFFFFFFFF  # The session expiry interval that means "never"
+_KEEP_ALIVE, _CLOSE_SECONDS = 30, 5
+_TRANSIENT = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
 _log = logging.getLogger(__name__)
 
 
-class Arrival(NamedTuple):
+class Incoming(NamedTuple):
     message: MQTTMessage
     at: Instant
     connection: int
 
 
-class Link:
-    """paho's thread keeps the connection up, and puts what arrives in `inbox`."""
+class BrokerSession:
+    """The bridge's MQTT session. paho's thread keeps it connected, and puts what arrives in `inbox`."""
 
     def __init__(self, settings: MqttSettings, clock: Clock, stop: threading.Event, last_will: bytes) -> None:
         self._settings, self._clock, self._stop = settings, clock, stop
         self._filter, self._is_v5 = Topic(settings.mqtt_topic).filter, settings.mqtt_version == "5"
-        self.inbox: queue.Queue[Arrival] = queue.Queue(2 * WINDOW)
-        self.connection = 0  # Goes up whenever one ends
+        self.inbox: queue.Queue[Incoming] = queue.Queue(2 * WINDOW)
+        self.connection = 0  # Counts connections: it goes up whenever one ends.
         self.is_ready = False
-        self.refusal: WearcastError | None = None  # What has set `stop`, if it was the broker
+        self.refusal: WearcastError | None = None  # Set if the broker's refusal has stopped the bridge
         self._last_arrival = EARLIEST
         self._refused_on = -1  # The last connection on which a refused publication was logged
         self._same_connection = threading.RLock()
         self._unconfirmed, self._most_unconfirmed, self._counting = 0, _MOST_UNCONFIRMED, threading.Lock()
-        self._largest: float = math.inf  # Of a packet, by the broker's word
+        self._largest: float = math.inf  # The largest packet that the broker accepts
         self._client = client = _client(settings)
         client.will_set(settings.mqtt_status_topic, last_will, qos=1, retain=True)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
@@ -61,9 +61,9 @@ class Link:
         client.on_message, client.on_publish = self._arrived, self._published
 
     def open(self) -> None:
-        """Waits for a broker that is not up yet. Raises WearcastError for one that can't be trusted."""
+        """Connect, waiting for a broker that is not up yet. Raises WearcastError if it can't be trusted."""
         broker, has_warned = self._settings.broker, False
-        options: dict[str, Any] = {"clean_start": False, "properties": _session()} if self._is_v5 else {}
+        options: dict[str, Any] = {"clean_start": False, "properties": _properties()} if self._is_v5 else {}
         while not self._stop.is_set():
             try:
                 self._client.connect(broker.host, broker.port, _KEEP_ALIVE, **options)
@@ -80,30 +80,31 @@ class Link:
                 return
 
     def close(self, last_status: bytes) -> None:
-        """A broker drops the will of a client that takes leave. With QoS 0, the status needs no room."""
-        # A confirmation that met a closed socket would reset the connection, and lose these last words.
-        deadline = time.monotonic() + _LEAVE_SECONDS
+        """Publish the last status and disconnect. After a clean disconnect, the broker sends no will."""
+        # A confirmation that met a closed socket would reset the connection, and lose the last status.
+        deadline = time.monotonic() + _CLOSE_SECONDS
         while self.is_ready and self._unconfirmed and time.monotonic() < deadline:
             time.sleep(0.01)
         self.is_ready = False
+        # With QoS 0, the status does not count against the Receive Maximum.
         self._client.publish(self._settings.mqtt_status_topic, last_status, qos=0, retain=True)
         self._client.disconnect()
         self._client.loop_stop()
 
-    def acknowledge(self, arrivals: Iterable[Arrival]) -> None:
-        """On a later connection the same number may be another message's; the broker sends these again."""
+    def acknowledge(self, batch: Iterable[Incoming]) -> None:
+        """Acknowledge this connection's messages. The broker resends older ones, and reuses their ids."""
         with self._same_connection:
-            for message, _, connection in arrivals:
+            for message, _, connection in batch:
                 if connection == self.connection:
                     self._client.ack(message.mid, message.qos)
 
     @property
     def has_room(self) -> bool:
-        """paho does not heed the broker's Receive Maximum, past which the broker ends the connection."""
+        """Whether another publication fits the broker's Receive Maximum, which paho does not enforce."""
         return self._unconfirmed < self._most_unconfirmed
 
     def retain(self, topic: str, payload: bytes) -> bool:
-        """False if there is no room. An empty payload takes the retained message away."""
+        """Publish a retained message; False if there is no room. An empty payload deletes the message."""
         if (size := len(topic.encode()) + len(payload) + _FRAMING) > self._largest:
             # The broker would end the connection, and paho would send the same again on the next.
             _log.warning("The broker takes %d bytes, and %r needs %d", self._largest, topic, size)
@@ -117,14 +118,14 @@ class Link:
         self._client.publish(topic, payload, qos=1, retain=True)  # paho repeats it until it is confirmed.
         return True
 
-    def _connected(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, terms: Any) -> None:
+    def _connected(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, props: Any) -> None:
         if reason.is_failure:
-            if str(reason) not in _PASSING:
+            if str(reason) not in _TRANSIENT:
                 hint = "see WEARCAST_MQTT_USERNAME, _PASSWORD and _VERSION"
                 self._give_up(f"refuses the connection: {reason}; {hint}")
             return
-        self._most_unconfirmed = min(getattr(terms, "ReceiveMaximum", _MOST_UNCONFIRMED), _MOST_UNCONFIRMED)
-        self._largest = getattr(terms, "MaximumPacketSize", math.inf)
+        self._most_unconfirmed = min(getattr(props, "ReceiveMaximum", _MOST_UNCONFIRMED), _MOST_UNCONFIRMED)
+        self._largest = getattr(props, "MaximumPacketSize", math.inf)
         _log.info(
             "The broker %s", "has kept the session" if flags.session_present else "begins a new session"
         )
@@ -154,7 +155,7 @@ class Link:
         self._last_arrival = max(self._clock(), self._last_arrival + 1)  # A sample is known by its instant.
         while not self._stop.is_set():  # QoS 0 can fill the inbox, as can a broker that overruns WINDOW.
             with suppress(queue.Full):
-                self.inbox.put(Arrival(message, self._last_arrival, self.connection), timeout=0.2)
+                self.inbox.put(Incoming(message, self._last_arrival, self.connection), timeout=0.2)
                 return
 
     def _published(self, _: Client, __: Any, ___: int, reason: ReasonCode, ____: Any) -> None:
@@ -187,7 +188,7 @@ def _client(settings: MqttSettings) -> Client:
     return client
 
 
-def _session() -> Properties:
+def _properties() -> Properties:
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.SessionExpiryInterval, properties.ReceiveMaximum = _NEVER, WINDOW
     return properties

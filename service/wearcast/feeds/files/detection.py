@@ -1,6 +1,6 @@
-"""A first pass over a whole file, which settles how to read it or says which parameter is needed."""
+"""Detects how to read a file in a first pass over all of it, or says which parameter is needed."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -9,26 +9,27 @@ from zoneinfo import ZoneInfo
 from wearcast.decisions.advice import Caution
 from wearcast.documents import Json
 from wearcast.errors import Flaw, InvalidInput, listing
-from wearcast.feeds.files.grid import Block, Progress
-from wearcast.feeds.files.labels import Fleet, Labels
+from wearcast.feeds.files.delimited import CellBlock, Progress
+from wearcast.feeds.files.labels import AssetLookup, Labels
 from wearcast.feeds.files.layout import Layout, find_layout, own_qualities
 from wearcast.feeds.files.names import folded, quoted
 from wearcast.feeds.files.options import Options
 from wearcast.feeds.files.roles import find_roles, series_in
-from wearcast.feeds.files.table import Table
-from wearcast.feeds.files.times import TimeReader, TimeSurvey, find_time_columns, period_of
-from wearcast.feeds.files.values import DecimalSurvey
+from wearcast.feeds.files.table import FileTable
+from wearcast.feeds.files.times import TimeDetector, TimeReader, find_time_columns, period_of
+from wearcast.feeds.files.values import DecimalDetector
 from wearcast.feeds.files.zones import stated_zone, zone_named
 
-MAX_NAMES = 100_000  # Of assets, of channels and of qualities in one file
+_NAMING_ROLES = ("asset", "channel", "quality")
+MAX_NAMES = 100_000  # The most distinct names in the column of each of those roles
 _MANY_COLUMNS = 10  # Among more, one called Quality is likely a quantity of its own, such as a GPS fix's.
 
 
 @dataclass(frozen=True)
-class Plan:
-    """All that is needed to read any row."""
+class ReadPlan:
+    """Everything that has been detected about a file, which is enough to parse any of its rows."""
 
-    table: Table
+    table: FileTable
     layout: Layout
     labels: Labels
     times: TimeReader
@@ -47,7 +48,7 @@ class Plan:
         is_text = table.sheet is None
         return {
             "encoding": table.encoding.name if is_text else None,
-            "delimiter": table.grid.delimiter if is_text else None,
+            "delimiter": table.file.delimiter if is_text else None,
             "sheet": table.sheet,
             "decimal": next((mark for mark in self.decimals.values() if mark), "."),
             "header_row": table.header_line,
@@ -62,26 +63,23 @@ class Plan:
         }
 
 
-def survey(
-    table: Table, options: Options, fleet: Fleet | None, default_asset: str | None, progress: Progress
-) -> Plan:
-    """Raises InvalidInput if the file can't be read without a guess."""
-    period, given_zone = (
-        period_of(options),
-        None if options.timezone is None else zone_named(options.timezone),
-    )
-    found = _Findings(table, options, fleet)
+def detect(
+    table: FileTable,
+    options: Options,
+    lookup: AssetLookup | None,
+    default_asset: str | None,
+    progress: Progress,
+) -> ReadPlan:
+    """Work out how to read a table. Raises InvalidInput if that would take a guess."""
+    period = period_of(options)
+    given_zone = None if options.timezone is None else zone_named(options.timezone)
+    found = _FirstPass(table, options, lookup)
     for block in table.blocks(lambda fraction: progress(fraction / 2)):
-        found.take(block)
-    labels = Labels(options, fleet, default_asset, found.names)
-    series = found.names.get("channel", ())
-    layout = find_layout(table, found.columns, found.roles, options, labels.channels, series)
-    if (
-        labels.flags
-        and layout.name == "wide"
-        and len(table.header) > _MANY_COLUMNS
-        and "quality" in layout.roles
-    ):
+        found.observe(block)
+    labels = Labels(options, lookup, default_asset, found.names)
+    layout = find_layout(table, found.columns, found.roles, options, labels)
+    has_many_columns = layout.name == "wide" and len(table.header) > _MANY_COLUMNS
+    if labels.flags and has_many_columns and "quality" in layout.roles:
         header = quoted(table.header[layout.roles.pop("quality")])
         detail = (
             f"{header} holds no OPC codes and was not used; if it should be, give rename=1=good and so on."
@@ -89,53 +87,50 @@ def survey(
         found.warnings.append(Caution("quality_ignored", detail))
     labels.check(layout.roles if layout.values else ())
     flaws: list[Flaw] = []
-    with _noted(flaws):
-        order = options.date_order or found.times.order.settled()
-    with _noted(flaws):
+    with _collecting(flaws):
+        order = options.date_order or found.times.order.result()
+    with _collecting(flaws):
         zone = found.zone(given_zone)
     if flaws:
         raise InvalidInput(flaws)
-    decimals = found.decimals(
-        [*layout.values, *(layout.roles[r] for r in ("size", "cost") if r in layout.roles)]
-    )
+    amounts = [layout.roles[role] for role in ("size", "cost") if role in layout.roles]
+    decimals = found.decimals([*layout.values, *amounts])
     times = TimeReader(found.columns, order, zone)
     if isinstance(zone, ZoneInfo):
         for block in table.blocks(lambda fraction: progress((1 + fraction) / 2)):
-            times.study(block, series_in(block, layout.roles))
+            times.observe(block, series_in(block, layout.roles))
     time_format = found.times.form.described(order) if found.times.form else None
-    warnings = [*found.warnings, *labels.warnings, *_doubts(table, layout, series, found.times)]
-    return Plan(table, layout, labels, times, period, decimals, time_format, warnings)
+    warnings = [*found.warnings, *labels.warnings, *_warnings(table, layout, labels.series, found.times)]
+    return ReadPlan(table, layout, labels, times, period, decimals, time_format, warnings)
 
 
 @contextmanager
-def _noted(flaws: list[Flaw]) -> Iterator[None]:
-    """So that one answer asks for all that is missing."""
+def _collecting(flaws: list[Flaw]) -> Iterator[None]:
+    """Collect the block's flaws instead of raising them, so that one error asks for all that is missing."""
     try:
         yield
     except InvalidInput as error:
         flaws += error.flaws
 
 
-class _Findings:
-    def __init__(self, table: Table, options: Options, fleet: Fleet | None) -> None:
+class _FirstPass:
+    def __init__(self, table: FileTable, options: Options, lookup: AssetLookup | None) -> None:
         self._table, self._options = table, options
         self.columns = find_time_columns(table, options)
-        self.roles = find_roles(table, self.columns, options, fleet)
-        self.times = TimeSurvey()
-        self.names: dict[str, set[str]] = {
-            r: set() for r in ("asset", "channel", "quality") if r in self.roles
-        }
+        self.roles = find_roles(table, self.columns, options, lookup)
+        self.times = TimeDetector()
+        self.names: dict[str, set[str]] = {role: set() for role in _NAMING_ROLES if role in self.roles}
         self.warnings: list[Caution] = []
         words = {self.roles.get(role) for role in ("asset", "note", "type", "method", "outcome")}
         others = set(range(len(table.header))) - {*self.columns.all} - words
         self._numbers = {
-            column: DecimalSurvey(is_money=column == self.roles.get("cost"))
+            column: DecimalDetector(is_money=column == self.roles.get("cost"))
             for column in others
             if options.decimal is None
         }
 
-    def take(self, block: Block) -> None:
-        timeless = self.times.take(self.columns.cells(block), block.lines)
+    def observe(self, block: CellBlock) -> None:
+        timeless = self.times.observe(self.columns.cells(block), block.lines)
         for row in timeless:
             self._check_no_header(block.row(row), block.lines[row])
         timed = sorted(set(range(len(block.lines))) - set(timeless)) if timeless else None
@@ -148,7 +143,7 @@ class _Findings:
                     "", f"The {role} column, {header}, has over {MAX_NAMES:,} different names"
                 )
         for column, numbers in self._numbers.items():
-            numbers.take(block.columns[column], block.lines)
+            numbers.observe(block.columns[column], block.lines)
 
     def zone(self, given: tzinfo | None) -> tzinfo | None:
         if self.times.first_local is None:
@@ -172,10 +167,10 @@ class _Findings:
     def decimals(self, columns: list[int]) -> dict[int, str | None]:
         marks: dict[int, str | None] = dict.fromkeys(columns, self._options.decimal)
         elsewhere = {mark for numbers in self._numbers.values() for mark in numbers.proven}
-        delimiter = "" if self._table.grid.is_sheet else self._table.grid.delimiter
+        delimiter = "" if self._table.file.is_sheet else self._table.file.delimiter
         doubt = None
         for column in (column for column in columns if column in self._numbers):
-            marks[column], assumed = self._numbers[column].settled(elsewhere, delimiter)
+            marks[column], assumed = self._numbers[column].result(elsewhere, delimiter)
             doubt = doubt or assumed
         if doubt:
             detail = f"{doubt} was read with decimals; if the point marks thousands, give decimal=comma."
@@ -183,15 +178,15 @@ class _Findings:
         return marks
 
     def _check_no_header(self, cells: list[str], line: int) -> None:
-        """Rows under another header would be read by the wrong one."""
+        """Refuse a second header, since the rows under it would be read by the first."""
         time_header = folded(self._table.header[self.columns.date])
         is_header = self._table.header_line and time_header and time_header in map(folded, cells)
-        if is_header and not self._table.is_aside(cells):
+        if is_header and not self._table.is_non_data(cells):
             detail = f"Line {line} begins another table, with other columns; put each in a file of its own"
             raise InvalidInput.at("", detail)
 
 
-def _doubts(table: Table, layout: Layout, series: Collection[str], times: TimeSurvey) -> list[Caution]:
+def _warnings(table: FileTable, layout: Layout, series: set[str], times: TimeDetector) -> list[Caution]:
     found = []
     if len(times.kinds) > 1:
         detail = "Dates are written in two ways; a spreadsheet may have swapped day and month in some."

@@ -1,4 +1,4 @@
-"""What a block of a file was read as."""
+"""The samples, work and rejections that are parsed from one block of a file."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple, get_args
@@ -11,7 +11,7 @@ from wearcast.histories.instants import Instant
 from wearcast.twin.ingest import Rejection
 
 QUALITIES: tuple[Quality, ...] = get_args(Quality)
-# A sample in 33 bytes. Its asset, channel and outcome are codes in a Glossary; its quality is an index.
+# A sample in 33 bytes. Its asset, channel and outcome are codes in a StringTable; its quality is an index.
 SAMPLE = np.dtype(
     [
         ("asset", "i4"),
@@ -23,10 +23,10 @@ SAMPLE = np.dtype(
         ("quality", "i1"),
     ]
 )
-Samples = NDArray[np.void]
+SampleArray = NDArray[np.void]
 
 
-class Reading(NamedTuple):
+class SampleRow(NamedTuple):
     line: int
     asset: str
     time: Instant
@@ -35,7 +35,7 @@ class Reading(NamedTuple):
     quality: Quality
 
 
-class Work(NamedTuple):
+class WorkRow(NamedTuple):
     """An inspection, a repair or a failure."""
 
     line: int
@@ -50,17 +50,17 @@ class Work(NamedTuple):
 
 
 @dataclass
-class Piece:
-    samples: list[Samples] = field(default_factory=list)
-    work: list[Work] = field(default_factory=list)
+class ParsedBlock:
+    samples: list[SampleArray] = field(default_factory=list)
+    work: list[WorkRow] = field(default_factory=list)
     rejected: list[Rejection] = field(default_factory=list)
     rows: int = 0
     skipped_empty: int = 0
     skipped_other: int = 0  # Rows of other assets or channels than those asked for, and voided ones
 
 
-class Glossary:
-    """A code for each name. 0 stands for none."""
+class StringTable:
+    """Gives each name an integer code, so that arrays can hold it. The code 0 stands for no name."""
 
     def __init__(self) -> None:
         self.names: list[str] = [""]
@@ -74,10 +74,10 @@ class Glossary:
             self.names.append(name)
         return self._codes[name]
 
-    def readings(self, samples: Samples) -> list[Reading]:
+    def sample_rows(self, samples: SampleArray) -> list[SampleRow]:
         names = self.names
         return [
-            Reading(
+            SampleRow(
                 line, names[asset], time, names[channel] or None, names[outcome] or number, QUALITIES[quality]
             )
             for asset, time, line, channel, number, outcome, quality in samples.tolist()

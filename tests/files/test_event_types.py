@@ -1,0 +1,25 @@
+"""A new type of event must be added to each of these tables, or files would silently lose it."""
+
+from typing import get_args
+
+from wearcast.feeds.files import headers
+from wearcast.feeds.files.exporting import COLUMNS
+from wearcast.feeds.files.options import Options
+from wearcast.feeds.files.storing import WORK_DOCUMENTS
+from wearcast.feeds.files.work import WorkType
+from wearcast.histories.events import EventType
+
+WORK_TYPES = set(EventType) - {EventType.SAMPLE}
+
+
+def test_every_type_of_event_is_read_by_the_name_that_is_exported():
+    assert {kind: headers.TYPES.get(kind.label) for kind in EventType} == {kind: kind for kind in EventType}
+
+
+def test_every_type_of_work_can_be_given_read_and_stored():
+    assert set(get_args(WorkType)) == set(WORK_DOCUMENTS) == WORK_TYPES
+    assert all(Options.of({"type": kind.label}).type == kind.label for kind in WORK_TYPES)
+
+
+def test_every_field_of_work_is_exported():
+    assert {name for document in WORK_DOCUMENTS.values() for name in document.model_fields} <= set(COLUMNS)
