@@ -102,11 +102,11 @@ def _cost_of_noting(folder):
         api.register("a")
         for turn in progress(range(4000), "Changes"):
             clock.now += SECOND
-            is_noted = bool(turn % 2)
-            with nullcontext() if is_noted else patch.object(changes, "note", lambda *_: None):
+            is_recorded = bool(turn % 2)
+            with nullcontext() if is_recorded else patch.object(changes, "record", lambda *_: None):
                 started = time.thread_time()
                 ingest.add_samples(api.twins, [ingest.Sample(0, "a", clock.now, "shm", turn % 7 / 50)])
-                seconds[is_noted].append(time.thread_time() - started)
+                seconds[is_recorded].append(time.thread_time() - started)
     return median(seconds[True]) / median(seconds[False])
 
 
