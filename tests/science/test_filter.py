@@ -102,7 +102,7 @@ def test_a_long_silence_equals_its_single_steps(model, steps):
 
 def test_a_million_silent_steps_keep_a_rate_class_that_others_would_outlive():
     model = load_model(changed("blade-alarms", {"deterioration.prior": [0, 0, 1]}))
-    belief, conflict = bayes.wait(bayes.initial_belief(model), 1_000_000, model)
+    belief, conflict, _ = bayes.wait(bayes.initial_belief(model), 1_000_000, model)
     assert not conflict
     assert belief[2, 5, 0] == pytest.approx(1, abs=1e-3)
 

@@ -29,7 +29,7 @@ def _birthdays(model: ComponentModel, readings: Sequence[float | None]) -> Itera
         belief = bayes.wait(belief, year, model).belief
         if reading is not None:
             belief = bayes.observe(belief, gauge.log_likelihood(reading), model).belief
-        probability = expectation(belief, rule.weights)
+        probability = float(expectation(belief, rule.weights))
         yield _Birthday(age, probability, bool(probability >= rule.limits(age * year, age * year)))
 
 

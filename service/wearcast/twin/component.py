@@ -84,9 +84,9 @@ class ComponentTracker:
     def enter(self, state: State, step: int) -> State:
         if state.failed:
             return State(step, state.belief, True, state.warnings, state.agenda)
-        belief, conflict = bayes.advance(state.belief, self._model, state.deterioration)
+        belief, conflict, _ = bayes.advance(state.belief, self._model, state.deterioration)
         if step > state.step + 1:
-            belief, later_conflict = bayes.wait(belief, step - state.step - 1, self._model)
+            belief, later_conflict, _ = bayes.wait(belief, step - state.step - 1, self._model)
             conflict |= later_conflict
         warnings = state.warnings
         if conflict:
@@ -107,7 +107,7 @@ class ComponentTracker:
             if state.failed
             else forecast.failure_probability(state.belief, model, year, state.deterioration)
         )
-        return Risk(failure, forecast.expected_damage(state.belief, model))
+        return Risk(float(failure), float(forecast.expected_damage(state.belief, model)))
 
     def limits(self) -> list[Limit]:
         return self._strategy.limits()
@@ -176,7 +176,7 @@ class ComponentTracker:
             if (reading := monitor.read(evidence.tallies))
         ]
         for log_likelihood in (*readings, *evidence.findings):
-            belief, conflict = bayes.observe(belief, log_likelihood, self._model)
+            belief, conflict, _ = bayes.observe(belief, log_likelihood, self._model)
             if conflict:
                 what = f"Evidence in the step from {self._date(state)} defies the model"
                 warnings = _with_conflict(warnings, what)
@@ -212,7 +212,7 @@ class ComponentTracker:
         return state._replace(agenda=agenda, warnings=warnings)
 
     def _fail(self, state: State) -> State:
-        belief, conflict = bayes.fail(state.belief, self._model, state.deterioration)
+        belief, conflict, _ = bayes.fail(state.belief, self._model, state.deterioration)
         warnings = state.warnings
         if conflict:
             what = f"The failure in the step from {self._date(state)} defies the model"

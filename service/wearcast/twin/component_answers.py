@@ -26,7 +26,7 @@ def belief(model: ComponentModel, table: Floats, failed: bool, *, joint: bool) -
             ).tolist()
             for name, index in indices.items()
         },
-        "expected_damage": forecast.expected_damage(table, model),
+        "expected_damage": float(forecast.expected_damage(table, model)),
         "failed": failed,
     }
     if model.size_edges is not None:

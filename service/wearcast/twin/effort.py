@@ -6,9 +6,9 @@ A write holds its lock meanwhile, and on SQLite that stops every other.
 import math
 
 from wearcast.errors import InvalidInput
-from wearcast.inference.component.filter import CONFLICT
 from wearcast.inference.component.survival import survival_of
 from wearcast.inference.system.dynamics import blocks_of
+from wearcast.inference.update import CONFLICT
 from wearcast.models.catalogue import Model
 from wearcast.models.component.model import ComponentModel
 

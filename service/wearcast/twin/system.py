@@ -68,7 +68,7 @@ class SystemTracker:
     def risk(self, state: State) -> Risk:
         model = self._model
         failure = forecast.failure_probability(state.belief, model, model.step.steps_per_year)
-        return Risk(failure, forecast.expected_damage(state.belief, model))
+        return Risk(float(failure), float(forecast.expected_damage(state.belief, model)))
 
     def limits(self) -> list[Limit]:
         return self._adviser.strategy.limits()
@@ -85,7 +85,7 @@ class SystemTracker:
         fields: Json = {
             "components": {name: named[name] for name in model.document.components},
             "nodes": {name: named[name] for name in model.document.nodes},
-            "expected_damage": forecast.expected_damage(state.belief, model),
+            "expected_damage": float(forecast.expected_damage(state.belief, model)),
             "failed": False,
             "alarm": state.memory.alarm_in is not None,
         }
@@ -127,7 +127,7 @@ class SystemTracker:
         model = self._model
         step, belief, unread, memory, conflict = state
         if reading is not None:
-            belief, defied = bayes.observe(belief, reading, model)
+            belief, defied, _ = bayes.observe(belief, reading, model)
             memory = memory.after_reading(step, reading, alarm=reading == model.alarm)
             if defied:
                 date = format_date(self._calendar.start_of(step))
@@ -137,7 +137,7 @@ class SystemTracker:
         for inspection in inspections:
             part = model.parts[model.part_names.index(inspection.source)]
             found = part.states.index(inspection.outcome)
-            belief, defied = bayes.inspect(belief, part, found, model)
+            belief, defied, _ = bayes.inspect(belief, part, found, model)
             unread = bayes.inspect(unread, part, found, model).belief
             if defied:
                 date = format_date(inspection.time)

@@ -44,7 +44,7 @@ class BeliefLimit(Trigger):
 
     def value(self, situation: Situation) -> float:
         given = situation.deterioration
-        return expectation(situation.belief, self.weights_under(given) if given else self.weights)
+        return float(expectation(situation.belief, self.weights_under(given) if given else self.weights))
 
     def stated_limit(self, situation: Situation) -> float | None:
         """The limit as a check reports it."""

@@ -1,103 +1,118 @@
-"""The exact Bayes filter of a component. Beliefs have the axes [rate, damage, sensitivity].
+"""The exact Bayes filter of a component.
 
-The functions are pure: they never change the belief that they are given.
+A belief has the axes [..., rate, damage, sensitivity]. Leading axes hold many beliefs of one model, and each
+is updated on its own. No function changes the belief that it is given. For example:
+
+    beliefs = np.stack([initial_belief(model)] * 3)
+    beliefs = advance(beliefs, model).belief
+    beliefs, conflicts, log_normalisers = observe(beliefs, sensor.log_likelihood(three_values), model)
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from wearcast.arrays import Floats
+from wearcast.arrays import Bools, Floats
 from wearcast.inference.component.survival import survival_of
+from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
 
-# Evidence less likely than this, with its likelihood scaled to a maximum of 1, contradicts the model.
-CONFLICT = 1e-12
-
-
-class Update(NamedTuple):
-    belief: Floats
-    conflict: bool  # The evidence was all but ruled out, so the belief was restarted before taking it.
+_LOWEST = -1e300  # Stands for a log-likelihood of −∞ where one is subtracted
 
 
 def initial_belief(model: ComponentModel) -> Floats:
     """P(state of a new part)."""
-    return _independent(model.rate_prior, model.initial, model.sensitivity_prior)
+    return _independent(model.rate_prior, model.initial, model)
 
 
 def observe(belief: Floats, log_likelihood: Floats, model: ComponentModel) -> Update:
-    """P(state | earlier evidence, this evidence), for a working part and a sensor's log-likelihood."""
-    best = log_likelihood[:-1].max()
-    if best > -np.inf:
-        posterior = belief * np.exp(np.minimum(log_likelihood - best, 0))
-        evidence = posterior.sum()
-        if evidence >= CONFLICT:
-            return Update(posterior / evidence, conflict=False)
-    fresh = _restart(belief, model)
-    with np.errstate(divide="ignore"):
-        log_posterior = np.log(fresh) + log_likelihood
-    if log_posterior.max() == -np.inf:
-        return Update(fresh, conflict=True)
-    posterior = np.exp(log_posterior - log_posterior.max())
-    return Update(posterior / posterior.sum(), conflict=True)
+    """P(state | earlier evidence, this reading), for a working part.
+
+    `log_likelihood` is [..., damage, sensitivity or 1]: one for each belief, or one that all share.
+    """
+
+    def restart(conflict: Bools) -> Floats:
+        fresh = _restart(belief[conflict], model)
+        with np.errstate(divide="ignore"):
+            logs = np.log(fresh) + np.broadcast_to(log_likelihood[..., None, :, :], belief.shape)[conflict]
+        joint = np.exp(logs - logs.max(axis=(1, 2, 3), keepdims=True, initial=_LOWEST))
+        return normalise(joint, 3, lambda impossible: fresh[impossible]).belief
+
+    if log_likelihood.ndim == 2:
+        best = np.maximum.reduce(log_likelihood[:-1], None, initial=_LOWEST)
+        scaled = log_likelihood - best
+    else:
+        best = log_likelihood[..., :-1, :].max(axis=(-2, -1), initial=_LOWEST)
+        scaled = (log_likelihood - best[..., None, None])[..., None, :, :]
+    return normalise(belief * np.exp(np.minimum(scaled, 0.0)), 3, restart, CONFLICT, best)
 
 
 def advance(belief: Floats, model: ComponentModel, deterioration: Deterioration | None = None) -> Update:
-    """P(state at k+1 | evidence up to k, no failure reported).
+    """P(state at k+1 | evidence up to k, no failure reported). The normaliser is the chance of surviving.
 
-    `deterioration` replaces the model's own for a step whose load was read.
+    `deterioration` replaces the model's own for a step whose inputs were measured.
     """
-    ahead = (deterioration or model.deterioration).apply(belief)
-    survived = ahead[:, :-1].sum()
-    if survived < CONFLICT:
-        return Update(_restart(ahead, model), conflict=True)
-    ahead[:, -1] = 0
-    return Update(ahead / survived, conflict=False)
+    step = deterioration or model.deterioration
+    ahead = step.apply(belief)
+    ahead[..., -1, :] = 0.0
+    return normalise(ahead, 3, lambda conflict: _restart(step.apply(belief[conflict]), model))
 
 
 def wait(belief: Floats, steps: int, model: ComponentModel) -> Update:
-    """P(state at k+steps | evidence up to k, no failure reported)."""
+    """The result of `advance` so many times over, with the steps' log normalisers summed."""
     survival = survival_of(model.deterioration)
     if survival.least_likely_step >= CONFLICT:
-        return Update(survival.leap(belief, steps)[0], conflict=False)
-    conflict = False
+        return survival.leap(belief, steps)
+    _, conflict, log_survived = survival.leap(belief, 0)
     for _ in range(steps):
-        belief, restarted = advance(belief, model)
-        conflict |= restarted
-    return Update(belief, conflict)
+        belief, restarted, log_step = advance(belief, model)
+        conflict, log_survived = conflict | restarted, log_survived + log_step
+    return Update(belief, conflict, log_survived)
 
 
 def fail(belief: Floats, model: ComponentModel, deterioration: Deterioration | None = None) -> Update:
-    """P(state | evidence, the part failed within a step). It teaches the rate."""
-    deterioration = deterioration or model.deterioration
-    worst = deterioration.transitions[:, :-1, -1].max()
-    failed = deterioration.apply(belief)[:, -1]
-    conflict = bool(worst == 0 or failed.sum() < CONFLICT * worst)
-    if conflict:
-        fresh = _restart(belief, model)
-        failed = deterioration.apply(fresh)[:, -1]
-        if failed.sum() == 0:  # No rate class that is still possible can fail.
-            failed = fresh.sum(axis=1)
-    posterior = np.zeros_like(belief)
-    posterior[:, -1] = failed / failed.sum()
-    return Update(posterior, conflict)
+    """P(state | evidence, the part failed within a step). The normaliser is the chance of that failure."""
+    step = deterioration or model.deterioration
+
+    def restart(conflict: Bools) -> Floats:
+        fresh = _restart(belief[conflict], model)
+        failed = step.apply(fresh)[..., -1, :]
+        # If no rate class that is still possible can fail, the failure tells nothing of the rate.
+        return normalise(failed, 2, lambda immortal: fresh[immortal].sum(axis=2), SMALLEST).belief
+
+    least = CONFLICT * step.transitions[:, :-1, -1].max() or np.inf
+    posterior = np.zeros(belief.shape)
+    posterior[..., -1, :], conflict, log_failed = normalise(step.apply(belief)[..., -1, :], 2, restart, least)
+    return Update(posterior, conflict, log_failed)
 
 
 def repair(belief: Floats, method: Repair, model: ComponentModel) -> Floats:
-    """P(state after the repair). Every sensitivity is drawn afresh."""
-    repaired = belief.sum(axis=2) @ method.table
+    """P(state after the repair). Every sensitivity is drawn afresh. The belief need not sum to 1."""
+    before = np.add.reduce(belief, -1)
+    after: Floats = before.reshape(-1, before.shape[-1]).dot(method.table)
+    after = after.reshape(*before.shape[:-1], after.shape[-1], 1)
     if method.renews_rate:
-        repaired = np.outer(model.rate_prior, repaired.sum(axis=0))
-    return repaired[:, :, None] * model.sensitivity_prior  # type: ignore[no-any-return]
+        after = np.add.reduce(after, -3, keepdims=True) * model.rate_prior[:, None, None]
+    return after * model.sensitivity_prior
+
+
+def expect_repair(values: Floats, method: Repair, model: ComponentModel) -> Floats:
+    """E[values after the repair | state before it]: the transpose of `repair`.
+
+    `values` have the axes of a belief. The result is [..., rate, damage]: no sensitivity outlasts a repair.
+    """
+    after: Floats = (values.reshape(-1, values.shape[-1]) @ model.sensitivity_prior).reshape(
+        values.shape[:-1]
+    )
+    if method.renews_rate:
+        after = (model.rate_prior @ after)[..., None, :].repeat(len(model.rate_prior), axis=-2)
+    return (after.reshape(-1, after.shape[-1]) @ method.table.T).reshape(*after.shape[:-1], -1)
 
 
 def _restart(belief: Floats, model: ComponentModel) -> Floats:
-    """Uniform working damage × the belief's rate marginal × the sensitivity prior."""
+    """The belief after a conflict: its rate marginal × uniform working damage × the sensitivity prior."""
     working = len(model.states) - 1
-    uniform = np.append(np.full(working, 1 / working), 0.0)
-    return _independent(belief.sum(axis=(1, 2)), uniform, model.sensitivity_prior)
+    return _independent(belief.sum(axis=(-2, -1)), np.append(np.full(working, 1 / working), 0.0), model)
 
 
-def _independent(rate: Floats, damage: Floats, sensitivity: Floats) -> Floats:
-    return rate[:, None, None] * damage[:, None] * sensitivity
+def _independent(rate: Floats, damage: Floats, model: ComponentModel) -> Floats:
+    return rate[..., None, None] * damage[:, None] * model.sensitivity_prior

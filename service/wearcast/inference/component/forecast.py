@@ -1,6 +1,8 @@
-"""What a belief says of the future, if no maintenance is done.
+"""What a component's belief says of the future, if no maintenance is done.
 
-`first` is the deterioration out of the present step, where a load reading has changed it.
+`failure_probability`, `expectation` and `expected_damage` take beliefs [..., rate, damage, sensitivity] and
+give one number for each, [...]. The other functions take one belief. `first` is the deterioration out of the
+present step, if measured inputs have changed it.
 """
 
 import math
@@ -10,10 +12,11 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.inference.component.survival import survival_of
+from wearcast.inference.update import at_most_one
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 
-# How far a quantile of the remaining life is looked for, where the chain can leap and where not.
+# The most steps over which a quantile of the remaining life is sought: with matrix powers, and without.
 _FURTHEST_LEAP, _FURTHEST_WALK = 2**24, 2**15
 
 
@@ -35,20 +38,22 @@ def failure_weights(deterioration: Deterioration, horizon: int) -> Floats:
 
 def failure_probability(
     belief: Floats, model: ComponentModel, horizon: int, first: Deterioration | None = None
-) -> float:
+) -> Floats:
     """P(fault within `horizon` steps)."""
     if first is not None:
         belief, horizon = first.apply(belief), horizon - 1
-    return min(expectation(belief, failure_weights(model.deterioration, horizon)), 1.0)
+    return at_most_one(expectation(belief, failure_weights(model.deterioration, horizon)))
 
 
-def expectation(belief: Floats, weights: Floats) -> float:
-    """The mean of `weights`, given for each [rate, damage]."""
-    return float((weights.reshape(-1) @ belief.reshape(weights.size, -1)).sum())
+def expectation(belief: Floats, weights: Floats) -> Floats:
+    """The belief's mean of `weights` [rate, damage]."""
+    by_pair = belief.reshape(belief.shape[:-3] + (weights.size, -1))  # noqa: RUF005 (quicker)
+    return np.add.reduce(weights.ravel() @ by_pair, -1)  # type: ignore[no-any-return]
 
 
-def expected_damage(belief: Floats, model: ComponentModel) -> float:
-    return float((model.sizes @ belief).sum())
+def expected_damage(belief: Floats, model: ComponentModel) -> Floats:
+    """The belief's mean of the damage states' sizes."""
+    return np.add.reduce(model.sizes @ belief, (-2, -1))  # type: ignore[no-any-return]
 
 
 def failure_curve(
@@ -90,9 +95,9 @@ def life_quantile(
     margin = math.log(survived / (1 - probability)) - 1e-12  # The log survival still to be lost
     steps, stride, growing = 1, 1, True
     while stride:
-        further, log_survived = survival.leap(ahead, stride)
+        further, _, log_survived = survival.leap(ahead, stride)
         if margin + log_survived > 0:
-            ahead, margin, steps = further, margin + log_survived, steps + stride
+            ahead, margin, steps = further, margin + float(log_survived), steps + stride
             if steps > (_FURTHEST_LEAP if survival.dense else _FURTHEST_WALK):
                 return None
         else:

@@ -30,6 +30,6 @@ class Outlook:
         marginal = belief.sum(axis=2, keepdims=True)
         for first in range(0, self._steps, self._block):
             if first:
-                marginal, _ = self._survival.leap(marginal, self._block)
+                marginal = self._survival.leap(marginal, self._block).belief
             weighted, survived = (self._table @ marginal.ravel()).reshape(2, -1)
             yield first, weighted / np.where(survived > 0, survived, np.nan)

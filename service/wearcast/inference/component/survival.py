@@ -1,11 +1,11 @@
-"""Many steps without evidence at once, so that a long silence costs no more than a short one."""
+"""Taking many steps without evidence at once, so that a long silence costs no more than a short one."""
 
-import math
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
 from wearcast.models.component.deterioration import Deterioration
 
 # Up to this many (rate, damage) pairs, dense matrix powers are cheaper than stepping.
@@ -13,7 +13,7 @@ DENSE_STATES = 512
 
 
 class Survival:
-    """The chain of a part that has not failed."""
+    """The Markov chain of a part, conditioned on its not failing."""
 
     def __init__(self, deterioration: Deterioration) -> None:
         self._deterioration = deterioration
@@ -26,28 +26,30 @@ class Survival:
         """The lowest probability, over the working states, of surviving one step."""
         return float(self._deterioration.transitions[:, :-1, :-1].sum(axis=2).min())
 
-    def leap(self, belief: Floats, steps: int) -> tuple[Floats, float]:
-        """P(state after `steps` | survived), and log P(survived). All zeros if it can't survive."""
-        log_survived = 0.0
+    def leap(self, belief: Floats, steps: int) -> Update:
+        """P(state after `steps` | survived), with log P(survived), for beliefs as the filter has them.
+
+        A belief that can't survive is not restarted: it becomes all zeros, and is marked as a conflict.
+        """
+        log_survived = np.zeros(belief.shape[:-3])[()]
         # Even a tiny model steps through the last few: that is as quick, and needs no powers.
-        leaps, single = divmod(steps, 4) if self.dense else (0, steps)
-        flat = belief.reshape(-1, belief.shape[2])
+        leaps, remainder = divmod(steps, 4) if self.dense else (0, steps)
         for bit in range(leaps.bit_length()):
             if leaps >> bit & 1:
                 rows, log_weights = self._power(bit + 2)
-                weighted, log_total = _reweigh(flat.reshape(1, -1), np.repeat(log_weights, flat.shape[1]))
-                flat = rows.T @ weighted.reshape(flat.shape)
-                log_survived += float(log_total[0])
-        belief = flat.reshape(belief.shape)
-        for _ in range(single):
-            belief = self._deterioration.apply(belief)
-            belief[:, -1] = 0
-            survived = belief.sum()
-            if survived == 0:
-                return belief, -math.inf
-            belief /= survived
-            log_survived += math.log(survived)
-        return belief, log_survived
+                flat = belief.reshape(*belief.shape[:-3], -1)
+                weighted, log_total = _weighted(flat, log_weights.repeat(belief.shape[-1]))
+                belief = (rows.T @ weighted.reshape(-1, len(rows), belief.shape[-1])).reshape(belief.shape)
+                log_survived = log_survived + log_total
+        stride = 4 if self.least_likely_step >= CONFLICT else 1  # So many steps can't underflow.
+        while remainder:
+            belief, remainder = self._deterioration.apply(belief), remainder - 1
+            belief[..., -1, :] = 0.0
+            if remainder % stride == 0:
+                belief, failed, log_survived = normalise(belief, 3, lambda _: 0.0, SMALLEST, log_survived)
+                if not failed.ndim and failed:  # The only belief is all zeros, and stays so.
+                    break
+        return Update(belief, log_survived == -np.inf, log_survived)
 
     def _power(self, exponent: int) -> tuple[Floats, Floats]:
         """For 2^exponent steps: P(end | start, survived), and log P(survived | start).
@@ -59,10 +61,10 @@ class Survival:
             if exponent == 0:
                 matrix = self._deterioration.matrix()
                 working = np.arange(len(matrix)) % self._states != self._states - 1
-                self._powers[0] = _reweigh(matrix, np.where(working, 0.0, -np.inf))
+                self._powers[0] = _weighted(matrix, np.where(working, 0.0, -np.inf))
             else:
                 rows, log_weights = self._power(exponent - 1)
-                halfway, log_second_half = _reweigh(rows, log_weights)
+                halfway, log_second_half = _weighted(rows, log_weights)
                 self._powers[exponent] = halfway @ rows, log_weights + log_second_half
         return self._powers[exponent]
 
@@ -72,12 +74,12 @@ def survival_of(deterioration: Deterioration) -> Survival:
     return Survival(deterioration)
 
 
-def _reweigh(rows: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
+def _weighted(rows: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
     """Each row times the weights, normalised, and the log of its sum. A row of zeros stays so."""
     with np.errstate(divide="ignore"):
         logs = np.log(rows) + log_weights
-        tops = logs.max(axis=1, keepdims=True)
+        tops = logs.max(axis=-1, keepdims=True)
         tops[tops == -np.inf] = 0
         scaled = np.exp(logs - tops)
-        sums = scaled.sum(axis=1, keepdims=True)
-        return scaled / np.maximum(sums, 1), (tops + np.log(sums))[:, 0]
+        sums = scaled.sum(axis=-1, keepdims=True)
+        return scaled / np.maximum(sums, 1), (tops + np.log(sums))[..., 0]

@@ -1,10 +1,10 @@
 """How a system wears: one factor at a time, so that no matrix spans a large joint state.
 
-Arrays have the axes [row, joint state]. Forward, a row is a belief; backward, it is a value for each state.
+Arrays have the axes [..., joint state]. Forward they hold beliefs, and backward a value for each state.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -13,7 +13,7 @@ import numpy as np
 from wearcast.arrays import Floats
 from wearcast.models.system.model import Factor, SystemModel
 
-# The factors of a block with up to this many states are multiplied into one, whose powers leap a silence.
+# The factors of a block with up to this many states are multiplied into one, whose powers span many steps.
 DENSE_STATES = 256
 # Neighbouring groups share a block up to this size: a few small products beat many tiny ones.
 _MERGED_STATES = 32
@@ -21,7 +21,7 @@ _SETTLED = 1e-15
 
 
 class Block:
-    """A run of axes that wears independently of the others."""
+    """A run of axes that wears independently of the others. Its methods take arrays [row, joint state]."""
 
     def __init__(self, model: SystemModel, axes: range) -> None:
         self._axes = axes
@@ -41,11 +41,8 @@ class Block:
         ]
 
     def change(self, rows: Floats, factors: list[Factor], *, backward: bool = False) -> Floats:
-        """Apply its own factors to rows whose leading axes are the block's."""
-        tensor = rows.reshape(len(rows), *self._shape, -1)
-        for factor in reversed(factors) if backward else factors:
-            tensor = factor.apply(tensor, backward=backward)
-        return tensor.reshape(rows.shape)
+        """Apply factors from `own` to rows whose leading axes are the block's."""
+        return _apply(rows, self._shape, factors, backward)
 
     def advance(self, rows: Floats, steps: int = 1, *, backward: bool = False) -> Floats:
         """Wear the block on the rows' leading axes, and move it to the end so that the next one leads."""
@@ -76,6 +73,7 @@ class Block:
 
 @lru_cache(maxsize=32)
 def blocks_of(model: SystemModel) -> tuple[Block, ...]:
+    """The model's axes, split into blocks that wear independently."""
     runs = [model.groups[0]]
     for group in model.groups[1:]:
         if math.prod(model.shape[runs[-1].start : group.stop]) <= _MERGED_STATES:
@@ -85,18 +83,21 @@ def blocks_of(model: SystemModel) -> tuple[Block, ...]:
     return tuple(Block(model, axes) for axes in runs)
 
 
-def advance(rows: Floats, model: SystemModel, steps: int = 1, *, backward: bool = False) -> Floats:
+def advance(array: Floats, model: SystemModel, steps: int = 1, *, backward: bool = False) -> Floats:
     """P(state so many steps on) or, `backward`, E[value so many steps on | state]."""
+    rows = array.reshape(-1, array.shape[-1])
     for block in blocks_of(model):
         rows = block.advance(rows, steps, backward=backward)
-    return rows
+    return rows.reshape(array.shape)
 
 
-def change(
-    rows: Floats, factors: tuple[Factor, ...], model: SystemModel, *, backward: bool = False
-) -> Floats:
+def change(array: Floats, factors: Sequence[Factor], model: SystemModel, *, backward: bool = False) -> Floats:
     """P(state after an instant change, such as a repair) or, `backward`, E[value after it | state]."""
-    tensor = rows.reshape(len(rows), *model.shape)
+    return _apply(array, model.shape, factors, backward)
+
+
+def _apply(array: Floats, shape: tuple[int, ...], factors: Sequence[Factor], backward: bool) -> Floats:
+    tensor = array.reshape(-1, *shape, array.shape[-1] // math.prod(shape))
     for factor in reversed(factors) if backward else factors:
         tensor = factor.apply(tensor, backward=backward)
-    return tensor.reshape(rows.shape)
+    return tensor.reshape(array.shape)

@@ -1,6 +1,10 @@
-"""The exact Bayes filter of a system. A belief is flat, over the joint state.
+"""The exact Bayes filter of a system.
 
-The functions are pure: they never change the belief that they are given.
+A belief has the axes [..., joint state]. Leading axes hold many beliefs of one model, and each is updated on
+its own. No function changes the belief that it is given. For example:
+
+    beliefs = wait(np.stack([initial_belief(model)] * 3), 1, model)
+    beliefs, conflicts, log_normalisers = observe(beliefs, np.array([0, 0, 1]), model)
 """
 
 import math
@@ -8,66 +12,74 @@ from functools import lru_cache
 
 import numpy as np
 
-from wearcast.arrays import Floats
-from wearcast.inference.component.filter import CONFLICT, Update
+from wearcast.arrays import Bools, Floats, Ints
 from wearcast.inference.system.dynamics import advance, change
-from wearcast.models.system.model import Factor, Part, SystemModel
+from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
+from wearcast.models.system.model import Part, SystemModel
 
 # Up to this many entries, one cached table gives every variable's marginal in one product.
 _CACHED_ENTRIES = 1_000_000
+_identity = lru_cache(maxsize=32)(np.eye)
 
 
 def initial_belief(model: SystemModel) -> Floats:
     """P(state of a new system)."""
-    return _changed(np.full(model.size, 1 / model.size), model.installation, model)
+    return change(np.full(model.size, 1 / model.size), model.installation, model)
 
 
 def wait(belief: Floats, steps: int, model: SystemModel) -> Floats:
     """P(state at k+steps | evidence up to k)."""
-    ahead: Floats = advance(belief[None], model, steps)[0]
-    ahead /= ahead.sum()
+    ahead = advance(belief, model, steps)
+    ahead /= ahead.sum(axis=-1, keepdims=True) if ahead.ndim > 1 else np.add.reduce(ahead)
     return ahead
 
 
-def observe(belief: Floats, outcome: int, model: SystemModel) -> Update:
-    """P(state | earlier evidence, this reading).
+def observe(belief: Floats, outcome: Ints | int, model: SystemModel) -> Update:
+    """P(state | earlier evidence, this reading). `outcome` is an index: one for each belief, or one for all.
 
     A reading that the belief rules out could come from any component, so all of them start again as unknown.
     """
     likelihood = model.likelihood[outcome]
-    posterior = belief * likelihood
-    evidence = posterior.sum()
-    if evidence > 0 and evidence >= CONFLICT * likelihood.max():
-        return Update(posterior / evidence, conflict=False)
-    posterior = _changed(np.ones(model.size), model.redraw, model) * likelihood
-    evidence = posterior.sum()
-    return Update(posterior / evidence if evidence > 0 else belief, conflict=True)
+
+    def restart(conflict: Bools) -> Floats:
+        unknown = change(np.ones(model.size), model.redraw, model)
+        joint = unknown * np.broadcast_to(likelihood, belief.shape)[conflict]
+        return normalise(joint, 1, lambda impossible: belief[conflict][impossible], SMALLEST).belief
+
+    return normalise(belief * likelihood, 1, restart, least_evidence(model)[outcome])
 
 
-def inspect(belief: Floats, part: Part, state: int, model: SystemModel) -> Update:
-    """P(state | earlier evidence, the component was seen in this state).
+def inspect(belief: Floats, part: Part, state: Ints | int, model: SystemModel) -> Update:
+    """P(state | earlier evidence, the component was seen in `state`): one for each belief, or one for all.
 
     A finding that the belief rules out replaces what it held of this component, and keeps the rest.
     """
-    seen = np.eye(len(part.states))[state]
-    tensor = belief.reshape(*model.shape[: part.axis + 1], -1)
-    posterior = tensor * seen[:, None]
-    evidence = posterior.sum()
-    if evidence >= CONFLICT:
-        return Update(posterior.ravel() / evidence, conflict=False)
-    replaced = tensor.sum(axis=-2, keepdims=True) * seen[:, None]
-    return Update(_changed(replaced.ravel(), model.redraw, model), conflict=True)
+    seen = _identity(len(part.states))[state][..., None, :, None]
+    tensor = belief.reshape(*belief.shape[:-1], math.prod(model.shape[: part.axis]), len(part.states), -1)
+
+    def restart(conflict: Bools) -> Floats:
+        replaced = (tensor.sum(axis=-2, keepdims=True) * seen).reshape(belief.shape)
+        return change(replaced[conflict], model.redraw, model)
+
+    return normalise((tensor * seen).reshape(belief.shape), 1, restart)
+
+
+@lru_cache(maxsize=32)
+def least_evidence(model: SystemModel) -> Floats:
+    """[outcome]: a reading that a belief gives a lower probability than this is a conflict."""
+    least: Floats = np.maximum(CONFLICT * model.likelihood.max(axis=1), SMALLEST)
+    return least
 
 
 def repair(belief: Floats, part: Part, model: SystemModel) -> Floats:
     """P(state after the repair). Every node is drawn afresh."""
-    return _changed(belief, part.repair, model)
+    return change(belief, part.repair, model)
 
 
 def marginals(belief: Floats, model: SystemModel, reading: int | None = None) -> dict[str, Floats]:
-    """P(variable | evidence) for each component and node.
+    """P(variable | evidence) for each component and node, from one belief.
 
-    `reading` is the one that the belief has taken since the nodes were last drawn, if any.
+    `reading` is the outcome that the belief has observed since the nodes were last drawn, if any.
     """
     if reading is not None and belief @ model.likelihood[reading] == 0:  # No state can give it.
         reading = None
@@ -95,13 +107,8 @@ def _marginal_table(model: SystemModel, reading: int | None) -> Floats:
 
 
 def _given_reading(model: SystemModel, variable: str, reading: int | None) -> Floats:
-    """[its state, joint state]: P(variable | state, reading)."""
+    """[state of the variable, joint state]: P(variable | state, reading)."""
     if reading is None or variable in model.axes:
         return model.distribution(variable)
     joint, likelihood = model.distribution(variable, reading), model.likelihood[reading]
     return joint / np.where(likelihood > 0, likelihood, 1)
-
-
-def _changed(belief: Floats, factors: tuple[Factor, ...], model: SystemModel) -> Floats:
-    changed: Floats = change(belief[None], factors, model)[0]
-    return changed

@@ -1,7 +1,8 @@
 """What a system's belief says of the future, if no maintenance is done.
 
 A system fails while its performance node is in the last state. Nothing holds it there, so the
-probability for a step is that of being failed in that step.
+probability for a step is that of being failed in that step. `failure_probability` and `expected_damage` take
+beliefs [..., joint state] and give one number for each. The other functions take one belief.
 """
 
 from collections.abc import Iterator
@@ -11,12 +12,13 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.inference.system.dynamics import advance, blocks_of
+from wearcast.inference.update import at_most_one
 from wearcast.models.system.model import SystemModel
 
 _TABLE_ENTRIES = 2**18
 # The remaining life is looked for over so many steps at most, and so many steps × joint states.
 _FURTHEST, _EFFORT = 100_000, 200_000_000
-_WALKING_EFFORT = 20  # What a step costs factor by factor, against one in a leap
+_WALKING_EFFORT = 20  # How much more a step costs factor by factor than by a matrix power
 _CERTAIN = 1 - 1e-6
 
 
@@ -32,21 +34,20 @@ class SystemOutlook:
 
     def spans(self, belief: Floats, steps: int) -> Iterator[tuple[int, Floats]]:
         """Pairs of a first step and the means [step, row] from there on, for the steps before `steps`."""
-        ahead = belief[None]
         for first in range(0, steps, self._stride):
             if first:
-                ahead = advance(ahead, self._model, self._stride)
-            yield first, (self._table @ ahead[0]).reshape(self._stride, -1)[: steps - first]
+                belief = advance(belief, self._model, self._stride)
+            yield first, (self._table @ belief).reshape(self._stride, -1)[: steps - first]
 
 
-def failure_probability(belief: Floats, model: SystemModel, horizon: int) -> float:
+def failure_probability(belief: Floats, model: SystemModel, horizon: int) -> Floats:
     """P(failed `horizon` steps on)."""
-    return min(float(belief @ _failure_weights(model, horizon)), 1.0)
+    return at_most_one(belief.dot(_failure_weights(model, horizon)))
 
 
-def expected_damage(belief: Floats, model: SystemModel) -> float:
+def expected_damage(belief: Floats, model: SystemModel) -> Floats:
     """E[the number of components that are not in a good state]."""
-    return float(belief @ _damage_weights(model))
+    return belief.dot(_damage_weights(model))  # type: ignore[no-any-return]
 
 
 def failure_curve(belief: Floats, model: SystemModel, steps: int) -> Floats:
@@ -58,7 +59,7 @@ def failure_curve(belief: Floats, model: SystemModel, steps: int) -> Floats:
 def remaining_life(belief: Floats, model: SystemModel) -> dict[str, float | None]:
     """The mean and quantiles of the life whose distribution is the highest failure probability so far.
 
-    Each is None if the probability does not get that high within the steps that are searched.
+    A figure is None if the probability does not get that high within the steps that are searched.
     """
     walking = not all(block.dense for block in blocks_of(model))
     furthest = min(_FURTHEST, _EFFORT // (model.size * (_WALKING_EFFORT if walking else 1)))
@@ -86,7 +87,7 @@ def alarm_weights(model: SystemModel, horizon: int) -> Floats:
 
 @lru_cache(maxsize=32)
 def _failure_weights(model: SystemModel, horizon: int) -> Floats:
-    return advance(model.performance[-1:], model, horizon, backward=True).ravel()
+    return advance(model.performance[-1], model, horizon, backward=True)
 
 
 @lru_cache(maxsize=32)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
-from wearcast.inference.component.filter import CONFLICT
+from wearcast.inference.update import CONFLICT
 from wearcast.learning.data.fleet import Fleet
 from wearcast.learning.em.kernels.layout import Chain, Scratch, Tallies, Track
 from wearcast.learning.em.kernels.loops import FLOOR

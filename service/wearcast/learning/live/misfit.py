@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wearcast.arrays import Floats
-from wearcast.inference.component.filter import CONFLICT
+from wearcast.inference.update import CONFLICT
 from wearcast.learning.live.predictions import Choice, EvidenceSource, Predictions
 
 _VAGUENESS = np.array([0.03, 0.1, 0.3, 0.6])

@@ -11,9 +11,10 @@ from wearcast.arrays import Floats
 from wearcast.histories.records import Tallies, merged
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component import filter as bayes
+from wearcast.inference.component.forecast import failure_probability
 from wearcast.inference.component.survival import survival_of
+from wearcast.inference.update import CONFLICT, Update
 from wearcast.learning.data.time_slices import TimeSlice
-from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading, Sensor
 
@@ -24,6 +25,7 @@ class EvidenceSource(NamedTuple):
 
 
 FAILURES = EvidenceSource("failures", "failures")
+_LEAST_LOG_LIKELIHOOD = -1e6  # Of a reading under its likeliest state. The floor keeps sums finite.
 
 
 class Choice(NamedTuple):
@@ -74,8 +76,8 @@ class Predictions:
             if segment.move == "repair" or segment.step == self._failed_in:
                 return
         else:
-            deterioration = model.deterioration_given(self._loads) or model.deterioration
-            hazard = min(float((self.belief.sum(axis=2) * self._hazards(deterioration)).sum()), 1.0)
+            deterioration = model.deterioration_given(self._loads)
+            hazard = float(failure_probability(self.belief, model, 1, deterioration))
             self._survival(hazard, failed=segment.move == "fail")
             if segment.move == "fail":
                 self._failed_in = segment.step
@@ -84,18 +86,19 @@ class Predictions:
             self._take(bayes.advance(self.belief, model, deterioration))
         self._loads = {}
         if (silent := segment.waited - 1) > 0:
-            _, log_survived = survival_of(model.deterioration).leap(self.belief, silent)
-            self._survival(-math.expm1(min(log_survived, 0) / silent), failed=False, times=silent)
-            self._take(bayes.wait(self.belief, silent, model))
-
-    @staticmethod
-    def _hazards(deterioration: Deterioration) -> Floats:
-        hazards = deterioration.transitions[:, :, -1]
-        return hazards if deterioration.drift is None else deterioration.drift @ hazards
+            update = bayes.wait(self.belief, silent, model)
+            # The prediction is for the whole silence, so a restart within it must not count.
+            whole = survival_of(model.deterioration).leap(self.belief, silent) if update.conflict else update
+            self._survival(
+                -math.expm1(min(float(whole.log_normaliser), 0) / silent), failed=False, times=silent
+            )
+            self._take(update)
 
     def _survival(self, hazard: float, *, failed: bool, times: int = 1) -> None:
         self.choices[FAILURES].append(Choice(np.array([1 - hazard, hazard]), failed, times))
-        self.log_likelihoods[FAILURES].append(times * _log(hazard if failed else 1 - hazard))
+        self.log_likelihoods[FAILURES].append(
+            times * math.log(max(hazard if failed else 1 - hazard, CONFLICT))
+        )
 
     def _observe(self, source: EvidenceSource, sensor: Sensor, reading: Reading) -> None:
         probabilities, category, rank = sensor.predict(self.belief.sum(axis=0), reading)
@@ -105,15 +108,11 @@ class Predictions:
             self.ranks[source].append(rank)
         log_likelihood = sensor.log_likelihood(*reading)
         best = float(log_likelihood[:-1].max())
-        scaled = np.exp(np.minimum(log_likelihood - best, 0)) if best > -math.inf else 0
-        self.log_likelihoods[source].append(max(best, -1e6) + _log(float((self.belief * scaled).sum())))
-        self._take(bayes.observe(self.belief, log_likelihood, self._model))
+        update = bayes.observe(self.belief, log_likelihood, self._model)
+        relative = math.log(CONFLICT) if update.conflict else float(update.log_normaliser) - best
+        self.log_likelihoods[source].append(max(best, _LEAST_LOG_LIKELIHOOD) + relative)
+        self._take(update)
 
-    def _take(self, update: bayes.Update) -> None:
+    def _take(self, update: Update) -> None:
         self.belief = update.belief
-        self.conflicts += update.conflict
-
-
-def _log(probability: float) -> float:
-    """What the filter takes as a conflict counts as just so unlikely, which keeps sums finite."""
-    return math.log(max(probability, bayes.CONFLICT))
+        self.conflicts += bool(update.conflict)

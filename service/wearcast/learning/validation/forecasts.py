@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
-from wearcast.inference.component.filter import CONFLICT
 from wearcast.inference.component.forecast import mean_life
+from wearcast.inference.update import CONFLICT
 from wearcast.learning.data.fleet import ADVANCE, FAIL, Fleet
 from wearcast.learning.data.weibull import Weibull
 from wearcast.models.component.model import ComponentModel

@@ -38,20 +38,20 @@ class Deterioration:
         return self
 
     def apply(self, belief: Floats) -> Floats:
-        """The distribution one step later. Axes: [rate, damage, anything]."""
+        """The distribution one step later. The axes are [..., rate, damage, anything]."""
         if self.drift is not None:
-            belief = (self.drift.T @ belief.reshape(len(belief), -1)).reshape(belief.shape)
+            belief = (self.drift.T @ belief.reshape(*belief.shape[:-2], -1)).reshape(belief.shape)
         return self.transitions.mT @ belief
 
     def expect(self, values: Floats) -> Floats:
         """E[values one step later | state now]: the transpose of `apply`, with the same axes."""
         values = self.transitions @ values
         if self.drift is not None:
-            values = (self.drift @ values.reshape(len(values), -1)).reshape(values.shape)
+            values = (self.drift @ values.reshape(*values.shape[:-2], -1)).reshape(values.shape)
         return values
 
     def matrix(self) -> Floats:
-        """The transition matrix over (rate, damage) pairs. Only for small models."""
+        """The dense transition matrix over (rate, damage) pairs, which only small models can afford."""
         rates, states, _ = self.transitions.shape
         drift = np.eye(rates) if self.drift is None else self.drift
         joint: Floats = np.einsum("mn,nde->mdne", drift, self.transitions)

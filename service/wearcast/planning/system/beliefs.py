@@ -5,9 +5,9 @@ from functools import reduce
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
-from wearcast.inference.component.filter import CONFLICT
 from wearcast.inference.system import filter as system_filter
 from wearcast.inference.system.dynamics import advance, blocks_of, change
+from wearcast.inference.update import CONFLICT
 from wearcast.models.system.model import SystemModel
 
 _CACHE_ENTRIES = 2**15  # So many of the beliefs' numbers are moved at a time, to stay in the CPU's cache.

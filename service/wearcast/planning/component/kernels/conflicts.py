@@ -3,7 +3,7 @@
 from wearcast.compute.jit import kernel
 from wearcast.compute.lanes import item
 from wearcast.compute.width import LANES
-from wearcast.inference.component.filter import CONFLICT
+from wearcast.inference.update import CONFLICT
 from wearcast.planning.component.kernels.tables import Beliefs, FilterTables
 
 

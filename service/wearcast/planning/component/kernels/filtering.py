@@ -7,7 +7,7 @@ from wearcast.arrays import Floats, Ints
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import Lanes, Mask, at_least, count, first_lane, item, load, spread, store
 from wearcast.compute.width import LANES
-from wearcast.inference.component.filter import CONFLICT
+from wearcast.inference.update import CONFLICT
 from wearcast.planning.component.kernels.conflicts import learn_from_failure, restart, restart_and_observe
 from wearcast.planning.component.kernels.growth import drift, grow
 from wearcast.planning.component.kernels.load_classes import grow_by_load
