@@ -85,11 +85,7 @@ def _add_history(twins: Twins, demo: DemoAsset, seed: int, turns: int | None) ->
         events = list(takewhile(lambda event: event.time <= ledger.now, lived))
         if demo.sensor:
             events = _with_fault(events, demo.sensor, ledger.calendar, ledger.now)
-        key, samples = ledger.asset.key, (event for event in events if event.type == EventType.SAMPLE)
-        log.add_samples(connection, key, samples, ledger.now, None)
-        for event in events:
-            if event.type != EventType.SAMPLE:
-                log.add(connection, key, event, ledger.now, None)
+        log.add(connection, ledger.asset.key, events, ledger.now, None)
         ledger.absorb(events)
         ledger.publish()
 

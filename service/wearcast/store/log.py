@@ -24,7 +24,8 @@ _ADD_SAMPLES = Prepared(
 _COLUMNS = ("asset_key", *Event._fields, "received_at", "recorded_by")
 _ADD_WORK = Prepared(insert(events).inline().values({n: bindparam(n) for n in _COLUMNS}), *_COLUMNS)
 
-Position = tuple[Instant, int, str, int]  # Where an entry stands in an asset's log
+Identity = tuple[Instant, EventType, str]  # An asset has at most one active event of each identity.
+Position = tuple[Instant, int, str, int]  # An entry's place in the order of an asset's log
 
 
 class Entry(NamedTuple):
@@ -37,12 +38,8 @@ class Entry(NamedTuple):
 
     @property
     def position(self) -> Position:
-        return (
-            self.event.time,
-            int(self.event.type),
-            self.event.source,
-            0 if self.voided_at is None else self.id,
-        )
+        time, kind, source = self.event[:3]
+        return time, int(kind), source, 0 if self.voided_at is None else self.id
 
 
 class Selection(NamedTuple):
@@ -52,19 +49,16 @@ class Selection(NamedTuple):
     include_voided: bool = False
 
 
-def add_samples(
-    connection: Connection, key: int, samples: Iterable[Event], now: Instant, by: str | None
-) -> None:
-    rows = ((key, s[0], 0, s[2], s[3], s[4], s[5], now, by) for s in samples)
-    _ADD_SAMPLES.run_many(connection, rows)
-
-
-def add_work(connection: Connection, key: int, work: Iterable[Event], now: Instant, by: str | None) -> None:
-    _ADD_WORK.run_many(connection, ((key, w.time, int(w.type), *w[2:], now, by) for w in work))
+def add(connection: Connection, key: int, new: Collection[Event], now: Instant, by: str | None) -> None:
+    """Append events to the log of the asset with this key: the samples first, and then the work."""
+    samples = [(key, e[0], 0, e[2], e[3], e[4], e[5], now, by) for e in new if not e[1]]
+    _ADD_SAMPLES.run_many(connection, samples)
+    if len(samples) < len(new):
+        _ADD_WORK.run_many(connection, ((key, e.time, int(e.type), *e[2:], now, by) for e in new if e.type))
 
 
 def add_run(connection: Connection, key: int, run: Run, now: Instant, by: str | None) -> None:
-    """Many rows to a statement, with what they share given once: that halves the time."""
+    """Append a run of samples. Many rows to a statement, with the shared values once, halves the time."""
     mark = "?" if connection.dialect.name == "sqlite" else "%s"
     value = _value_of(run).name
     pairs = list(chain.from_iterable(zip(run.times.tolist(), run.values(), strict=True)))
@@ -80,24 +74,11 @@ def add_run(connection: Connection, key: int, run: Run, now: Instant, by: str | 
 
 
 def samples_along(connection: Connection, key: int, run: Run) -> list[tuple[Instant, object, str]]:
-    """Time, value and quality of its channel's samples in the run's span; at most one more than it has."""
+    """The stored (time, value, quality) in the run's channel and span, up to one more than the run has."""
     span = events.c.time.between(int(run.times[0]), int(run.times[-1]))
     query = select(events.c.time, _value_of(run), events.c.quality).where(events.c.asset_key == key, span)
     query = query.where(events.c.type == 0, events.c.source == run.channel, events.c.void == 0)
     return list(map(tuple, connection.execute(query.order_by(events.c.time).limit(len(run.times) + 1)).all()))
-
-
-def add(connection: Connection, key: int, event: Event, now: Instant, by: str | None) -> Entry:
-    values = {
-        **event._asdict(),
-        "type": int(event.type),
-        "asset_key": key,
-        "received_at": now,
-        "recorded_by": by,
-    }
-    return Entry(
-        connection.execute(insert(events).returning(events.c.id), values).scalar_one(), event, now, by
-    )
 
 
 def void(connection: Connection, ids: Iterable[int], now: Instant, by: str | None) -> None:
@@ -111,17 +92,17 @@ def find(connection: Connection, key: int, event_id: int) -> Entry | None:
     return _entry(row) if row else None
 
 
-def standing_at(connection: Connection, key: int, times: Iterable[Instant]) -> Iterator[Entry]:
-    """The events at these instants that are not voided."""
-    for chunk in _chunks(times):
-        query = _entries(key).where(events.c.time.in_(chunk), events.c.void == 0)
-        yield from map(_entry, connection.execute(query).all())
+def active_at(connection: Connection, key: int, times: Iterable[Instant]) -> dict[Identity, Entry]:
+    """The entries at these instants that are not voided, by their events' identities."""
+    queries = (_entries(key).where(events.c.time.in_(chunk), events.c.void == 0) for chunk in _chunks(times))
+    found = (_entry(row) for query in queries for row in connection.execute(query).all())
+    return {entry.event[:3]: entry for entry in found}
 
 
 def page(
     connection: Connection, key: int, selection: Selection, after: Position | None, limit: int
 ) -> list[Entry]:
-    """Entries in time order."""
+    """Up to `limit` of the selected entries that come after a position, in time order."""
     since = max(selection.since, after[0]) if after else selection.since
     query = _entries(key).where(events.c.time.between(since, selection.until))
     if after:
@@ -161,7 +142,7 @@ def _entry(row: Sequence[Any]) -> Entry:
 
 
 def _chunks(values: Iterable[int]) -> Iterator[list[int]]:
-    """Both databases limit the parameters of one statement."""
+    """The values in lists that stay within both databases' limits on a statement's parameters."""
     remaining = iter(values)
     while chunk := list(islice(remaining, 900)):
         yield chunk

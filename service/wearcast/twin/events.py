@@ -1,6 +1,5 @@
 """Use cases: recording inspections, repairs and failures; reading and voiding any event."""
 
-from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from pydantic import Field, TypeAdapter
@@ -8,14 +7,14 @@ from pydantic import Field, TypeAdapter
 from wearcast.documents import Json, Text
 from wearcast.errors import Conflict, NotFound
 from wearcast.histories.event_documents import WorkDocument
-from wearcast.histories.events import IDENTITY, Event, EventType
+from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import format_time
-from wearcast.histories.vocabulary import Refusal, Vocabulary
+from wearcast.histories.vocabulary import Vocabulary
 from wearcast.store import log
 from wearcast.store.log import Entry, Selection
 from wearcast.twin import paging
 from wearcast.twin.context import Twins
-from wearcast.twin.ingest import Receipt
+from wearcast.twin.ingest import Receipt, take_work
 from wearcast.twin.ledger import Ledger
 
 _POSITION = TypeAdapter[log.Position](
@@ -31,55 +30,16 @@ class Recorded(NamedTuple):
 
 def record_work(twins: Twins, asset_id: str, document: WorkDocument, *, by: str | None = None) -> Recorded:
     """The same event again changes nothing. Raises Conflict for other content under the same identity."""
+    receipt = Receipt()
     with twins.database.write() as connection:
         ledger = Ledger.to_write(twins, connection, asset_id)
-        entry, is_new = take_work(ledger, ledger.vocabulary.event(document), by)
-        report = ledger.publish() if is_new else ledger.report()
-    return Recorded(shown(entry, ledger.vocabulary), report.recommendation(), is_new)
-
-
-def take_work(ledger: Ledger, event: Event, by: str | None) -> tuple[Entry, bool]:
-    """The event's entry, and whether it is new. The caller publishes the ledger."""
-    ledger.check_time(event.time)
-    for entry in log.standing_at(ledger.connection, ledger.asset.key, [event.time]):
-        if entry.event == event:
-            return entry, False
-        if IDENTITY(entry.event) == IDENTITY(event):
-            raise Conflict(
-                f"Event {entry.id} is another {event.type.label} at {format_time(event.time)}; "
-                "void it first if this one corrects it"
-            )
-    entry = log.add(ledger.connection, ledger.asset.key, event, ledger.now, by)
-    ledger.absorb([event])
-    return entry, True
-
-
-def take_plain_work(ledger: Ledger, work: Sequence[Event], receipt: Receipt, by: str | None) -> list[int]:
-    """The quick way in for bulk. Takes what is new or a duplicate.
-
-    Returns the indices of the other events, which are for `take_work` to judge one by one.
-    """
-    stored = log.standing_at(ledger.connection, ledger.asset.key, {event.time for event in work})
-    known = {IDENTITY(entry.event): entry.event for entry in stored}
-    new, left = [], []
-    for index, event in enumerate(work):
-        try:
-            ledger.check_time(event.time)
-        except Refusal:
-            left.append(index)
-            continue
-        if IDENTITY(event) not in known:
-            known[IDENTITY(event)] = event
-            new.append(event)
-        elif known[IDENTITY(event)] == event:
-            receipt.duplicates += 1
-        else:
-            left.append(index)
-    if new:
-        log.add_work(ledger.connection, ledger.asset.key, new, ledger.now, by)
-        ledger.absorb(new)
-        receipt.accepted += len(new)
-    return left
+        event = ledger.checked_event(document)
+        take_work(ledger, [(0, document)], receipt, by)
+        if receipt.rejected:
+            raise Conflict(receipt.rejected[0].detail)
+        entry = log.active_at(connection, ledger.asset.key, [event.time])[event[:3]]
+        report = ledger.publish() if receipt.accepted else ledger.report()
+    return Recorded(shown(entry, ledger.vocabulary), report.recommendation(), receipt.accepted > 0)
 
 
 def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = None) -> None:

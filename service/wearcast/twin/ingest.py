@@ -1,4 +1,4 @@
-"""Use cases: taking samples. Every way in ends here, with the same duplicates, conflicts and reasons."""
+"""Use cases: storing new events. Every feed ends here, with the same duplicates, conflicts and reasons."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from wearcast.documents import Json
 from wearcast.errors import Conflict, Forbidden, NotFound
-from wearcast.histories.events import IDENTITY, Event, EventType, Run
-from wearcast.histories.instants import Instant
+from wearcast.histories.event_documents import WorkDocument
+from wearcast.histories.events import Event, Run
+from wearcast.histories.instants import Instant, format_time
 from wearcast.histories.vocabulary import Reason, Refusal
 from wearcast.store import log
 from wearcast.twin.context import Twins
@@ -17,9 +18,9 @@ from wearcast.twin.ledger import Ledger
 
 
 class Sample(NamedTuple):
-    """A sample as it came, but for its time. The rest is checked against the asset's model."""
+    """A sample as it was sent, with its time parsed. The rest is checked against the asset's model."""
 
-    position: int  # How the sender knows it: its index in a request, or its line in a file
+    position: int  # For the sender: its index in a request, or its line in a file
     asset: str
     time: Instant
     channel: object
@@ -65,7 +66,9 @@ def add_samples(
                     Rejection(s.position, "unknown_asset", str(error)) for s in by_asset[asset_id]
                 ]
                 continue
-            if take_samples(ledger, by_asset[asset_id], receipt, replace, by):
+            before = receipt.accepted
+            take_samples(ledger, by_asset[asset_id], receipt, replace, by)
+            if receipt.accepted > before:
                 ledger.publish()
     return receipt
 
@@ -79,50 +82,59 @@ def add_asset_samples(
     by: str | None = None,
     tag: str | None = None,
 ) -> tuple[Receipt, Json]:
-    """The same for one asset, which must exist; with its recommendation."""
+    """As `add_samples` for one asset, which must exist. Also returns the asset's recommendation."""
     receipt = Receipt()
     with twins.database.write() as connection:
         ledger = Ledger.to_write(twins, connection, asset_id, tag)
-        report = ledger.publish() if take_samples(ledger, samples, receipt, replace, by) else ledger.report()
+        take_samples(ledger, samples, receipt, replace, by)
+        report = ledger.publish() if receipt.accepted else ledger.report()
     return receipt, report.recommendation()
 
 
 def take_samples(
     ledger: Ledger, samples: Sequence[Sample], receipt: Receipt, replace: bool, by: str | None
-) -> bool:
-    """Take samples into an open ledger. If anything changed, the caller publishes it."""
-    checked = _checked(ledger, samples, receipt)
-    latest = ledger.head.record.latest  # Nothing after it can be stored already.
-    stored = {
-        IDENTITY(entry.event): entry
-        for entry in log.standing_at(
-            ledger.connection, ledger.asset.key, {e[0] for _, e in checked if e[0] <= latest}
+) -> None:
+    """Store samples through an open ledger. If the receipt accepts any, the caller publishes the ledger."""
+    checked = []
+    check_time, as_event = ledger.check_time, ledger.vocabulary.sample
+    for position, _, time, channel, value, quality in samples:
+        try:
+            event = as_event(time, channel, value, quality)
+            check_time(time)
+            checked.append((position, event))
+        except Refusal as refusal:
+            receipt.rejected.append(Rejection(position, refusal.reason, refusal.detail))
+    for position, known in _store(ledger, checked, receipt, replace, by):
+        value = known.number if known.outcome is None else known.outcome
+        detail = (
+            f"{known.source} already has {value!r}, of {known.quality} quality, at this instant; "
+            "use on_conflict=replace to correct it"
         )
-    }
-    new: dict[tuple[Instant, EventType, str], Event] = {}
-    replaced: list[log.Entry] = []
-    for position, event in checked:
-        identity = event[:3]
-        known = new.get(identity) or (stored[identity].event if identity in stored else None)
-        if known == event:
-            receipt.duplicates += 1
-        elif known is None or replace:
-            if identity in stored:
-                replaced.append(stored.pop(identity))
-            new[identity] = event
-            receipt.accepted += 1
-        else:
-            receipt.rejected.append(Rejection(position, "conflict", _conflict(known)))
-    if not new:
-        return False
-    log.void(ledger.connection, [entry.id for entry in replaced], ledger.now, by)
-    log.add_samples(ledger.connection, ledger.asset.key, new.values(), ledger.now, by)
-    ledger.absorb(list(new.values()), [entry.event for entry in replaced])
-    return True
+        receipt.rejected.append(Rejection(position, "conflict", detail))
+
+
+def take_work(
+    ledger: Ledger, work: Iterable[tuple[int, WorkDocument]], receipt: Receipt, by: str | None
+) -> None:
+    """As `take_samples`, for inspections, repairs and failures, each with its position."""
+    checked = []
+    for position, document in work:
+        try:
+            checked.append((position, ledger.checked_event(document)))
+        except Refusal as refusal:
+            receipt.rejected.append(Rejection(position, refusal.reason, refusal.detail))
+    conflicts = _store(ledger, checked, receipt, False, by)
+    stored = log.active_at(ledger.connection, ledger.asset.key, {known.time for _, known in conflicts})
+    for position, known in conflicts:
+        detail = (
+            f"Event {stored[known[:3]].id} is another {known.type.label} at {format_time(known.time)}; "
+            "void it first if this one corrects it"
+        )
+        receipt.rejected.append(Rejection(position, "conflict", detail))
 
 
 def take_runs(ledger: Ledger, runs: Iterable[Run], receipt: Receipt, by: str | None) -> set[str]:
-    """The quick way in for bulk. Takes each run whose samples are valid, and all new or all duplicates.
+    """Store in bulk each run whose samples are valid, and are all new or all duplicates.
 
     Returns the channels of the other runs, whose samples are for `take_samples` to judge one by one.
     """
@@ -144,14 +156,14 @@ def take_runs(ledger: Ledger, runs: Iterable[Run], receipt: Receipt, by: str | N
 
 
 def _is_valid(ledger: Ledger, run: Run) -> bool:
-    """Each check is against a bound, so the extremes stand for all."""
+    """Whether a run can be stored whole. Every check is a bound, so only the extremes are checked."""
     try:
         ledger.check_time(int(run.times[0]))
         ledger.check_time(int(run.times[-1]))
         for value in run.outcomes or (float(run.numbers.min()), float(run.numbers.max())):
             event = ledger.vocabulary.sample(0, run.channel, value)
             if event.outcome in ledger.vocabulary.channels[event.source].failure_reports:
-                return False  # It cuts its step, as work does.
+                return False  # A reported failure divides its step, as work does.
             if event.number is None and not run.outcomes:
                 return False
     except Refusal:
@@ -159,22 +171,31 @@ def _is_valid(ledger: Ledger, run: Run) -> bool:
     return bool((run.times[1:] > run.times[:-1]).all())
 
 
-def _checked(ledger: Ledger, samples: Sequence[Sample], receipt: Receipt) -> list[tuple[int, Event]]:
-    checked = []
-    check_time, as_event = ledger.check_time, ledger.vocabulary.sample
-    for position, _, time, channel, value, quality in samples:
-        try:
-            event = as_event(time, channel, value, quality)
-            check_time(time)
-            checked.append((position, event))
-        except Refusal as refusal:
-            receipt.rejected.append(Rejection(position, refusal.reason, refusal.detail))
-    return checked
+def _store(
+    ledger: Ledger, events: Sequence[tuple[int, Event]], receipt: Receipt, replace: bool, by: str | None
+) -> list[tuple[int, Event]]:
+    """Store the events that are new, and count them and the duplicates.
 
-
-def _conflict(known: Event) -> str:
-    value = known.number if known.outcome is None else known.outcome
-    return (
-        f"{known.source} already has {value!r}, of {known.quality} quality, at this instant; "
-        "use on_conflict=replace to correct it"
-    )
+    Returns the conflicts: the position of each, and the event that already has its identity.
+    """
+    latest = ledger.head.record.latest  # Nothing after it can be stored already.
+    stored = log.active_at(ledger.connection, ledger.asset.key, {e[0] for _, e in events if e[0] <= latest})
+    new: dict[log.Identity, Event] = {}
+    replaced, conflicts = [], []
+    for position, event in events:
+        identity = event[:3]
+        known = new.get(identity) or (stored[identity].event if identity in stored else None)
+        if known == event:
+            receipt.duplicates += 1
+        elif known is None or replace:
+            if identity in stored:
+                replaced.append(stored.pop(identity))
+            new[identity] = event
+            receipt.accepted += 1
+        else:
+            conflicts.append((position, known))
+    if new:
+        log.void(ledger.connection, [entry.id for entry in replaced], ledger.now, by)
+        log.add(ledger.connection, ledger.asset.key, new.values(), ledger.now, by)
+        ledger.absorb(list(new.values()), [entry.event for entry in replaced])
+    return conflicts

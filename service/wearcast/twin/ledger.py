@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from wearcast.errors import Conflict, Forbidden, NotFound
 from wearcast.histories.calendar import MAX_STEPS
+from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import IDENTITY, Event, EventType, Run
 from wearcast.histories.instants import EARLIEST, LATEST, SECOND, Instant, format_time
 from wearcast.histories.records import StepRecord, summarise
@@ -81,6 +82,12 @@ class Ledger:
             raise Refusal("future", field, f"Is more than five minutes ahead of now, {format_time(self.now)}")
         if time >= self._end:
             raise Refusal("invalid_time", field, f"Is more than {MAX_STEPS:,} steps after commissioning")
+
+    def checked_event(self, document: WorkDocument) -> Event:
+        """The event for a document. Raises Refusal if the model or the calendar rules it out."""
+        event = self.vocabulary.event(document)
+        self.check_time(event.time)
+        return event
 
     def events(self, since: Instant = EARLIEST, until: Instant = LATEST) -> Iterator[Event]:
         """The standing events, from the log."""

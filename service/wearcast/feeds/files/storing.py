@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
@@ -14,13 +13,17 @@ from wearcast.documents import parse
 from wearcast.errors import Conflict, InvalidInput
 from wearcast.feeds.files.parsed_block import QUALITIES, SAMPLE, SampleArray, StringTable, WorkRow
 from wearcast.feeds.files.sorting import WORK, SortedEvents
-from wearcast.histories.event_documents import FailureDocument, InspectionDocument, RepairDocument
-from wearcast.histories.events import Event, EventType, Run
+from wearcast.histories.event_documents import (
+    FailureDocument,
+    InspectionDocument,
+    RepairDocument,
+    WorkDocument,
+)
+from wearcast.histories.events import EventType, Run
 from wearcast.histories.instants import format_time
-from wearcast.histories.vocabulary import Refusal, Vocabulary
+from wearcast.histories.vocabulary import Vocabulary
 from wearcast.twin.context import Twins
-from wearcast.twin.events import take_plain_work, take_work
-from wearcast.twin.ingest import Receipt, Rejection, Sample, take_runs, take_samples
+from wearcast.twin.ingest import Receipt, Rejection, Sample, take_runs, take_samples, take_work
 from wearcast.twin.ledger import Ledger
 
 TRANSACTION_SECONDS = 0.2
@@ -121,35 +124,21 @@ class BatchWriter:
         return list(map(Sample._make, rows))
 
     def _take_work(self, ledger: Ledger, places: list[float], receipt: Receipt) -> None:
-        lines, events = [], []
+        documents = []
         for work in map(self.events.work_at, places):
-            with _rejecting(work.line, receipt):
-                events.append(_event(work, ledger.vocabulary))
-                lines.append(work.line)
-        for index in take_plain_work(ledger, events, receipt, self.by):
-            with _rejecting(lines[index], receipt):
-                _, is_new = take_work(ledger, events[index], self.by)
-                receipt.accepted += is_new
-                receipt.duplicates += not is_new
+            try:
+                documents.append((work.line, _document(work, ledger.vocabulary)))
+            except InvalidInput as error:
+                receipt.rejected.append(Rejection(work.line, "invalid_value", str(error).removeprefix("/")))
+        take_work(ledger, documents, receipt, self.by)
 
 
-@contextmanager
-def _rejecting(line: int, receipt: Receipt) -> Iterator[None]:
-    try:
-        yield
-    except Refusal as refusal:
-        receipt.rejected.append(Rejection(line, refusal.reason, refusal.detail))
-    except InvalidInput as error:
-        receipt.rejected.append(Rejection(line, "invalid_value", str(error).removeprefix("/")))
-    except Conflict as error:
-        receipt.rejected.append(Rejection(line, "conflict", str(error)))
-
-
-def _event(work: WorkRow, vocabulary: Vocabulary) -> Event:
+def _document(work: WorkRow, vocabulary: Vocabulary) -> WorkDocument:
     fields = {"time": format_time(work.time), vocabulary.named_by: work.method, "outcome": work.outcome}
     more = {"size": work.size, "note": work.note, "cost": work.cost}
     given = {name: value for name, value in {**fields, **more}.items() if value is not None}
-    return vocabulary.event(parse(WORK_DOCUMENTS[work.type], given))
+    document: WorkDocument = parse(WORK_DOCUMENTS[work.type], given)
+    return document
 
 
 def _batch_size(events: SampleArray, size: int) -> int:
