@@ -2,6 +2,11 @@
 
 from typing import get_args
 
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from tests.files.reader import read
+from wearcast.cli import app
 from wearcast.feeds.files import headers
 from wearcast.feeds.files.exporting import COLUMNS
 from wearcast.feeds.files.options import Options
@@ -23,3 +28,17 @@ def test_every_type_of_work_can_be_given_read_and_stored():
 
 def test_every_field_of_work_is_exported():
     assert {name for document in WORK_DOCUMENTS.values() for name in document.model_fields} <= set(COLUMNS)
+
+
+def test_the_commands_name_every_type_that_they_take():
+    commands = get_command(app).commands
+    for name, types in (("export", set(EventType)), ("import", WORK_TYPES)):
+        (option,) = (option for option in commands[name].params if option.name == "type")
+        assert all(kind.label in option.help for kind in types)
+    refusal = CliRunner().invoke(app, ["export", "--type", "overhaul"]).exception
+    assert all(kind.label in str(refusal) for kind in EventType)
+
+
+def test_a_row_of_an_unknown_type_is_told_every_type():
+    (rejection,) = read("time,type\n2024-01-01T00:00Z,repair\n2024-01-02T00:00Z,overhaul\n").rejected.values()
+    assert all(kind.label in rejection.detail for kind in EventType)

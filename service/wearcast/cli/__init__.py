@@ -8,13 +8,25 @@ from typing import Annotated
 
 import typer
 
-from wearcast.cli import database, files, fit, keys, mqtt, reproduce, serve, studies
+from wearcast.cli import adopt, database, files, fit, keys, mqtt, reproduce, serve, studies
 from wearcast.cli.common import warn
 from wearcast.errors import WearcastError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in (serve, studies, reproduce, files, mqtt, fit, database, keys):
-    app.add_typer(module.commands)
+app.command()(serve.serve)
+app.command()(studies.study)
+app.command()(studies.worker)
+app.command()(reproduce.reproduce)
+app.command("import")(files.import_files)
+app.command()(files.export)
+app.command()(mqtt.mqtt)
+app.command()(fit.fit)
+app.command()(adopt.adopt)
+app.command()(database.rebuild)
+app.command()(database.verify)
+app.command()(database.backup)
+app.command()(database.ready)
+app.add_typer(keys.commands)
 
 
 def _show_version(asked: bool) -> None:

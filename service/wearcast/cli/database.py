@@ -7,10 +7,7 @@ import typer
 
 from wearcast.cli.common import opened_twins, progress_bar
 
-commands = typer.Typer()
 
-
-@commands.command()
 def rebuild() -> None:
     """Make every belief and status anew from the event log. A server may go on running."""
     from wearcast.twin import audit
@@ -23,7 +20,6 @@ def rebuild() -> None:
     typer.echo(f"Rebuilt {len(asset_ids):,} assets.")
 
 
-@commands.command()
 def verify() -> None:
     """Compare every stored belief with a replay of the event log. Exits with 1 if any differs."""
     from wearcast.twin import audit
@@ -42,7 +38,6 @@ def verify() -> None:
     typer.echo(f"All {len(asset_ids):,} assets agree with their logs.")
 
 
-@commands.command()
 def backup(file: Annotated[Path, typer.Argument(help="Where to write the copy; it must not exist.")]) -> None:
     """Take a consistent copy of the SQLite database. A server may go on running."""
     from wearcast.settings import Settings
@@ -53,7 +48,6 @@ def backup(file: Annotated[Path, typer.Argument(help="Where to write the copy; i
     typer.echo(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB).")
 
 
-@commands.command()
 def ready() -> None:
     """Exit with 0 if the database answers. It is the health check of a process that serves no HTTP."""
     from wearcast.settings import Settings

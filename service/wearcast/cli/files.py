@@ -13,19 +13,17 @@ import typer
 from wearcast.cli.common import opened_twins, progress_bar, show
 from wearcast.errors import InvalidInput, WearcastError, listing
 
-commands = typer.Typer()
-
+_EVENT_TYPES = "sample, inspection, repair or failure"  # Spelled out, since EventType is slow to load
 _SHOWN_REJECTIONS = 10
 _PARAMETER = re.compile(
     r"(?:(?<=[Gg]ive )|(?<=\bor )|(?<=\bas )|(?<=\buse )|(?<=\bin )|(?<=\band ))([a-z_]+)\b(=?)"
 )
 
 
-def _hint(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Where the file does not say")
+def _hint(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Where the file does not say")
 
 
-@commands.command("import")
 def import_files(
     context: typer.Context,
     files: Annotated[list[Path], typer.Argument(help="CSV, TSV or workbooks, plain or gzipped; - is stdin.")],
@@ -87,14 +85,13 @@ def import_files(
     raise typer.Exit(1 if refused else 3 if rejected else 0)
 
 
-@commands.command()
 def export(
     assets: Annotated[list[str] | None, typer.Argument(help="By default, all of them.")] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="By default standard output. Gzipped if it ends in .gz."),
     ] = None,
-    type: Annotated[list[str] | None, typer.Option(help="sample, inspection, repair or failure.")] = None,
+    type: Annotated[list[str] | None, typer.Option(help=f"{_EVENT_TYPES}.")] = None,
     since: Annotated[str | None, typer.Option(help="An RFC 3339 time; inclusive.")] = None,
     until: Annotated[str | None, typer.Option(help="An RFC 3339 time; inclusive.")] = None,
 ) -> None:
@@ -113,7 +110,7 @@ def export(
             types, parse_time(since) if since else EARLIEST, parse_time(until) if until else LATEST
         )
     except KeyError:
-        raise WearcastError("--type: Must be sample, inspection, repair or failure") from None
+        raise WearcastError(f"--type: Must be {_EVENT_TYPES}") from None
     except ValueError as error:
         raise WearcastError(f"--since, --until: {error}") from None
     with opened_twins(existing=True) as twins:

@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wearcast.cli.adopt import adopt
 from wearcast.cli.common import progress_bar, warn
 from wearcast.cli.history_options import Commissioned, Files, explain_flaws, model_option, with_file_options
 from wearcast.errors import InvalidInput, WearcastError
 
 if TYPE_CHECKING:
     from wearcast.documents import Json
-
-commands = typer.Typer()
 
 # A warning names the request's fields. These are their options.
 _OPTIONS_FOR = {
@@ -36,7 +33,6 @@ def _structure(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Without --model; by default from the data")
 
 
-@commands.command()
 @with_file_options
 def fit(
     files: Files,
@@ -138,9 +134,6 @@ def fit(
     for warning in result["warnings"]:
         options = _OPTIONS_FOR.get(warning["code"])
         warn(f"{warning['detail']} ({options})" if options else warning["detail"])
-
-
-commands.command()(adopt)
 
 
 def _run(request: "Json", flags: dict[str, str], threads: int | None) -> "Json":

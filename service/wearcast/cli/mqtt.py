@@ -10,10 +10,7 @@ import typer
 from wearcast.cli.common import opened_twins
 from wearcast.errors import WearcastError
 
-commands = typer.Typer()
 
-
-@commands.command()
 def mqtt(
     url: Annotated[
         str | None,

@@ -11,10 +11,7 @@ from rich.text import Text
 from wearcast.cli.common import progress_bar, table_console
 from wearcast.errors import NotFound, listing
 
-commands = typer.Typer()
 
-
-@commands.command()
 def reproduce(
     years: Annotated[list[str] | None, typer.Argument(help="The papers' years; by default all.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")] = False,

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from wearcast.settings import Settings
     from wearcast.twin.context import Twins
 
-commands = typer.Typer()
-
 DEMO_DATABASE = "sqlite:///wearcast-demo.db"
 _UVICORN: dict[str, Any] = {
     "log_config": None,
@@ -26,7 +24,6 @@ _UVICORN: dict[str, Any] = {
 }
 
 
-@commands.command()
 def serve(
     host: Annotated[
         str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")

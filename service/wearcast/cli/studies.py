@@ -12,10 +12,7 @@ import typer
 from wearcast.cli.common import opened_twins, progress_bar, read_json
 from wearcast.errors import WearcastError
 
-commands = typer.Typer()
 
-
-@commands.command()
 def study(
     file: Annotated[
         Path | None, typer.Argument(help="A request in JSON, or - for standard input. By default: optimize.")
@@ -57,7 +54,6 @@ def study(
         show_result(request, result)
 
 
-@commands.command()
 def worker() -> None:
     """Run the database's queued studies until stopped. An unfinished study then goes back to the queue."""
     from wearcast.logs import configure_logging
