@@ -1,7 +1,7 @@
 """Queries on assets' settings."""
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
@@ -51,10 +51,10 @@ def change(connection: Connection, row: AssetRow) -> None:
     _add_tags(connection, row.key, json.loads(row.tags))
 
 
-def ids(connection: Connection, *, model: str | None = None) -> Iterator[str]:
+def ids(connection: Connection, *, model: str | None = None) -> list[str]:
     """The ids of all assets, or of all that follow `model`, including retired ones."""
     query = select(assets.c.id).order_by(assets.c.key)
-    return iter(connection.scalars(query if model is None else query.where(assets.c.model == model)).all())
+    return list(connection.scalars(query if model is None else query.where(assets.c.model == model)))
 
 
 def _add_tags(connection: Connection, key: int, names: Collection[str]) -> None:

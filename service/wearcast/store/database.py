@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +40,10 @@ class Database:
         """With `existing`, a missing SQLite file raises BadDatabase; SQLite would create an empty one."""
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._write_lock: threading.Lock | None = None
+        self._write_lock = threading.Lock()  # Taken on SQLite only
         if self.is_sqlite:
             # Before 3.51.3, SQLite can lose a write when two connections write and checkpoint at once.
             self._writer, self._reader = _sqlite(self.url, pool_size=1), _sqlite(self.url, pool_size=16)
-            self._write_lock = threading.Lock()
             if existing and not Path(self.url.database or "").is_file():
                 raise BadDatabase(f"There is no database at {self.url.database}; set WEARCAST_DATABASE_URL")
         else:
@@ -67,11 +66,11 @@ class Database:
 
         On SQLite it is the only writer. On PostgreSQL, lock what you read before you change it.
         """
-        return self._transaction(self._writer, "BEGIN IMMEDIATE", self._lock_for_writing())
+        return self._transaction(self._writer, "BEGIN IMMEDIATE")
 
     def read(self) -> AbstractContextManager[Connection]:
         """A transaction that sees one state of the database throughout."""
-        return self._transaction(self._reader, "BEGIN", nullcontext())
+        return self._transaction(self._reader, "BEGIN")
 
     def check(self) -> None:
         """Raises Unavailable if the database does not answer, or takes no write since one has failed."""
@@ -89,7 +88,7 @@ class Database:
         deadline = time.monotonic() + WAIT_SECONDS
         while self.is_sqlite:
             try:
-                with self._transaction(self._writer, "PRAGMA journal_mode = WAL", self._lock_for_writing()):
+                with self._transaction(self._writer, "PRAGMA journal_mode = WAL"):
                     return
             except Unavailable as error:
                 # While another process makes the same change, SQLite refuses at once instead of waiting.
@@ -101,15 +100,13 @@ class Database:
         self._reader.dispose()
         self._writer.dispose()
 
-    def _lock_for_writing(self) -> AbstractContextManager[object]:
-        return nullcontext() if self._write_lock is None else _holding(self._write_lock)
-
     @contextmanager
-    def _transaction(
-        self, engine: Engine, begin: str, lock: AbstractContextManager[object]
-    ) -> Iterator[Connection]:
+    def _transaction(self, engine: Engine, begin: str) -> Iterator[Connection]:
+        takes_lock = self.is_sqlite and engine is self._writer
+        if takes_lock and not self._write_lock.acquire(timeout=WAIT_SECONDS):
+            raise Unavailable(f"The database has been busy with other writes for {WAIT_SECONDS} seconds")
         try:
-            with lock, engine.begin() as connection:
+            with engine.begin() as connection:
                 if self.is_sqlite:
                     connection.connection.cursor().execute(begin).close()
                 yield connection
@@ -120,16 +117,9 @@ class Database:
                 self._writer.dispose()  # After a failover, new connections may reach the new primary.
             self._write_failed |= engine is self._writer
             raise Unavailable(f"The database is not available: {cause_of(error)}") from error
-
-
-@contextmanager
-def _holding(lock: "threading.Lock") -> Iterator[None]:
-    if not lock.acquire(timeout=WAIT_SECONDS):
-        raise Unavailable(f"The database has been busy with other writes for {WAIT_SECONDS} seconds")
-    try:
-        yield
-    finally:
-        lock.release()
+        finally:
+            if takes_lock:
+                self._write_lock.release()
 
 
 def _code_of(error: Exception) -> object:

@@ -41,8 +41,7 @@ def checkpoint_before(connection: Connection, key: int, step: int) -> tuple[int,
 
 
 def all_checkpoints(connection: Connection, key: int) -> Iterator[tuple[int, bytes]]:
-    query = _checkpoints_of(key)
-    return ((row[0], row[1]) for row in connection.execute(query.order_by(checkpoints.c.block)))
+    return map(tuple, connection.execute(_checkpoints_of(key).order_by(checkpoints.c.block)))
 
 
 def records(connection: Connection, key: int, first: int, last: int) -> Iterator[StepRecord]:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Mapping
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, delete, func, insert, or_, select, update
+from sqlalchemy import Connection, delete, func, insert, or_, select, update
 
 from wearcast.histories.instants import Instant
 from wearcast.store.statements import insert_new
@@ -52,16 +52,13 @@ def id_for_key(connection: Connection, idempotency_key: str) -> str | None:
 
 
 def request_and_result(connection: Connection, study_id: str) -> tuple[str, str | None]:
-    return _request_and(study_contents.c.result, connection, study_id)
+    query = select(study_contents.c.request, study_contents.c.result).filter_by(study_id=study_id)
+    return tuple(connection.execute(query).one())
 
 
 def request_and_inputs(connection: Connection, study_id: str) -> tuple[str, bytes]:
-    return _request_and(study_contents.c.inputs, connection, study_id)
-
-
-def _request_and(column: ColumnElement[Any], connection: Connection, study_id: str) -> tuple[str, Any]:
-    row = connection.execute(select(study_contents.c.request, column).filter_by(study_id=study_id)).one()
-    return row[0], row[1]
+    query = select(study_contents.c.request, study_contents.c.inputs).filter_by(study_id=study_id)
+    return tuple(connection.execute(query).one())
 
 
 def page(

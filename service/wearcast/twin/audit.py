@@ -20,7 +20,7 @@ _TOLERANCE = 1e-9
 
 def asset_ids(twins: Twins) -> list[str]:
     with twins.database.read() as connection:
-        return list(assets.ids(connection))
+        return assets.ids(connection)
 
 
 def rebuild_asset(twins: Twins, asset_id: str) -> None:
