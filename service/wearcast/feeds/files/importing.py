@@ -38,18 +38,18 @@ def import_file(
     dry_run: bool = False,
     replace: bool = False,
     by: str | None = None,
-    progress: Progress | None = None,
+    progress: Progress = no_progress,
 ) -> Json:
     """Import a file and summarise what was detected, taken and rejected. A dry run commits nothing."""
-    report, summary, lookup = progress or no_progress, _Summary(), _StoredAssets(twins)
+    summary, lookup = _Summary(), _StoredAssets(twins)
     with (
         room_on_disk(),
-        open_file(source, options, lookup=lookup, progress=lambda done: report(done * _DETECTED)) as file,
+        open_file(source, options, lookup=lookup, progress=lambda done: progress(done * _DETECTED)) as file,
         TemporaryFile() as runs,
         TemporaryFile() as work,
     ):
         events = SortedEvents(file.strings, runs, work)
-        for parsed in file.parsed_blocks(lambda done: report(_DETECTED + done * (_READ - _DETECTED))):
+        for parsed in file.parsed_blocks(lambda done: progress(_DETECTED + done * (_READ - _DETECTED))):
             events.add(parsed)
             summary.note(parsed, file)
         stored = 0
@@ -58,7 +58,7 @@ def import_file(
             summary.duplicates += receipt.duplicates
             summary.reject(receipt.rejected)
             stored += receipt.accepted + receipt.duplicates + len(receipt.rejected)
-            report(_READ + (1 - _READ) * stored / events.count)
+            progress(_READ + (1 - _READ) * stored / events.count)
     return {"dry_run": dry_run, **summary.shown(file, lookup)}
 
 

@@ -28,7 +28,7 @@ class AssetLookup(Protocol):
     def find(self, name: str) -> ResolvedAsset:
         """The asset that a file calls `name`, with its model's vocabulary. Raises Refusal if there is none.
 
-        For example, `find("wtg 7")` may give `Target("WTG 7", vocabulary)`.
+        For example, `find("wtg 7")` may give `ResolvedAsset("WTG 7", vocabulary)`.
         """
 
 

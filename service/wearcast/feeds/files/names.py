@@ -5,28 +5,10 @@ import unicodedata
 from collections.abc import Iterable
 
 PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x00\x1a"
-MISSING = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "n/d",
-        "#n/a",
-        "#na",
-        "#nv",
-        "<na>",
-        "nan",
-    }
-    | {"-nan", "nat", "null", "(null)", "\\n", "nil", "none", "missing", "no data", "nodata", "undefined"}
-)
+_MARKS = {"", "-", "--", "---", "–", "—", ".", "?"}
+_ABBREVIATIONS = {"na", "n/a", "n.a.", "n/d", "#n/a", "#na", "#nv", "<na>"}
+_NULLS = {"nan", "-nan", "nat", "null", "(null)", "\\n", "nil", "none", "undefined"}
+MISSING = frozenset({*_MARKS, *_ABBREVIATIONS, *_NULLS, "missing", "no data", "nodata"})
 
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 _WORD = re.compile(r"[^\W_]+")

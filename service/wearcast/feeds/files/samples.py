@@ -157,11 +157,11 @@ def factorize(block: CellBlock, column: int | None) -> tuple[list[str], Ints]:
 def _encode(
     cases: Sequence[Any], case_of: Ints, code_of: Callable[[Any], int], *, refused: int
 ) -> tuple[Ints, dict[int, Refusal]]:
-    """Each row's code, and the refusals by row. `code_of` is called once for each distinct case."""
+    """Each row's code, and the refusals by row. `code_of` is called once for each case that a row has."""
     codes, refusals = np.full(len(cases), refused), {}
-    for index, case in enumerate(cases):
+    for index in np.flatnonzero(np.bincount(case_of)).tolist():
         try:
-            codes[index] = code_of(case)
+            codes[index] = code_of(cases[index])
         except Refusal as refusal:
             refusals[index] = refusal.with_traceback(None)
     rows = np.flatnonzero(np.isin(case_of, list(refusals)))

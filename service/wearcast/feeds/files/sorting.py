@@ -29,9 +29,8 @@ class SortedEvents:
     def add(self, parsed: ParsedBlock) -> None:
         stubs = []
         for work in parsed.work:
-            stubs.append(
-                (self._strings.code(work.asset), work.time, work.line, WORK, self._work.tell(), 0, 0)
-            )
+            asset = self._strings.code(work.asset)
+            stubs.append((asset, work.time, work.line, WORK, self._work.tell(), 0, 0))
             self._work.write(json.dumps(work).encode() + b"\n")
         added = [*parsed.samples, np.array(stubs, SAMPLE)]
         self._waiting.append(np.concatenate(added))
@@ -57,7 +56,7 @@ class SortedEvents:
             bound = min(head[-1].item()[:3] for head in heads.values())
             ready = []
             for run, head in list(heads.items()):
-                count = _count_up_to(head, bound)
+                count = bisect_right(head, bound, key=lambda event: event.item()[:3])
                 ready += [head[:count]] if count else []
                 heads[run] = head[count:]
                 if count == len(head) and not unread[run]:
@@ -78,7 +77,3 @@ class SortedEvents:
 
 def _sorted(events: SampleArray) -> SampleArray:
     return events.take(np.lexsort((events["line"], events["time"], events["asset"])))
-
-
-def _count_up_to(events: SampleArray, bound: tuple[int, int, int]) -> int:
-    return bisect_right(range(len(events)), bound, key=lambda index: events[index].item()[:3])

@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 
@@ -77,16 +76,15 @@ class TimeFormat:
     """One way to write a time."""
 
     shape: str
-    kind: Literal["calendar", "serial", "epoch"]
-    spans: dict[str, tuple[int, int]] = field(compare=False)
+    spans: dict[str, tuple[int, int]] = field(compare=False)  # Where each field is, by its name in _PATTERNS
 
     @property
     def has_zone(self) -> bool:
-        return self.kind == "epoch" or "zone" in self.spans or "sign" in self.spans
+        return "epoch" in self.spans or "zone" in self.spans or "sign" in self.spans
 
     @property
     def has_clock(self) -> bool:
-        return self.kind == "epoch" or "H" in self.spans or "f" in self.spans
+        return "epoch" in self.spans or "H" in self.spans or "f" in self.spans
 
     @property
     def needs_order(self) -> bool:
@@ -101,9 +99,10 @@ class TimeFormat:
 
     def described(self, order: DateOrder | None) -> str:
         """The format in strftime's notation where that can express it, and else in words."""
-        if self.kind != "calendar":
-            unit = _EPOCH_UNITS.get(len(self.text("epoch")))
-            return f"epoch {unit}" if unit else "spreadsheet serial date"
+        if "epoch" in self.spans:
+            return f"epoch {_EPOCH_UNITS[len(self.text('epoch'))]}"
+        if "serial" in self.spans:
+            return "spreadsheet serial date"
         if self.shape.strip().startswith("0000-00-00T"):
             return "ISO 8601"
         codes = _CODES | {"ms": "%f", "zone": "%Z", "H": "%I" if "p" in self.spans else "%H"}
@@ -133,10 +132,7 @@ def _format_of_shape(shape: str) -> TimeFormat | None:
         if match and fields.get("name", "may").lower() in _MONTHS:
             if fields.get("zone", "z").lower() not in _ZONE_HOURS:  # İ and the like match in any case.
                 return None
-            spans = {name: match.span(name) for name in fields}
-            return TimeFormat(
-                shape, "epoch" if "epoch" in spans else "serial" if "serial" in spans else "calendar", spans
-            )
+            return TimeFormat(shape, {name: match.span(name) for name in fields})
     return None
 
 
@@ -201,9 +197,9 @@ class TimeFields:
 
     def wall(self, order: DateOrder) -> tuple[Ints, Bools]:
         """Each cell's wall-clock time, and whether it is a real time."""
-        if self._form.kind == "epoch":
+        if "epoch" in self._form.spans:
             return self._epoch()
-        if self._form.kind == "serial":
+        if "serial" in self._form.spans:
             return self._serial()
         (days, is_date), (clock, is_time) = self._days(order), self._clock()
         return days * DAY + clock, is_date & is_time & (self.number("zh") < 24) & (self.number("zm") < 60)

@@ -69,8 +69,7 @@ class Bridge:
         """Store the next batch. During a database outage it is kept, unacknowledged, for the next call."""
         if self._held and time.monotonic() >= self._retry_at:
             self._retry_held()
-        if not self._batch:
-            self._batch = self._next_batch()
+        self._batch = self._batch or self._next_batch()
         if not self._batch:
             return False
         if self._try_commit(self._batch) is not None:
