@@ -9,7 +9,7 @@ from tests.events import inspection, sample
 from tests.learning.fits import examined, predicted, quick_fit
 from tests.random_models import changed, random_document
 from wearcast.errors import InvalidInput
-from wearcast.learning.live.misfit import Account, p_value, pooled
+from wearcast.learning.live.misfit import FitStatistics, p_value, pooled
 from wearcast.studies.local import run_prepared
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import DatabaseSources
@@ -46,7 +46,10 @@ def test_p_values_are_seldom_small_for_a_right_model_and_mostly_for_a_wrong_one(
     def small(world, assets):
         found = (predicted(model, history) for history in simulate(world, assets, 0, steps=60, samples=1))
         return np.mean(
-            [p_value(pooled(Account.of(one, s).misfit for s in one.log_likelihoods)) < 0.05 for one in found]
+            [
+                p_value(pooled(FitStatistics.of(one, s).misfit for s in one.log_likelihoods)) < 0.05
+                for one in found
+            ]
         )
 
     assert small(model, 60) <= 0.05

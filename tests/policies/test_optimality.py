@@ -10,7 +10,7 @@ from tests.policies.cases import DecisionTrees, Solved, solved
 from tests.random_models import changed, random_document, rows
 from wearcast.models.catalogue import load_model
 from wearcast.planning.policies.bound.kernels.packing import mix
-from wearcast.planning.policies.readings import bounding_outcomes, planned_outcomes
+from wearcast.planning.policies.pomdp import bounding_outcomes, planned_outcomes
 
 
 def tiny_document(seed, *, steps=3):

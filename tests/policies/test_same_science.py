@@ -1,4 +1,4 @@
-"""The solver has its own form of the filter's steps, over many beliefs at once and transposed."""
+"""The solver's flat rows follow the filter's steps, and its backups are their transposes."""
 
 import json
 
@@ -10,18 +10,17 @@ from wearcast.decisions.policy_table import fingerprint, working_states
 from wearcast.inference.component import filter as bayes
 from wearcast.models.catalogue import load_model
 from wearcast.planning.component.scenario import Scenario
-from wearcast.planning.policies.problem import problem_of
-from wearcast.planning.policies.readings import planned_outcomes
+from wearcast.planning.policies.pomdp import planned_outcomes, pomdp_of
 from wearcast.planning.policies.sampling import normalised
 
 
 @pytest.fixture(params=range(6))
 def case(request):
     text, random = json.dumps(random_document(request.param, states=4)), np.random.default_rng(request.param)
-    problem = problem_of(Scenario(text, text, True, 0))
-    belief = random.random(problem.model.shape)
+    pomdp = pomdp_of(Scenario(text, text, True, 0))
+    belief = random.random(pomdp.model.shape)
     belief[:, -1] = 0
-    return problem, belief / belief.sum(), random.random((1, problem.states))
+    return pomdp, belief / belief.sum(), random.random((1, pomdp.states))
 
 
 def same(rows, belief):
@@ -29,21 +28,21 @@ def same(rows, belief):
 
 
 def test_a_step_a_failure_and_each_repair_are_those_of_the_filter(case):
-    problem, belief, _ = case
-    model, row = problem.model, working_states(belief)
-    ahead, failing = problem.move(row)
+    pomdp, belief, _ = case
+    model, row = pomdp.model, working_states(belief)
+    ahead, failing = pomdp.move(row)
     same(ahead, bayes.advance(belief, model).belief)
-    same(problem.restore(failing), bayes.repair(bayes.fail(belief, model).belief, model.corrective, model))
-    for method in problem.repairs:
-        same(problem.repair(row, method), bayes.repair(belief, method, model))
+    same(pomdp.restore(failing), bayes.repair(bayes.fail(belief, model).belief, model.corrective, model))
+    for method in pomdp.repairs:
+        same(pomdp.repair(row, method), bayes.repair(belief, method, model))
 
 
-def test_grades_and_bins_weigh_as_in_the_filter(case):
-    problem, belief, _ = case
-    model, row = problem.model, working_states(belief)
+def test_grades_and_bins_have_the_likelihoods_of_the_filter(case):
+    pomdp, belief, _ = case
+    model, row = pomdp.model, working_states(belief)
     binned = model.monitors["vibration"]
     likelihoods = {binned: [binned.log_likelihood(mean, 2) for mean in (0, 0.2, 0.5, 1)]}
-    for sensor in (model.monitors["alarm"], *problem.inspections):
+    for sensor in (model.monitors["alarm"], *pomdp.inspections):
         likelihoods[sensor] = [sensor.log_likelihood(outcome) for outcome in range(len(sensor.outcomes) - 1)]
     for sensor, each in likelihoods.items():
         for outcome, likelihood in zip(planned_outcomes(sensor, model), each, strict=True):
@@ -51,14 +50,14 @@ def test_grades_and_bins_weigh_as_in_the_filter(case):
 
 
 def test_costs_go_backward_as_beliefs_go_forward(case):
-    problem, belief, costs = case
+    pomdp, belief, costs = case
     row, rates = working_states(belief), belief.sum(axis=(1, 2))[None]
-    ahead, failing = problem.move(row)
-    assert row @ problem.before_move(costs, rates).T == pytest.approx(ahead @ costs.T + failing @ rates.T)
-    assert rates @ problem.before_restoring(costs).T == pytest.approx(problem.restore(rates) @ costs.T)
-    for method in problem.repairs:
-        before = problem.before_repair(costs, method)
-        assert row @ before.T == pytest.approx(problem.repair(row, method) @ costs.T)
+    ahead, failing = pomdp.move(row)
+    assert row @ pomdp.backup_move(costs, rates).T == pytest.approx(ahead @ costs.T + failing @ rates.T)
+    assert rates @ pomdp.backup_restore(costs).T == pytest.approx(pomdp.restore(rates) @ costs.T)
+    for method in pomdp.repairs:
+        before = pomdp.backup_repair(costs, method)
+        assert row @ before.T == pytest.approx(pomdp.repair(row, method) @ costs.T)
 
 
 def test_a_policy_fits_a_model_with_another_description_but_not_with_other_numbers_or_choices():

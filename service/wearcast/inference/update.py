@@ -23,14 +23,14 @@ class Update(NamedTuple):
 def normalise(
     joint: Floats,
     state_axes: int,
-    restart: Callable[[Bools], Floats | float],
+    restart: Callable[[Bools], Floats] | None = None,
     least: Floats | float = CONFLICT,
     log_scale: Floats | float = 0.0,
 ) -> Update:
     """Turn `joint`, which is P(state, evidence) ÷ exp(`log_scale`), into the posterior, in place.
 
     The state is the last `state_axes` axes. A belief whose sum is below `least` is in conflict. `restart`
-    takes the mask of those beliefs and gives their replacements, [conflict, *state].
+    takes the mask of those beliefs and gives their replacements, [conflict, *state]. The default is zeros.
     """
     total: Any
     if joint.ndim == state_axes and (total := np.add.reduce(joint, None)) >= least:  # Scalars are quicker.
@@ -42,8 +42,14 @@ def normalise(
         joint /= total.reshape(total.shape + (1,) * state_axes)
         log_normaliser = np.log(total) + log_scale
     if conflict.any():
-        joint[conflict] = restart(conflict)
+        joint[conflict] = restart(conflict) if restart else 0.0
     return Update(joint, conflict, log_normaliser)
+
+
+def rescale(rows: Floats) -> Floats:
+    """Make flat beliefs [..., state] sum to 1, in place. For speed, where no conflict can arise."""
+    rows /= np.add.reduce(rows, -1, keepdims=True) if rows.ndim > 1 else np.add.reduce(rows)
+    return rows
 
 
 def at_most_one(probability: Floats) -> Floats:

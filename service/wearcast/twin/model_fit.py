@@ -7,7 +7,7 @@ from wearcast.documents import Json
 from wearcast.errors import InvalidInput
 from wearcast.histories.instants import Instant, format_time
 from wearcast.learning.data.time_slices import TimeSlice, time_slices
-from wearcast.learning.live.misfit import Account, p_value, pooled
+from wearcast.learning.live.misfit import FitStatistics, p_value, pooled
 from wearcast.learning.live.predictions import FAILURES, EvidenceSource, Predictions
 from wearcast.models.component.model import ComponentModel
 from wearcast.store import assets, derived
@@ -35,7 +35,7 @@ def model_fit(twins: Twins, name: str, version: int | None, since: Instant | Non
             asset.id for asset in found if asset.retired_at is None and version in (None, asset.model_version)
         ]
     window = None if since is not None else max(_FLEET_STEPS // max(len(ids), 1), _FEWEST_STEPS)
-    totals: dict[Key, Account] = {}
+    totals: dict[Key, FitStatistics] = {}
     judged, cut_short = [], False
     for asset_id in ids:
         with twins.database.read() as connection:
@@ -48,7 +48,7 @@ def model_fit(twins: Twins, name: str, version: int | None, since: Instant | Non
                 continue
             predictions = _predictions(ledger, model, first, last)
         cut_short |= bool(window and first)
-        accounts = {source: Account.of(predictions, source) for source in predictions.log_likelihoods}
+        accounts = {source: FitStatistics.of(predictions, source) for source in predictions.log_likelihoods}
         for source, account in accounts.items():
             key = source, _outcomes(model, source)
             totals[key] = totals[key] + account if key in totals else account
@@ -88,7 +88,7 @@ def _outcomes(model: ComponentModel, source: EvidenceSource) -> tuple[str, ...]:
     return sensor.categories
 
 
-def _totals(accounts: Mapping[Any, Account]) -> Json:
+def _totals(accounts: Mapping[Any, FitStatistics]) -> Json:
     misfit = pooled(account.misfit for account in accounts.values())
     return {
         "observations": sum(account.observations for account in accounts.values()),
@@ -98,14 +98,14 @@ def _totals(accounts: Mapping[Any, Account]) -> Json:
     }
 
 
-def _asset(asset_id: str, accounts: Mapping[EvidenceSource, Account], conflicts: int) -> Json:
+def _asset(asset_id: str, accounts: Mapping[EvidenceSource, FitStatistics], conflicts: int) -> Json:
     totals = _totals(accounts)
     source = max(accounts, key=lambda source: accounts[source].misfit)
     reason = _reason(source, accounts[source]) if totals["p_value"] < _DOUBTFUL else "Nothing stands out."
     return {"asset": asset_id, **totals, "conflicts": conflicts, "source": source.name, "reason": reason}
 
 
-def _source(source: EvidenceSource, outcomes: tuple[str, ...], account: Account) -> Json:
+def _source(source: EvidenceSource, outcomes: tuple[str, ...], account: FitStatistics) -> Json:
     count, total, squares = account.scores.tolist()
     bias = total / count if count else None
     return {
@@ -120,14 +120,14 @@ def _source(source: EvidenceSource, outcomes: tuple[str, ...], account: Account)
     }
 
 
-def _reason(source: EvidenceSource, account: Account) -> str:
+def _reason(source: EvidenceSource, account: FitStatistics) -> str:
     if source == FAILURES:
         how = {-1: "fewer", 0: "at other times", 1: "more, or sooner,"}[account.lean]
         return f"Failures were {how} than the model predicted."
     return f"The readings of {source.name} were {_LEANS[account.lean]} than the model predicted."
 
 
-def _verdict(totals: Mapping[Key, Account], judged: list[Json]) -> Json:
+def _verdict(totals: Mapping[Key, FitStatistics], judged: list[Json]) -> Json:
     if not judged:
         return {"verdict": "no_evidence", "summary": "No asset in service has told this model anything yet."}
     # The fleet as a whole, and single assets that the others would hide.

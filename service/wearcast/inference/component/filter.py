@@ -10,7 +10,7 @@ is updated on its own. No function changes the belief that it is given. For exam
 
 import numpy as np
 
-from wearcast.arrays import Bools, Floats
+from wearcast.arrays import Bools, Floats, Floats32
 from wearcast.inference.component.survival import survival_of
 from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
 from wearcast.models.component.deterioration import Deterioration
@@ -86,7 +86,10 @@ def fail(belief: Floats, model: ComponentModel, deterioration: Deterioration | N
 
 
 def repair(belief: Floats, method: Repair, model: ComponentModel) -> Floats:
-    """P(state after the repair). Every sensitivity is drawn afresh. The belief need not sum to 1."""
+    """P(state after the repair). Every sensitivity is drawn afresh. The belief need not sum to 1.
+
+    The damage axis follows the method's table, so a caller may leave the same states out of both.
+    """
     before = np.add.reduce(belief, -1)
     after: Floats = before.reshape(-1, before.shape[-1]).dot(method.table)
     after = after.reshape(*before.shape[:-1], after.shape[-1], 1)
@@ -95,7 +98,7 @@ def repair(belief: Floats, method: Repair, model: ComponentModel) -> Floats:
     return after * model.sensitivity_prior
 
 
-def expect_repair(values: Floats, method: Repair, model: ComponentModel) -> Floats:
+def expect_repair(values: Floats | Floats32, method: Repair, model: ComponentModel) -> Floats:
     """E[values after the repair | state before it]: the transpose of `repair`.
 
     `values` have the axes of a belief. The result is [..., rate, damage]: no sensitivity outlasts a repair.

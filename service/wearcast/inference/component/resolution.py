@@ -13,8 +13,8 @@ from wearcast.models.component.model import ComponentModel
 from wearcast.models.component.paris import CrackGrowth
 
 TOLERANCE = 0.02
-_KNOWN_SIZES = (0.1, 0.25, 0.5)  # Of the failure size: cracks as an inspection might leave them known
-_KNOWN_WITHIN = 0.025  # Of the failure size
+_KNOWN_SIZES = (0.1, 0.25, 0.5)  # Crack sizes that an inspection might find, as shares of the failure size
+_KNOWN_WITHIN = 0.025  # The standard deviation of such a finding, as a share of the failure size
 _FAST_SCORE = 2.0  # Evidence of a rate this many standard deviations above the mean, give or take one
 _PLAUSIBLE = 0.5  # The least probability of survival that is conditioned on
 _WORK = 2e9  # Multiplications for each comparison, which limits the steps compared
@@ -22,7 +22,7 @@ _WORK = 2e9  # Multiplications for each comparison, which limits the steps compa
 
 @lru_cache(maxsize=32)
 def resolution_warnings(model: ComponentModel) -> list[str]:
-    """One for each setting whose refinement moves a failure probability by more than the tolerance."""
+    """A warning for each setting whose refinement moves a failure probability by more than the tolerance."""
     damage, law, edges = model.document.damage, model.document.deterioration, model.size_edges
     if not isinstance(damage, CrackSizes) or not isinstance(law, ParisDeterioration) or edges is None:
         return []

@@ -46,7 +46,7 @@ class Survival:
             belief, remainder = self._deterioration.apply(belief), remainder - 1
             belief[..., -1, :] = 0.0
             if remainder % stride == 0:
-                belief, failed, log_survived = normalise(belief, 3, lambda _: 0.0, SMALLEST, log_survived)
+                belief, failed, log_survived = normalise(belief, 3, None, SMALLEST, log_survived)
                 if not failed.ndim and failed:  # The only belief is all zeros, and stays so.
                     break
         return Update(belief, log_survived == -np.inf, log_survived)

@@ -14,7 +14,7 @@ import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.inference.system.dynamics import advance, change
-from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
+from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise, rescale
 from wearcast.models.system.model import Part, SystemModel
 
 # Up to this many entries, one cached table gives every variable's marginal in one product.
@@ -29,9 +29,7 @@ def initial_belief(model: SystemModel) -> Floats:
 
 def wait(belief: Floats, steps: int, model: SystemModel) -> Floats:
     """P(state at k+steps | evidence up to k)."""
-    ahead = advance(belief, model, steps)
-    ahead /= ahead.sum(axis=-1, keepdims=True) if ahead.ndim > 1 else np.add.reduce(ahead)
-    return ahead
+    return rescale(advance(belief, model, steps))
 
 
 def observe(belief: Floats, outcome: Ints | int, model: SystemModel) -> Update:

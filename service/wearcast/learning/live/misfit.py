@@ -1,65 +1,59 @@
 """How strongly evidence speaks against the model that predicted it.
 
-Each prediction is set against a few rivals made from it: vaguer ones, and ones that lean to the mild or
-to the bad side. If the model is right, a rival's likelihood ratio has a mean of 1, however the evidence
-hangs together and whenever one looks. So does the mean of the rivals' ratios, and the chance that it
-reaches 1 / p is at most p.
+Each prediction is set against a few alternatives made from it: flatter ones, and ones tilted to the mild or
+to the bad side. If the model is right, an alternative's likelihood ratio is a martingale with a mean of 1.
+So is the mean of the ratios, and the chance that it ever reaches 1 / p is at most p.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import add
 
 import numpy as np
 from scipy.special import ndtri
 
 from wearcast.arrays import Floats
 from wearcast.inference.update import CONFLICT
-from wearcast.learning.live.predictions import Choice, EvidenceSource, Predictions
+from wearcast.learning.live.predictions import CategoricalForecast, EvidenceSource, Predictions
 
-_VAGUENESS = np.array([0.03, 0.1, 0.3, 0.6])
-_LEANS = np.array([0.05, 0.15, 0.5, 1.5])
-# A rival raises the predicted probabilities to a power, and tilts them towards one end.
-_POWERS = np.concatenate([1 - _VAGUENESS, np.ones(2 * len(_LEANS))])
-_TILTS = np.concatenate([np.zeros(len(_VAGUENESS)), -_LEANS, _LEANS])
+_FLATTENINGS = np.array([0.03, 0.1, 0.3, 0.6])
+_SLOPES = np.array([0.05, 0.15, 0.5, 1.5])
+# An alternative raises the predicted probabilities to a power, and tilts them towards one end.
+_POWERS = np.concatenate([1 - _FLATTENINGS, np.ones(2 * len(_SLOPES))])
+_TILTS = np.concatenate([np.zeros(len(_FLATTENINGS)), -_SLOPES, _SLOPES])
 
 
 @dataclass(frozen=True)
-class Account:
-    """One source's evidence beside its predictions. Accounts add up."""
+class FitStatistics:
+    """One source's evidence set beside its predictions. The statistics of several assets add up."""
 
     observations: int
     log_likelihood: float
-    log_ratios: Floats  # [rival]
+    log_ratios: Floats  # [alternative]
     outcomes: Floats  # [(observed, expected), outcome]
-    scores: Floats  # Of numbers: their count, the sum of their normal scores, and that of the squares
+    scores: Floats  # For numeric readings: their count, the sum of their normal scores, and of the squares
 
     @classmethod
-    def of(cls, predictions: Predictions, source: EvidenceSource) -> "Account":
-        choices, ranks = predictions.choices.get(source, []), np.array(predictions.ranks.get(source, []))
-        scores = ndtri(np.clip(ranks, CONFLICT, 1 - CONFLICT))
+    def of(cls, predictions: Predictions, source: EvidenceSource) -> "FitStatistics":
+        categorical = predictions.categorical.get(source, [])
+        scores = ndtri(np.clip(predictions.ranks.get(source, []), CONFLICT, 1 - CONFLICT))
         count, total, squares = len(scores), scores.sum(), scores @ scores
         log_ratios = (1 - _POWERS) * squares / 2 + _TILTS * total + count * (np.log(_POWERS) - _TILTS**2) / 2
         outcomes = np.zeros((2, 0))
-        if choices:
-            more, outcomes = _weigh(choices)
+        if categorical:
+            more, outcomes = _categorical_statistics(categorical)
             log_ratios += more
-        observations = sum(choice.times for choice in choices) or count
+        observations = sum(forecast.times for forecast in categorical) or count
         log_likelihood = sum(predictions.log_likelihoods[source])
         return cls(observations, log_likelihood, log_ratios, outcomes, np.array([count, total, squares]))
 
-    def __add__(self, other: "Account") -> "Account":
-        return Account(
-            self.observations + other.observations,
-            self.log_likelihood + other.log_likelihood,
-            self.log_ratios + other.log_ratios,
-            self.outcomes + other.outcomes,
-            self.scores + other.scores,
-        )
+    def __add__(self, other: "FitStatistics") -> "FitStatistics":
+        return FitStatistics(*map(add, vars(self).values(), vars(other).values()))
 
     @property
     def misfit(self) -> float:
-        """The log of the rivals' mean likelihood ratio."""
+        """The log of the alternatives' mean likelihood ratio."""
         return pooled(self.log_ratios)
 
     @property
@@ -75,15 +69,16 @@ def pooled(misfits: Iterable[float]) -> float:
 
 
 def p_value(misfit: float) -> float:
-    """At most so often does a model that is right meet such a misfit."""
+    """An upper bound on the chance that a model which is right reaches this misfit."""
     return math.exp(-max(misfit, 0))
 
 
-def _weigh(choices: list[Choice]) -> tuple[Floats, Floats]:
-    probabilities, outcomes, times = map(np.array, zip(*choices, strict=True))
+def _categorical_statistics(categorical: list[CategoricalForecast]) -> tuple[Floats, Floats]:
+    """The alternatives' log likelihood ratios, and the observed and expected count of each outcome."""
+    probabilities, outcomes, times = map(np.array, zip(*categorical, strict=True))
     outcomes, count = outcomes.astype(np.int64), probabilities.shape[1]
     logs = np.log(np.maximum(probabilities, CONFLICT))
-    rivals = _POWERS[:, None, None] * logs + _TILTS[:, None, None] * np.arange(count) / max(count / 8, 1)
-    came = np.arange(len(outcomes)), outcomes
-    log_ratios = rivals[:, *came] - np.log(np.exp(rivals).sum(axis=2)) - logs[came]
+    tilted = _POWERS[:, None, None] * logs + _TILTS[:, None, None] * np.arange(count) / max(count / 8, 1)
+    observed = np.arange(len(outcomes)), outcomes
+    log_ratios = tilted[:, *observed] - np.log(np.exp(tilted).sum(axis=2)) - logs[observed]
     return log_ratios @ times, np.stack([np.bincount(outcomes, times, count), times @ probabilities])

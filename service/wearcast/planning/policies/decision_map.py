@@ -1,7 +1,5 @@
 """A picture of a policy: where it calls for work, by step and by failure probability."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from wearcast.arrays import Bools
@@ -9,29 +7,22 @@ from wearcast.decisions.policy_table import NO_WORK, PolicyTable
 from wearcast.inference.component.forecast import failure_weights
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.policies.documents import DecisionMap
-from wearcast.planning.policies.problem import problem_of
-from wearcast.planning.policies.sampling import meet_beliefs
+from wearcast.planning.policies.pomdp import pomdp_of
+from wearcast.planning.policies.sampling import sample_beliefs
 
 MAP_LIVES = 256
 _ROWS, _COLUMNS = 20, 80
 
 
-class MapTask(NamedTuple):
-    scenario: Scenario
-    table: PolicyTable
-    lives: int
-    seed: int
+def map_decisions(scenario: Scenario, lives: int, seed: int, table: PolicyTable) -> DecisionMap:
+    pomdp, model, span = pomdp_of(scenario), scenario.model, scenario.steps
+    samples = sample_beliefs(pomdp, table, lives, [seed])
+    weights = failure_weights(model.deterioration, model.step.steps_per_year)[:, :-1].repeat(pomdp.shape[2])
+    steps = np.concatenate([np.full(len(samples[step].working), step) for step in span])
+    risks = np.concatenate([samples[step].working @ weights for step in span])
+    choices = np.concatenate([table.costs(step, samples[step].working).argmin(axis=1) for step in span])
 
-
-def map_decisions(task: MapTask) -> DecisionMap:
-    problem, span = problem_of(task.scenario), task.scenario.steps
-    model, met = problem.model, meet_beliefs(problem, task.table, task.lives, [task.seed])
-    weights = failure_weights(model.deterioration, model.step.steps_per_year)[:, :-1].repeat(problem.shape[2])
-    steps = np.concatenate([np.full(len(met[step].working), step) for step in span])
-    risks = np.concatenate([met[step].working @ weights for step in span])
-    choices = np.concatenate([task.table.costs(step, met[step].working).argmin(axis=1) for step in span])
-
-    # From well below the risks at which work begins
+    # The rows start well below the risks at which work begins.
     least = np.quantile(risks[choices != NO_WORK], 0.02) / 10 if choices.any() else np.median(risks)
     rows = np.geomspace(10 ** np.floor(np.log10(np.clip(least, 1e-8, 0.01))), 1, _ROWS + 1)
     columns = [*span[:: -(-len(span) // _COLUMNS)], span.stop]
@@ -45,7 +36,7 @@ def map_decisions(task: MapTask) -> DecisionMap:
             for row in zip(counts.tolist(), visits.tolist(), strict=True)
         ]
 
-    inspects = choices > len(problem.repairs)
+    inspects = choices > len(pomdp.repairs)
     return DecisionMap(
         steps=columns,
         failure_probability=rows.tolist(),

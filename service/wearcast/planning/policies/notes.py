@@ -1,24 +1,24 @@
 """What a reader of a policy's result should know, in sentences."""
 
 from wearcast.errors import listing
-from wearcast.planning.policies.bound.grid import blocks_of
-from wearcast.planning.policies.effort import is_cramped
-from wearcast.planning.policies.problem import Problem
+from wearcast.planning.policies.bound.grid import state_blocks
+from wearcast.planning.policies.effort import is_size_limited
+from wearcast.planning.policies.pomdp import Pomdp
 from wearcast.planning.results import Cost
 
 
-def notes_on(problem: Problem, cost: Cost, lower_bound: float, *, out_of_time: bool) -> list[str]:
-    model, scenario = problem.model, problem.scenario
+def notes_on(pomdp: Pomdp, cost: Cost, lower_bound: float, *, out_of_time: bool) -> list[str]:
+    model, scenario = pomdp.model, pomdp.scenario
     notes = [_gap(cost, lower_bound)]
     if out_of_time:
         notes.append(
             "The time ran out while the policy was still improving; more seconds may lower its cost."
         )
-    if is_cramped(problem):
+    if is_size_limited(pomdp):
         notes.append(
             "The policy was cut down to fit its store; a longer step or fewer states may give a better one."
         )
-    if meter := problem.load_meter:
+    if meter := pomdp.load_meter:
         notes.append(
             "The policy was planned without load readings. Its beliefs still take those of "
             f"{meter.name}, but a decision assumes the usual load from its own step on. "
@@ -31,13 +31,13 @@ def notes_on(problem: Problem, cost: Cost, lower_bound: float, *, out_of_time: b
             f"The policy was planned on intervals of the readings of {listing(continuous)}; "
             "its beliefs take the exact values."
         )
-    if binned := [monitor.name for monitor in problem.monitors if monitor.thresholds is not None]:
+    if binned := [monitor.name for monitor in pomdp.monitors if monitor.thresholds is not None]:
         notes.append(
             f"The model bins the readings of {listing(binned)}, and the lower bound holds for their exact "
             "values too. An exact likelihood may give a cheaper policy."
         )
-    blocks = blocks_of(problem)
-    if problem.shape[2] > 1 and (blocks is None or len(blocks) > 1):
+    blocks = state_blocks(pomdp)
+    if pomdp.shape[2] > 1 and (blocks is None or len(blocks) > 1):
         notes.append(
             "The lower bound takes each sensitivity as known, so the best policy may cost well above it."
         )

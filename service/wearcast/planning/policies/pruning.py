@@ -1,4 +1,4 @@
-"""Doing with few cost vectors: which beliefs to make them for, and which of them to store."""
+"""Keeping the alpha vectors few: which beliefs to back up, and which vectors to store."""
 
 import numpy as np
 from scipy import sparse
@@ -6,15 +6,15 @@ from scipy import sparse
 from wearcast.arrays import Floats32, Ints
 
 _FRESH = 0.25  # The share of single beliefs among the representatives
-_ACCURACY = 0.002  # Of the costs that explain a decision, as far as there is room
+_ACCURACY = 0.002  # The relative accuracy of the costs that explain a decision, as far as there is room
 _REGRET = 1e-5  # What one wrong decision may lose, as a share of the mean remaining cost
 
 
 def representatives(beliefs: Floats32, like: Floats32, limit: int, random: np.random.Generator) -> Floats32:
-    """At most `limit` beliefs whose best vectors will serve all of these well.
+    """At most `limit` beliefs whose best alpha vectors will serve all of `beliefs` well.
 
     Costs are linear, so the best vector for a group of beliefs is the one for their mean. Beliefs are
-    grouped by their best vector in a neighbouring step, and some single ones may found new groups.
+    grouped by their best vector in `like`, a neighbouring step's. A few ungrouped ones may found new groups.
     """
     others = distinct(beliefs)
     if len(others) <= limit:
@@ -27,15 +27,15 @@ def representatives(beliefs: Floats32, like: Floats32, limit: int, random: np.ra
 
 
 def distinct(rows: Floats32) -> Floats32:
-    """By a weighted sum, which two rows that differ are most unlikely to share."""
+    """The distinct rows, told apart by a weighted sum that two different rows are most unlikely to share."""
     keys = rows @ np.sin(np.arange(1, rows.shape[1] + 1))
     return rows[np.unique(keys, return_index=True)[1]]
 
 
-def distil(
+def prune(
     choices: list[Floats32], costs: list[Floats32], first_inspection: int, limit: int
 ) -> list[Floats32]:
-    """At most `limit` of the vectors, and one at least for each choice. `costs` are [vector, belief].
+    """At most `limit` of the alpha vectors, with one at least for each choice. `costs` are [vector, belief].
 
     A few make each choice's cost about right. The rest go, one by one, to the belief at which a wrong
     decision loses most: it is wrong there because the best choice lacks its best vector.
@@ -44,7 +44,7 @@ def distil(
     tolerance = _REGRET * float(least.min(axis=0).mean())
     kept = [_cover(each, low, limit // 2 // len(costs)) for each, low in zip(costs, least, strict=True)]
     seen = np.array([each[rows].min(axis=0) for each, rows in zip(costs, kept, strict=True)])
-    decisions = {first_inspection, len(costs)}  # Each is among the choices up to there.
+    decisions = {first_inspection, len(costs)}  # A decision is among the choices before its number.
     regrets = {end: least[:end] - least[:end].min(axis=0) for end in decisions}
     for _ in range(limit - sum(map(len, kept))):
         loss, belief, end = max((*_worst(seen[:end], regrets[end]), end) for end in decisions)
@@ -72,7 +72,7 @@ def _groups(costs: Floats32, limit: int) -> Ints:
 
 
 def _cover(costs: Floats32, least: Floats32, limit: int) -> list[int]:
-    """Again and again the best vector for the belief whose cost is overstated most."""
+    """Indices of vectors, picked greedily: each is the best for the belief whose cost is overstated most."""
     kept, allowed = [int(costs.sum(axis=1).argmin())], least * np.float32(1 + _ACCURACY)
     excess = costs[kept[0]] - allowed
     while len(kept) < limit and excess[worst := excess.argmax()] > 0:

@@ -1,5 +1,5 @@
 """A lower bound on the expected cost of every strategy.
 
-Knowing more never costs more. So the best that can be done with hints of the hidden state, which no
-real strategy gets, is a bound; and with the right hints it can be computed exactly.
+Knowing more never costs more. So an information relaxation, which reveals something of the hidden state that
+no real strategy learns, gives a bound; and a well-chosen one can be solved exactly.
 """

@@ -1,4 +1,4 @@
-"""The bounds that any model can afford: the hints are the state itself."""
+"""The bounds that any model can afford: relaxations that reveal the state itself."""
 
 import math
 from functools import reduce
@@ -7,77 +7,76 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.planning.component.simulation.loads import typical_readings, under_typical_readings
-from wearcast.planning.policies.bound.recursion import least_cost
-from wearcast.planning.policies.problem import Problem
-from wearcast.planning.policies.readings import MAX_ENTRIES, bounding_outcomes
+from wearcast.planning.policies.bound.relaxation import least_cost
+from wearcast.planning.policies.pomdp import MAX_ENTRIES, Pomdp, bounding_outcomes
 
 _MAX_OUTCOMES = 500
 _MAX_WORK = 1e10
 
 
-def informed_bound(problem: Problem) -> float:
-    outcomes = heard_outcomes(problem)
+def informed_bound(pomdp: Pomdp) -> float:
+    outcomes = joint_outcomes(pomdp)
     if outcomes is not None:
-        entries = outcomes.size * problem.choices
-        work = len(problem.scenario.steps) * entries * (sum(problem.shape[:2]) + 40)
+        entries = outcomes.size * pomdp.choices
+        work = len(pomdp.scenario.steps) * entries * (sum(pomdp.shape[:2]) + 40)
         if entries <= MAX_ENTRIES and work <= _MAX_WORK:
-            return least_cost(problem, _KnownLate(problem, outcomes))
-    return least_cost(problem, _Known(problem))
+            return least_cost(pomdp, _FastInformed(pomdp, outcomes))
+    return least_cost(pomdp, _PerfectInformation(pomdp))
 
 
-def heard_outcomes(problem: Problem) -> Floats | None:
-    """[outcome of all monitors together, state]; None if there are too many, or if loads are read."""
-    tables = [bounding_outcomes(monitor, problem.model) for monitor in problem.monitors]
+def joint_outcomes(pomdp: Pomdp) -> Floats | None:
+    """[outcome, state]: the likelihoods of all monitors together. None if too many, or if loads are read."""
+    tables = [bounding_outcomes(monitor, pomdp.model) for monitor in pomdp.monitors]
     finite = [table for table in tables if table is not None]
-    if problem.load_meter or len(finite) < len(tables) or math.prod(map(len, finite)) > _MAX_OUTCOMES:
+    if pomdp.load_meter or len(finite) < len(tables) or math.prod(map(len, finite)) > _MAX_OUTCOMES:
         return None
-    nothing = np.ones((1, problem.states))
-    return reduce(lambda some, more: (some[:, None] * more).reshape(-1, problem.states), finite, nothing)
+    nothing = np.ones((1, pomdp.states))
+    return reduce(lambda some, more: (some[:, None] * more).reshape(-1, pomdp.states), finite, nothing)
 
 
-class _Known:
-    """Perfect information. A point is a state with this step's load reading, if there is one."""
+class _PerfectInformation:
+    """Every decision knows the state. A point is a state with this step's load reading, if there is one."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._growths, self._chances = [problem.model.deterioration], np.ones(1)
-        if problem.load_meter:
-            self._chances = typical_readings(problem.model).probabilities
-            self._growths = list(under_typical_readings(problem.model, problem.model))
-        self.points = len(self._growths) * problem.states
+    def __init__(self, pomdp: Pomdp) -> None:
+        self._pomdp = pomdp
+        self._deteriorations, self._chances = [pomdp.model.deterioration], np.ones(1)
+        if pomdp.load_meter:
+            self._chances = typical_readings(pomdp.model).probabilities
+            self._deteriorations = list(under_typical_readings(pomdp.model, pomdp.model))
+        self.points = len(self._deteriorations) * pomdp.states
 
     def wait(self, step: int, choices: Floats, failed: Floats) -> Floats:
         later = self._over_loads(choices.min(axis=0))
-        return np.ravel([self._problem.before_move(later, failed[None], growth) for growth in self._growths])
+        return np.ravel([self._pomdp.backup_move(later, failed[None], one) for one in self._deteriorations])
 
     def repair(self, method: int, waiting: Floats) -> Floats:
-        by_load = waiting.reshape(len(self._growths), -1)
-        return self._problem.before_repair(by_load, self._problem.repairs[method]).ravel()
+        by_load = waiting.reshape(len(self._deteriorations), -1)
+        return self._pomdp.backup_repair(by_load, self._pomdp.repairs[method]).ravel()
 
     def inspect(self, step: int, method: int, choices: Floats) -> Floats:
         least: Floats = choices.min(axis=0)
         return least
 
     def restore(self, waiting: Floats) -> Floats:
-        return self._problem.before_restoring(self._over_loads(waiting)).ravel()
+        return self._pomdp.backup_restore(self._over_loads(waiting)).ravel()
 
     def start(self, choices: Floats) -> float:
-        return float(self._over_loads(choices.min(axis=0))[0] @ self._problem.start[0])
+        return float(self._over_loads(choices.min(axis=0))[0] @ self._pomdp.start[0])
 
     def _over_loads(self, costs: Floats) -> Floats:
-        return self._chances[None] @ costs.reshape(len(self._growths), -1)
+        return self._chances[None] @ costs.reshape(len(self._deteriorations), -1)
 
 
-class _KnownLate(_Known):
+class _FastInformed(_PerfectInformation):
     """The fast informed bound (Hauskrecht, 2000): a decision knows the state of the step before."""
 
-    def __init__(self, problem: Problem, outcomes: Floats) -> None:
-        super().__init__(problem)
+    def __init__(self, pomdp: Pomdp, outcomes: Floats) -> None:
+        super().__init__(pomdp)
         self._outcomes = outcomes
 
     def wait(self, step: int, choices: Floats, failed: Floats) -> Floats:
-        problem = self._problem
-        heard = (choices[:, None] * self._outcomes).reshape(-1, problem.states)
-        later = problem.before_move(heard, np.zeros((len(heard), len(failed))))
-        least: Floats = later.reshape(len(choices), -1, problem.states).min(axis=0).sum(axis=0)
-        return least + problem.before_move(np.zeros((1, problem.states)), failed[None]).ravel()
+        pomdp = self._pomdp
+        joint = (choices[:, None] * self._outcomes).reshape(-1, pomdp.states)
+        later = pomdp.backup_move(joint, np.zeros((len(joint), len(failed))))
+        least: Floats = later.reshape(len(choices), -1, pomdp.states).min(axis=0).sum(axis=0)
+        return least + pomdp.backup_move(np.zeros((1, pomdp.states)), failed[None]).ravel()

@@ -1,6 +1,6 @@
 """Writing a belief as a mixture of given ones, by the revised simplex method.
 
-For each belief b it seeks weights w ≥ 0 with Σ w·point ≤ b and the greatest Σ w·gain. What is left
+For each belief b the method seeks weights w ≥ 0 with Σ w·point ≤ b and the greatest Σ w·gain. What is left
 of b goes to single states. Every iterate is such a mixture, so stopping early costs only tightness.
 """
 
@@ -13,19 +13,19 @@ from wearcast.compute.jit import entry_point, inlined
 
 GROUPS = 64  # A scan of all points shortlists the most promising of each group.
 _SCANS = 6
-_WORTHWHILE = 1e-7  # Of gains that are at most 1
+_WORTHWHILE = 1e-7  # The least profit worth a pivot, for gains that are at most 1
 _PIVOT = 1e-9
 _RULED_OUT = 1e20  # The price of a state that the belief does not have
 
 
 class Points(NamedTuple):
-    beliefs: Floats  # [point, state]; whole groups
+    beliefs: Floats  # [point, state], padded to whole groups
     gains: Floats
-    tiles: Floats32  # [tile, state + gain, group]: the same again, for scanning
+    tiles: Floats32  # [tile, state + gain, group]: the beliefs and gains again, laid out for scanning
 
 
-class Scratch(NamedTuple):
-    inverse: Floats  # [row, state]: of the basis
+class Simplex(NamedTuple):
+    inverse: Floats  # [row, state]: the inverse of the basis
     prices: Floats  # [state]
     direction: Floats  # [row]
     profits: Floats32  # [group]
@@ -38,23 +38,16 @@ def mix(beliefs: Floats, points: Floats, gains: Floats) -> tuple[Ints, Floats]:
     states = beliefs.shape[1]
     table = np.pad(np.column_stack([points, gains]), ((0, -len(points) % GROUPS), (0, 0)))
     tiles = np.ascontiguousarray(table.reshape(-1, GROUPS, states + 1).mT, np.float32)
-    profits, best = np.zeros((2, GROUPS), np.float32)
-    scratch = Scratch(
-        np.zeros((states, states)),
-        np.zeros(states),
-        np.zeros(states),
-        profits,
-        best,
-        np.zeros(GROUPS, np.int32),
-    )
+    (prices, direction), (profits, best) = np.zeros((2, states)), np.zeros((2, GROUPS), np.float32)
+    simplex = Simplex(np.eye(states), prices, direction, profits, best, np.zeros(GROUPS, np.int32))
     chosen, weights = np.full(beliefs.shape, -1), np.array(beliefs, order="C")
-    _mix(Points(table[:, :-1].copy(), table[:, -1].copy(), tiles), scratch, beliefs.copy(), chosen, weights)
+    _mix(Points(table[:, :-1].copy(), table[:, -1].copy(), tiles), simplex, beliefs.copy(), chosen, weights)
     return chosen, np.where(chosen >= 0, np.maximum(weights, 0), 0)
 
 
 @inlined
-def _scan(points: Points, scratch: Scratch, belief: Floats) -> None:
-    tiles, profits, best, shortlist = points.tiles, scratch.profits, scratch.best, scratch.shortlist
+def _scan(points: Points, simplex: Simplex, belief: Floats) -> None:
+    tiles, profits, best, shortlist = points.tiles, simplex.profits, simplex.best, simplex.shortlist
     states = len(belief)
     for group in range(len(best)):
         best[group], shortlist[group] = 0, -1
@@ -62,7 +55,7 @@ def _scan(points: Points, scratch: Scratch, belief: Floats) -> None:
         for group in range(GROUPS):
             profits[group] = tiles[tile, states, group]
         for state in range(states):
-            price = np.float32(scratch.prices[state] if belief[state] > 0 else _RULED_OUT)
+            price = np.float32(simplex.prices[state] if belief[state] > 0 else _RULED_OUT)
             if price != 0:
                 for group in range(GROUPS):
                     profits[group] -= price * tiles[tile, state, group]
@@ -72,12 +65,12 @@ def _scan(points: Points, scratch: Scratch, belief: Floats) -> None:
 
 
 @inlined
-def _entering(points: Points, scratch: Scratch) -> tuple[int, float]:
+def _entering(points: Points, simplex: Simplex) -> tuple[int, float]:
     """The point with the greatest profit; for a single state, −1 − its number."""
-    prices, entering, greatest = scratch.prices, 0, 0.0
+    prices, entering, greatest = simplex.prices, 0, 0.0
     for group in range(GROUPS):
-        if scratch.shortlist[group] >= 0:
-            point = scratch.shortlist[group] * GROUPS + group
+        if simplex.shortlist[group] >= 0:
+            point = simplex.shortlist[group] * GROUPS + group
             profit = points.gains[point]
             for state in range(len(prices)):
                 profit -= prices[state] * points.beliefs[point, state]
@@ -90,9 +83,9 @@ def _entering(points: Points, scratch: Scratch) -> tuple[int, float]:
 
 
 @inlined
-def _pivot(points: Points, scratch: Scratch, entering: int, profit: float, weights: Floats) -> int:
+def _pivot(points: Points, simplex: Simplex, entering: int, profit: float, weights: Floats) -> int:
     """Returns the row that the entering point takes, or −1 if rounding leaves none."""
-    inverse, direction, states = scratch.inverse, scratch.direction, len(weights)
+    inverse, direction, states = simplex.inverse, simplex.direction, len(weights)
     leaving, amount = -1, np.inf
     for row in range(states):
         if entering < 0:
@@ -109,7 +102,7 @@ def _pivot(points: Points, scratch: Scratch, entering: int, profit: float, weigh
     scale = 1 / direction[leaving]
     for state in range(states):
         inverse[leaving, state] *= scale
-        scratch.prices[state] += profit * inverse[leaving, state]
+        simplex.prices[state] += profit * inverse[leaving, state]
     for row in range(states):
         change = direction[row]
         if row != leaving and change != 0:
@@ -121,21 +114,21 @@ def _pivot(points: Points, scratch: Scratch, entering: int, profit: float, weigh
 
 
 @entry_point
-def _mix(points: Points, scratch: Scratch, beliefs: Floats, chosen: Ints, weights: Floats) -> None:
+def _mix(points: Points, simplex: Simplex, beliefs: Floats, chosen: Ints, weights: Floats) -> None:
     count, states = beliefs.shape
     for number in range(count):
         for row in range(states):
-            scratch.prices[row] = 0.0
+            simplex.prices[row] = 0.0
             for state in range(states):
-                scratch.inverse[row, state] = row == state
+                simplex.inverse[row, state] = row == state
         for _ in range(_SCANS):
-            _scan(points, scratch, beliefs[number])
+            _scan(points, simplex, beliefs[number])
             pivots = 0
             while pivots < states:
-                entering, profit = _entering(points, scratch)
-                row = (
-                    _pivot(points, scratch, entering, profit, weights[number]) if profit > _WORTHWHILE else -1
-                )
+                entering, profit = _entering(points, simplex)
+                if profit <= _WORTHWHILE:
+                    break
+                row = _pivot(points, simplex, entering, profit, weights[number])
                 if row < 0:
                     break
                 chosen[number, row] = max(entering, -1)

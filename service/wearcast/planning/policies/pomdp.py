@@ -1,0 +1,119 @@
+"""A scenario as a POMDP over the whole life, in the flat layout that the solver and the bound work in.
+
+Beliefs and alpha vectors (expected costs by state) are rows over the working states, [row, rate × damage ×
+sensitivity]. A failed part has only its rate, so its rows are [row, rate]. A belief need not sum to 1.
+Each `backup_` method is the transpose of a step: it turns costs after the step into costs before it.
+
+    ahead, failing = pomdp.move(beliefs)
+    ahead @ alphas.T + failing @ failed_alphas.T == beliefs @ pomdp.backup_move(alphas, failed_alphas).T
+"""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from wearcast.arrays import Floats, Floats32
+from wearcast.decisions.policy_table import working_states
+from wearcast.inference.component import filter as bayes
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.model import ComponentModel, Repair
+from wearcast.planning.component.scenario import Scenario, Terms
+from wearcast.sensors.load import LOAD
+from wearcast.sensors.sensor import Sensor
+
+MAX_INTERVALS = 32  # Into which a continuous reading is cut
+MAX_ENTRIES = 20_000_000  # Of outcomes × states
+
+
+class Pomdp:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.model = model = scenario.model
+        self.steps = steps = model.lifetime_steps
+        self.discount: float = (1 + model.document.discount_rate) ** -model.step.years  # Over one step
+        self.shape = model.shape[0], model.shape[1] - 1, model.shape[2]  # Of the working states
+        self.states = math.prod(self.shape)
+
+        self.monitors = model.damage_monitors if scenario.use_monitoring else ()
+        self.load_meter = model.input_monitors.get(LOAD) if scenario.use_monitoring else None
+        self.inspections = [method.sensor for method in model.inspections.values()]
+        self.repairs = list(model.repairs.values())
+        self.choices = 1 + len(self.repairs) + len(self.inspections)  # No work, each repair, each inspection
+        # An asset that has had this step's inspection can't choose another at the start.
+        inspected = scenario.backlog and scenario.backlog.inspected_in == scenario.backlog.step
+        self.first_choices = 1 + len(self.repairs) if inspected else self.choices
+        self.terms = Terms(  # From step 0, whatever the scenario's first step, and not discounted
+            np.reshape([method.price.by_step(steps) for method in model.inspections.values()], (-1, steps)),
+            np.reshape([method.price.by_step(steps) for method in self.repairs], (-1, steps)),
+            model.corrective.price.by_step(steps),
+            model.downtime.by_step(steps),
+            replace(scenario.as_modelled(), first_step=0, backlog=None).terms.access,
+        )
+
+        # The repairs' tables are cut down to the states that the rows have.
+        self._repairs = {method: replace(method, table=method.table[:-1, :-1]) for method in self.repairs}
+        self._corrective = replace(model.corrective, table=model.corrective.table[-1:, :-1])
+        self.new_part = self.restore(model.rate_prior[None])
+        start = scenario.start(model)
+        self.start = start.sum(axis=(1, 2))[None] if scenario.failed else working_states(start)
+
+    def move(self, beliefs: Floats | Floats32) -> tuple[Floats, Floats]:
+        """P(working state) and P(rate, fault) one step later."""
+        ahead = self.model.deterioration.apply(self._columns(beliefs))
+        rates, _, sensitivities = self.shape
+        return self._rows(ahead), ahead[:, -1].reshape(rates, sensitivities, -1).sum(axis=1).T
+
+    def backup_move(self, working: Floats, failed: Floats, given: Deterioration | None = None) -> Floats:
+        """The transpose of `move`, under the `given` deterioration or the model's own."""
+        columns = self._columns(working)
+        columns[:, -1] = np.tile(failed.T, self.shape[2])
+        return self._rows((given or self.model.deterioration).expect(columns))
+
+    def repair(self, beliefs: Floats, method: Repair) -> Floats:
+        repaired = bayes.repair(beliefs.reshape(-1, *self.shape), self._repairs[method], self.model)
+        return repaired.reshape(beliefs.shape)
+
+    def backup_repair(self, alphas: Floats | Floats32, method: Repair) -> Floats:
+        before = bayes.expect_repair(alphas.reshape(-1, *self.shape), self._repairs[method], self.model)
+        return before.reshape(len(alphas), -1).repeat(self.shape[2], axis=1)
+
+    def restore(self, failed: Floats) -> Floats:
+        """The beliefs of failed parts after the corrective repair."""
+        return bayes.repair(failed[..., None, None], self._corrective, self.model).reshape(-1, self.states)
+
+    def backup_restore(self, alphas: Floats | Floats32) -> Floats:
+        return bayes.expect_repair(alphas.reshape(-1, *self.shape), self._corrective, self.model)[..., 0]
+
+    def _columns(self, rows: Floats | Floats32) -> Floats:
+        """Rows as [rate, damage, sensitivity × row], which a deterioration moves in one product per rate."""
+        columns = np.zeros((*self.model.shape, len(rows)))
+        columns[:, :-1] = rows.T.reshape(*self.shape, len(rows))
+        return columns.reshape(*self.model.shape[:2], -1)
+
+    def _rows(self, columns: Floats) -> Floats:
+        return np.ascontiguousarray(columns[:, :-1].reshape(self.states, -1).T)
+
+
+pomdp_of = lru_cache(maxsize=4)(Pomdp)
+
+
+@lru_cache(maxsize=256)
+def planned_outcomes(sensor: Sensor, model: ComponentModel) -> Floats:
+    """[outcome, working state]: the likelihoods to plan a policy on, which tell no more than readings."""
+    return _by_state(sensor.outcome_table(MAX_INTERVALS), model)
+
+
+@lru_cache(maxsize=256)
+def bounding_outcomes(sensor: Sensor, model: ComponentModel) -> Floats | None:
+    """Likelihoods for the lower bound, which tell no less than readings. None if the sensor has none."""
+    table = sensor.bounding_table(MAX_ENTRIES)
+    return None if table is None else _by_state(table, model)
+
+
+def _by_state(table: Floats, model: ComponentModel) -> Floats:
+    """A table [outcome, working damage, sensitivity or 1] as rows, without outcomes that no state gives."""
+    rates, states, sensitivities = model.shape
+    table = table[table.any(axis=(1, 2)), None]
+    return np.broadcast_to(table, (len(table), rates, states - 1, sensitivities)).reshape(len(table), -1)
