@@ -322,7 +322,7 @@ class NumpyLives:
             ahead[..., life], survived[life] = before[..., life], 1
             if working[life]:
                 update = bayes.fail if failed[life] else bayes.advance
-                ahead[..., life], conflict = update(
+                ahead[..., life], conflict, _ = update(
                     before[..., life], self.model, self.growths[self.load_read[life]]
                 )
                 self.conflicts += conflict
