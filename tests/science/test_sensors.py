@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import norm
 
 from tests.planning.cases import rich_document, small_bearing
-from wearcast.models.catalogue import load_model
+from wearcast.errors import InvalidInput
+from wearcast.models.catalogue import builtin_document, load_model
 from wearcast.sensors import kinds
 from wearcast.sensors.forms import DetectionForm, LoadForm, NormalForm, TableForm
 from wearcast.sensors.sensor import TrueState
@@ -79,3 +80,12 @@ def test_the_kernel_form_the_likelihood_the_tables_and_the_draws_agree(sensor):
 def test_no_kind_is_left_out():
     for section, union in (("monitors", kinds.MonitorDocument), ("inspections", kinds.InspectionMethod)):
         assert tags(union, "type") == {part["type"] for one in DOCUMENTS for part in one[section].values()}
+
+
+@pytest.mark.parametrize("name", ["blade-alarms", "main-bearing"])
+def test_a_load_monitor_that_has_no_place_in_the_model_gets_no_further_flaws(name):
+    meter = {"type": "load", "noise_sd": 1}
+    monitors = {"a": meter, "b": meter | {"valid_range": [2, 1]}}
+    with pytest.raises(InvalidInput) as refused:
+        load_model(builtin_document(name) | {"monitors": monitors})
+    assert [flaw.pointer for flaw in refused.value.flaws if "/b/" in flaw.pointer] == ["/monitors/b/type"]

@@ -31,8 +31,6 @@ Reason = Literal[
     "conflict",
 ]
 NOTHING_FOUND = "none"
-# Noise can make a measured size negative, but not by more than this many standard deviations.
-_MOST_NEGATIVE = 10
 _QUALITIES: tuple[Quality, ...] = ("good", "uncertain", "bad", "bad")  # By an OPC UA code's top two bits
 
 

@@ -79,11 +79,8 @@ def outcome_index(outcomes: tuple[str, ...], value: object) -> int | None:
     """
     if isinstance(value, str):
         return outcomes.index(value) if value in outcomes else None
-    return (
-        _by_number(outcomes).get(value)
-        if isinstance(value, int | float) and type(value) is not bool
-        else None
-    )
+    is_number = isinstance(value, int | float) and type(value) is not bool
+    return _by_number(outcomes).get(value) if is_number else None
 
 
 @lru_cache(maxsize=256)

@@ -16,7 +16,7 @@ from wearcast.fields import Row, Series, Table
 from wearcast.phrases import amount
 from wearcast.sensors.document import Range, SensorDocument, Site
 from wearcast.sensors.forms import Levels, NormalForm
-from wearcast.sensors.normal import NormalMixture, log_density, log_interval_probability
+from wearcast.sensors.normal import NormalSensor, log_density, log_interval_probability
 from wearcast.sensors.sensor import (
     MAX_CURVES,
     AlarmRange,
@@ -114,7 +114,7 @@ class IndexMonitor(SensorDocument):
         return DamageIndex(site, self, Levels(np.array(written.values), prior, site.level_of))
 
 
-class DamageIndex(Sensor):
+class DamageIndex(NormalSensor):
     levels: Levels
 
     def __init__(self, site: Site, document: IndexMonitor, levels: Levels) -> None:
@@ -123,6 +123,7 @@ class DamageIndex(Sensor):
         self.densities = self.means.size
         self.noise_sd, self.step_sd = document.noise_sd, document.step_sd
         self.samples_per_step = document.samples_per_step
+        self.reading_sd = self.sd(self.samples_per_step)
         self.valid_range = site.valid_range(document.valid_range)
         self.is_continuous = document.likelihood == "exact"
         self.thresholds = None if self.is_continuous else np.array(document.thresholds)
@@ -165,17 +166,11 @@ class DamageIndex(Sensor):
             return np.logaddexp.reduce(by_level + log(self.levels.prior), axis=-1, keepdims=True)
         return by_level.take(self.levels.level_of, axis=-1)
 
-    def chance_of_at_least(self, limit: float) -> Floats:
-        return self._mixture(self.samples_per_step).chance_of_at_least(limit)
-
-    def outcome_table(self, at_most: int) -> Floats:
-        return self._mixture(self.samples_per_step).interval_table(at_most, self.thresholds)
-
-    def bounding_table(self, max_entries: int) -> Floats | None:
-        return self._mixture(self.samples_per_step).lattice_table(max_entries)
-
-    def count_outcomes(self, at_most: int) -> int:
-        return 1 + (at_most if self.thresholds is None else len(self.thresholds))
+    def mixture(self) -> tuple[Floats, Floats]:
+        _, prior, level_of = self.levels
+        if level_of is None:
+            return self.means[:, None], prior[None, None]
+        return self.means[:, level_of, None], np.ones((1, 1, 1))
 
     def draw(self, state: TrueState, rng: Generator, count: int) -> Floats:
         _, prior, level_of = self.levels
@@ -187,13 +182,13 @@ class DamageIndex(Sensor):
         shown = np.unique(np.linspace(0, len(values) - 1, min(len(values), MAX_CURVES)).round().astype(int))
         return Description(
             f"How {self.name} responds",
-            f"A step's mean scatters around this by {amount(self.sd(self.samples_per_step), 2)} (one sd).",
+            f"A step's mean scatters around this by {amount(self.reading_sd, 2)} (one sd).",
             {f"Sensitivity {amount(values[level])}": self.means[:-1, level] for level in shown[::-1]},
             f"Mean index ({self.unit})" if self.unit else "Mean index",
         )
 
     def alarm_range(self) -> AlarmRange:
-        means, margin = self.means[:-1], 3 * self.sd(self.samples_per_step)
+        means, margin = self.means[:-1], 3 * self.reading_sd
         trend = (self.means[-1] - self.means[0]) @ self.levels.prior
         return AlarmRange(means.min() - margin, means.max() + margin, bool(trend >= 0))
 
@@ -204,7 +199,7 @@ class DamageIndex(Sensor):
         return (f"below {edges[0]}", *between, f"from {edges[-1]}") if edges else ()
 
     def predict(self, belief: Floats, reading: Reading) -> Prediction:
-        means, weights, sd = self._mixture(reading.samples)
+        (means, weights), sd = self.mixture(), self.sd(reading.samples)
         joint = (belief if means.shape[1] > 1 else belief.sum(axis=1, keepdims=True))[..., None] * weights
         edges = np.array([reading.value]) if self.thresholds is None else self.thresholds
         below = scipy.special.ndtr((edges[:, None] - means.ravel()) / sd) @ joint.ravel()
@@ -214,13 +209,7 @@ class DamageIndex(Sensor):
         return Prediction(intervals, int(edges.searchsorted(reading.value, side="right")))
 
     def kernel_form(self) -> NormalForm:
-        return NormalForm(self.means, self.sd(self.samples_per_step), self.levels, self.thresholds)
+        return NormalForm(self.means, self.reading_sd, self.levels, self.thresholds)
 
     def _sds(self, counts: Ints) -> Floats:
         return np.sqrt(self.noise_sd**2 / counts[..., None, None] + self.step_sd**2)
-
-    def _mixture(self, count: int) -> NormalMixture:
-        _, prior, level_of = self.levels
-        if level_of is None:
-            return NormalMixture(self.means[:, None], prior[None, None], self.sd(count))
-        return NormalMixture(self.means[:, level_of, None], np.ones((1, 1, 1)), self.sd(count))

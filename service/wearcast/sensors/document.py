@@ -23,6 +23,7 @@ class Site(NamedTuple):
     points: Floats  # [damage, point]: equally likely sizes within each damage state
     size_unit: str | None
     inputs: Collection[str]  # Those that the deterioration takes
+    measured: Collection[str] = ()  # The inputs that earlier monitors measure
     level_of: Ints | None = None  # The sensor's level at each position of a belief's sensitivity axis
 
     @property

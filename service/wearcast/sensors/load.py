@@ -24,15 +24,16 @@ class LoadMonitor(SensorDocument):
     def compile(self, site: Site) -> Sensor:
         if LOAD not in site.inputs:
             site.refuse("type", "A load monitor needs paris deterioration")
-        return LoadMeter(site, self)
+        is_refused = LOAD not in site.inputs or LOAD in site.measured
+        return LoadMeter(site, self, site.valid_range(None if is_refused else self.valid_range))
 
 
 class LoadMeter(Sensor):
     input = LOAD
 
-    def __init__(self, site: Site, document: LoadMonitor) -> None:
+    def __init__(self, site: Site, document: LoadMonitor, valid_range: tuple[float, float]) -> None:
         self.name, self.unit, self.noise_sd = site.name, document.unit, document.noise_sd
-        self.valid_range = site.valid_range(document.valid_range)
+        self.valid_range = valid_range
         # Where a range is given, a negative number outside it is a logger's code for "no value".
         self.least = -math.inf if document.valid_range else 0
         self._states = len(site.points)

@@ -14,7 +14,7 @@ from wearcast.fields import Cost
 from wearcast.phrases import amount
 from wearcast.sensors.document import SensorDocument, Site
 from wearcast.sensors.forms import DetectionForm
-from wearcast.sensors.normal import NormalMixture, log_density
+from wearcast.sensors.normal import NormalSensor, log_density
 from wearcast.sensors.sensor import Description, Prediction, Reading, Sensor, TrueState, log
 
 # Noise explains a size this many standard deviations below zero, or past the failure size, and no further.
@@ -42,18 +42,18 @@ class MeasurementInspection(SensorDocument):
         return SizeMeasurement(site, detection, self.noise_sd)
 
 
-class SizeMeasurement(Sensor):
+class SizeMeasurement(NormalSensor):
     is_continuous = True
 
     def __init__(self, site: Site, detection: Floats, noise_sd: float) -> None:
-        self.name, self.unit, self.noise_sd = site.name, site.size_unit, noise_sd
+        self.name, self.unit = site.name, site.size_unit
+        self.noise_sd = self.reading_sd = noise_sd
         self.points = points = site.points  # [damage, point]: equally likely sizes within each state
         self.detection = detection  # [damage, point]: P(found)
         self._span = float(points.min()), float(points.max())
         self.least = min(self._span[0], 0) - _BELOW_ZERO * noise_sd
         self.plausible_up_to = site.sizes[-1] + _BEYOND_FAILURE * noise_sd
         self._missed = (1 - detection).mean(axis=1, keepdims=True)
-        self._mixture = NormalMixture(points[:, None], detection[:, None] / points.shape[1], noise_sd)
 
     def log_likelihood(self, values: Floats | float, counts: Ints | int = 1) -> Floats:
         sizes = np.asarray(values, np.float64)[..., None, None]
@@ -62,17 +62,8 @@ class SizeMeasurement(Sensor):
         found = np.logaddexp.reduce(log(self.detection) + densities, axis=-1, keepdims=True)
         return np.where(missed, log(self._missed), found - math.log(self.points.shape[1]))
 
-    def chance_of_at_least(self, limit: float) -> Floats:
-        return self._mixture.chance_of_at_least(limit)
-
-    def outcome_table(self, at_most: int) -> Floats:
-        return self._mixture.interval_table(at_most)
-
-    def bounding_table(self, max_entries: int) -> Floats | None:
-        return self._mixture.lattice_table(max_entries)
-
-    def count_outcomes(self, at_most: int) -> int:
-        return at_most + 1
+    def mixture(self) -> tuple[Floats, Floats]:
+        return self.points[:, None], self.detection[:, None] / self.points.shape[1]
 
     def draw(self, state: TrueState, rng: Generator, count: int) -> Floats:
         point = state.damage, rng.integers(self.points.shape[1])

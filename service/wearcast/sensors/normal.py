@@ -6,13 +6,13 @@ least as much, and gets them from a lattice.
 """
 
 import math
-from typing import NamedTuple
+from abc import abstractmethod
 
 import numpy as np
 import scipy  # It loads its parts on first use, which keeps them out of the start.
 
 from wearcast.arrays import Floats
-from wearcast.sensors.sensor import log
+from wearcast.sensors.sensor import Sensor, log
 
 # A reading further than this many standard deviations from every state is taken at that distance.
 # It favours the same state, and its square can't overflow.
@@ -29,31 +29,40 @@ _REACH = 5.5 * _SPREAD
 _MAX_LATTICE = 400
 
 
-class NormalMixture(NamedTuple):
-    """A reading as a mixture of normals. What the weights leave of 1 is the chance of finding nothing."""
+class NormalSensor(Sensor):
+    """A sensor whose reading is a mixture of normals with one standard deviation."""
 
-    means: Floats  # [damage, sensitivity or 1, part]
-    weights: Floats  # Broadcasts to the means
-    sd: float
+    reading_sd: float  # Of a step with all its samples
+
+    @abstractmethod
+    def mixture(self) -> tuple[Floats, Floats]:
+        """The means [damage, sensitivity or 1, part], and weights that broadcast to them.
+
+        What the weights leave of 1 is the chance of finding nothing.
+        """
 
     def chance_of_at_least(self, limit: float) -> Floats:
-        chance: Floats = (scipy.special.ndtr((self.means - limit) / self.sd) * self.weights).sum(axis=2)
+        means, weights = self.mixture()
+        chance: Floats = (scipy.special.ndtr((means - limit) / self.reading_sd) * weights).sum(axis=2)
         return chance
 
-    def interval_table(self, at_most: int, thresholds: Floats | None = None) -> Floats:
-        """[interval, working damage, sensitivity or 1], cut at the thresholds or else near the means."""
-        means = self.means[:-1] / self.sd
-        if thresholds is not None:
-            edges = thresholds / self.sd
+    def outcome_table(self, at_most: int) -> Floats:
+        """The outcomes are intervals, cut at the thresholds or else near the means."""
+        means = self.mixture()[0][:-1] / self.reading_sd
+        if self.thresholds is not None:
+            edges = self.thresholds / self.reading_sd
         else:
             edges = _multiples_near(means, spacing=0.5, reach=2.5)
             edges = edges[np.unique(np.linspace(0, len(edges) - 1, at_most - 1).round().astype(int))]
         below = scipy.special.ndtr(np.concatenate([[-np.inf], edges, [np.inf]])[:, None, None, None] - means)
         return self._mixed(np.diff(below, axis=0))
 
-    def lattice_table(self, max_entries: int) -> Floats | None:
-        """None if it would be too large. Its outcomes sum to a hair under 1, which can only lower a cost."""
-        means = self.means[:-1] / self.sd
+    def count_outcomes(self, at_most: int) -> int:
+        return 1 + (at_most if self.thresholds is None else len(self.thresholds))
+
+    def bounding_table(self, max_entries: int) -> Floats | None:
+        """A lattice's outcomes, unless too many. They sum to a hair under 1, which can only lower a cost."""
+        means = self.mixture()[0][:-1] / self.reading_sd
         lattice = _multiples_near(means, _SPACING, _REACH)
         too_far = np.abs(lattice).max() > 1e6  # So far out, rounding bends the lattice.
         if too_far or len(lattice) > min(_MAX_LATTICE, max_entries / means.size):
@@ -63,7 +72,7 @@ class NormalMixture(NamedTuple):
         return self._mixed(np.where(distances < _REACH, densities, 0) * _SPACING / (1 + _ALIASING))
 
     def _mixed(self, by_part: Floats) -> Floats:
-        weights = np.broadcast_to(self.weights, self.means.shape)[:-1]
+        weights = np.broadcast_arrays(*self.mixture())[1][:-1]
         missed = 1 - weights.sum(axis=2)
         return np.concatenate([(by_part * weights).sum(axis=3), np.where(missed > 1e-12, missed, 0)[None]])
 

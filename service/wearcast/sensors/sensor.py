@@ -74,7 +74,7 @@ class Sensor(ABC):
     Arrays that are given the hidden state have the axes [damage, sensitivity]. The last damage state is the
     fault, and the sensitivity axis has length 1 if the reading does not depend on it. For example:
 
-        sensor = load_model("blade-shm").monitors["index"]
+        sensor = load_model("blade-shm").monitors["shm"]
         value, samples = sensor.read(tallies)
         posterior = belief * np.exp(sensor.log_likelihood(value, samples))
     """

@@ -24,12 +24,8 @@ class ThresholdsMonitor(SensorDocument):
             site.refuse(
                 "outcomes", f"Needs {count} entries: nothing found, one for each threshold, the fault"
             )
-        exceeded = [
-            np.ones_like(points),
-            *(one.cdf(points) for one in self.thresholds),
-            np.zeros_like(points),
-        ]
-        at_least = np.minimum.accumulate(exceeded).mean(axis=2)
+        exceeded = [threshold.cdf(points) for threshold in self.thresholds]
+        at_least = np.minimum.accumulate([np.ones_like(points), *exceeded, np.zeros_like(points)]).mean(2)
         table = np.zeros((len(site.points), count))
         table[:-1, :-1] = (at_least[:-1] - at_least[1:]).T
         table[-1, -1] = 1

@@ -8,15 +8,15 @@ from wearcast.checks import Checks
 from wearcast.models.component.damage import Damage, compile_damage, count_states
 from wearcast.models.component.document import MAX_JOINT_STATES, ComponentDocument, RepairMethod
 from wearcast.models.component.model import ComponentModel, Inspection, Price, Repair
-from wearcast.models.component.sensors import compile_monitors, persistent_levels
 from wearcast.models.duration import Duration
+from wearcast.sensors.sensor import Sensor
 
 
 def compile_component(document: ComponentDocument) -> ComponentModel:
     """Compile a component's document. Raises InvalidInput with a pointer for each flaw."""
     checks = Checks()
     rates, states = count_states(document)
-    levels = math.prod(persistent_levels(document).values())
+    levels = math.prod(_persistent_levels(document).values())
     if rates * states * levels > MAX_JOINT_STATES:
         raise checks.refusal(
             ("monitors",) if levels > 1 else ("deterioration",),
@@ -24,7 +24,7 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
             f"are more than {MAX_JOINT_STATES:,} joint states; use fewer of one",
         )
     damage = compile_damage(document, checks)
-    monitors = compile_monitors(document, damage, checks)
+    monitors = _monitors(document, damage, checks)
     inspections = {
         name: Inspection(_price(method.cost), method.compile(damage.site(("inspections", name), checks)))
         for name, method in document.inspections.items()
@@ -55,6 +55,41 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
         corrective=Repair(_price(failure.cost), renewal, failure.renews_rate),
         downtime=_price(failure.downtime_cost_per_step),
     )
+
+
+def _persistent_levels(document: ComponentDocument) -> dict[str, int]:
+    """The number of levels of each monitor whose sensitivity is part of the hidden state."""
+    counts = {name: monitor.persistent_levels() for name, monitor in sorted(document.monitors.items())}
+    return {name: count for name, count in counts.items() if count}
+
+
+def _monitors(document: ComponentDocument, damage: Damage, checks: Checks) -> dict[str, Sensor]:
+    levels = _persistent_levels(document)
+    combinations = np.arange(stride := math.prod(levels.values()))
+    monitors: dict[str, Sensor] = {}
+    for name, written in sorted(document.monitors.items()):
+        stride //= levels.get(name, 1)
+        level_of = combinations // stride % levels[name] if name in levels else None
+        measured = {other.input for other in monitors.values() if other.input}
+        site = damage.site(("monitors", name), checks)._replace(measured=measured, level_of=level_of)
+        monitor = written.compile(site)
+        if monitor.input in measured and monitor.input in site.inputs:
+            site.refuse("type", f"A model has one {monitor.input}, so at most one {monitor.input} monitor")
+        monitors[name] = monitor
+    _check_channels(document, checks)
+    return monitors
+
+
+def _check_channels(document: ComponentDocument, checks: Checks) -> None:
+    """A channel read by two monitors would count its evidence twice."""
+    mixes = {name: monitor.mixed_channels() for name, monitor in document.monitors.items()}
+    taken = {name for name, channels in mixes.items() if not channels}
+    for name, channels in mixes.items():
+        for channel in channels:
+            if channel in taken:
+                path = "monitors", name, "mix", "weights", channel
+                checks.refuse(path, "Another monitor reads this channel")
+            taken.add(channel)
 
 
 def _price(cost: float | list[float] | None) -> Price:
