@@ -8,9 +8,8 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Caution, Check, Decision
-from wearcast.decisions.description import Limit
 from wearcast.decisions.policy_table import NO_WORK, PolicyTable, working_states
-from wearcast.decisions.situation import Situation, Watch
+from wearcast.decisions.situation import Situation, Strategy
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant, format_date, to_datetime
 from wearcast.inference.component.filter import advance
@@ -20,13 +19,10 @@ _FURTHEST_DUE = 2000  # Steps
 
 
 @dataclass(frozen=True, eq=False)
-class Policy:
+class Policy(Strategy):
     model: ComponentModel
     table: PolicyTable
     repair_needs_inspection = False
-
-    def watches(self, decision: Decision) -> list[Watch]:
-        return []
 
     def ask(self, decision: Decision, situation: Situation) -> list[Check]:
         """A check for each method: its expected cost, against the least without that kind of work."""
@@ -41,9 +37,6 @@ class Policy:
             for choice, method in zip(choices, self.model.methods(decision), strict=True)
             if choice < len(costs)
         ]
-
-    def owed_since(self, decision: Decision, situation: Situation) -> int:
-        return situation.step
 
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         """The step in which this work falls due. None if other work comes first, and may change that."""
@@ -71,9 +64,6 @@ class Policy:
             )
             found.append(Caution("policy_calendar", detail))
         return tuple(found)
-
-    def limits(self) -> list[Limit]:
-        return []
 
     def is_for_other_seasons(self, calendar: Calendar) -> bool:
         return abs(self._years_out_of_season(calendar) - 0.5) < 0.5 - 1 / 24

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from wearcast.decisions.advice import DECISIONS, Caution, Check, Decision
+from wearcast.decisions.advice import DECISIONS, Check, Decision
 from wearcast.decisions.description import Limit, StrategyDescription
 from wearcast.decisions.rules.kinds import Rule
 from wearcast.decisions.rules.trigger import Leaf, RuleSite, Trigger
-from wearcast.decisions.situation import Situation, Watch
+from wearcast.decisions.situation import Situation, Strategy, Watch
 from wearcast.documents import Document, parse
 from wearcast.errors import Flaw, InvalidInput, listing, pointer
-from wearcast.histories.calendar import Calendar
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.duration import Duration
 
@@ -46,7 +45,7 @@ class RuleStrategy(Document):
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class Rules(Strategy):
     """Work is called for when any of its triggers fires; the first that does names the method."""
 
     triggers: Mapping[Decision, tuple[Trigger, ...]]
@@ -65,9 +64,6 @@ class Rules:
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         steps = (trigger.next_due(situation) for trigger in self.triggers[decision])
         return min((step for step in steps if step is not None), default=None)
-
-    def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
-        return ()
 
     def limits(self) -> list[Limit]:
         return [

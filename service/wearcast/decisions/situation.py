@@ -1,5 +1,6 @@
 """What a strategy may look at when it decides for a component."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
@@ -41,30 +42,35 @@ class Watch(Protocol):
     def is_met(self, value: float) -> bool: ...
 
 
-class Strategy(Protocol):
+class Strategy(ABC):
     """Rules or a policy, as a live asset uses them. For example:
 
     checks = strategy.ask("repair", situation)
     method = next((check.method for check in checks if check.fired), None)
     """
 
-    @property
-    def repair_needs_inspection(self) -> bool: ...
+    repair_needs_inspection: bool
 
     def watches(self, decision: Decision) -> Sequence[Watch]:
         """The limits on readings for which the asset must keep `alarms`."""
+        return ()
 
+    @abstractmethod
     def ask(self, decision: Decision, situation: Situation) -> list[Check]:
         """One check for each rule. The work is due if any fired, and the first that did names the method."""
 
     def owed_since(self, decision: Decision, situation: Situation) -> int:
         """The earliest step with unanswered scheduled work or an alarm; else the present one."""
+        return situation.step
 
+    @abstractmethod
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         """The first step from this one on that calls for the work, if no more evidence comes."""
 
     def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
         """Warnings about following this strategy in this step of an asset with this calendar."""
+        return ()
 
     def limits(self) -> list[Limit]:
         """The limits that a page can draw."""
+        return []

@@ -15,6 +15,7 @@ from wearcast.decisions.system.situation import (
     Logbook,
     Means,
     Occasion,
+    SystemStrategy,
     pick,
     preventive_limit,
     prices,
@@ -62,7 +63,7 @@ class LookAheadStrategy(Document):
 
 
 @dataclass(frozen=True, eq=False)
-class LookAhead:
+class LookAhead(SystemStrategy):
     """A component's gain is the fall in P(an alarm within the horizon) that its repair would bring."""
 
     model: SystemModel

@@ -10,14 +10,8 @@ from pydantic import Field
 from wearcast.arrays import Bools, Floats
 from wearcast.decisions.advice import ROUNDING, Check
 from wearcast.decisions.description import Limit, Quantity
-from wearcast.decisions.system.preventive import PreventiveDocument, Reactive
-from wearcast.decisions.system.selection import Select
-from wearcast.decisions.system.situation import (
-    Logbook,
-    Means,
-    means_of,
-    preventive_limit,
-)
+from wearcast.decisions.system.selection import PreventiveDocument, Reactive, Select
+from wearcast.decisions.system.situation import Logbook, Means, means_of, preventive_limit
 from wearcast.documents import Probability
 from wearcast.histories.calendar import Calendar
 from wearcast.inference.system.forecast import SystemOutlook

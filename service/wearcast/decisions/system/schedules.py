@@ -7,8 +7,7 @@ import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.decisions.advice import Check
-from wearcast.decisions.system.preventive import PreventiveDocument, Reactive
-from wearcast.decisions.system.selection import Select
+from wearcast.decisions.system.selection import PreventiveDocument, Reactive, Select
 from wearcast.decisions.system.situation import Logbook, Means
 from wearcast.fields import Steps
 from wearcast.histories.calendar import Calendar

@@ -1,15 +1,18 @@
-"""The selection methods and weightings of Türkali (2020)."""
+"""Strategies that choose a component by the selection methods and weightings of Türkali (2020)."""
 
+from abc import abstractmethod
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from wearcast.arrays import Bools, Floats
-from wearcast.decisions.system.situation import Appraisal, Occasion, prices, ratio
+from wearcast.decisions.system.situation import Appraisal, Occasion, SystemStrategy, prices, ratio
 from wearcast.documents import Document
 from wearcast.inference.system.dynamics import advance, change
+from wearcast.models.duration import Duration
 from wearcast.models.system.model import SystemModel
 from wearcast.phrases import percent
 
@@ -30,36 +33,57 @@ _OF_FAILURE = ("FEM", "FEL")
 _ONE_STEP_AHEAD = ("FEL", "REL")
 
 
-def appraise(model: SystemModel, select: Select, occasion: Occasion) -> Appraisal:
-    always = np.ones(len(occasion.eligible), dtype=np.bool_)
-    if select.method == "random":
-        chances = occasion.chance()
-        return Appraisal(chances, chances, always)
-    # The failure effect is judged as if the alarm had sounded, even for preventive work.
-    assume_alarm = select.method in _OF_FAILURE and not occasion.alarm_believed
-    scores = occasion.means(_score_weights(model, select.method, select.measure, assume_alarm))
-    if assume_alarm:
-        scores = ratio(scores[:, :-1], scores[:, -1:])
-    costs = prices(model, corrective=occasion.corrective)
-    if select.weight == "normalised":
-        weights = _normalised(costs, scores, occasion.eligible)
-    else:
-        weights = costs if select.weight == "cost" else np.ones_like(costs)
-    highest_wins = (select.method in _OF_FAILURE) == (select.measure == "fp")
-    return Appraisal(scores, ratio(scores, weights) if highest_wins else -scores * weights, always)
+@dataclass(frozen=True, eq=False)
+class Reactive(SystemStrategy):
+    """Repairs on an alarm, by a selection method. A preventive rule's subclass adds other times for work."""
+
+    model: SystemModel
+    select: Select
+    tabu_steps: int
+
+    def appraise(self, occasion: Occasion) -> Appraisal:
+        model, select = self.model, self.select
+        always = np.ones(len(occasion.eligible), dtype=np.bool_)
+        if select.method == "random":
+            chances = occasion.chance()
+            return Appraisal(chances, chances, always)
+        # The failure effect is judged as if the alarm had sounded, even for preventive work.
+        assume_alarm = select.method in _OF_FAILURE and not occasion.alarm_believed
+        scores = occasion.means(_score_weights(model, select.method, select.measure, assume_alarm))
+        if assume_alarm:
+            scores = ratio(scores[:, :-1], scores[:, -1:])
+        costs = prices(model, corrective=occasion.corrective)
+        if select.weight == "normalised":
+            weights = _normalised(costs, scores, occasion.eligible)
+        else:
+            weights = costs if select.weight == "cost" else np.ones_like(costs)
+        highest_wins = (select.method in _OF_FAILURE) == (select.measure == "fp")
+        return Appraisal(scores, ratio(scores, weights) if highest_wins else -scores * weights, always)
+
+    def explain(self, score: float) -> str:
+        if self.select.method == "random":
+            return "it was drawn at random"
+        worst = self.select.measure == "fp"
+        when = "in the next step" if self.select.method in _ONE_STEP_AHEAD else "now"
+        if self.select.method in _OF_FAILURE:
+            event = f"given an alarm, it is in {'its worst' if worst else 'a good'} state {when}"
+        else:
+            event = f"once it is repaired, the reading {when} is {'an alarm' if worst else 'normal'}"
+        order = "ranks first" if self.select.weight == "number" else "ranks first for its cost"
+        return f"it {order} ({event} with probability {percent(score)})"
 
 
-def explain(select: Select, score: float) -> str:
-    if select.method == "random":
-        return "it was drawn at random"
-    worst = select.measure == "fp"
-    when = "in the next step" if select.method in _ONE_STEP_AHEAD else "now"
-    if select.method in _OF_FAILURE:
-        event = f"given an alarm, it is in {'its worst' if worst else 'a good'} state {when}"
-    else:
-        event = f"once it is repaired, the reading {when} is {'an alarm' if worst else 'normal'}"
-    order = "ranks first" if select.weight == "number" else "ranks first for its cost"
-    return f"it {order} ({event} with probability {percent(score)})"
+class PreventiveDocument(Document):
+    """A preventive rule. A subclass adds its `rule`, as a `Literal`, and its fields."""
+
+    basis: ClassVar[str]  # What it decides on, in a word or two
+
+    @abstractmethod
+    def compile(self, model: SystemModel, select: Select, tabu_steps: int) -> Reactive: ...
+
+    @abstractmethod
+    def describe(self, step: Duration) -> str:
+        """When the rule fires, as words that follow "Repair"."""
 
 
 @lru_cache(maxsize=32)

@@ -4,8 +4,9 @@ Arrays have a leading axis of lives. A study asks about many at once and a live 
 the same code.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,30 +57,34 @@ class Appraisal(NamedTuple):
     worthwhile: Bools  # [life]
 
 
-class SystemStrategy(Protocol):
-    @property
-    def tabu_steps(self) -> int: ...
+class SystemStrategy(ABC):
+    """When to repair a system, and which component. By default it repairs only on an alarm."""
 
-    @property
-    def repeats(self) -> bool:
-        """Whether preventive work may go on after a repair in the same step."""
+    tabu_steps: int  # A repaired component is barred for so many steps.
+    repeats = False  # Whether preventive work may go on after a repair in the same step
+
+    @abstractmethod
+    def appraise(self, occasion: Occasion) -> Appraisal: ...
+
+    @abstractmethod
+    def explain(self, score: float) -> str:
+        """A clause on why the component with this score comes first."""
 
     def is_due(self, step: int, logbook: Logbook, means: Means) -> Bools:
         """[life]: whether to consider preventive work, by the beliefs without this step's readings."""
-
-    def appraise(self, occasion: Occasion) -> Appraisal: ...
+        return np.zeros(len(logbook.latest), dtype=np.bool_)
 
     def check(self, step: int, logbook: Logbook, unread: Floats, belief: Floats, calendar: Calendar) -> Check:
         """For one life: whether preventive work is called for, and why."""
+        return Check("repair", "never", None, None, False, None, "the strategy plans no preventive work")
 
     def next_due(self, step: int, logbook: Logbook, belief: Floats) -> int | None:
         """For one life: the first step from this one that calls for preventive work, without evidence."""
+        return None
 
     def limits(self) -> list[Limit]:
         """The limits that a page can draw."""
-
-    def explain(self, score: float) -> str:
-        """A clause on why the component with this score comes first."""
+        return []
 
 
 def preventive_limit(quantity: Quantity) -> Limit:

@@ -7,10 +7,9 @@ from pydantic import Discriminator, Field, Tag, TypeAdapter
 
 from wearcast.decisions.description import StrategyDescription
 from wearcast.decisions.system.look_ahead import LookAheadStrategy
-from wearcast.decisions.system.preventive import PreventiveDocument, Reactive
 from wearcast.decisions.system.reliability import ReliabilityRule
 from wearcast.decisions.system.schedules import ConstantInterval, SinceLastRepair
-from wearcast.decisions.system.selection import Select
+from wearcast.decisions.system.selection import PreventiveDocument, Reactive, Select
 from wearcast.decisions.system.situation import SystemStrategy
 from wearcast.documents import Document, Json, Whole, parse
 from wearcast.fields import MAX_LIFETIME_STEPS
