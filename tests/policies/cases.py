@@ -14,6 +14,10 @@ from wearcast.studies.local import run_prepared
 from wearcast.studies.prepare import prepare
 
 
+def price_at(price, step):
+    return price.cycle[step % len(price.cycle)]
+
+
 class Solved:
     """A policy study that has been run, and more studies with its policy at hand."""
 
@@ -83,13 +87,13 @@ class DecisionTrees:
             later = self.over_outcomes(
                 belief, method.sensor, lambda after: self.decide_on_repair(step, after)
             )
-            costs.append(self.attempt("inspection", step, method.price.at(step) + later, without))
+            costs.append(self.attempt("inspection", step, price_at(method.price, step) + later, without))
         return self.choose(step, belief, costs)
 
     def decide_on_repair(self, step, belief):
         costs = [without := self.wait(step, belief)]
         for method in self.model.repairs.values():
-            done = method.price.at(step) + self.wait(step, bayes.repair(belief, method, self.model))
+            done = price_at(method.price, step) + self.wait(step, bayes.repair(belief, method, self.model))
             costs.append(self.attempt("preventive_repair", step, done, without))
         return self.choose(step, belief, costs)
 
@@ -107,7 +111,7 @@ class DecisionTrees:
         if key not in self.known:
             model = self.model
             failing = model.deterioration.apply(belief)[:, -1].sum()
-            cost = failing * (model.corrective.price.at(step) + model.downtime.at(step))
+            cost = failing * (price_at(model.corrective.price, step) + price_at(model.downtime, step))
             if step + 1 < model.lifetime_steps:
                 monitors = list(model.monitors.values())
                 survived = self.hear(step + 1, bayes.advance(belief, model).belief, monitors)
@@ -120,7 +124,7 @@ class DecisionTrees:
         if step == self.model.lifetime_steps:
             return 0
         restored = self.wait(step, bayes.repair(belief, self.model.corrective, self.model))
-        down = self.model.downtime.at(step) + self.discount * self.stand_still(step + 1, belief)
+        down = price_at(self.model.downtime, step) + self.discount * self.stand_still(step + 1, belief)
         return self.attempt("corrective_repair", step, restored, down)
 
 

@@ -33,12 +33,16 @@ def builtin_document(name: str) -> Json:
 
 def load_model(model: str | Json) -> Model:
     """The compiled model for a document or a built-in's name. Raises InvalidInput with pointers."""
-    document = _parsed(builtin_document(model) if isinstance(model, str) else model)
-    return _compiled(document.model_dump_json(exclude_unset=True))
+    return model_from_text(text_of(_parsed(builtin_document(model) if isinstance(model, str) else model)))
+
+
+def text_of(document: ModelDocument) -> str:
+    """A document as JSON text, in which form a model is cached and is sent to workers."""
+    return document.model_dump_json(exclude_unset=True)
 
 
 @lru_cache(maxsize=32)
-def _compiled(text: str) -> Model:
+def model_from_text(text: str) -> Model:
     document = _parsed(json.loads(text))
     return compile_system(document) if isinstance(document, SystemDocument) else compile_component(document)
 

@@ -6,9 +6,10 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator
 
+from wearcast.checks import Path
 from wearcast.documents import Json, Name
 from wearcast.errors import InvalidInput, pointer
-from wearcast.planning.grid import Axis, ParameterGrid, Path, leaves
+from wearcast.planning.grid import Axis, ParameterGrid, leaves
 from wearcast.planning.simulator import Simulator
 
 Compiled = TypeVar("Compiled")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from wearcast.checks import Path
 from wearcast.documents import Json
 
-Path = tuple[str | int, ...]
 Point = tuple[int, ...]  # A position on each axis
 
 

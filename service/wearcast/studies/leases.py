@@ -1,9 +1,9 @@
 """A worker's hold on a study. It lapses unless it is renewed, so a dead worker's study is taken up again."""
 
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from sqlalchemy import Connection
 
@@ -28,22 +28,14 @@ class Lease:
 
     def renew(self, progress: float) -> bool:
         """Extend the lease and store the progress. Returns whether the lease still holds."""
-        with self._holding() as connection:
-            if connection:
-                studies.change(
-                    connection, self.study_id, progress=progress, leased_until=_end_of(self.seconds)
-                )
-            return connection is not None
+        change = partial(studies.change, study_id=self.study_id, progress=progress)
+        return self._if_held(lambda db: change(db, leased_until=_end_of(self.seconds)))
 
     def finish(self, result: str, policies: Mapping[str, bytes]) -> None:
-        with self._holding() as connection:
-            if connection:
-                studies.finish(connection, self.study_id, system_clock(), result, policies)
+        self._if_held(lambda db: studies.finish(db, self.study_id, system_clock(), result, policies))
 
     def fail(self, reason: str) -> None:
-        with self._holding() as connection:
-            if connection:
-                studies.end(connection, self.study_id, "failed", system_clock(), error=reason)
+        self._if_held(lambda db: studies.end(db, self.study_id, "failed", system_clock(), error=reason))
 
     def retry(self, reason: str) -> None:
         """Queue the study again after a fault that may pass, unless it has had all its attempts."""
@@ -57,18 +49,16 @@ class Lease:
         self._release(self.attempt - 1)
 
     def _release(self, attempts: int) -> None:
-        with self._holding() as connection:
-            if connection:
-                free = {"leased_to": None, "leased_until": None}
-                studies.change(
-                    connection, self.study_id, status="queued", progress=0.0, attempts=attempts, **free
-                )
+        free = {"status": "queued", "progress": 0.0, "leased_to": None, "leased_until": None}
+        self._if_held(lambda db: studies.change(db, self.study_id, attempts=attempts, **free))
 
-    @contextmanager
-    def _holding(self) -> Iterator[Connection | None]:
+    def _if_held(self, write: Callable[[Connection], object]) -> bool:
+        """Write in one transaction with the check that the lease holds, and return whether it did."""
         with self.database.write() as connection:
             row = studies.find(connection, self.study_id, lock=True)
-            yield connection if row and row.leased_to == self.token else None
+            if held := row is not None and row.leased_to == self.token:
+                write(connection)
+            return held
 
 
 def claim(database: Database, seconds: float) -> tuple[Lease, str, bytes] | None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from wearcast.compute.runners import Runner, stages
-from wearcast.compute.study import AssetHistory, AssetNow, Result, Sources, Study, resolve_asset
+from wearcast.compute.study import AssetNow, Result, Sources, Study, resolve_asset
 from wearcast.documents import Document, Json, Name, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, listing, pointer
 from wearcast.planning.requests import check_work
@@ -71,17 +71,11 @@ class _WithAsset:
     sources: Sources
     changed: AssetNow
 
-    def model(self, name: str) -> Json:
-        return self.sources.model(name)
-
     def asset(self, asset_id: str) -> AssetNow:
         return self.changed
 
-    def history(self, asset_id: str) -> AssetHistory:
-        return self.sources.history(asset_id)
-
-    def policy(self, policy_id: str) -> bytes:
-        return self.sources.policy(policy_id)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.sources, name)
 
 
 def prepare(request: Json, sources: Sources) -> Sweep:

@@ -25,9 +25,6 @@ class Price:
 
     cycle: tuple[float, ...]  # Empty if the cost is not known
 
-    def at(self, step: int) -> float:
-        return self.cycle[step % len(self.cycle)]
-
     def by_step(self, steps: int) -> Floats:
         return np.resize(np.array(self.cycle), steps)
 

@@ -16,12 +16,12 @@ from wearcast.arrays import Floats
 from wearcast.decisions.rule_strategy import MAX_RULES, Rules
 from wearcast.decisions.rules.belief import BeliefLimit
 from wearcast.decisions.rules.inspection import FindingLimit
-from wearcast.decisions.rules.kinds import StudyTrigger, study_triggers
+from wearcast.decisions.rules.kinds import study_triggers
 from wearcast.decisions.rules.monitor import MonitorLimit
 from wearcast.decisions.rules.schedule import Schedule
 from wearcast.inference.component import filter as bayes
 from wearcast.planning.component.trial import Trial, method_number, scheduled_steps
-from wearcast.planning.results import ByMethod, Cost, EvaluateResult, PerStep
+from wearcast.planning.results import Cost, EvaluateResult
 from wearcast.sensors.sensor import Sensor
 
 _NONE = MAX_RULES + 1  # After every trigger, and one for a live asset's backlog
@@ -47,30 +47,17 @@ class _Branches(NamedTuple):
 
 def evaluate_exactly(trial: Trial) -> EvaluateResult:
     scenario, recursion = trial.scenario, _Recursion(trial)
-    model, terms, methods = scenario.model, scenario.terms, len(scenario.model.inspections)
+    terms, methods = scenario.terms, len(scenario.model.inspections)
     work, failures, down = (np.array(column) for column in zip(*recursion.steps(), strict=True))
     inspections, repairs = work.T[:methods], work.T[methods:]
-    per_step = PerStep(
-        first_step=scenario.first_step,
-        inspection=inspections.sum(axis=0).tolist(),
-        repair=repairs.sum(axis=0).tolist(),
-        failure=failures.tolist(),
+    cost = Cost.of(
+        inspection=float((inspections * terms.inspection).sum()),
+        repair=float((repairs * terms.repair).sum()),
+        failure=float(failures @ terms.failure),
+        downtime=float(down @ terms.downtime),
     )
-    return EvaluateResult(
-        method="exact",
-        cost=Cost.of(
-            inspection=float((inspections * terms.inspection).sum()),
-            repair=float((repairs * terms.repair).sum()),
-            failure=float(failures @ terms.failure),
-            downtime=float(down @ terms.downtime),
-        ),
-        counts=per_step.counts(),
-        per_step=per_step,
-        by_method=ByMethod(
-            inspection=dict(zip(model.inspections, inspections.sum(axis=1).tolist(), strict=True)),
-            repair=dict(zip(model.repairs, repairs.sum(axis=1).tolist(), strict=True)),
-        ),
-    )
+    events = np.array([inspections.sum(axis=0), repairs.sum(axis=0), failures])
+    return scenario.result("exact", cost, events, (inspections.sum(axis=1), repairs.sum(axis=1)))
 
 
 class _Recursion:
@@ -85,7 +72,18 @@ class _Recursion:
         self._finding_limits: dict[int, FindingLimit] = {}  # By position
         for decision, triggers in enumerate((self._inspect, self._repair)):
             for position, trigger in enumerate(study_triggers(triggers)):
-                self._sort(decision, position, trigger)
+                match trigger:
+                    case Schedule():
+                        firsts = self._scheduled[:, decision]
+                        firsts[scheduled_steps(self._scenario, trigger) & (firsts == _NONE)] = position
+                    case MonitorLimit():
+                        self._monitor_limits.append((decision, position, trigger))
+                    case FindingLimit():
+                        self._finding_limits[position] = trigger
+                    case BeliefLimit():
+                        raise AssertionError("A rule that looks at the belief has no exact cost")
+                    case _:
+                        assert_never(trigger)
         self._alarms = self._alarm_chances()
         self._branches = cache(self._branch)
 
@@ -114,20 +112,6 @@ class _Recursion:
             failed = sum(map(_take_failed, working.values()), start=np.zeros_like(down))
             down = down + failed
             yield work, float(failed.sum()), float(down.sum())
-
-    def _sort(self, decision: int, position: int, trigger: StudyTrigger) -> None:
-        match trigger:
-            case Schedule():
-                firsts = self._scheduled[:, decision]
-                firsts[scheduled_steps(self._scenario, trigger) & (firsts == _NONE)] = position
-            case MonitorLimit():
-                self._monitor_limits.append((decision, position, trigger))
-            case FindingLimit():
-                self._finding_limits[position] = trigger
-            case BeliefLimit():
-                raise AssertionError("A rule that looks at the belief has no exact cost")
-            case _:
-                assert_never(trigger)
 
     def _alarm_chances(self) -> dict[_Firsts, Floats]:
         """Given the state, monitors are independent of each other, while rules on one monitor are not."""

@@ -1,10 +1,10 @@
 """What a strategy is tried on: the model that decides, the model that the world follows, and the start."""
 
-import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 from pydantic import Field
@@ -16,11 +16,12 @@ from wearcast.errors import InvalidInput, inside
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant, from_datetime, to_datetime
 from wearcast.inference.component.filter import initial_belief
-from wearcast.models.catalogue import load_model
+from wearcast.models.catalogue import model_from_text, text_of
 from wearcast.models.component.model import ComponentModel, Price
 from wearcast.planning.component.backlog import Backlog
 from wearcast.planning.component.compatibility import check_compatible
 from wearcast.planning.requests import PlanningRequest
+from wearcast.planning.results import ByMethod, Cost, EvaluateResult, Method, PerStep
 from wearcast.sensors.sensor import Sensor
 
 
@@ -56,11 +57,11 @@ class Scenario:
 
     @property
     def model(self) -> ComponentModel:
-        return _compiled(self.model_text)
+        return cast(ComponentModel, model_from_text(self.model_text))
 
     @property
     def world(self) -> ComponentModel:
-        return _compiled(self.world_text)
+        return cast(ComponentModel, model_from_text(self.world_text))
 
     @property
     def model_is_true(self) -> bool:
@@ -87,6 +88,18 @@ class Scenario:
     def as_modelled(self) -> "Scenario":
         return replace(self, world_text=self.model_text)
 
+    def result(self, method: Method, cost: Cost, events: Floats, uses: Iterable[Floats]) -> EvaluateResult:
+        """A result from mean `events` [inspect or repair or fail, step] and `uses` [decision][method]."""
+        inspection, repair, failure = events.tolist()
+        per_step = PerStep(first_step=self.first_step, inspection=inspection, repair=repair, failure=failure)
+        inspections, repairs = uses
+        by_method = ByMethod(
+            inspection=dict(zip(self.model.inspections, inspections.tolist(), strict=False)),
+            repair=dict(zip(self.model.repairs, repairs.tolist(), strict=False)),
+        )
+        counts = per_step.counts()
+        return EvaluateResult(method=method, cost=cost, counts=counts, per_step=per_step, by_method=by_method)
+
     def start(self, model: ComponentModel) -> Floats:
         """The distribution of the first state, by the model or by the world."""
         if self.asset_belief is None:
@@ -110,7 +123,7 @@ def scenario_of(request: ComponentRequest, sources: Sources) -> Scenario:
             check_compatible(model, world, request.use_monitoring)
     if world.document.model_dump() == model.document.model_dump():
         world = model
-    texts = _text(model), _text(world)
+    texts = text_of(model.document), text_of(world.document)
     if asset is None:
         start = from_datetime(datetime(2001, request.start_month or 1, 1, tzinfo=UTC))
         return Scenario(*texts, request.use_monitoring, start)
@@ -134,21 +147,10 @@ def _check_asset(asset: AssetNow, model: ComponentModel, world: ComponentModel) 
 
 
 def _component(model: str | Json, sources: Sources, field: str) -> ComponentModel:
-    resolved: object = resolve_model(model, sources, field)
+    resolved = resolve_model(model, sources, field)
     if not isinstance(resolved, ComponentModel):
         raise InvalidInput.at(f"/{field}", "Must be a component model")
     return resolved
-
-
-def _text(model: ComponentModel) -> str:
-    return model.document.model_dump_json(exclude_unset=True)
-
-
-@lru_cache(maxsize=8)
-def _compiled(text: str) -> ComponentModel:
-    model: object = load_model(json.loads(text))
-    assert isinstance(model, ComponentModel)
-    return model
 
 
 @lru_cache(maxsize=8)

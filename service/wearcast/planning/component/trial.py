@@ -1,7 +1,7 @@
 """One strategy in one scenario, and what can be said of it before any work is done."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import assert_never
 
@@ -43,9 +43,6 @@ class Trial:
                 detail = "A monitor rule needs monitoring; set use_monitoring to true, or use another rule"
                 raise trigger.site.refusal("rule", detail)
         return trial
-
-    def within(self, scenario: Scenario) -> "Trial":
-        return replace(self, scenario=scenario)
 
     @property
     def strategy(self) -> Rules | Policy:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from wearcast.compute.runners import Runner, stages
@@ -59,7 +59,7 @@ class PolicyStudy:
         found, _ = fresh.evaluate(next(turns), time_left)
         true_cost = None if self.asked.true_model is None else found.cost
         if not self.scenario.model_is_true:
-            truth = ComponentSimulator(trial.within(self.scenario))
+            truth = ComponentSimulator(replace(trial, scenario=self.scenario))
             true_cost = Evaluation(truth, strategy, found.lifetimes, fresh.seed).evaluate(next(turns))[0].cost
         return PolicyResult(
             **dict(found),

@@ -22,7 +22,8 @@ def compare_paired(costs: Mapping[str, Floats]) -> Comparison:
     for pair in combinations(costs, 2):
         first, second = (costs[name] for name in pair)
         errors[pair] = _std_error(second - first)
-        plain[pair] = _certain(first, second) if _is_constant(second - first) else _paired(first, second)
+        is_certain = _is_constant(second - first)
+        plain[pair] = _certain(first, second) if is_certain else float(stats.ttest_rel(first, second).pvalue)
     adjusted, highest = {}, 0.0
     for rank, pair in enumerate(sorted(plain, key=plain.__getitem__)):
         adjusted[pair] = highest = max(highest, min(1.0, (len(plain) - rank) * plain[pair]))
@@ -92,10 +93,6 @@ def _groups(cheapest_first: list[str], pairs: list[Difference]) -> list[list[str
         if not groups or run[-1] not in groups[-1]:
             groups.append(run)
     return groups
-
-
-def _paired(first: Floats, second: Floats) -> float:
-    return float(stats.ttest_rel(first, second).pvalue)
 
 
 def _certain(first: Floats, second: Floats) -> float:

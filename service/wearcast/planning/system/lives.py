@@ -9,9 +9,8 @@ import numpy as np
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.decisions.system.adviser import Memory
 from wearcast.decisions.system.situation import Logbook, Occasion, SystemStrategy, pick
-from wearcast.documents import Json
 from wearcast.inference.system.filter import initial_belief
-from wearcast.models.catalogue import load_model
+from wearcast.models.catalogue import model_from_text, text_of
 from wearcast.models.system.model import SystemModel
 from wearcast.planning.system.beliefs import SharedBeliefs, UnreadBeliefs
 from wearcast.planning.system.world import TrueStates, draw
@@ -40,12 +39,12 @@ class SystemScenario:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the models as documents, so that a worker compiles them once for all of its batches."""
-        documents = self.model.document.as_json(), self.world.document.as_json()
-        return _unpickled, (documents, self.readings, self.start)
+        texts = text_of(self.model.document), text_of(self.world.document)
+        return _unpickled, (texts, self.readings, self.start)
 
 
-def _unpickled(documents: tuple[Json, Json], readings: Readings, start: AssetStart | None) -> SystemScenario:
-    model, world = (cast(SystemModel, load_model(document)) for document in documents)
+def _unpickled(texts: tuple[str, str], readings: Readings, start: AssetStart | None) -> SystemScenario:
+    model, world = (cast(SystemModel, model_from_text(text)) for text in texts)
     return SystemScenario(model, world, readings, start)
 
 

@@ -6,7 +6,6 @@ from itertools import product
 from typing import Literal, NamedTuple, assert_never
 
 from wearcast.compute.study import Sources
-from wearcast.decisions.rules.monitor import MonitorLimit
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput
 from wearcast.models.component.model import ComponentModel, Price
@@ -18,7 +17,7 @@ from wearcast.planning.families import Family, compile_each_value, custom_grid, 
 from wearcast.planning.grid import Axis, ParameterGrid
 
 MAX_CANDIDATES = 5000  # The most that one family starts with
-SIMPLE = ("0", "1", "2", "3", "4")
+SIMPLE = ("0", "1", "2", "3", "4")  # The families that don't look at the belief
 
 _Basis = Literal[
     "never",
@@ -98,15 +97,15 @@ def custom_family(written: Json, default_name: str, scenario: Scenario, sources:
 
 
 def _uses_monitoring(trial: Trial) -> bool:
-    watches = any(isinstance(trigger, MonitorLimit) for trigger in trial.triggers)
-    return bool(trial.scenario.monitors) and (watches or trial.needs_belief)
+    return bool(trial.scenario.monitors and (trial.monitor_limits or trial.needs_belief))
 
 
 def _family(
     name: str, description: str, grids: list[ParameterGrid], sample: Trial, monitored: bool, *, refines: bool
 ) -> Family:
     """The family of which `sample` is a strategy: one that needs simulating, if any does."""
-    simulator = ComponentSimulator(sample.within(replace(sample.scenario, use_monitoring=monitored)))
+    scenario = replace(sample.scenario, use_monitoring=monitored)
+    simulator = ComponentSimulator(replace(sample, scenario=scenario))
     return Family(name, description, grids, simulator, monitored, sample.why_not_exact is None, refines)
 
 
@@ -117,13 +116,9 @@ def _grids(model: ComponentModel, bases: _Bases) -> Iterator[ParameterGrid]:
     inspections = [""] if bases.inspect == "never" else list(model.inspections)
     horizons = ranges.horizons(model) if "failure probability" in bases else [1]
     for inspection, repair, horizon in product(inspections, model.repairs, horizons):
-        inspect_rules: list[Json] = [{"rule": "never"}]
-        if inspection:
-            method = {"method": Axis.whole([inspection])} if len(inspections) > 1 else {}
-            price = model.inspections[inspection].price
-            inspect_rules = [
-                rule | method for rule in _rules(model, bases.inspect, price, inspection, horizon)
-            ]
+        price = model.inspections[inspection].price if inspection else Price(())
+        method = {"method": Axis.whole([inspection])} if len(inspections) > 1 else {}
+        inspect_rules = [rule | method for rule in _rules(model, bases.inspect, price, inspection, horizon)]
         method = {"method": Axis.whole([repair])} if len(model.repairs) > 1 else {}
         repair_rules = _rules(model, bases.repair, model.repairs[repair].price, inspection, horizon)
         for inspect_rule, repair_rule in product(inspect_rules, repair_rules):
@@ -133,9 +128,8 @@ def _grids(model: ComponentModel, bases: _Bases) -> Iterator[ParameterGrid]:
 def _rules(model: ComponentModel, basis: _Basis, price: Price, inspection: str, horizon: int) -> list[Json]:
     match basis:
         case "schedule":
-            return (
-                [ranges.intervals(model)] if inspection else [ranges.counts(model), ranges.intervals(model)]
-            )
+            counts = [] if inspection else [ranges.counts(model)]
+            return [*counts, ranges.intervals(model)]
         case "monitor":
             return list(ranges.alarms(model))
         case "schedule or monitor":
@@ -145,7 +139,7 @@ def _rules(model: ComponentModel, basis: _Basis, price: Price, inspection: str, 
         case "failure probability":
             return [ranges.failure_probabilities(model, price, horizon)]
         case "expected damage":
-            return [ranges.expected_damages(model)]
+            return [{"rule": "expected_damage", "at_least": ranges.sizes(model)}]
         case "never":
             return [{"rule": "never"}]
         case _:

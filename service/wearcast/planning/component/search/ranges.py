@@ -28,10 +28,8 @@ def intervals(model: ComponentModel) -> Json:
 
 
 def counts(model: ComponentModel) -> Json:
-    return {
-        "rule": "count",
-        "times": Axis.sampled([0, *_whole_numbers(model.lifetime_steps - 1)], _STARTS + 1),
-    }
+    times = [0, *_whole_numbers(model.lifetime_steps - 1)]
+    return {"rule": "count", "times": Axis.sampled(times, _STARTS + 1)}
 
 
 def alarms(model: ComponentModel) -> Iterator[Json]:
@@ -47,7 +45,7 @@ def alarms(model: ComponentModel) -> Iterator[Json]:
 
 def findings(model: ComponentModel, method: str) -> Json:
     sensor = model.inspections[method].sensor
-    return {"rule": "inspection", "at_least": _outcomes(sensor) if sensor.outcomes else _sizes(model)}
+    return {"rule": "inspection", "at_least": _outcomes(sensor) if sensor.outcomes else sizes(model)}
 
 
 def horizons(model: ComponentModel) -> list[int]:
@@ -65,24 +63,18 @@ def failure_probabilities(model: ComponentModel, price: Price, horizon: int) -> 
     return {"rule": "failure_probability", "at_least": axis, "horizon_steps": Axis.whole([horizon])}
 
 
-def expected_damages(model: ComponentModel) -> Json:
-    return {"rule": "expected_damage", "at_least": _sizes(model)}
-
-
 def _outcomes(sensor: Sensor) -> Axis:
     """The outcomes to try as limits: not the mildest, which always fires, nor a report of failure."""
     possible = [name for name in sensor.outcomes[1:] if name not in sensor.failure_reports]
     return Axis.sampled(possible or sensor.outcomes[1:], _STARTS)
 
 
-def _sizes(model: ComponentModel) -> Axis:
+def sizes(model: ComponentModel) -> Axis:
     """The sizes to try as limits: from a new part's mean to the largest, spaced as the states are."""
-    sizes = np.sort(model.sizes)
-    positions = np.arange(len(sizes))
-    new = np.interp(model.initial @ model.sizes, sizes, positions)
-    return Axis.sampled(
-        _rounded(np.interp(np.linspace(new, positions[-1], 49), positions, sizes)), _STARTS + 1
-    )
+    ordered, positions = np.sort(model.sizes), np.arange(len(model.sizes))
+    new = np.interp(model.initial @ model.sizes, ordered, positions)
+    values = np.interp(np.linspace(new, positions[-1], 49), positions, ordered)
+    return Axis.sampled(_rounded(values), _STARTS + 1)
 
 
 def _whole_numbers(last: int) -> list[int]:

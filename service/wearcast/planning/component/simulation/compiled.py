@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearcast.arrays import Floats, Ints
+from wearcast.arrays import Floats
 from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels.life import simulate
@@ -40,16 +40,16 @@ class CompiledTrial(NamedTuple):
         )
         lives = t.LaneStates(
             keys=np.zeros(LANES, np.uint64),
-            rate=_whole_numbers(),
-            damage=_whole_numbers(),
-            sensitivity=_whole_numbers(),
-            load=_whole_numbers(),
-            load_read=_whole_numbers(),
-            renewals=_whole_numbers(),
+            rate=np.zeros(LANES, np.int64),
+            damage=np.zeros(LANES, np.int64),
+            sensitivity=np.zeros(LANES, np.int64),
+            load=np.zeros(LANES, np.int64),
+            load_read=np.zeros(LANES, np.int64),
+            renewals=np.zeros(LANES, np.int64),
             repaired_in=aligned_zeros(LANES),
             stays=aligned_zeros(2, LANES),
             chances=aligned_zeros(LANES),
-            positions=_whole_numbers(),
+            positions=np.zeros(LANES, np.int64),
             readings=aligned_zeros(sensors, LANES),
             chosen=np.zeros((2, methods), np.int64),
             owed=np.zeros(len(self.decider.triggers), np.int64),
@@ -71,10 +71,6 @@ def _compiled(trial: Trial) -> CompiledTrial:
         model = model._replace(foresees_failures=False)
     decider, terms = lay_out_decider(scenario, trial.strategy), scenario.terms
     return CompiledTrial(lay_out_world(scenario), model, decider, _prices(terms), terms.access.T.copy())
-
-
-def _whole_numbers() -> Ints:
-    return np.zeros(LANES, np.int64)
 
 
 def _prices(terms: Terms) -> Floats:

@@ -12,10 +12,7 @@ from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.simulation.loads import under_typical_readings
 from wearcast.planning.component.simulation.pool import Pool, padded, records
-from wearcast.planning.component.simulation.world_layout import (
-    repair_record,
-    rows_of,
-)
+from wearcast.planning.component.simulation.world_layout import repair_record, rows_of
 from wearcast.sensors.forms import DetectionForm, LoadForm, NormalForm, TableForm
 from wearcast.sensors.load import LOAD
 from wearcast.sensors.sensor import Sensor

@@ -15,7 +15,7 @@ from wearcast.planning.component.exact import evaluate_exactly
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.trial import Trial
 from wearcast.planning.component.work import exact_work, life_work
-from wearcast.planning.results import ByMethod, Cost, EvaluateResult, PerStep
+from wearcast.planning.results import Cost, EvaluateResult
 from wearcast.planning.simulator import Batch, Seed, Simulator
 from wearcast.planning.statistics import Histogram, Moments, Totals
 
@@ -64,29 +64,16 @@ class ComponentSimulator(Simulator[ComponentTotals]):
         )
 
     def result(self, totals: ComponentTotals) -> EvaluateResult:
-        lives, scenario = totals.cost.count, self.trial.scenario
-        inspection, repair, failure = (totals.events / lives).tolist()
-        per_step = PerStep(
-            first_step=scenario.first_step, inspection=inspection, repair=repair, failure=failure
-        )
-        inspections, repairs = (totals.uses / lives).tolist()
-        inspecting, repairing, failing, downtime = (totals.parts / lives).tolist()
-        return EvaluateResult(
-            method="simulation",
-            cost=Cost.of(inspecting, repairing, failing, downtime, totals.cost.std_error),
-            counts=per_step.counts(),
-            per_step=per_step,
-            by_method=ByMethod(
-                inspection=dict(zip(scenario.model.inspections, inspections, strict=False)),
-                repair=dict(zip(scenario.model.repairs, repairs, strict=False)),
-            ),
-            lifetimes=lives,
-            quantiles=totals.paid.quantiles(),
-            model_conflicts=totals.conflicts / lives if self.trial.needs_belief else None,
-        )
+        lives = totals.cost.count
+        inspection, repair, failure, downtime = (totals.parts / lives).tolist()
+        cost = Cost.of(inspection, repair, failure, downtime, totals.cost.std_error)
+        result = self.trial.scenario.result("simulation", cost, totals.events / lives, totals.uses / lives)
+        conflicts = totals.conflicts / lives if self.trial.needs_belief else None
+        sampled = {"lifetimes": lives, "quantiles": totals.paid.quantiles(), "model_conflicts": conflicts}
+        return result.model_copy(update=sampled)
 
     def as_modelled(self) -> Self:
-        modelled = self.trial.within(self.trial.scenario.as_modelled())
+        modelled = replace(self.trial, scenario=self.trial.scenario.as_modelled())
         return self if self.trial.scenario.model_is_true else replace(self, trial=modelled)
 
     def is_exact(self, strategy: Json) -> bool:
