@@ -86,7 +86,7 @@ def status() -> Iterator[Figure]:
         def answer(live: Live = live) -> None:
             state = live.state
             live.tracker.advise(state), live.tracker.risk(state)
-            live.tracker.next_due(live.tracker.enter(state, 4))
+            live.tracker.next_due(live.tracker.advance(state, 4))
 
         answer()
         seconds = timed(lambda: [answer() for _ in range(100)])[1] / 100

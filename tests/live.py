@@ -9,7 +9,7 @@ from wearcast.histories.events import IDENTITY
 from wearcast.histories.instants import parse_time
 from wearcast.histories.records import summarise
 from wearcast.models.catalogue import load_model
-from wearcast.twin.kinds import trackers_for, vocabulary_of
+from wearcast.twin.kinds import kind_of
 from wearcast.twin.replay import Replay
 from wearcast.twin.reports import Report
 
@@ -18,9 +18,9 @@ _EVENTS = TypeAdapter(list[EventDocument])
 
 def report(model, events, at, strategy=None, commissioned_at="2020-01-01T00:00:00Z"):
     model = load_model(model)
-    calendar, vocabulary = Calendar(parse_time(commissioned_at), model.step), vocabulary_of(model)
+    calendar, vocabulary = Calendar(parse_time(commissioned_at), model.step), kind_of(model).vocabulary
     replay = Replay(
-        model, calendar, vocabulary, trackers_for(model, strategy or {}, {}.__getitem__)(calendar)
+        model, calendar, vocabulary, kind_of(model).trackers(strategy or {}, {}.__getitem__)(calendar)
     )
     instant = parse_time(at if "T" in at else f"{at}T00:00:00Z")
     taken = sorted((vocabulary.event(e) for e in parse(_EVENTS, events) if e.time <= instant), key=IDENTITY)

@@ -12,7 +12,6 @@ from wearcast.api import (
     assets,
     changes,
     events,
-    fit,
     health,
     imports,
     metrics,
@@ -22,7 +21,6 @@ from wearcast.api import (
     samples,
     studies,
     telegraf,
-    work,
 )
 from wearcast.api.access import Gate
 from wearcast.api.problems import answer_errors_as_problems
@@ -41,7 +39,7 @@ from wearcast.twin.models import open_twins
 from wearcast.web import routes as web
 
 # Routes are tried in order, so the busiest comes first.
-_ROUTES = (samples, assets, questions, work, events, models, fit, studies, imports, telegraf, changes)
+_ROUTES = (samples, assets, questions, events, models, studies, imports, telegraf, changes)
 
 
 def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:

@@ -45,7 +45,7 @@ class LiveAsset:
         self.events = []
 
     def enter(self, step):
-        self.opening = self.state = self.tracker.enter(self.state, step)
+        self.opening = self.state = self.tracker.advance(self.state, step)
         self.events = []
 
     def post(self, kind, source, sensor=None, value=None):
@@ -57,7 +57,7 @@ class LiveAsset:
 
     def advice(self):
         for record in summarise(self.events, self.calendar, self.vocabulary):
-            self.state = self.tracker.take(self.opening, record)
+            self.state = self.tracker.observe(self.opening, record)
         advice = self.tracker.advise(self.state)
         return advice.action, advice.method
 

@@ -5,23 +5,23 @@ from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import SECOND, parse_time
 from wearcast.histories.records import summarise
 from wearcast.models.catalogue import load_model
-from wearcast.twin.kinds import trackers_for, vocabulary_of
+from wearcast.twin.kinds import kind_of
 
 
 class Live:
     def __init__(self, document, strategy=None, commissioned_at="2020-01-01T00:00:00Z"):
         self.model, self.step = load_model(document), 0
         self._calendar = Calendar(parse_time(commissioned_at), self.model.step)
-        self.tracker = trackers_for(self.model, strategy or {}, policies=None)(self._calendar)
+        self.tracker = kind_of(self.model).trackers(strategy or {}, policies=None)(self._calendar)
         self._opening, self._events = self.tracker.start(), []
 
     @property
     def state(self):
-        records = list(summarise(self._events, self._calendar, vocabulary_of(self.model)))
-        return self.tracker.take(self._opening, records[0]) if records else self._opening
+        records = list(summarise(self._events, self._calendar, kind_of(self.model).vocabulary))
+        return self.tracker.observe(self._opening, records[0]) if records else self._opening
 
     def go_to(self, step):
-        self._opening, self._events, self.step = self.tracker.enter(self.state, step), [], step
+        self._opening, self._events, self.step = self.tracker.advance(self.state, step), [], step
         return self
 
     def read(self, outcome):

@@ -42,7 +42,7 @@ def on_day_137(strategy=None, *, readings):
 
 
 def scores(live):
-    by_name = {entry["component"]: entry["score"] for entry in live.advice().more["ranking"]}
+    by_name = {entry["component"]: entry["score"] for entry in live.advice().ranking}
     return [by_name[name] for name in live.model.part_names]
 
 
@@ -53,7 +53,7 @@ def actions(live, steps):
         advice = (live.go_to(step) if step else live).advice()
         if advice.action != "none":
             due.append(step)
-            live.repair(advice.more["component"])
+            live.repair(advice.component)
     return due
 
 
@@ -82,7 +82,7 @@ def test_a_real_alarm_is_not_applied_twice():
     assumed = scores(live)
     assert [f"{score:.6f}" for score in scores(live.read("super_low"))] == WITH_READINGS.split()
     assert assumed == pytest.approx(scores(live))
-    assert live.advice().more["component"] == "winding_insulation_1"
+    assert live.advice().component == "winding_insulation_1"
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -137,7 +137,7 @@ def test_reliability_is_judged_before_the_steps_reading_but_after_its_inspection
     strategy = {"preventive": {"rule": "reliability", "below": 0.97}}
     live = Live("air-heater", strategy).go_to(20).read("low")
     assert live.advice().action == "none"
-    assert live.go_to(21).advice().more["component"] == "heater_insulation"
+    assert live.go_to(21).advice().component == "heater_insulation"
     inspected = Live("air-heater", strategy).go_to(20).inspect("heater_insulation", "low_integrity")
     assert inspected.advice().action == "repair"
 
@@ -152,7 +152,7 @@ def test_next_due_is_the_first_step_with_advice(strategy):
 
 
 def eligible(live):
-    return {entry["component"] for entry in live.advice().more["ranking"] if entry["eligible"]}
+    return {entry["component"] for entry in live.advice().ranking if entry["eligible"]}
 
 
 def test_the_tabu_lasts_five_steps_unless_one_opens_with_an_alarm():
@@ -169,11 +169,11 @@ def test_the_tabu_lasts_five_steps_unless_one_opens_with_an_alarm():
 
 def test_an_alarm_gets_a_component_even_when_all_were_just_repaired():
     advice = Live(series_system([0.1])).go_to(3).repair("part_0").read("alarm").advice()
-    assert (advice.action, advice.more["component"]) == ("corrective_repair", "part_0")
+    assert (advice.action, advice.component) == ("corrective_repair", "part_0")
 
 
 def test_a_tie_goes_to_the_first_component():
-    assert Live(series_system([0.1, 0.1, 0.1])).go_to(5).read("alarm").advice().more["component"] == "part_0"
+    assert Live(series_system([0.1, 0.1, 0.1])).go_to(5).read("alarm").advice().component == "part_0"
 
 
 def test_the_random_choice_is_uniform_and_does_not_depend_on_when_one_asks():
@@ -181,8 +181,8 @@ def test_the_random_choice_is_uniform_and_does_not_depend_on_when_one_asks():
     for second in range(600):
         start = f"2020-01-01T00:{second // 60:02}:{second % 60:02}Z"
         live = Live(series_system([0.1] * 3), {"select": {"method": "random"}}, start).go_to(1).read("alarm")
-        picks[component := live.advice().more["component"]] += 1
-        assert second > 20 or live.go_to(30).advice().more["component"] == component
+        picks[component := live.advice().component] += 1
+        assert second > 20 or live.go_to(30).advice().component == component
     assert list(picks.values()) == pytest.approx([200] * 3, abs=4 * (600 * 2 / 9) ** 0.5)
 
 

@@ -58,9 +58,9 @@ def test_a_live_asset_is_advised_to_do_what_a_simulated_life_does(document, stra
             if entry == "read":
                 advice = live.read(name).advice()
             elif entry == "repair":
-                assert advice.more["component"] == name
+                assert advice.component == name
                 advised[int(advice.action == "corrective_repair"), model.part_names.index(name)] += 1
-                barred |= {name, *(one["component"] for one in advice.more["ranking"] if not one["eligible"])}
+                barred |= {name, *(one["component"] for one in advice.ranking if not one["eligible"])}
                 live.repair(name)
             else:  # A life leaves an alarm standing only when it has no component left to try.
                 exhausted = advice.action == "corrective_repair" and barred == set(model.part_names)

@@ -16,8 +16,8 @@ from wearcast.models.catalogue import builtin_document
 from wearcast.models.duration import Duration
 from wearcast.studies.local import run_study
 from wearcast.studies.queue import keep_finished
+from wearcast.twin.timeline import MAX_STEPS_SHOWN
 from wearcast.web import formats
-from wearcast.web.assets.timeline import MAX_STEPS_SHOWN
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 

@@ -1,19 +1,20 @@
 """Routes for assets and the fleet."""
 
 import hashlib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, cast
 
 from fastapi import APIRouter, Depends, Header, Query, Response
-from pydantic import Field
+from pydantic_core import to_json
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, Cursor, Limit, TheTwins
-from wearcast.api.schemas.common import Answer, Notice, Page, Timestamp, described_by
 from wearcast.decisions.advice import Action
-from wearcast.documents import Json, Name, Text
+from wearcast.documents import Name, Text
 from wearcast.store.fleet import FleetFilter
 from wearcast.twin import assets, fleet
+from wearcast.twin.assets import Asset
+from wearcast.twin.fleet import ActionCounts, AssetPage, FleetCounts
 from wearcast.twin.kinds import StrategyDocument
 
 router = APIRouter(tags=["assets"])
@@ -31,45 +32,6 @@ _EXAMPLE = {
 
 class AssetBody(assets.AssetSettings):
     strategy: StrategyDocument  # type: ignore[assignment]  # For the docs: which kind fits depends on the model.
-
-
-class Status(Answer):
-    action: Action
-    method: str | None
-    component: str | None = Field(description="Of a system: the one to work on")
-    reason: str
-    failure_probability: float = Field(description="Within the coming year", examples=[0.034])
-    expected_damage: float = Field(examples=[0.41])
-    last_event_at: Timestamp | None
-    warnings: list[Notice]
-
-
-class Asset(Answer):
-    id: str = Field(examples=["t07-blade-a"])
-    model: str = Field(examples=["blade-shm"])
-    model_version: int = Field(examples=[1])
-    commissioned_at: Timestamp
-    strategy: dict[str, Any] = described_by("wearcast.twin.kinds:StrategyDocument")
-    description: str | None
-    tags: list[str]
-    revision: int = Field(description="Of the settings; it is the ETag")
-    retired_at: Timestamp | None
-    status: Status
-
-
-class AssetPage(Page[Asset]):
-    pass
-
-
-class ActionCounts(Answer):
-    none: int = Field(examples=[34])
-    inspect: int = Field(examples=[4])
-    repair: int = Field(examples=[1])
-    corrective_repair: int = Field(examples=[1])
-
-
-class FleetCounts(Answer):
-    actions: ActionCounts
 
 
 async def _if_match(
@@ -95,7 +57,6 @@ Wanted = Annotated[FleetFilter, Depends(_filter)]
 @router.put(
     "/v1/assets/{id}",
     status_code=201,
-    response_model=Asset,
     responses={200: {"model": Asset, "description": "The asset was there already"}},
     openapi_extra=json_body("wearcast.api.assets:AssetBody", _EXAMPLE),
 )
@@ -106,15 +67,15 @@ def put_asset(
     if_match: IfMatch,
     response: Response,
     if_none_match: Annotated[Literal["*"] | None, Header(description="*: only if the id is free")] = None,
-) -> Json:
+) -> Asset:
     """Register an asset, or change its settings and run its history again."""
     asset, is_new = assets.put_asset(twins, asset_id, body, if_match, only_new=if_none_match is not None)
     response.status_code = 201 if is_new else 200
     return _with_etag(asset, response)
 
 
-@router.get("/v1/assets/{id}", response_model=Asset)
-def get_asset(asset_id: AssetId, twins: TheTwins, response: Response) -> Json:
+@router.get("/v1/assets/{id}")
+def get_asset(asset_id: AssetId, twins: TheTwins, response: Response) -> Asset:
     """An asset's settings, and its status now."""
     return _with_etag(assets.get_asset(twins, asset_id), response)
 
@@ -136,7 +97,7 @@ def list_assets(
     if_none_match: Annotated[str, Header(description="The ETag last seen")] = "",
 ) -> Response:
     """The fleet, riskiest first, true as of now."""
-    body = AssetPage.model_validate(fleet.list_fleet(twins, wanted, limit, cursor)).model_dump_json().encode()
+    body = to_json(fleet.list_fleet(twins, wanted, limit, cursor))
     tag = hashlib.blake2b(body, digest_size=12).hexdigest()
     headers = {"ETag": f'"{tag}"', "Cache-Control": "no-cache"}
     if {tag, "*"} & set(_tags(if_none_match)):
@@ -144,18 +105,18 @@ def list_assets(
     return Response(body, headers=headers, media_type="application/json")
 
 
-@router.get("/v1/fleet", response_model=FleetCounts)
-def count_assets(twins: TheTwins, wanted: Wanted) -> Json:
+@router.get("/v1/fleet")
+def count_assets(twins: TheTwins, wanted: Wanted) -> FleetCounts:
     """How many assets each action is recommended for."""
-    return {"actions": fleet.count_fleet(twins, wanted)}
+    return {"actions": cast(ActionCounts, fleet.count_fleet(twins, wanted))}
 
 
-def _with_etag(asset: Json, response: Response) -> Json:
-    # The tag covers the settings and not the status, so no cache may use it to vouch for the whole.
+def _with_etag(asset: Asset, response: Response) -> Asset:
+    # The tag covers the settings and not the status, so no cache may use it to validate the answer.
     response.headers.update({"ETag": f'"{asset["revision"]}"', "Cache-Control": "no-store"})
     return asset
 
 
 def _tags(header: str) -> list[str]:
-    """A proxy that compresses marks a tag as weak, which changes nothing of what it stands for here."""
+    """The entity tags in a header. A weak tag counts too, since a proxy that compresses marks tags so."""
     return [tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")]

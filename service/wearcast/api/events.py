@@ -1,28 +1,63 @@
-"""Routes that read an asset's event log and void its entries."""
+"""Routes that record inspections, repairs and failures, read an asset's event log, and void events."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
+from wearcast.api.bodies import JsonBody
+from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, Caller, Cursor, Limit, QueryTime, TheTwins
-from wearcast.api.schemas.common import Page
-from wearcast.api.schemas.events import EventLabel, StoredEvent
-from wearcast.documents import Json
+from wearcast.documents import Json, parse
 from wearcast.feeds.files.exporting import COLUMNS, export_events
+from wearcast.histories.event_documents import (
+    FailureDocument,
+    InspectionDocument,
+    RepairDocument,
+    WorkDocument,
+)
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import EARLIEST, LATEST
 from wearcast.store.log import Selection
 from wearcast.twin import events
+from wearcast.twin.answers import (
+    EventLabel,
+)
+from wearcast.twin.events import EventPage, RecordedWork
 
-router = APIRouter(prefix="/v1/assets/{id}/events", tags=["events"])
+router = APIRouter(prefix="/v1/assets/{id}", tags=["events"])
 
 _CSV_EXAMPLE = ",".join(COLUMNS) + "\r\nt07-blade-a,sample,2025-03-01T12:00:00Z,shm,0.12,good,,,,,,\r\n"
 
 
-class EventPage(Page[StoredEvent]):
-    pass
+def _work_route(label: str, document: type[WorkDocument], description: str, example: Json) -> None:
+    def record(
+        asset_id: AssetId, body: JsonBody, twins: TheTwins, by: Caller, response: Response
+    ) -> RecordedWork:
+        if isinstance(body, dict) and body.get("type") == label:  # As a history writes its events
+            del body["type"]
+        fields: Any = parse(document, body)
+        recorded, is_new = events.record_work(twins, asset_id, fields, by=by)
+        response.status_code = 201 if is_new else 200
+        return recorded
+
+    type_name = f"{document.__module__}:{document.__name__}"
+    router.post(
+        f"/{label}s",
+        name=f"record_{label}",
+        description=description,
+        status_code=201,
+        responses={200: {"model": RecordedWork, "description": "The same event was there already"}},
+        openapi_extra=json_body(type_name, {"time": "2025-03-01T12:00:00Z", **example}),
+    )(record)
+
+
+_work_route("inspection", InspectionDocument, "Record what an inspection found.", {"outcome": "d2"})
+_work_route(
+    "repair", RepairDocument, "Record a repair. After a failure it is the corrective one.", {"cost": 31.5}
+)
+_work_route("failure", FailureDocument, "Record that the asset has failed.", {"note": "Tip lost in a storm"})
 
 
 async def _selection(
@@ -38,9 +73,8 @@ async def _selection(
 
 
 @router.get(
-    "",
+    "/events",
     response_model=EventPage,
-    response_model_exclude_unset=True,
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}, "example": _CSV_EXAMPLE}}}},
 )
 def list_events(
@@ -53,7 +87,7 @@ def list_events(
         Literal["json", "csv"],
         Query(alias="format", description="csv: all of them in one file, with no pages"),
     ] = "json",
-) -> Json | Response:
+) -> EventPage | Response:
     """An asset's events in time order. As CSV, they can be imported again."""
     if form == "json":
         return events.list_events(twins, asset_id, selection, limit, cursor)
@@ -62,7 +96,7 @@ def list_events(
     return StreamingResponse(export_events(twins, [asset_id], selection), 200, headers, "text/csv")
 
 
-@router.delete("/{event_id}", status_code=204)
+@router.delete("/events/{event_id}", status_code=204)
 def void_event(
     asset_id: AssetId, event_id: Annotated[int, Path(ge=1, lt=2**63)], twins: TheTwins, by: Caller
 ) -> None:

@@ -5,7 +5,9 @@ from typing import Literal
 from fastapi import APIRouter
 
 from wearcast.api.parameters import TheTwins
-from wearcast.api.schemas.common import Answer
+from wearcast.twin.answers import (
+    Answer,
+)
 
 router = APIRouter(tags=["health"])
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from tempfile import TemporaryFile
-from typing import IO, Annotated, Literal
+from typing import IO, Annotated, Literal, NotRequired
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from pydantic import Field
@@ -16,14 +16,20 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from wearcast.api.bodies import body_pieces
 from wearcast.api.metrics import metrics_of
 from wearcast.api.parameters import Caller, TheTwins
-from wearcast.api.schemas.common import Answer, Notice, Timestamp
-from wearcast.api.schemas.events import EventLabel
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput, TooMany
 from wearcast.feeds.files.options import MAX_BYTES, Options
 from wearcast.feeds.files.unpacking import room_on_disk
 from wearcast.histories.events import Quality
 from wearcast.histories.vocabulary import Reason
+from wearcast.twin.answers import (
+    Answer,
+    EventLabel,
+    Notice,
+    Timestamp,
+    doc,
+    example,
+)
 from wearcast.twin.context import Twins
 
 router = APIRouter(tags=["feeds"])
@@ -53,59 +59,57 @@ class ImportParameters(Options):
 
 
 class RejectedRow(Answer):
-    line: int = Field(description="Counted from 1; in a workbook, the row", examples=[17])
+    line: Annotated[int, doc("Counted from 1; in a workbook, the row", 17)]
     reason: Reason
-    detail: str = Field(examples=["'#DIV/0!' is text, not a number"])
+    detail: Annotated[str, example("'#DIV/0!' is text, not a number")]
 
 
 class Detected(Answer):
-    encoding: str | None = Field(examples=["utf-8"])
-    delimiter: str | None = Field(examples=[";"])
-    sheet: str | None = Field(examples=[None])
-    decimal: str = Field(examples=[","])
-    header_row: int | None = Field(description="Null if there is no header", examples=[1])
-    first_data_row: int = Field(examples=[3])
-    time_column: str = Field(examples=["Timestamp"])
-    clock_column: str | None = Field(examples=[None])
-    time_format: str | None = Field(description="Of the first time", examples=["%d.%m.%Y %H:%M"])
-    timezone: str | None = Field(description="Null if each time has its own", examples=["Europe/Berlin"])
+    encoding: Annotated[str | None, example("utf-8")]
+    delimiter: Annotated[str | None, example(";")]
+    sheet: Annotated[str | None, example(None)]
+    decimal: Annotated[str, example(",")]
+    header_row: Annotated[int | None, doc("Null if there is no header", 1)]
+    first_data_row: Annotated[int, example(3)]
+    time_column: Annotated[str, example("Timestamp")]
+    clock_column: Annotated[str | None, example(None)]
+    time_format: Annotated[str | None, doc("Of the first time", "%d.%m.%Y %H:%M")]
+    timezone: Annotated[str | None, doc("Null if each time has its own", "Europe/Berlin")]
     layout: Literal["wide", "long", "log"]
-    columns: dict[str, str] = Field(examples=[{"Timestamp": "time", "SHM": "channel shm"}])
-    ignored_columns: list[str] = Field(examples=[["Wind speed"]])
+    columns: Annotated[dict[str, str], example({"Timestamp": "time", "SHM": "channel shm"})]
+    ignored_columns: Annotated[list[str], example(["Wind speed"])]
 
 
 class UnderstoodRow(Answer):
-    line: int = Field(examples=[3])
-    asset: str = Field(examples=["t07-blade-a"])
-    type: EventLabel = Field(examples=["sample"])
+    line: Annotated[int, example(3)]
+    asset: Annotated[str, example("t07-blade-a")]
+    type: Annotated[EventLabel, example("sample")]
     time: Timestamp
-    channel: str | None = Field(None, examples=["shm"])
-    value: float | str | None = Field(None, examples=[0.12])
-    quality: Quality | None = None
-    method: str | None = None
-    component: str | None = None
-    outcome: str | None = None
-    size: float | None = None
-    note: str | None = None
-    cost: float | None = None
+    channel: NotRequired[Annotated[str | None, example("shm")]]
+    value: NotRequired[Annotated[float | str | None, example(0.12)]]
+    quality: NotRequired[Quality | None]
+    method: NotRequired[str | None]
+    component: NotRequired[str | None]
+    outcome: NotRequired[str | None]
+    size: NotRequired[float | None]
+    note: NotRequired[str | None]
+    cost: NotRequired[float | None]
 
 
 class ImportSummary(Answer):
     dry_run: bool
-    rows: int = Field(description="Of data; a wide row holds several samples", examples=[4320])
-    accepted: int = Field(examples=[4310])
-    duplicates: int = Field(examples=[0])
-    rejected: list[RejectedRow] = Field(description="The first 1,000, by line")
-    rejected_count: int = Field(examples=[1])
-    rejected_by_reason: dict[str, int] = Field(examples=[{"invalid_value": 1}])
-    skipped_empty: int = Field(description="Missing values", examples=[9])
-    skipped_other: int = Field(
-        description="Rows of assets or channels not asked for, or voided", examples=[0]
-    )
+    rows: Annotated[int, doc("Of data; a wide row holds several samples", 4320)]
+    accepted: Annotated[int, example(4310)]
+    duplicates: Annotated[int, example(0)]
+    rejected: Annotated[list[RejectedRow], doc("The first 1,000, by line")]
+    rejected_count: Annotated[int, example(1)]
+    rejected_by_reason: Annotated[dict[str, int], example({"invalid_value": 1})]
+    skipped_empty: Annotated[int, doc("Missing values", 9)]
+    skipped_other: Annotated[int, doc("Rows of assets or channels not asked for, or voided", 0)]
     first_time: Timestamp | None
     last_time: Timestamp | None
     detected: Detected
-    preview: list[UnderstoodRow] = Field(description="The first events, as understood")
+    preview: Annotated[list[UnderstoodRow], doc("The first events, as understood")]
     warnings: list[Notice]
 
 
@@ -177,7 +181,6 @@ def _import(twins: Twins, file: IO[bytes], given: ImportParameters, by: str | No
 @router.post(
     "/v1/imports",
     response_model=ImportSummary,
-    response_model_exclude_unset=True,
     openapi_extra={"requestBody": _BODY},
 )
 async def import_file(

@@ -14,7 +14,7 @@ from starlette.requests import ClientDisconnect
 
 from wearcast import errors
 from wearcast.errors import Flaw, InvalidInput, WearcastError
-from wearcast.twin.assets import Misfits
+from wearcast.twin.assets import IncompatibleEvents
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_SECONDS = 2
@@ -59,7 +59,7 @@ def problem_for(error: WearcastError) -> Response:
     status = status_of(error)
     if isinstance(error, InvalidInput):
         return problem(status, str(error), errors=error.flaws)
-    if isinstance(error, Misfits):
+    if isinstance(error, IncompatibleEvents):
         return problem(status, str(error), events=error.events)
     if isinstance(error, errors.Unavailable | errors.TooMany):
         _log.warning("%s", error)

@@ -12,15 +12,12 @@ from wearcast.api.bodies import read_body
 from wearcast.api.metrics import metrics_of
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, holder_of, twins_of
-from wearcast.api.schemas.answers import Recommendation
-from wearcast.api.schemas.common import Answer
-from wearcast.documents import Document, Json, Name, decode_json, parse
+from wearcast.documents import Document, Name, decode_json, parse
 from wearcast.errors import TooLarge
 from wearcast.histories.event_documents import SampleDocument
 from wearcast.histories.instants import parse_time
-from wearcast.histories.vocabulary import Reason
 from wearcast.twin import ingest
-from wearcast.twin.ingest import Receipt, Rejection, Sample
+from wearcast.twin.ingest import AssetSampleReceipt, Receipt, Rejection, Sample, SampleReceipt
 
 router = APIRouter(tags=["events"])
 
@@ -45,25 +42,9 @@ class FleetSamples(Document):
 
 
 class _Envelope(Document):
-    """The body with its samples unchecked, since one that is bad must not sink the rest."""
+    """The body with its samples unchecked, so that a bad one is rejected alone."""
 
     samples: list[Any]
-
-
-class RejectedSample(Answer):
-    index: int = Field(examples=[3])
-    reason: Reason
-    detail: str = Field(examples=["null is not a finite number"])
-
-
-class SampleReceipt(Answer):
-    accepted: int = Field(examples=[29])
-    duplicates: int = Field(examples=[0])
-    rejected: list[RejectedSample]
-
-
-class AssetSampleReceipt(SampleReceipt):
-    recommendation: Recommendation
 
 
 @router.post(
@@ -91,30 +72,30 @@ async def post_samples(request: Request, on_conflict: OnConflict = "reject") -> 
 
 
 async def _answer(request: Request, asset_id: str | None, on_conflict: str) -> Response:
-    """FastAPI's dependencies and its check of the answer would cost as much as storing a sample."""
+    """Store a request's samples. FastAPI's dependencies and validation would cost as much as one sample."""
     body, twins, holder = await read_body(request), await twins_of(request), holder_of(request)
     options: dict[str, Any] = {"replace": on_conflict == "replace", "by": holder.name, "tag": holder.tag}
 
-    def take() -> bytes:
-        samples, unread = _read(decode_json(body), asset_id)
-        more = {}
+    def take() -> SampleReceipt | AssetSampleReceipt:
+        samples, malformed = _read(decode_json(body), asset_id)
         if asset_id is None:
-            receipt = ingest.add_samples(twins, samples, **options)
-        else:
-            receipt, more["recommendation"] = ingest.add_asset_samples(twins, asset_id, samples, **options)
-        return to_json(acknowledge(request, receipt, unread) | more)
+            return acknowledge(request, ingest.add_samples(twins, samples, **options), malformed)
+        receipt, recommendation = ingest.add_asset_samples(twins, asset_id, samples, **options)
+        return AssetSampleReceipt(**acknowledge(request, receipt, malformed), recommendation=recommendation)
 
-    return Response(await run_in_threadpool(take), media_type="application/json")
+    return Response(await run_in_threadpool(lambda: to_json(take())), media_type="application/json")
 
 
-def acknowledge(request: Request, receipt: Receipt, unread: list[Rejection]) -> Json:
-    """Count a batch that has been committed, and give the fields of its answer."""
-    rejected = sorted(unread + receipt.rejected)
-    metrics_of(request).count_samples(
-        receipt.accepted, receipt.duplicates, Counter(r.reason for r in rejected)
-    )
-    shown = [{"index": index, "reason": reason, "detail": detail} for index, reason, detail in rejected]
-    return {"accepted": receipt.accepted, "duplicates": receipt.duplicates, "rejected": shown}
+def acknowledge(request: Request, receipt: Receipt, malformed: list[Rejection]) -> SampleReceipt:
+    """Count a committed batch in the metrics, and make its answer. `malformed` never reached the twin."""
+    rejected = sorted(malformed + receipt.rejected)
+    reasons = Counter(rejection.reason for rejection in rejected)
+    metrics_of(request).count_samples(receipt.accepted, receipt.duplicates, reasons)
+    return {
+        "accepted": receipt.accepted,
+        "duplicates": receipt.duplicates,
+        "rejected": [{"index": index, "reason": reason, "detail": text} for index, reason, text in rejected],
+    }
 
 
 def _read(body: object, route_asset: str | None) -> tuple[list[Sample], list[Rejection]]:
@@ -129,9 +110,8 @@ def _read(body: object, route_asset: str | None) -> tuple[list[Sample], list[Rej
             rejected.append(Rejection(index, "invalid_value", "A sample must be a JSON object"))
         elif not item.keys() <= _FIELDS or item.get("type", "sample") != "sample":
             unknown = min(item.keys() - _FIELDS, default="type")
-            rejected.append(
-                Rejection(index, "invalid_value", f"A sample can't have the field {unknown[:60]!r}")
-            )
+            detail = f"A sample can't have the field {unknown[:60]!r}"
+            rejected.append(Rejection(index, "invalid_value", detail))
         elif not isinstance(asset := item.get("asset", route_asset), str) or route_asset not in (None, asset):
             detail = "Name the sample's asset" if route_asset is None else "The sample names another asset"
             rejected.append(Rejection(index, "unknown_asset", detail))

@@ -6,15 +6,22 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import Field
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Caller, Cursor, Limit, TheTwins
-from wearcast.api.schemas.common import Answer, Page, Timestamp, described_by
 from wearcast.documents import Json, Name
 from wearcast.store.studies import StudyStatus
 from wearcast.studies import queue
+from wearcast.twin.answers import (
+    Answer,
+    NextCursor,
+    Timestamp,
+    described_by,
+    doc,
+    example,
+)
+from wearcast.twin.paging import Page
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
 
@@ -31,18 +38,18 @@ _EXAMPLE = {
 
 
 class StudySummary(Answer):
-    id: str = Field(examples=["5f0c2a9e41d7b683"])
-    type: str = Field(examples=["evaluate"])
-    subject: str = Field(description="What it is about, in a few words", examples=["blade-alarms"])
-    model: str | None = Field(
-        description="The stored model that it, or its asset, names; of a sweep, at its first point",
-        examples=["blade-alarms"],
-    )
-    model_version: int | None = Field(description="The one that it worked from", examples=[1])
+    id: Annotated[str, example("5f0c2a9e41d7b683")]
+    type: Annotated[str, example("evaluate")]
+    subject: Annotated[str, doc("What it is about, in a few words", "blade-alarms")]
+    model: Annotated[
+        str | None,
+        doc("The stored model that it, or its asset, names; of a sweep, at its first point", "blade-alarms"),
+    ]
+    model_version: Annotated[int | None, doc("The one that it worked from", 1)]
     status: StudyStatus
-    progress: float = Field(description="From 0 to 1", examples=[0.4])
+    progress: Annotated[float, doc("From 0 to 1", 0.4)]
     error: str | None
-    attempts: int = Field(description="How often a worker has begun it", examples=[1])
+    attempts: Annotated[int, doc("How often a worker has begun it", 1)]
     created_at: Timestamp
     created_by: str | None
     ended_at: Timestamp | None
@@ -50,11 +57,12 @@ class StudySummary(Answer):
 
 class Study(StudySummary):
     request: dict[str, Any]
-    result: dict[str, Any] | None = described_by("wearcast.studies.schemas:StudyResult")
+    result: Annotated[dict[str, Any] | None, described_by("wearcast.studies.schemas:StudyResult")]
 
 
-class StudyPage(Page[StudySummary]):
-    pass
+class StudyPage(Answer):
+    items: list[StudySummary]
+    next: NextCursor
 
 
 @router.post(
@@ -81,7 +89,7 @@ def start_study(
 @router.get("", response_model=StudyPage)
 def list_studies(
     twins: TheTwins, status: StudyStatus | None = None, limit: Limit = 100, cursor: Cursor = None
-) -> Json:
+) -> Page[Json]:
     """Newest first, without their requests and results."""
     return queue.list_studies(twins, status, limit, cursor)
 

@@ -6,11 +6,11 @@ from fastapi import APIRouter, Depends, Query, Request
 
 from wearcast.api.bodies import read_body
 from wearcast.api.parameters import TheTwins, holder_of
-from wearcast.api.samples import MAX_SAMPLES, OnConflict, SampleReceipt, acknowledge
-from wearcast.documents import Json
+from wearcast.api.samples import MAX_SAMPLES, OnConflict, acknowledge
 from wearcast.feeds.readings import Precision, RejectionLog
 from wearcast.feeds.telegraf import MetricOptions, metrics_in, samples_in
 from wearcast.twin import ingest
+from wearcast.twin.ingest import SampleReceipt
 
 router = APIRouter(tags=["feeds"])
 
@@ -33,7 +33,6 @@ _rejections = RejectionLog("The Telegraf route")
 
 @router.post(
     "/v1/telegraf",
-    response_model=SampleReceipt,
     openapi_extra={"requestBody": {"required": True, "content": _BODIES}},
 )
 def post_telegraf(
@@ -43,18 +42,18 @@ def post_telegraf(
     asset_tag: Annotated[str, Query(max_length=200, description="The tag that names the asset")] = "asset",
     precision: Annotated[Precision | None, Query(description=_PRECISION)] = None,
     on_conflict: OnConflict = "reject",
-) -> Json:
+) -> SampleReceipt:
     """Store metrics in line protocol or Telegraf's JSON. Each field is a channel; `index` counts metrics.
 
     A bad metric is rejected alone and the answer is still 200, or Telegraf would send the batch for ever.
     """
     metrics, own_precision = metrics_in(body)
     options = MetricOptions(asset_tag, precision or own_precision, twins.now(), MAX_SAMPLES)
-    samples, unread = samples_in(metrics, options)
+    samples, malformed = samples_in(metrics, options)
     holder, replace = holder_of(request), on_conflict == "replace"
     receipt = ingest.add_samples(twins, samples, replace=replace, by=holder.name, tag=holder.tag)
-    if rejected := unread + receipt.rejected:
+    if rejected := malformed + receipt.rejected:
         assets = {sample.position: sample.asset for sample in samples}
         for position, reason, detail in rejected:
             _rejections.add(reason, detail, assets.get(position))
-    return acknowledge(request, receipt, unread)
+    return acknowledge(request, receipt, malformed)

@@ -1,9 +1,9 @@
-"""What an operator is told, for any kind of asset."""
+"""What a strategy recommends, and why, for any kind of asset."""
 
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-from wearcast.documents import Json
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
 
 Action = Literal["none", "inspect", "repair", "corrective_repair"]
 Decision = Literal["inspect", "repair"]
@@ -14,7 +14,7 @@ ROUNDING = 1e-12
 
 
 class Check(NamedTuple):
-    """One rule, asked once."""
+    """The result of testing one rule against an asset's state."""
 
     decision: Decision
     rule: str
@@ -22,20 +22,32 @@ class Check(NamedTuple):
     threshold: float | str | None
     fired: bool
     method: str | None
-    detail: str  # A clause for the reason, with the numbers; empty if there is nothing to tell
+    detail: str  # A clause for the reason, with the numbers; empty if the rule has nothing to add
 
 
 class Caution(NamedTuple):
-    """A warning. It changes no belief."""
+    """A warning that comes with an answer. It changes no belief."""
 
     code: str
     detail: str
 
 
-@dataclass(frozen=True)
-class Advice:
+@with_config(ConfigDict(extra="ignore"))  # So that its schema, like every answer's, allows later fields
+class RankedComponent(TypedDict):
+    component: Annotated[str, Field(examples=["hub_reduction_gear_1"])]
+    score: Annotated[
+        float, Field(description="The strategy's figure for it, before costs count", examples=[0.28])
+    ]
+    cost: Annotated[
+        float, Field(description="Downtime included; corrective while an alarm stands", examples=[52000])
+    ]
+    eligible: Annotated[bool, Field(description="False while it is tabu, or if it was repaired in this step")]
+
+
+class Advice(NamedTuple):
     action: Action
     method: str | None
     reason: str
     checks: tuple[Check, ...] = ()
-    more: Json = field(default_factory=dict)  # Further fields of the answer, such as a system's component
+    component: str | None = None  # Of a system: the one to repair, if work is due
+    ranking: list[RankedComponent] | None = None  # Of a system: its components, best first

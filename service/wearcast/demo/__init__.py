@@ -45,7 +45,7 @@ def _add_asset(twins: Twins, demo: DemoAsset, number: int) -> None:
     today = Calendar(twins.now() // _DAY * _DAY, trial.model.step)
     seed, turns, commissioned_at = number, None, today.start_of(-demo.age) - 3 * _DAY
     if demo.due:
-        seed, turns, steps = _story(trial, demo, number)
+        seed, turns, steps = _life_with_work_due(trial, demo, number)
         commissioned_at = today.start_of(-steps)
     if asset is None:
         settings = {"model": demo.model, "model_version": 1, "strategy": demo.strategy, "tags": demo.tags}
@@ -58,17 +58,17 @@ def _add_asset(twins: Twins, demo: DemoAsset, number: int) -> None:
 
 
 def _row(demo: DemoAsset) -> AssetRow:
-    """For trying lives out before the asset has a date."""
+    """A stand-in row, for simulating lives before the asset has a commissioning date."""
     return AssetRow(0, demo.id, demo.model, 1, 0, json.dumps(demo.strategy), None, "[]", 1, None)
 
 
 def _awaits_history(ledger: Ledger, demo: DemoAsset) -> bool:
-    """As after a first start that was interrupted."""
+    """Whether a demo asset is registered and has no events, as after an interrupted first start."""
     asset = ledger.asset
     return asset.model == demo.model and asset.retired_at is None and ledger.head.record.latest == EARLIEST
 
 
-def _story(trial: Replay, demo: DemoAsset, number: int) -> tuple[int, int, int]:
+def _life_with_work_due(trial: Replay, demo: DemoAsset, number: int) -> tuple[int, int, int]:
     """The seed of a life in which the work falls due, and the turns and steps that it takes."""
     assert demo.due is not None
     ages = range(demo.age, trial.model.lifetime_steps - 2)
@@ -91,7 +91,7 @@ def _add_history(twins: Twins, demo: DemoAsset, seed: int, turns: int | None) ->
 
 
 def _with_fault(events: list[Event], fault: SensorFault, calendar: Calendar, now: Instant) -> list[Event]:
-    """The sensor has been broken for long enough that the twin warns of it."""
+    """The events, with a sensor that has been broken for long enough that the twin warns of it."""
     steps = 1 + max(SILENT_STEPS, FLATLINE_RUN // SAMPLES_PER_STEP + 1)
     since = calendar.start_of(calendar.step_at(now) - steps)
     lost = [event for event in events if event.type == EventType.SAMPLE and event.time >= since]

@@ -1,4 +1,4 @@
-"""Who is in the demo fleet, and which studies come with it."""
+"""The assets of the demo fleet, and the studies that come with it."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -15,7 +15,7 @@ class DemoAsset(NamedTuple):
     model: str
     strategy: Json
     tags: list[str]
-    age: int  # In steps; with `due`, the least
+    age: int  # In steps. With `due`, this is the youngest that it may be.
     due: Action | None = None  # Its history is cut off where the twin calls for this.
     sensor: SensorFault | None = None
 

@@ -5,11 +5,10 @@ from itertools import count
 from typing import NamedTuple
 
 from wearcast.decisions.advice import Action, Advice
-from wearcast.demo.truths import TrueComponent, TrueSystem
+from wearcast.demo.truths import TrueComponent, true_asset
 from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import SECOND
 from wearcast.histories.records import StepRecord
-from wearcast.models.system.model import SystemModel
 from wearcast.twin.replay import Replay
 
 SAMPLES_PER_STEP = 8
@@ -25,9 +24,8 @@ class Turn(NamedTuple):
 
 
 def life(replay: Replay, seed: int) -> Iterator[Turn]:
-    """Without end. A seed gives the same turns on every calendar, but for their times."""
-    model, head = replay.model, replay.start()
-    truth = TrueSystem(model, seed) if isinstance(model, SystemModel) else TrueComponent(model, seed)
+    """An endless life. A seed gives the same turns on every calendar, apart from their times."""
+    truth, head = true_asset(replay.model, seed), replay.start()
 
     def turn(*events: Event) -> Turn:
         ordered = sorted(events, key=IDENTITY)

@@ -1,7 +1,8 @@
-"""The hidden states that no one sees, and what sensors and inspectors make of them."""
+"""The true hidden state of a simulated asset, and the samples and findings that it gives."""
 
 import math
 from collections.abc import Iterator
+from typing import assert_never
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import NOTHING_FOUND
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.system import filter as system_filter
+from wearcast.models.catalogue import Model
 from wearcast.models.component.deterioration import Input
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
@@ -22,7 +24,7 @@ _ONLY_LIFE = np.zeros(1, dtype=np.int64)
 
 
 class TrueComponent:
-    """It wears and is repaired by the filter's own steps, taken from a belief that is certain."""
+    """A component that wears and is repaired by the filter's own steps, from a belief that is certain."""
 
     rate: int
     damage: int
@@ -87,9 +89,9 @@ class TrueSystem:
         self._world = TrueStates(model, system_filter.initial_belief(model), 1, np.random.SeedSequence(seed))
 
     def repair(self, time: Instant, advice: Advice) -> Event:
-        component = advice.more["component"]
-        self._world.repair(_ONLY_LIFE, self.model.part_names.index(component))
-        return Event(time, EventType.REPAIR, component)
+        assert advice.component is not None
+        self._world.repair(_ONLY_LIFE, self.model.part_names.index(advice.component))
+        return Event(time, EventType.REPAIR, advice.component)
 
     def deteriorate(self) -> None:
         self._world.advance()
@@ -97,3 +99,13 @@ class TrueSystem:
     def samples(self, times: list[Instant]) -> Iterator[Event]:
         [reading] = draw(self._world.likelihood(_ONLY_LIFE), self.random.random(1))
         yield Event(times[0], EventType.SAMPLE, self.model.channel, outcome=self.model.outcomes[reading])
+
+
+def true_asset(model: Model, seed: int) -> TrueComponent | TrueSystem:
+    match model:
+        case ComponentModel():
+            return TrueComponent(model, seed)
+        case SystemModel():
+            return TrueSystem(model, seed)
+        case _:
+            assert_never(model)

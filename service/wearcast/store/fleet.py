@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Select, delete, exists, func, or_, select, tuple_
 
-from wearcast.documents import Json
 from wearcast.histories.instants import Instant
 from wearcast.store.assets import AssetRow
 from wearcast.store.statements import upsert
@@ -19,7 +18,7 @@ FleetCursor = tuple[float, int]  # An asset's rank and key, by which the fleet i
 class Period(NamedTuple):
     valid_from: Instant
     valid_until: Instant  # Exclusive
-    status: Json
+    status: Any  # A `twin.answers.Status`
 
 
 class FleetFilter(NamedTuple):
@@ -32,7 +31,7 @@ class FleetFilter(NamedTuple):
 
 class FleetRow(NamedTuple):
     asset: AssetRow
-    status: Json
+    status: Any
     position: FleetCursor
 
 

@@ -11,6 +11,7 @@ from wearcast.histories.instants import EARLIEST, LATEST, Instant
 from wearcast.store.statements import Prepared
 from wearcast.store.tables import events
 
+WORK = tuple(kind for kind in EventType if kind is not EventType.SAMPLE)
 _PAGE = 5_000
 _RUN_ROWS = 250
 _TYPES = tuple(EventType)

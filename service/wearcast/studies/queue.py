@@ -70,7 +70,9 @@ def has_ended(twins: Twins, study_id: str) -> bool:
         return _require(connection, study_id).status not in OPEN
 
 
-def list_studies(twins: Twins, status: StudyStatus | None, limit: int, cursor: str | None) -> Json:
+def list_studies(
+    twins: Twins, status: StudyStatus | None, limit: int, cursor: str | None
+) -> paging.Page[Json]:
     """A page of studies, newest first, without their requests and results."""
     with twins.database.read() as connection:
         found = studies.page(connection, status, paging.position_in(cursor, _POSITION), limit + 1)

@@ -98,10 +98,10 @@ class DatabaseSources:
             ledger = Ledger.to_read(self._twins, connection, asset_id)
             self._asset_models[asset_id] = ledger.asset.model, ledger.asset.model_version
             snapshot = ledger.report().snapshot
-            belief, age, failed, memory = ledger.replay.tracker.standing(snapshot.state)
+            belief, age, failed, memory = ledger.replay.tracker.condition(snapshot.state)
             document = ledger.replay.model.document.as_json()
             return AssetNow(
-                document, ledger.asset.commissioned_at, snapshot.step, age, failed, belief, memory
+                document, ledger.asset.commissioned_at, snapshot.step, age, failed, belief, memory._asdict()
             )
 
         return self._pin(self.pinned.assets, asset_id, read)
@@ -110,7 +110,9 @@ class DatabaseSources:
         def read(connection: Connection) -> AssetHistory:
             ledger = Ledger.to_read(self._twins, connection, asset_id)
             room = MAX_EVENTS - sum(len(history.events) for history in self.pinned.histories.values())
-            events = [as_document(event, ledger.vocabulary) for event in islice(ledger.events(), room + 1)]
+            events = [
+                dict(as_document(event, ledger.vocabulary)) for event in islice(ledger.events(), room + 1)
+            ]
             if len(events) > room:
                 raise TooLarge(
                     f"These assets have more than {MAX_EVENTS:,} events; name fewer, or export them "

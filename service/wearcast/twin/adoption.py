@@ -7,13 +7,16 @@ from wearcast.histories.event_documents import SampleEvent
 from wearcast.histories.instants import format_time
 from wearcast.learning.request import FitHistory
 from wearcast.store import assets
+from wearcast.twin.answers import (
+    Status,
+)
 from wearcast.twin.assets import put_asset
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Receipt, Sample, take_samples, take_work
 from wearcast.twin.ledger import Ledger
 
 
-def adopt_asset(twins: Twins, asset_id: str, history: FitHistory, settings: Json) -> tuple[Receipt, Json]:
+def adopt_asset(twins: Twins, asset_id: str, history: FitHistory, settings: Json) -> tuple[Receipt, Status]:
     """Register the asset with a model and a strategy, and store its events. Returns its status too.
 
     An asset that exists already keeps its commissioning time, its description and its tags.

@@ -1,14 +1,14 @@
 """Use cases: registering, changing, reading and retiring an asset."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Annotated, Any
 
 from pydantic import Field
 from sqlalchemy import Connection
 
-from wearcast.documents import Document, Json, Name, Text, Whole, parse
+from wearcast.documents import Document, Name, Text, Whole, parse
 from wearcast.errors import Conflict, InvalidInput, NotFound, PreconditionFailed, inside
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.instants import Instant, Time, format_time
@@ -17,11 +17,20 @@ from wearcast.store import assets, log, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.models import MAX_VERSION
 from wearcast.twin import effort
+from wearcast.twin.answers import (
+    Answer,
+    Status,
+    Timestamp,
+    described_by,
+    doc,
+    example,
+    timestamp,
+)
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
 from wearcast.twin.models import require_model
 
-_MISFITS_NAMED = 20
+_EVENTS_NAMED = 20
 
 
 class AssetSettings(Document):
@@ -35,10 +44,30 @@ class AssetSettings(Document):
     tags: list[Name] = Field([], max_length=100)
 
 
-class Misfits(Conflict):
-    """New settings under which some stored events would mean nothing."""
+class Asset(Answer):
+    id: Annotated[str, example("t07-blade-a")]
+    model: Annotated[str, example("blade-shm")]
+    model_version: Annotated[int, example(1)]
+    commissioned_at: Timestamp
+    strategy: Annotated[dict[str, Any], described_by("wearcast.twin.kinds:StrategyDocument")]
+    description: str | None
+    tags: list[str]
+    revision: Annotated[int, doc("Of the settings; it is the ETag")]
+    retired_at: Timestamp | None
+    status: Status
 
-    def __init__(self, events: list[Json]) -> None:
+
+class IncompatibleEvent(Answer):
+    id: int
+    type: str
+    time: Timestamp
+    detail: str
+
+
+class IncompatibleEvents(Conflict):
+    """Some stored events would have no meaning under an asset's new settings."""
+
+    def __init__(self, events: list[IncompatibleEvent]) -> None:
         named = "; ".join(f"event {e['id']} ({e['type']} at {e['time']}): {e['detail']}" for e in events[:3])
         super().__init__(f"Stored events don't fit these settings; void them or change the settings. {named}")
         self.events = events
@@ -51,8 +80,8 @@ def put_asset(
     if_match: Collection[str] | None = None,
     *,
     only_new: bool = False,
-) -> tuple[Json, bool]:
-    """The asset, and whether it is new. `if_match` holds the revisions that may be replaced, or "*"."""
+) -> tuple[Asset, bool]:
+    """Store an asset, and say whether it is new. `if_match` holds the revisions to replace, or "*"."""
     settings = parse(AssetSettings, body)
     with twins.database.write() as connection:
         while True:  # Until no other writer has registered the same id first
@@ -62,15 +91,18 @@ def put_asset(
                 raise PreconditionFailed(f"An asset already has the id {asset_id!r}")
             new = _row(twins, connection, asset_id, settings, old)
             if old is not None:
-                return _shown_now(_change(twins, connection, old, new)), False
-            if added := assets.add(connection, new):
-                return _shown_now(Ledger(twins, connection, added)), True
+                ledger = _change(twins, connection, old, new)
+            elif added := assets.add(connection, new):
+                ledger = Ledger(twins, connection, added)
+            else:
+                continue
+            return asset_answer(ledger.asset, ledger.publish().status()), old is None
 
 
-def get_asset(twins: Twins, asset_id: str) -> Json:
+def get_asset(twins: Twins, asset_id: str) -> Asset:
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
-        return shown(ledger.asset, ledger.report().status())
+        return asset_answer(ledger.asset, ledger.report().status())
 
 
 def retire_asset(twins: Twins, asset_id: str, if_match: Collection[str] | None = None) -> None:
@@ -83,7 +115,7 @@ def retire_asset(twins: Twins, asset_id: str, if_match: Collection[str] | None =
             Ledger(twins, connection, asset).publish()
 
 
-def shown(asset: AssetRow, status: Json) -> Json:
+def asset_answer(asset: AssetRow, status: Status) -> Asset:
     return {
         "id": asset.id,
         "model": asset.model,
@@ -93,13 +125,9 @@ def shown(asset: AssetRow, status: Json) -> Json:
         "description": asset.description,
         "tags": json.loads(asset.tags),
         "revision": asset.revision,
-        "retired_at": None if asset.retired_at is None else format_time(asset.retired_at),
+        "retired_at": timestamp(asset.retired_at),
         "status": status,
     }
-
-
-def _shown_now(ledger: Ledger) -> Json:
-    return shown(ledger.asset, ledger.publish().status())
 
 
 def _check_revision(asset: AssetRow | None, if_match: Collection[str] | None) -> None:
@@ -116,7 +144,7 @@ def _check_revision(asset: AssetRow | None, if_match: Collection[str] | None) ->
 def _row(
     twins: Twins, connection: Connection, asset_id: str, settings: AssetSettings, old: AssetRow | None
 ) -> AssetRow:
-    """The row for the settings, once they are known to fit together."""
+    """The row for an asset's settings. Raises InvalidInput if they do not fit together."""
     pinned = old.model_version if old and old.model == settings.model else None
     field = "/model"
     try:
@@ -139,18 +167,18 @@ def _row(
     )
     with inside("strategy"):
         replay = twins.replay(connection, row)
-    # What was compiled may outlast a policy that has been removed.
+    # A cached tracker may outlast a policy that has been removed.
     if "policy" in settings.strategy and not studies.hold_policy(connection, settings.strategy["policy"]):
         raise InvalidInput.at("/strategy/policy", "That policy has been removed")
     if (age := replay.calendar.step_at(twins.now())) > MAX_STEPS:
         raise InvalidInput.at("/commissioned_at", f"Is more than {MAX_STEPS:,} of the model's steps ago")
-    if old is None or _footing(row) != _footing(old):
+    if old is None or _basis(row) != _basis(old):
         effort.check_year(replay.model, "/model")
         effort.check_silence(replay.model, age, "/commissioned_at")
     return row
 
 
-def _footing(asset: AssetRow) -> tuple[str, int, Instant]:
+def _basis(asset: AssetRow) -> tuple[str, int, Instant]:
     """The settings that give the events their meaning."""
     return asset.model, asset.model_version, asset.commissioned_at
 
@@ -160,26 +188,20 @@ def _change(twins: Twins, connection: Connection, old: AssetRow, new: AssetRow) 
         new = new._replace(revision=old.revision + 1)
         assets.change(connection, new)
     ledger = Ledger(twins, connection, new)
-    if _footing(new) != _footing(old):
-        entries = log.stream(connection, new.key, log.Selection())
-        if misfits := list(islice(filter(None, (_misfit(ledger, e) for e in entries)), _MISFITS_NAMED)):
-            raise Misfits(misfits)
+    if _basis(new) != _basis(old):
+        if incompatible := list(islice(_incompatible_events(ledger), _EVENTS_NAMED)):
+            raise IncompatibleEvents(incompatible)
         ledger.rebuild()
     elif new.strategy != old.strategy:
         ledger.replay_from(0)
     return ledger
 
 
-def _misfit(ledger: Ledger, entry: log.Entry) -> Json | None:
-    event = entry.event
-    try:
-        ledger.check_time(event.time, may_be_future=True)
-        ledger.vocabulary.checked(event)
-    except Refusal as refusal:
-        return {
-            "id": entry.id,
-            "type": event.type.label,
-            "time": format_time(event.time),
-            "detail": refusal.detail,
-        }
-    return None
+def _incompatible_events(ledger: Ledger) -> Iterator[IncompatibleEvent]:
+    for event_id, event, *_ in log.stream(ledger.connection, ledger.asset.key, log.Selection()):
+        try:
+            ledger.check_time(event.time, may_be_future=True)
+            ledger.vocabulary.checked(event)
+        except Refusal as refusal:
+            time = format_time(event.time)
+            yield {"id": event_id, "type": event.type.label, "time": time, "detail": refusal.detail}

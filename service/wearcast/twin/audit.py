@@ -1,11 +1,11 @@
 """Use cases: comparing what is stored for an asset with a replay of its log, and making it anew."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from wearcast.arrays import unpack
-from wearcast.documents import Json
 from wearcast.histories.instants import EARLIEST
 from wearcast.histories.records import summarise
 from wearcast.store import assets, derived, fleet
@@ -70,7 +70,7 @@ def _status_difference(ledger: Ledger, head: Head) -> str | None:
     return None
 
 
-def _facts(status: Json) -> list[object]:
+def _facts(status: Mapping[str, object]) -> list[object]:
     return [status[name] for name in ("action", "failure_probability", "expected_damage", "last_event_at")]
 
 

@@ -124,7 +124,7 @@ def _work(report: Report) -> str:
     advice = report.advice
     if advice.action == "none":
         return _NO_WORK
-    return f"{advice.action}\t{advice.method}\t{advice.more.get('component')}"
+    return f"{advice.action}\t{advice.method}\t{advice.component}"
 
 
 def _action(work: str) -> str:
@@ -137,7 +137,7 @@ def _up_to_date(key: int, work: str) -> PendingChange:
 
 def _payload(asset: AssetRow, report: Report) -> str:
     is_retired = asset.retired_at is not None
-    fields: Json = report.heading() | report.status() | (_RETIRED if is_retired else {})
+    fields: Json = {**report.heading(), **report.status(), **(_RETIRED if is_retired else {})}
     return json.dumps(fields | {"tags": json.loads(asset.tags), "retired": is_retired})
 
 

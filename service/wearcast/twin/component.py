@@ -12,7 +12,6 @@ from wearcast.decisions.advice import DECISIONS, Action, Advice, Caution
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.description import Limit
 from wearcast.decisions.situation import Situation, Strategy, Watch
-from wearcast.documents import Json
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event
 from wearcast.histories.instants import format_date
@@ -25,7 +24,12 @@ from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
 from wearcast.sensors.sensor import Reading
 from wearcast.twin import component_answers
-from wearcast.twin.tracker import Risk, Standing
+from wearcast.twin.answers import (
+    BeliefFields,
+    JointTable,
+    StepReading,
+)
+from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk
 
 
 class State(NamedTuple):
@@ -61,7 +65,7 @@ class ComponentTracker:
     def start(self) -> State:
         return State(0, bayes.initial_belief(self._model))
 
-    def take(self, state: State, record: StepRecord) -> State:
+    def observe(self, state: State, record: StepRecord) -> State:
         model = self._model
         whole_step: Tallies = {}
         for segment in walk(record, self._vocabulary, failed=state.failed):
@@ -81,7 +85,7 @@ class ComponentTracker:
                     assert_never(segment.ending)
         return state
 
-    def enter(self, state: State, step: int) -> State:
+    def advance(self, state: State, step: int) -> State:
         if state.failed:
             return State(step, state.belief, True, state.warnings, state.agenda)
         belief, conflict, _ = bayes.advance(state.belief, self._model, state.deterioration)
@@ -100,47 +104,43 @@ class ComponentTracker:
         return agendas.next_due(self._strategy, self._situation(state))
 
     def risk(self, state: State) -> Risk:
-        model = self._model
-        year = model.step.steps_per_year
-        failure = (
-            1.0
-            if state.failed
-            else forecast.failure_probability(state.belief, model, year, state.deterioration)
+        model, year = self._model, self._model.step.steps_per_year
+        damage = float(forecast.expected_damage(state.belief, model))
+        if state.failed:
+            return Risk(1.0, damage)
+        return Risk(
+            float(forecast.failure_probability(state.belief, model, year, state.deterioration)), damage
         )
-        return Risk(float(failure), float(forecast.expected_damage(state.belief, model)))
 
     def limits(self) -> list[Limit]:
         return self._strategy.limits()
 
     def cautions(self, state: State) -> list[Caution]:
-        return [
-            *map(Caution._make, state.warnings.items()),
-            *self._strategy.cautions(self._calendar, state.step),
-        ]
+        lasting = map(Caution._make, state.warnings.items())
+        return [*lasting, *self._strategy.cautions(self._calendar, state.step)]
 
-    def describe(self, state: State, *, joint: bool = False) -> Json:
-        return component_answers.belief(self._model, state.belief, state.failed, joint=joint)
+    def describe(self, state: State) -> BeliefFields:
+        return component_answers.belief(self._model, state.belief, state.failed)
 
-    def forecast(self, state: State, steps: int) -> Json:
-        return component_answers.outlook(self._model, state.belief, state.deterioration, steps)
+    def joint(self, state: State) -> JointTable:
+        return component_answers.joint(self._model, state.belief)
 
-    def readings(self, record: StepRecord) -> Json:
+    def forecast(self, state: State, steps: int) -> Prognosis:
+        return component_answers.prognosis(self._model, state.belief, state.deterioration, steps)
+
+    def readings(self, record: StepRecord) -> dict[str, StepReading]:
         return component_answers.readings(self._model, record)
 
-    def standing(self, state: State) -> Standing:
+    def condition(self, state: State) -> Condition:
         agenda = state.agenda
-        memory = {
-            "inspected_in": agenda.inspected_in,
-            "repaired_in": agenda.repaired_in,
-            "findings": dict(agenda.findings),
-            "alarms": [
-                (decision, watch.monitor, agenda.alarms[watch.key].value)
-                for decision in (DECISIONS if agenda.alarms else ())
-                for watch in self._strategy.watches(decision)
-                if watch.key in agenda.alarms
-            ],
-        }
-        return Standing(state.belief, agenda.age(state.step), state.failed, memory)
+        alarms = [
+            (decision, watch.monitor, agenda.alarms[watch.key].value)
+            for decision in (DECISIONS if agenda.alarms else ())
+            for watch in self._strategy.watches(decision)
+            if watch.key in agenda.alarms
+        ]
+        memory = ComponentMemory(agenda.inspected_in, agenda.repaired_in, dict(agenda.findings), alarms)
+        return Condition(state.belief, agenda.age(state.step), state.failed, memory)
 
     def dump(self, state: State) -> tuple[object, Floats]:
         return (state.step, state.failed, state.warnings, state.agenda), state.belief
@@ -190,11 +190,9 @@ class ComponentTracker:
         return State(state.step, belief, False, warnings, agenda, state.deterioration, early)
 
     def _inspect(self, state: State, evidence: _Evidence, inspection: Event) -> State:
-        """Change the agenda only. The belief takes a segment's evidence as a whole, when it ends."""
-        sensor, finding = (
-            self._model.inspections[inspection.source].sensor,
-            self._vocabulary.finding(inspection),
-        )
+        """Enter an inspection in the agenda. The belief takes in its finding when the segment ends."""
+        sensor = self._model.inspections[inspection.source].sensor
+        finding = self._vocabulary.finding(inspection)
         evidence.findings.append(sensor.log_likelihood(finding))
         situation = self._situation(self._posterior(state, evidence))
         agenda = agendas.after_inspection(state.agenda, self._strategy, situation, sensor.name, finding)

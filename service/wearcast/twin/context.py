@@ -17,7 +17,8 @@ from wearcast.models.catalogue import Model, load_model
 from wearcast.store import models, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import Database
-from wearcast.twin.kinds import TrackerFactory, trackers_for, vocabulary_of
+from wearcast.twin.kinds import kind_of
+from wearcast.twin.model_kind import TrackerFactory
 from wearcast.twin.replay import Replay
 
 T = TypeVar("T")
@@ -34,8 +35,8 @@ class Twins:
     def __init__(self, database: Database, clock: Clock = system_clock) -> None:
         self.database, self.now = database, clock
         # Neither a model version nor a policy ever changes, so nothing here goes stale.
-        self._models: _Recent[Model] = _Recent(64)
-        self._trackers: _Recent[TrackerFactory] = _Recent(256)
+        self._models: _LruCache[Model] = _LruCache(64)
+        self._trackers: _LruCache[TrackerFactory] = _LruCache(256)
 
     def model(self, connection: Connection, name: str, version: int) -> Model:
         def compile_stored() -> Model:
@@ -47,14 +48,13 @@ class Twins:
         return self._models.get((name, version), compile_stored)
 
     def replay(self, connection: Connection, asset: AssetRow) -> Replay:
-        """Raises InvalidInput, with pointers into the strategy, if it does not fit the model."""
-        model = self.model(connection, asset.model, asset.model_version)
-
+        """The replay for an asset's settings. Raises InvalidInput if its strategy does not fit its model."""
+        kind = kind_of(self.model(connection, asset.model, asset.model_version))
         policy = partial(require_policy, connection)
         key = asset.model, asset.model_version, asset.strategy
-        factory = self._trackers.get(key, lambda: trackers_for(model, json.loads(asset.strategy), policy))
-        calendar = Calendar(asset.commissioned_at, model.step)
-        return Replay(model, calendar, vocabulary_of(model), factory(calendar))
+        factory = self._trackers.get(key, lambda: kind.trackers(json.loads(asset.strategy), policy))
+        calendar = Calendar(asset.commissioned_at, kind.model.step)
+        return Replay(kind.model, calendar, kind.vocabulary, factory(calendar))
 
 
 def require_policy(connection: Connection, policy_id: str) -> bytes:
@@ -64,8 +64,8 @@ def require_policy(connection: Connection, policy_id: str) -> bytes:
     return policy
 
 
-class _Recent(Generic[T]):
-    """The values most recently used. Threads may share it; at worst a value is made twice."""
+class _LruCache(Generic[T]):
+    """A cache of the values most recently used. Threads may share it; at worst a value is made twice."""
 
     def __init__(self, size: int) -> None:
         self._size = size

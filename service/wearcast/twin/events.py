@@ -1,10 +1,10 @@
 """Use cases: recording inspections, repairs and failures; reading and voiding any event."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, assert_never, cast
 
 from pydantic import Field, TypeAdapter
 
-from wearcast.documents import Json, Text
+from wearcast.documents import Text
 from wearcast.errors import Conflict, NotFound
 from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import Event, EventType
@@ -13,23 +13,37 @@ from wearcast.histories.vocabulary import Vocabulary
 from wearcast.store import log
 from wearcast.store.log import Entry, Selection
 from wearcast.twin import paging
+from wearcast.twin.answers import (
+    Answer,
+    EventFields,
+    EventLabel,
+    NextCursor,
+    Recommendation,
+    StoredEvent,
+    timestamp,
+)
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Receipt, take_work
 from wearcast.twin.ledger import Ledger
 
-_POSITION = TypeAdapter[log.Position](
-    tuple[paging.Int64, Annotated[int, Field(ge=0, le=3)], Text, paging.Int64]
-)
+_TYPE = Annotated[int, Field(ge=0, le=max(EventType))]
+_POSITION = TypeAdapter[log.Position](tuple[paging.Int64, _TYPE, Text, paging.Int64])
 
 
-class Recorded(NamedTuple):
-    event: Json
-    recommendation: Json
-    is_new: bool
+class RecordedWork(Answer):
+    event: StoredEvent
+    recommendation: Recommendation
 
 
-def record_work(twins: Twins, asset_id: str, document: WorkDocument, *, by: str | None = None) -> Recorded:
-    """The same event again changes nothing. Raises Conflict for other content under the same identity."""
+class EventPage(Answer):
+    items: list[StoredEvent]
+    next: NextCursor
+
+
+def record_work(
+    twins: Twins, asset_id: str, document: WorkDocument, *, by: str | None = None
+) -> tuple[RecordedWork, bool]:
+    """Store an event, and say whether it is new. Raises Conflict if another event has its identity."""
     receipt = Receipt()
     with twins.database.write() as connection:
         ledger = Ledger.to_write(twins, connection, asset_id)
@@ -39,11 +53,12 @@ def record_work(twins: Twins, asset_id: str, document: WorkDocument, *, by: str 
             raise Conflict(receipt.rejected[0].detail)
         entry = log.active_at(connection, ledger.asset.key, [event.time])[event[:3]]
         report = ledger.publish() if receipt.accepted else ledger.report()
-    return Recorded(shown(entry, ledger.vocabulary), report.recommendation(), receipt.accepted > 0)
+    stored = event_answer(entry, ledger.vocabulary)
+    return {"event": stored, "recommendation": report.recommendation()}, receipt.accepted > 0
 
 
 def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = None) -> None:
-    """The belief becomes what it would be had the event never come. Voiding it again changes nothing."""
+    """Make the belief what it would be had the event never come. Voiding it again changes nothing."""
     with twins.database.write() as connection:
         ledger = Ledger.to_write(twins, connection, asset_id)
         entry = log.find(connection, ledger.asset.key, event_id)
@@ -55,39 +70,44 @@ def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = N
             ledger.publish()
 
 
-def list_events(twins: Twins, asset_id: str, selection: Selection, limit: int, cursor: str | None) -> Json:
-    """In time order."""
+def list_events(
+    twins: Twins, asset_id: str, selection: Selection, limit: int, cursor: str | None
+) -> EventPage:
+    """A page of an asset's events, in time order."""
     after = paging.position_in(cursor, _POSITION)
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
         found = log.page(connection, ledger.asset.key, selection, after, limit + 1)
     return paging.page(
-        found, limit, lambda entry: shown(entry, ledger.vocabulary), lambda entry: entry.position
+        found, limit, lambda one: event_answer(one, ledger.vocabulary), lambda one: one.position
     )
 
 
-def as_document(event: Event, vocabulary: Vocabulary) -> Json:
+def as_document(event: Event, vocabulary: Vocabulary) -> EventFields:
     """The event as a user would write it."""
-    fields: Json
-    if event.type == EventType.SAMPLE:
-        value = event.number if event.outcome is None else event.outcome
-        fields = {"channel": event.source, "value": value, "quality": event.quality}
-    else:
-        fields = {vocabulary.named_by: event.source or None, "outcome": event.outcome, "size": event.number}
-        fields |= {"note": event.note, "cost": event.cost}
-    given = {name: value for name, value in fields.items() if value is not None}
-    return {"type": event.type.label, "time": format_time(event.time), **given}
+    fields: EventFields = {"type": cast(EventLabel, event.type.label), "time": format_time(event.time)}
+    match event.type:
+        case EventType.SAMPLE:
+            value = event.number if event.outcome is None else event.outcome
+            return {**fields, "channel": event.source, "value": value, "quality": event.quality}
+        case EventType.INSPECTION | EventType.FAILURE | EventType.REPAIR:
+            fields[vocabulary.named_by] = event.source or None
+            fields |= {"outcome": event.outcome, "size": event.number, "note": event.note, "cost": event.cost}
+            return cast(EventFields, {name: value for name, value in fields.items() if value is not None})
+        case _:
+            assert_never(event.type)
 
 
-def shown(entry: Entry, vocabulary: Vocabulary) -> Json:
-    event = entry.event
-    fields = {"id": entry.id, **as_document(event, vocabulary)}
-    if event.type == EventType.SAMPLE:
-        scale = vocabulary.channels.get(event.source)  # A voided sample may be of an earlier model.
-        fields["usable"] = scale is not None and scale.is_usable(event)
-    return fields | {
+def event_answer(entry: Entry, vocabulary: Vocabulary) -> StoredEvent:
+    answer: StoredEvent = {
+        "id": entry.id,
+        **as_document(entry.event, vocabulary),
         "received_at": format_time(entry.received_at),
         "recorded_by": entry.recorded_by,
-        "voided_at": None if entry.voided_at is None else format_time(entry.voided_at),
+        "voided_at": timestamp(entry.voided_at),
         "voided_by": entry.voided_by,
     }
+    if entry.event.type == EventType.SAMPLE:
+        scale = vocabulary.channels.get(entry.event.source)  # A voided sample may be of an earlier model.
+        answer["usable"] = scale is not None and scale.is_usable(entry.event)
+    return answer

@@ -7,21 +7,26 @@ from typing import Annotated, get_args
 from pydantic import Field, TypeAdapter
 
 from wearcast.decisions.advice import Action
-from wearcast.documents import Json
 from wearcast.errors import Unavailable
 from wearcast.histories.instants import EARLIEST, SECOND, Instant
 from wearcast.store import fleet
 from wearcast.store.fleet import FleetFilter
 from wearcast.twin import paging
-from wearcast.twin.assets import shown
+from wearcast.twin.answers import (
+    Answer,
+    NextCursor,
+    Notice,
+    example,
+)
+from wearcast.twin.assets import Asset, asset_answer
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
 
 _POSITION = TypeAdapter[fleet.FleetCursor](tuple[Annotated[float, Field(ge=-1, le=0)], paging.Int64])
 _BATCH = 10  # Assets to a transaction, so that a sample never waits long behind one
-_BATCH_SECONDS = 0.1  # Nor behind a few with large models
-_RETRY = 600 * SECOND  # For an asset whose status could not be computed
-_STALE = {
+_BATCH_SECONDS = 0.1  # A transaction with large models ends after this long.
+_RETRY = 600 * SECOND  # When to try again to compute a status that failed
+_STALE: Notice = {
     "code": "stale_status",
     "detail": "This status is out of date: the asset could not be read. The server's log has the cause, "
     "and `wearcast rebuild` may put it right.",
@@ -29,29 +34,48 @@ _STALE = {
 _log = logging.getLogger(__name__)
 
 
-def list_fleet(twins: Twins, wanted: FleetFilter, limit: int, cursor: str | None) -> Json:
-    """Riskiest first."""
+class AssetPage(Answer):
+    items: list[Asset]
+    next: NextCursor
+
+
+class ActionCounts(Answer):
+    none: Annotated[int, example(34)]
+    inspect: Annotated[int, example(4)]
+    repair: Annotated[int, example(1)]
+    corrective_repair: Annotated[int, example(1)]
+
+
+class FleetCounts(Answer):
+    actions: ActionCounts
+
+
+def list_fleet(twins: Twins, wanted: FleetFilter, limit: int, cursor: str | None) -> AssetPage:
+    """A page of the assets in service, riskiest first."""
     after = paging.position_in(cursor, _POSITION)
     now = _catch_up(twins)
     with twins.database.read() as connection:
         found = fleet.page(connection, now, wanted, after, limit + 1)
-    return paging.page(found, limit, lambda one: shown(one.asset, one.status), lambda one: one.position)
+    return paging.page(
+        found, limit, lambda one: asset_answer(one.asset, one.status), lambda one: one.position
+    )
 
 
-def count_fleet(twins: Twins, wanted: FleetFilter) -> dict[str, int]:
+def count_fleet(twins: Twins, wanted: FleetFilter) -> dict[Action, int]:
     """How many assets each action is recommended for."""
     now = _catch_up(twins)
     with twins.database.read() as connection:
-        return dict.fromkeys(get_args(Action), 0) | fleet.count_by_action(connection, now, wanted)
+        counts = fleet.count_by_action(connection, now, wanted)
+    return {action: counts.get(action, 0) for action in get_args(Action)}
 
 
 def turn_steps(twins: Twins) -> bool:
-    """Move on a few of the assets that have entered a new step. False if there were none."""
+    """Publish the statuses of a few assets that have entered a new step. False if there were none."""
     return _publish_expired(twins, twins.now(), ahead=0)
 
 
 def _catch_up(twins: Twins) -> Instant:
-    """Now, once every asset has a status for it. There is work only if no server ran for a whole step."""
+    """Give every asset a status for now, and return now. One lacks it only if no server ran for a step."""
     now = twins.now()
     while _publish_expired(twins, now, ahead=1):
         pass
@@ -63,24 +87,24 @@ def _publish_expired(twins: Twins, now: Instant, ahead: int) -> bool:
         expired = fleet.expired(connection, now, ahead=ahead, limit=_BATCH)
     if not expired:
         return False
-    at_work = None
+    asset_id = None
     try:
         with twins.database.write() as connection:
             deadline = time.monotonic() + _BATCH_SECONDS
-            for at_work in sorted(expired):
-                Ledger(twins, connection, require_asset(connection, at_work, lock=True)).publish()
+            for asset_id in sorted(expired):
+                Ledger(twins, connection, require_asset(connection, asset_id, lock=True)).publish()
                 if time.monotonic() > deadline:
                     break
     except Exception as error:
-        if at_work is None or isinstance(error, Unavailable):
+        if asset_id is None or isinstance(error, Unavailable):
             raise
-        _log.exception("The status of the asset %r could not be computed", at_work)
-        _mark_stale(twins, at_work, now)
+        _log.exception("The status of the asset %r could not be computed", asset_id)
+        _mark_stale(twins, asset_id, now)
     return True
 
 
 def _mark_stale(twins: Twins, asset_id: str, now: Instant) -> None:
-    """Keep its last status for a while, with a warning, so that the rest of the fleet can move on."""
+    """Keep an asset's last status for a while, with a warning, so that the other assets can move on."""
     with twins.database.write() as connection:
         key = require_asset(connection, asset_id, lock=True).key
         if stored := fleet.periods(connection, key):

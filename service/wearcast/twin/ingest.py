@@ -4,15 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from wearcast.documents import Json
 from wearcast.errors import Conflict, Forbidden, NotFound
 from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import Event, Run
 from wearcast.histories.instants import Instant, format_time
 from wearcast.histories.vocabulary import Reason, Refusal
 from wearcast.store import log
+from wearcast.twin.answers import (
+    Answer,
+    Recommendation,
+    example,
+)
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger
 
@@ -39,6 +43,22 @@ class Receipt:
     accepted: int = 0
     duplicates: int = 0
     rejected: list[Rejection] = field(default_factory=list)
+
+
+class RejectedSample(Answer):
+    index: Annotated[int, example(3)]
+    reason: Reason
+    detail: Annotated[str, example("null is not a finite number")]
+
+
+class SampleReceipt(Answer):
+    accepted: Annotated[int, example(29)]
+    duplicates: Annotated[int, example(0)]
+    rejected: list[RejectedSample]
+
+
+class AssetSampleReceipt(SampleReceipt):
+    recommendation: Recommendation
 
 
 def add_samples(
@@ -81,7 +101,7 @@ def add_asset_samples(
     replace: bool = False,
     by: str | None = None,
     tag: str | None = None,
-) -> tuple[Receipt, Json]:
+) -> tuple[Receipt, Recommendation]:
     """As `add_samples` for one asset, which must exist. Also returns the asset's recommendation."""
     receipt = Receipt()
     with twins.database.write() as connection:

@@ -16,14 +16,14 @@ TRUST_SECONDS = 0.25
 
 
 class Holder(NamedTuple):
-    """Who is asking."""
+    """The holder of the key with which a request was made."""
 
     name: str | None
     role: Role
     tag: str | None = None  # If set, only assets with this tag
 
 
-ANYONE = Holder(None, Role.ADMIN)  # While there is no key
+ANYONE = Holder(None, Role.ADMIN)  # The holder of every request until the first key is made
 
 
 class _Labels(Document):
@@ -34,7 +34,7 @@ class _Labels(Document):
 def create_key(
     twins: Twins, role: Role, name: str | None = None, tag: str | None = None
 ) -> tuple[str, KeyRow]:
-    """The key itself, which is stored nowhere, and its record."""
+    """Make a key. Returns its secret, which is stored nowhere, and its record."""
     key_id = secrets.token_hex(4)
     labels = parse(_Labels, {"name": f"{role}-{key_id}" if name is None else name, "tag": tag})
     if tag is not None and role is not Role.INGEST:
@@ -55,7 +55,7 @@ def list_keys(twins: Twins) -> list[KeyRow]:
 
 
 def revoke_key(twins: Twins, which: str) -> KeyRow:
-    """`which` is the key's id, its name, or the key itself."""
+    """Revoke the key whose id, name or secret is `which`."""
     found = [row for row in list_keys(twins) if which in (row.id, row.name) or row.digest == _digest(which)]
     if not found:
         raise NotFound("No key has that id or name; `wearcast keys list` shows them")
@@ -65,13 +65,13 @@ def revoke_key(twins: Twins, which: str) -> KeyRow:
 
 
 def needs_key(twins: Twins) -> bool:
-    """True from the first key on, also once all are revoked."""
+    """Whether requests need a key: they do from the first key on, even once all are revoked."""
     with twins.database.read() as connection:
         return keys.any_exists(connection)
 
 
 def holder_of(twins: Twins, key: str) -> Holder | None:
-    """None for a key that is unknown or revoked."""
+    """The holder of a key, or None if the key is unknown or revoked."""
     with twins.database.read() as connection:
         row = keys.find_active(connection, _digest(key))
     return Holder(row.name, Role(row.role), row.tag) if row else None

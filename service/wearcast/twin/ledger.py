@@ -5,7 +5,7 @@ import logging
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 from sqlalchemy import Connection
 
@@ -35,7 +35,7 @@ class Ledger:
         self.replay = twins.replay(connection, asset)
         self.calendar, self.vocabulary = self.replay.calendar, self.replay.vocabulary
         self._end = self.calendar.start_of(MAX_STEPS + 1)
-        self._news = changes.LogDelta()
+        self._delta = changes.LogDelta()
 
     @classmethod
     def to_read(cls, twins: Twins, connection: Connection, asset_id: str) -> "Ledger":
@@ -45,7 +45,7 @@ class Ledger:
     def to_write(
         cls, twins: Twins, connection: Connection, asset_id: str, tag: str | None = None
     ) -> "Ledger":
-        """With `tag`, only an asset that has it."""
+        """Lock an asset in service. With `tag`, an asset that lacks the tag raises Forbidden."""
         asset = require_asset(connection, asset_id, lock=True)
         if tag is not None and tag not in json.loads(asset.tags):
             raise Forbidden(f"This key is only for assets with the tag {tag!r}")
@@ -54,7 +54,7 @@ class Ledger:
         ledger = cls(twins, connection, asset)
         try:
             _ = ledger.head
-        except UNREADABLE as error:  # Else this asset would sink every batch that names it.
+        except UNREADABLE as error:  # Or every batch that names this asset would fail.
             _log.warning("The stored belief of %r can't be read (%s), so it is rebuilt", asset_id, error)
             ledger.rebuild()
             ledger.publish()
@@ -73,8 +73,15 @@ class Ledger:
     def report(self) -> Report:
         return Report(self.asset.id, self.replay, self.head, self.present)
 
+    def last_report(self) -> Report:
+        """The report for now or, if the asset is retired, for when it left the fleet."""
+        if self.asset.retired_at is None:
+            return self.report()
+        at = max(self.asset.retired_at, self.asset.commissioned_at, self.head.record.latest)
+        return Report(self.asset.id, self.replay, self.head, at)
+
     def check_time(self, time: Instant, field: str = "time", *, may_be_future: bool = False) -> None:
-        """Raises Refusal."""
+        """Raises Refusal if the asset can have no event at this time."""
         if time < self.asset.commissioned_at:
             detail = f"Is before the asset was commissioned, at {format_time(self.asset.commissioned_at)}"
             raise Refusal("before_commissioning", field, detail)
@@ -90,12 +97,12 @@ class Ledger:
         return event
 
     def events(self, since: Instant = EARLIEST, until: Instant = LATEST) -> Iterator[Event]:
-        """The standing events, from the log."""
+        """The events in the log that are not voided, in time order."""
         selection = log.Selection(since=since, until=until)
         return (entry.event for entry in log.stream(self.connection, self.asset.key, selection))
 
     def head_before(self, step: int) -> Head:
-        """The head with the events of all earlier steps."""
+        """The head after the events of all the steps before `step`."""
         if step > self.head.record.step:
             return self.head
         head, first = self._checkpoint_before(step)
@@ -103,10 +110,8 @@ class Ledger:
 
     def absorb(self, added: Sequence[Event], voided: Sequence[Event] = (), runs: Sequence[Run] = ()) -> None:
         """Bring records and checkpoints in line with a change that has just been made to the log."""
-        self._news = self._news.including(added).including(voided)
-        self._news = self._news.including(
-            Event(int(run.times[0]), EventType.SAMPLE, run.channel) for run in runs
-        )
+        starts = (Event(int(run.times[0]), EventType.SAMPLE, run.channel) for run in runs)
+        self._delta = self._delta.including(chain(added, voided, starts))
         had_events = self.head.record.latest != EARLIEST
         reread = {self.calendar.step_at(event.time) for event in voided}
         records = self._extended(sorted(added, key=IDENTITY), runs, reread)
@@ -139,22 +144,20 @@ class Ledger:
     def publish(self) -> Report:
         """Store the asset's status for the fleet list. Every change to an asset ends with this."""
         report = self.report()
-        changes.record(self.connection, self.asset, report, self.now, self._news)
+        changes.record(self.connection, self.asset, report, self.now, self._delta)
         if self.asset.retired_at is not None:
             fleet.drop(self.connection, self.asset.key)
             return report
         turn, next_turn = report.next.at, self.calendar.start_of(report.step + 2)
-        periods = (
-            fleet.Period(EARLIEST, turn, report.status()),
-            fleet.Period(turn, next_turn, report.next.status()),
-        )
-        fleet.put(self.connection, self.asset.key, periods)
+        present = fleet.Period(EARLIEST, turn, report.status())
+        following = fleet.Period(turn, next_turn, report.next.status())
+        fleet.put(self.connection, self.asset.key, (present, following))
         return report
 
     def _extended(
         self, added: Sequence[Event], runs: Sequence[Run], reread: set[int]
     ) -> dict[int, StepRecord]:
-        """The records with the events added. A step for which that can't be done joins `reread`."""
+        """The records with the new events added. A step that must be read from the log joins `reread`."""
         last = self.head.record
         by_step, start = {}, 0
         while start < len(added):
@@ -181,14 +184,14 @@ class Ledger:
         return records
 
     def _checkpoint_before(self, step: int) -> tuple[Head, int]:
-        """A head that lacks its step's events, and that step: the first whose record is to be followed."""
+        """The latest checkpoint before `step`, and the step at which a replay from it must begin."""
         stored = derived.checkpoint_before(self.connection, self.asset.key, step)
         if stored is None:
             return self.replay.start(), 0
         return Head(self.replay.load(stored[1]), StepRecord(stored[0])), stored[0]
 
     def _follow(self, head: Head, records: Iterable[StepRecord], saved: int | None) -> None:
-        """Follow the records, and store a checkpoint at the last one of each block. `saved` has one."""
+        """Replay the records, with a checkpoint at the last of each block. Step `saved` has one already."""
 
         def save(head: Head) -> None:
             if head.record.step != saved and head.record.latest != EARLIEST:

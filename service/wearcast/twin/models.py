@@ -1,55 +1,79 @@
 """Use cases: storing and reading model versions."""
 
 import json
+from typing import Annotated, Any
 
 from pydantic import TypeAdapter
 from sqlalchemy import Connection
 
-from wearcast.documents import Json, Name
+from wearcast.documents import Name
 from wearcast.errors import InvalidInput, NotFound, listing
 from wearcast.histories.instants import format_time
-from wearcast.inference.component.resolution import resolution_warnings
 from wearcast.models.catalogue import Model, builtin_document, builtin_names, load_model
-from wearcast.models.component.model import ComponentModel
 from wearcast.store import models
 from wearcast.store.migrate import open_database
 from wearcast.store.models import ModelRow
 from wearcast.twin import paging
+from wearcast.twin.answers import (
+    Answer,
+    NextCursor,
+    Notice,
+    Timestamp,
+    described_by,
+    example,
+)
 from wearcast.twin.context import Clock, Twins, system_clock
+from wearcast.twin.kinds import kind_of
 
+MODEL_DOCUMENT = "wearcast.models.catalogue:ModelDocument"
 _POSITION = TypeAdapter[str](Name)
 
 
-def put_model(twins: Twins, name: str, document: object) -> tuple[Json, bool]:
-    """The stored version, and whether it is new. A document that equals the latest adds none."""
+class ModelVersion(Answer):
+    name: Annotated[str, example("blade-shm")]
+    version: Annotated[int, example(1)]
+    created_at: Timestamp
+    document: Annotated[dict[str, Any], described_by(MODEL_DOCUMENT)]
+
+
+class StoredModel(ModelVersion):
+    warnings: Annotated[list[Notice], example([])]
+
+
+class ModelPage(Answer):
+    items: list[ModelVersion]
+    next: NextCursor
+
+
+def put_model(twins: Twins, name: str, document: object) -> tuple[StoredModel, bool]:
+    """Store a model's next version, and say whether it is new: one that equals the latest is not."""
     if not isinstance(document, dict):
         raise InvalidInput.at("", "Must be a JSON object")
     model = load_model(document)
-    found = resolution_warnings(model) if isinstance(model, ComponentModel) else []
-    warnings = [{"code": "coarse_bins", "detail": detail} for detail in found]
+    warnings = kind_of(model).warnings()
     with twins.database.write() as connection:
         while True:  # Until no other writer has taken the next version first
             latest = models.find(connection, name)
-            # As text, since the order of the methods matters; with defaults, since those don't.
-            if latest and _spelled_out(twins, connection, latest) == model.document.model_dump_json():
-                return {**_shown(latest), "warnings": warnings}, False
+            earlier = twins.model(connection, name, latest.version) if latest else None
+            # Texts are compared, as the order of the methods matters. Both have their defaults filled in.
+            if latest and earlier and earlier.document.model_dump_json() == model.document.model_dump_json():
+                return {**_answer(latest), "warnings": warnings}, False
             row = ModelRow(name, latest.version + 1 if latest else 1, json.dumps(document), twins.now())
             if models.add(connection, row):
-                if latest:
-                    warnings += _changed_defaults(twins.model(connection, name, latest.version), model)
-                return {**_shown(row), "warnings": warnings}, True
+                warnings += _changed_defaults(earlier, model) if earlier else []
+                return {**_answer(row), "warnings": warnings}, True
 
 
-def get_model(twins: Twins, name: str, version: int | None = None) -> Json:
+def get_model(twins: Twins, name: str, version: int | None = None) -> ModelVersion:
     with twins.database.read() as connection:
-        return _shown(require_model(connection, name, version))
+        return _answer(require_model(connection, name, version))
 
 
-def list_models(twins: Twins, limit: int, cursor: str | None) -> Json:
-    """The latest version of each."""
+def list_models(twins: Twins, limit: int, cursor: str | None) -> ModelPage:
+    """A page with the latest version of each model, by name."""
     with twins.database.read() as connection:
         found = models.latest(connection, paging.position_in(cursor, _POSITION), limit + 1)
-    return paging.page(found, limit, _shown, lambda row: row.name)
+    return paging.page(found, limit, _answer, lambda row: row.name)
 
 
 def open_twins(database_url: str, clock: Clock = system_clock, *, existing: bool = False) -> Twins:
@@ -72,14 +96,12 @@ def require_model(connection: Connection, name: str, version: int | None = None)
     raise NotFound(f"No model is called {name[:200]!r}; there are: {listing(models.names(connection))}")
 
 
-def _changed_defaults(earlier: Model, model: Model) -> list[Json]:
-    """The first method is the default, and a tool that sorts an object's keys changes it unasked."""
-    if not isinstance(earlier, ComponentModel) or not isinstance(model, ComponentModel):
+def _changed_defaults(earlier: Model, model: Model) -> list[Notice]:
+    """Warn if another method now comes first and so is the default, as when a tool has sorted the keys."""
+    old, new = kind_of(earlier).vocabulary, kind_of(model).vocabulary
+    if not old.named_by == new.named_by == "method":  # Only a method has a default.
         return []
-    methods = {
-        "inspection": (list(earlier.inspections), list(model.inspections)),
-        "repair": (list(earlier.repairs), list(model.repairs)),
-    }
+    methods = {"inspection": ([*old.inspections], [*new.inspections]), "repair": (old.repairs, new.repairs)}
     detail = "The default {} is now {!r}, and was {!r}: it is the first in the document."
     return [
         {"code": "default_changed", "detail": detail.format(work, now[0], before[0])}
@@ -88,15 +110,6 @@ def _changed_defaults(earlier: Model, model: Model) -> list[Json]:
     ]
 
 
-def _spelled_out(twins: Twins, connection: Connection, row: ModelRow) -> str:
-    return twins.model(connection, row.name, row.version).document.model_dump_json()
-
-
-def _shown(row: ModelRow) -> Json:
-    created_at = format_time(row.created_at)
-    return {
-        "name": row.name,
-        "version": row.version,
-        "created_at": created_at,
-        "document": json.loads(row.document),
-    }
+def _answer(row: ModelRow) -> ModelVersion:
+    created_at, document = format_time(row.created_at), json.loads(row.document)
+    return {"name": row.name, "version": row.version, "created_at": created_at, "document": document}

@@ -3,24 +3,30 @@
 import base64
 import json
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Generic, TypedDict, TypeVar
 
 from pydantic import Field, TypeAdapter
 
-from wearcast.documents import Json
 from wearcast.errors import InvalidInput
 
 T = TypeVar("T")
+Row = TypeVar("Row")
 Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 
 
-def page(found: Sequence[T], limit: int, show: Callable[[T], Json], position: Callable[[T], Any]) -> Json:
-    """`found` holds one item more than `limit` if there is a next page."""
+class Page(TypedDict, Generic[T]):
+    items: list[T]
+    next: str | None
+
+
+def page(
+    found: Sequence[Row], limit: int, show: Callable[[Row], T], position: Callable[[Row], Any]
+) -> Page[T]:
+    """A page of the first `limit` rows. `found` holds one row more than that if there is a next page."""
     cursor = None
     if len(found) > limit:
-        cursor = (
-            base64.urlsafe_b64encode(json.dumps(position(found[limit - 1])).encode()).decode().rstrip("=")
-        )
+        last = json.dumps(position(found[limit - 1]))
+        cursor = base64.urlsafe_b64encode(last.encode()).decode().rstrip("=")
     return {"items": [show(item) for item in found[:limit]], "next": cursor}
 
 

@@ -7,21 +7,31 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
-from wearcast.documents import Document, Json, parse
+from wearcast.documents import Document, parse
 from wearcast.errors import Flaw, InvalidInput, inside
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.event_documents import EventDocument
-from wearcast.histories.events import IDENTITY, Event, EventType
+from wearcast.histories.events import IDENTITY, Event
 from wearcast.histories.instants import Instant, Time, format_time
 from wearcast.histories.records import StepRecord, summarise
 from wearcast.store import derived, log
 from wearcast.twin import effort, events, paging
+from wearcast.twin.answers import (
+    Belief,
+    BeliefFields,
+    Heading,
+    NextCursor,
+    Recommendation,
+    StepReading,
+    StoredEvent,
+    Timestamp,
+    doc,
+)
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.reports import Report
 
 _POSITION = TypeAdapter[int](Annotated[int, Field(ge=0, le=MAX_STEPS)])
-_WORK = (EventType.INSPECTION, EventType.FAILURE, EventType.REPAIR)
 
 
 class WhatIf(Document):
@@ -29,15 +39,33 @@ class WhatIf(Document):
     at: Time | None = Field(None, description="By default now, or the last of the events if that is later")
 
 
+class WhatIfAnswer(Heading):
+    belief: Belief
+    recommendation: Recommendation
+
+
+class HistoryStep(BeliefFields):
+    step: int
+    start: Timestamp
+    failure_probability: Annotated[float, doc("Within the year that follows")]
+    readings: Annotated[dict[str, StepReading], doc("By monitor")]
+    events: Annotated[list[StoredEvent], doc("Inspections, failures and repairs")]
+
+
+class AssetHistory(Heading):
+    items: list[HistoryStep]
+    next: NextCursor
+
+
 def report_at(twins: Twins, asset_id: str, at: Instant | None = None) -> Report:
-    """The asset with its events up to and including `at`, by default now."""
+    """A report on the asset with its events up to and including `at`, by default now."""
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
         return _report(ledger, _instant(ledger, at), [])
 
 
-def what_if(twins: Twins, asset_id: str, body: object, at: Instant | None = None) -> Json:
-    """The answers with further events, each in place of a stored one of the same identity."""
+def what_if(twins: Twins, asset_id: str, body: object, at: Instant | None = None) -> WhatIfAnswer:
+    """The belief and recommendation with further events, each replacing a stored one of its identity."""
     request = parse(WhatIf, body)
     if None not in (at, request.at) and at != request.at:
         raise InvalidInput.at("/at", "Is given in the query and, differently, in the body")
@@ -54,7 +82,7 @@ def what_if(twins: Twins, asset_id: str, body: object, at: Instant | None = None
 
 def history(
     twins: Twins, asset_id: str, at: Instant | None, since: Instant | None, limit: int, cursor: str | None
-) -> Json:
+) -> AssetHistory:
     """Each step from the one that holds `since` up to `at`, as it stood at its end."""
     after = paging.position_in(cursor, _POSITION)
     with twins.database.read() as connection:
@@ -63,8 +91,8 @@ def history(
         present = ledger.calendar.step_at(at)
         first = max(0 if after is None else after + 1, 0 if since is None else ledger.calendar.step_at(since))
         found = list(_steps(ledger, first, min(first + limit, present), at)) if first <= present else []
-    heading = {"asset": asset_id, "at": format_time(at), "step": present}
-    return heading | paging.page(found, limit, lambda step: step, lambda step: step["step"])
+    page = paging.page(found, limit, lambda step: step, lambda step: step["step"])
+    return {"asset": asset_id, "at": format_time(at), "step": present, **page}
 
 
 def _instant(ledger: Ledger, at: Instant | None) -> Instant:
@@ -101,14 +129,14 @@ def _report(ledger: Ledger, at: Instant, supposed: Sequence[Event]) -> Report:
 
 
 def _records(ledger: Ledger, first: int, at: Instant, supposed: Sequence[Event] = ()) -> Iterator[StepRecord]:
-    """From step `first` on, as they would be with the events up to `at` and the supposed ones."""
+    """The records from step `first` on, with the stored events up to `at` and the supposed ones."""
     calendar = ledger.calendar
     extra = defaultdict(list)
     for event in supposed:
         extra[calendar.step_at(event.time)].append(event)
     stored = derived.records(ledger.connection, ledger.asset.key, first, calendar.step_at(at))
     previous = None
-    # Where a step has a stored record, that comes before the empty one that stands for its supposed events.
+    # Each step with supposed events gets an empty record, which is skipped if the step has a stored one.
     for record in merge(stored, map(StepRecord, list(extra)), key=lambda record: record.step):
         if record.step == previous:
             continue
@@ -119,33 +147,31 @@ def _records(ledger: Ledger, first: int, at: Instant, supposed: Sequence[Event] 
             yield record
         else:
             replaced = set(map(IDENTITY, more))
-            logged = ledger.events(
-                calendar.start_of(record.step), min(at, calendar.start_of(record.step + 1) - 1)
-            )
+            start, end = calendar.start_of(record.step), calendar.start_of(record.step + 1) - 1
+            logged = ledger.events(start, min(at, end))
             kept = (event for event in logged if IDENTITY(event) not in replaced)
             yield from summarise(merge(kept, more, key=IDENTITY), calendar, ledger.vocabulary)
 
 
-def _steps(ledger: Ledger, first: int, last: int, at: Instant) -> Iterator[Json]:
+def _steps(ledger: Ledger, first: int, last: int, at: Instant) -> Iterator[HistoryStep]:
     calendar, replay, tracker = ledger.calendar, ledger.replay, ledger.replay.tracker
     until = min(at, calendar.start_of(last + 1) - 1)
     records = {record.step: record for record in _records(ledger, first, until)}
     work = defaultdict(list)
-    for entry in log.stream(
-        ledger.connection, ledger.asset.key, log.Selection(_WORK, calendar.start_of(first), until)
-    ):
-        work[calendar.step_at(entry.event.time)].append(events.shown(entry, ledger.vocabulary))
+    selection = log.Selection(log.WORK, calendar.start_of(first), until)
+    for entry in log.stream(ledger.connection, ledger.asset.key, selection):
+        work[calendar.step_at(entry.event.time)].append(events.event_answer(entry, ledger.vocabulary))
     head, snapshot = ledger.head_before(first), None
     for step in range(first, last + 1):
         record = records.get(step)
         if record:
             head = replay.follow(head, record)
-        snapshot = replay.at(head, step) if record or snapshot is None else replay.enter(snapshot, step)
+        snapshot = replay.at(head, step) if record or snapshot is None else replay.advance(snapshot, step)
         yield {
             "step": step,
             "start": format_time(calendar.start_of(step)),
             **tracker.describe(snapshot.state),
-            **tracker.risk(snapshot.state)._asdict(),
+            "failure_probability": tracker.risk(snapshot.state).failure_probability,
             "readings": tracker.readings(record) if record else {},
             "events": work[step],
         }

@@ -12,13 +12,13 @@ from wearcast.histories.records import StepRecord
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.models.catalogue import Model
 from wearcast.twin import channels
-from wearcast.twin.channels import Channels, Heard
+from wearcast.twin.channels import Channels, LastSample
 from wearcast.twin.tracker import Tracker
 
 
 class Snapshot(NamedTuple):
     step: int
-    state: Any  # The tracker's
+    state: Any  # Only the tracker reads it.
     channels: Channels
 
 
@@ -40,7 +40,7 @@ class Replay:
         return Head(Snapshot(0, self.tracker.start(), {}), StepRecord(0))
 
     def follow(self, head: Head, record: StepRecord) -> Head:
-        """The head at a later step's record, or with a new record for its own step."""
+        """Move the head on to a later step's record, or replace the record of its own step."""
         if record.step == head.record.step:
             return Head(head.opening, record)
         return Head(self.at(head, record.step), record)
@@ -51,18 +51,18 @@ class Replay:
         return head
 
     def at(self, head: Head, step: int) -> Snapshot:
-        """The snapshot with all of the head's events, in its step or a later one."""
+        """The snapshot in `step`, which is the head's own or a later one, after all the head's events."""
         opening, record = head
-        state = self.tracker.take(opening.state, record)
-        return self.enter(Snapshot(record.step, state, channels.after(opening.channels, record)), step)
+        state = self.tracker.observe(opening.state, record)
+        return self.advance(Snapshot(record.step, state, channels.updated(opening.channels, record)), step)
 
-    def enter(self, snapshot: Snapshot, step: int) -> Snapshot:
+    def advance(self, snapshot: Snapshot, step: int) -> Snapshot:
         if step == snapshot.step:
             return snapshot
-        return Snapshot(step, self.tracker.enter(snapshot.state, step), snapshot.channels)
+        return Snapshot(step, self.tracker.advance(snapshot.state, step), snapshot.channels)
 
     def cautions(self, snapshot: Snapshot) -> list[Caution]:
-        failed = self.tracker.standing(snapshot.state).failed
+        failed = self.tracker.condition(snapshot.state).failed
         found = self.tracker.cautions(snapshot.state)
         found += channels.cautions(snapshot.channels, snapshot.step, self.vocabulary, failed=failed)
         if snapshot.step >= self.model.lifetime_steps:
@@ -75,6 +75,6 @@ class Replay:
         return pack((opening.step, fields, opening.channels), {"belief": belief})
 
     def load(self, stored: bytes) -> Snapshot:
-        (step, fields, heard), arrays = unpack(stored)
+        (step, fields, last), arrays = unpack(stored)
         state = self.tracker.load(fields, arrays["belief"])
-        return Snapshot(step, state, {channel: Heard(*values) for channel, values in heard.items()})
+        return Snapshot(step, state, {channel: LastSample(*values) for channel, values in last.items()})

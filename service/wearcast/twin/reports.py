@@ -1,10 +1,25 @@
-"""A snapshot as the answers that users read."""
+"""An asset's status, belief, recommendation and forecast at one instant."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
-from wearcast.decisions.advice import Action, Advice
-from wearcast.documents import Json
+from wearcast.decisions.advice import Action, Advice, Check
+from wearcast.decisions.description import Limit
 from wearcast.histories.instants import EARLIEST, LATEST, Instant, format_time
+from wearcast.twin.answers import (
+    QUANTILES,
+    Belief,
+    Forecast,
+    Heading,
+    LifeDates,
+    Notice,
+    Recommendation,
+    RuleCheck,
+    Status,
+    timestamp,
+)
+from wearcast.twin.kinds import kind_of
+from wearcast.twin.model_kind import ModelKind
 from wearcast.twin.replay import Head, Replay, Snapshot
 
 
@@ -23,7 +38,7 @@ class Report:
     def next(self) -> "Report":
         """The asset as the next step begins, if no more events come."""
         step = self.step + 1
-        snapshot = self.replay.enter(self.snapshot, step)
+        snapshot = self.replay.advance(self.snapshot, step)
         return Report(self.asset_id, self.replay, self.head, self.replay.calendar.start_of(step), snapshot)
 
     @cached_property
@@ -31,18 +46,22 @@ class Report:
         return self._tracker.advise(self.snapshot.state)
 
     @cached_property
-    def warnings(self) -> list[Json]:
+    def warnings(self) -> list[Notice]:
         return [{"code": code, "detail": detail} for code, detail in self.replay.cautions(self.snapshot)]
 
-    def heading(self) -> Json:
+    @property
+    def kind(self) -> ModelKind:
+        return kind_of(self.replay.model)
+
+    def heading(self) -> Heading:
         return {"asset": self.asset_id, "at": format_time(self.at), "step": self.step}
 
-    def status(self) -> Json:
+    def status(self) -> Status:
         advice, risk, last = self.advice, self._tracker.risk(self.snapshot.state), self.head.record.latest
         return {
             "action": advice.action,
             "method": advice.method,
-            "component": advice.more.get("component"),
+            "component": advice.component,
             "reason": advice.reason,
             "failure_probability": risk.failure_probability,
             "expected_damage": risk.expected_damage,
@@ -50,30 +69,48 @@ class Report:
             "warnings": self.warnings,
         }
 
-    def belief(self, *, joint: bool = False) -> Json:
-        fields = self._tracker.describe(self.snapshot.state, joint=joint)
-        return {**self.heading(), **fields, "warnings": self.warnings}
+    def belief(self, *, joint: bool = False) -> Belief:
+        state = self.snapshot.state
+        fields, table = self._tracker.describe(state), self._tracker.joint(state) if joint else None
+        belief: Belief = {**self.heading(), **fields, "joint": table, "warnings": self.warnings}
+        if not joint:
+            del belief["joint"]
+        return belief
 
-    def recommendation(self) -> Json:
+    def recommendation(self) -> Recommendation:
         advice = self.advice
         due, next_action = self._next_due() or (None, None)
-        return {
-            **self.heading(),
+        answer: Recommendation = {
+            "asset": self.asset_id,
+            "at": format_time(self.at),
+            "step": self.step,
             "action": advice.action,
             "method": advice.method,
             "reason": advice.reason,
-            "checks": [check._asdict() for check in advice.checks],
-            "next_due": None if due is None else format_time(due),
+            "checks": list(map(_rule_check, advice.checks)),
+            "next_due": timestamp(due),
             "next_action": next_action,
             "warnings": self.warnings,
-            **advice.more,
         }
+        if advice.ranking is not None:
+            answer["component"], answer["ranking"] = advice.component, advice.ranking
+        return answer
 
-    def forecast(self, steps: int) -> Json:
-        fields = self._tracker.forecast(self.snapshot.state, steps)
-        life = fields["remaining_life"]
-        dates = {name: self._date_in(ahead) for name, ahead in life.items()}
-        return {**self.heading(), **fields, "remaining_life": {**life, "dates": dates}}
+    def forecast(self, steps: int) -> Forecast:
+        prognosis = self._tracker.forecast(self.snapshot.state, steps)
+        life = prognosis["remaining_life"]
+        p05, p50, p95 = (self._date_in(life[name]) for name in QUANTILES)
+        dates: LifeDates = {"mean": self._date_in(life["mean"]), "p05": p05, "p50": p50, "p95": p95}
+        curve = prognosis["failure_probability"]
+        return {**self.heading(), "failure_probability": curve, "remaining_life": {**life, "dates": dates}}
+
+    def life_quantiles(self, shares: Iterable[float]) -> dict[float, int | None]:
+        """The steps until the failure probability reaches each share. Empty if that would take long."""
+        belief = self._tracker.condition(self.snapshot.state).belief
+        return self.kind.quick_life_quantiles(belief, shares)
+
+    def limits(self) -> list[Limit]:
+        return self._tracker.limits()
 
     def _next_due(self) -> tuple[Instant, Action] | None:
         if self.advice.action != "none":
@@ -88,3 +125,10 @@ class Report:
             return None
         instant = max(self.at, self.replay.calendar.start_of(self.step + round(steps)))
         return None if instant == LATEST else format_time(instant)
+
+
+def _rule_check(check: Check) -> RuleCheck:
+    decision, rule, value, limit, fired, method, detail = check
+    return RuleCheck(
+        decision=decision, rule=rule, value=value, threshold=limit, fired=fired, method=method, detail=detail
+    )

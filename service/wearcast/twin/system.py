@@ -1,4 +1,4 @@
-"""Following a live system: its filter and its logbook, taken through each step's events."""
+"""Following a live system: its filter and its memory, taken through each step's events."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple, assert_never
@@ -8,7 +8,6 @@ from wearcast.decisions.advice import Action, Advice, Caution
 from wearcast.decisions.description import Limit
 from wearcast.decisions.system.adviser import Adviser, Memory
 from wearcast.decisions.system.situation import SystemStrategy
-from wearcast.documents import Json
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event
 from wearcast.histories.instants import format_date
@@ -18,13 +17,19 @@ from wearcast.histories.walk import walk
 from wearcast.inference.system import filter as bayes
 from wearcast.inference.system import forecast
 from wearcast.models.system.model import SystemModel
-from wearcast.twin.tracker import Risk, Standing
+from wearcast.twin.answers import (
+    QUANTILES,
+    BeliefFields,
+    JointTable,
+    StepReading,
+)
+from wearcast.twin.tracker import Condition, Prognosis, Risk
 
 
 class State(NamedTuple):
     step: int
     belief: Floats
-    unread: Floats  # The belief without the open segment's reading
+    prior: Floats  # The belief without the open segment's reading
     memory: Memory
     conflict: str | None = None  # The warning, which lasts until the next repair
 
@@ -39,7 +44,7 @@ class SystemTracker:
         belief = bayes.initial_belief(self._model)
         return State(0, belief, belief, Memory.blank(len(self._model.parts)))
 
-    def take(self, state: State, record: StepRecord) -> State:
+    def observe(self, state: State, record: StepRecord) -> State:
         for segment in walk(record, self._vocabulary, failed=False):
             state = self._posterior(state, self._worst(segment.passages), segment.inspections)
             match segment.ending:
@@ -55,12 +60,12 @@ class SystemTracker:
                     assert_never(segment.ending)
         return state
 
-    def enter(self, state: State, step: int) -> State:
+    def advance(self, state: State, step: int) -> State:
         belief = bayes.wait(state.belief, step - state.step, self._model)
         return State(step, belief, belief, state.memory.in_a_later_step(), state.conflict)
 
     def advise(self, state: State) -> Advice:
-        return self._adviser.advise(state.step, state.memory, state.belief, state.unread)
+        return self._adviser.advise(state.step, state.memory, state.belief, state.prior)
 
     def next_due(self, state: State) -> tuple[int, Action] | None:
         return self._adviser.next_due(state.step, state.memory, state.belief)
@@ -76,40 +81,42 @@ class SystemTracker:
     def cautions(self, state: State) -> list[Caution]:
         return [Caution("model_conflict", state.conflict)] if state.conflict else []
 
-    def describe(self, state: State, *, joint: bool = False) -> Json:
+    def describe(self, state: State) -> BeliefFields:
         model = self._model
         named = {
             name: dict(zip(model.network.states[name], marginal.tolist(), strict=True))
             for name, marginal in bayes.marginals(state.belief, model, state.memory.reading).items()
         }
-        fields: Json = {
+        return {
             "components": {name: named[name] for name in model.document.components},
             "nodes": {name: named[name] for name in model.document.nodes},
             "expected_damage": float(forecast.expected_damage(state.belief, model)),
             "failed": False,
             "alarm": state.memory.alarm_in is not None,
         }
-        if joint:
-            probabilities = state.belief.tolist()
-            fields["joint"] = {"axes": [*model.axes], "shape": [*model.shape], "probabilities": probabilities}
-        return fields
 
-    def forecast(self, state: State, steps: int) -> Json:
+    def joint(self, state: State) -> JointTable:
+        model = self._model
+        return {"axes": [*model.axes], "shape": [*model.shape], "probabilities": state.belief.tolist()}
+
+    def forecast(self, state: State, steps: int) -> Prognosis:
+        life = forecast.remaining_life(state.belief, self._model)
+        p05, p50, p95 = (None if (ahead := life[name]) is None else int(ahead) for name in QUANTILES)
         return {
             "failure_probability": forecast.failure_curve(state.belief, self._model, steps).tolist(),
-            "remaining_life": forecast.remaining_life(state.belief, self._model),
+            "remaining_life": {"mean": life["mean"], "p05": p05, "p50": p50, "p95": p95},
         }
 
-    def readings(self, record: StepRecord) -> Json:
+    def readings(self, record: StepRecord) -> dict[str, StepReading]:
         channel, worst = self._model.channel, self._worst(record.passages)
         if worst is None:
             return {}
         count = sum(passage[channel].count for passage in record.passages if channel in passage)
         return {channel: {"count": count, "worst": self._model.outcomes[worst]}}
 
-    def standing(self, state: State) -> Standing:
+    def condition(self, state: State) -> Condition:
         age = state.step - max(0, *state.memory.repaired_in)
-        return Standing(state.belief, age, failed=False, memory=state.memory._asdict())
+        return Condition(state.belief, age, failed=False, memory=state.memory)
 
     def dump(self, state: State) -> tuple[object, Floats]:
         return (state.step, state.memory._asdict(), state.conflict), state.belief
@@ -125,25 +132,25 @@ class SystemTracker:
     def _posterior(self, state: State, reading: int | None, inspections: list[Event]) -> State:
         """The state after a segment: its worst reading, and then each inspection."""
         model = self._model
-        step, belief, unread, memory, conflict = state
+        step, belief, prior, memory, conflict = state
         if reading is not None:
             belief, defied, _ = bayes.observe(belief, reading, model)
             memory = memory.after_reading(step, reading, alarm=reading == model.alarm)
             if defied:
                 date = format_date(self._calendar.start_of(step))
-                conflict = conflict or _defies(
+                conflict = conflict or _conflict(
                     f"The reading {model.outcomes[reading]} in the step from {date}"
                 )
         for inspection in inspections:
             part = model.parts[model.part_names.index(inspection.source)]
             found = part.states.index(inspection.outcome)
             belief, defied, _ = bayes.inspect(belief, part, found, model)
-            unread = bayes.inspect(unread, part, found, model).belief
+            prior = bayes.inspect(prior, part, found, model).belief
             if defied:
                 date = format_date(inspection.time)
-                conflict = conflict or _defies(f"The finding {inspection.outcome} in {part.name} on {date}")
-        return State(step, belief, unread, memory, conflict)
+                conflict = conflict or _conflict(f"The finding {inspection.outcome} in {part.name} on {date}")
+        return State(step, belief, prior, memory, conflict)
 
 
-def _defies(what: str) -> str:
+def _conflict(what: str) -> str:
     return f"{what} defies the model, so the belief was restarted. Check the records and the model."

@@ -1,12 +1,13 @@
-"""What the twin needs of a kind of model, to follow one asset through its steps."""
+"""The interface through which the twin follows one asset, whatever its kind of model."""
 
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypedDict, TypeVar
 
 from wearcast.arrays import Floats
-from wearcast.decisions.advice import Action, Advice, Caution
+from wearcast.decisions.advice import Action, Advice, Caution, Decision
 from wearcast.decisions.description import Limit
-from wearcast.documents import Json
+from wearcast.decisions.system.adviser import Memory
 from wearcast.histories.records import StepRecord
+from wearcast.twin.answers import BeliefFields, JointTable, RemainingLife, StepReading
 
 State = TypeVar("State")
 
@@ -16,31 +17,52 @@ class Risk(NamedTuple):
     expected_damage: float
 
 
-class Standing(NamedTuple):
-    """What a study needs to plan on from a state."""
+class Prognosis(TypedDict):
+    failure_probability: list[float]  # Within 1 step, within 2, …
+    remaining_life: RemainingLife  # In steps
 
-    belief: Floats
+
+class ComponentMemory(NamedTuple):
+    """What a strategy needs of a component's past, besides the belief."""
+
+    inspected_in: int  # The step of the latest inspection
+    repaired_in: int
+    findings: dict[str, float]  # By method: the worst since the last repair
+    alarms: list[tuple[Decision, str, float]]  # Unanswered: the work called for, the monitor and its reading
+
+
+class Condition(NamedTuple):
+    """The parts of a state from which a study, or a check of the model, goes on."""
+
+    belief: Floats  # [rate, damage, sensitivity] for a component, and [joint state] for a system
     age: int  # Steps since the last repair
     failed: bool
-    memory: Json = {}  # What else its strategy remembers  # noqa: RUF012
+    memory: ComponentMemory | Memory
 
 
 class Tracker(Protocol[State]):
-    """The filter and the strategy for one model and calendar. States are never changed in place."""
+    """The filter and the strategy for one model and calendar.
+
+    A state is the tracker's own, and is never changed in place. For an asset with events in step 3:
+
+        state = tracker.advance(tracker.start(), 3)
+        state = tracker.observe(state, record_of_step_3)
+        tracker.advise(state).action  # "inspect"
+    """
 
     def start(self) -> State:
         """The state as step 0 begins."""
 
-    def take(self, state: State, record: StepRecord) -> State:
-        """From the state as the record's step begins, the state after its events so far."""
+    def observe(self, state: State, record: StepRecord) -> State:
+        """The state after a step's events so far. `state` is the one in which that step began."""
 
-    def enter(self, state: State, step: int) -> State:
-        """End the state's step, and go on without evidence to the beginning of a later one."""
+    def advance(self, state: State, step: int) -> State:
+        """End the state's step, and go on without evidence to the beginning of the later `step`."""
 
     def advise(self, state: State) -> Advice: ...
 
     def next_due(self, state: State) -> tuple[int, Action] | None:
-        """From a state as its step begins: the first step that calls for work if no evidence comes."""
+        """The first step that calls for work if no evidence comes, from a state whose step has just begun."""
 
     def risk(self, state: State) -> Risk: ...
 
@@ -49,18 +71,21 @@ class Tracker(Protocol[State]):
 
     def cautions(self, state: State) -> list[Caution]: ...
 
-    def describe(self, state: State, *, joint: bool = False) -> Json:
-        """The belief's fields in an answer."""
+    def describe(self, state: State) -> BeliefFields:
+        """The marginal distributions of the belief."""
 
-    def forecast(self, state: State, steps: int) -> Json:
-        """`failure_probability` within 1 … `steps`, and `remaining_life` {mean, p05, p50, p95} in steps."""
+    def joint(self, state: State) -> JointTable: ...
 
-    def readings(self, record: StepRecord) -> Json:
-        """By monitor, for a history: {count, and mean or worst}."""
+    def forecast(self, state: State, steps: int) -> Prognosis:
+        """The next `steps` steps and the remaining life, if no maintenance is done."""
 
-    def standing(self, state: State) -> Standing: ...
+    def readings(self, record: StepRecord) -> dict[str, StepReading]:
+        """A step's reading from each monitor that sent a usable sample."""
+
+    def condition(self, state: State) -> Condition: ...
 
     def dump(self, state: State) -> tuple[object, Floats]:
-        """A state as its step begins, as JSON-able fields and its belief."""
+        """For a checkpoint: a state whose step has just begun, as JSON values and its belief."""
 
-    def load(self, fields: object, belief: Floats) -> State: ...
+    def load(self, fields: object, belief: Floats) -> State:
+        """The inverse of `dump`, given `fields` as they were read back from JSON."""

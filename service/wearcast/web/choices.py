@@ -1,45 +1,20 @@
 """What the forms offer for a model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from wearcast.histories.vocabulary import Vocabulary
 from wearcast.models.catalogue import Model
-from wearcast.models.system.model import SystemModel
-from wearcast.twin.kinds import vocabulary_of
+from wearcast.studies.registry import STUDY_TYPES
+from wearcast.twin.kinds import kind_of
 from wearcast.web.formats import step_unit
 
 
-@dataclass(frozen=True)
 class Choices:
-    model: Model
-
-    @property
-    def system(self) -> bool:
-        return isinstance(self.model, SystemModel)
-
-    @property
-    def vocabulary(self) -> Vocabulary:
-        return vocabulary_of(self.model)
-
-    @property
-    def step_unit(self) -> str:
-        return step_unit(self.model.step)
-
-    @property
-    def year(self) -> int:
-        """In steps, but no longer than the life."""
-        return min(self.model.step.steps_per_year, self.model.lifetime_steps)
-
-    @property
-    def size_unit(self) -> str | None:
-        return None if isinstance(self.model, SystemModel) else self.model.document.damage.unit
-
-    @property
-    def monitors(self) -> dict[str, tuple[str, ...]]:
-        """Each with its outcomes; none for one that gives numbers."""
-        monitors = {} if isinstance(self.model, SystemModel) else self.model.monitors
-        return {name: one.outcomes for name, one in monitors.items()}
+    def __init__(self, model: Model) -> None:
+        self.model, self.kind = model, kind_of(model)
+        self.vocabulary, self.size_unit = self.kind.vocabulary, self.kind.size_unit
+        self.step_unit = step_unit(model.step)
+        self.year = min(model.step.steps_per_year, model.lifetime_steps)  # In steps
+        self.study_types = [name for name, one in STUDY_TYPES.items() if getattr(one, self.kind.name)]
 
     @property
     def findings(self) -> list[str]:

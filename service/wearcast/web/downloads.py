@@ -13,7 +13,7 @@ from wearcast.web.panels import Panel
 
 
 def download(panels: Sequence[Panel], key: str, subject: str) -> Response:
-    """Unrounded."""
+    """The unrounded numbers of the panel with this key, as a file named after `subject`."""
     panel = next((panel for panel in panels if panel.key == key), None)
     if panel is None:
         raise NotFound("This page has no such table")

@@ -7,10 +7,11 @@ from pydantic import BeforeValidator
 
 from wearcast.api.parameters import TheTwins
 from wearcast.decisions.advice import Action
-from wearcast.documents import Json, Text
+from wearcast.documents import Text
 from wearcast.store import assets, lookups, models
 from wearcast.store.fleet import FleetFilter
 from wearcast.twin import fleet
+from wearcast.twin.assets import Asset
 from wearcast.twin.context import Twins
 from wearcast.web.pages import page_router, render
 
@@ -65,7 +66,7 @@ def fleet_page(
     )
 
 
-def _due(twins: Twins, counts: dict[str, int]) -> list[tuple[Action, list[Json]]]:
+def _due(twins: Twins, counts: dict[Action, int]) -> list[tuple[Action, list[Asset]]]:
     """The riskiest assets for each action that is due."""
     return [
         (action, fleet.list_fleet(twins, FleetFilter(action), _DUE_SHOWN, None)["items"])

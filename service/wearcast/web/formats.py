@@ -9,14 +9,14 @@ from wearcast.histories.instants import SECOND, Instant, parse_time
 from wearcast.models.duration import DAY, Duration
 from wearcast.phrases import NOT_GIVEN, amount, counted
 
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _YEAR = 365.25 * DAY
 _UNITS = ((_YEAR, "year"), (_YEAR / 12, "month"), (DAY, "day"), (3600, "hour"), (60, "minute"))
 _DATE_IN_A_SENTENCE = re.compile(r"\b(since|on|from|of) (\d{4})-(0[1-9]|1[0-2])-(\d\d)\b")
 
 
 def percent(probability: float | None) -> str:
-    """Only certainty is shown as 0% or 100%."""
+    """A probability as a percentage. Only certainty is shown as 0% or 100%."""
     if probability is None:
         return NOT_GIVEN
     if 0 < probability < 0.0001:
@@ -26,15 +26,11 @@ def percent(probability: float | None) -> str:
     return f"{amount(100 * probability, 3 if probability >= 0.1 else 2)}%"
 
 
-def month_name(month: int) -> str:
-    return _MONTHS[month - 1]
-
-
 def date(time: str | None) -> str:
     if time is None:
         return NOT_GIVEN
     moment = datetime.fromisoformat(time)
-    return f"{moment.day} {month_name(moment.month)} {moment.year}"
+    return f"{moment.day} {MONTHS[moment.month - 1]} {moment.year}"
 
 
 def date_and_time(time: str | None) -> str:
@@ -44,12 +40,12 @@ def date_and_time(time: str | None) -> str:
 def prose(sentence: str) -> str:
     """One of the twin's sentences, with its dates written as everywhere else on a page."""
     return _DATE_IN_A_SENTENCE.sub(
-        lambda found: f"{found[1]} {int(found[4])} {month_name(int(found[3]))} {found[2]}", sentence
+        lambda found: f"{found[1]} {int(found[4])} {MONTHS[int(found[3]) - 1]} {found[2]}", sentence
     )
 
 
 def span(seconds: float) -> str:
-    """In the largest unit of which it holds two."""
+    """A length of time, in the largest unit of which it holds two."""
     length, unit = next((pair for pair in _UNITS if seconds >= 2 * pair[0]), (1, "second"))
     count = seconds / length
     return f"{amount(count, 2)} years" if unit == "year" else counted(round(count), unit)
@@ -86,6 +82,13 @@ def step_unit(step: Duration) -> str:
     """What stands after a number of steps: "months", or "× 3 months"."""
     count, unit = step.in_words(1).split()
     return f"{unit}s" if count == "1" else f"× {count} {unit}"
+
+
+def numbered_if_alike(labels: list[str], form: str = "{}: {}") -> list[str]:
+    """Labels for an axis, numbered if any two are the same, since a chart would merge those."""
+    if len(set(labels)) == len(labels):
+        return labels
+    return [form.format(number, label) for number, label in enumerate(labels, start=1)]
 
 
 def with_unit(label: str, unit: str | None) -> str:

@@ -41,7 +41,7 @@ def style_hash(style: str) -> str:
 
 
 def page_headers(sources: str) -> dict[str, str]:
-    """`sources` are the directives for what the page may load; all else is refused."""
+    """A page's headers. `sources` are the directives for what it may load; all else is refused."""
     policy = f"default-src 'none'; {sources}; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
     return {"Content-Security-Policy": policy, "Referrer-Policy": "same-origin", "Cache-Control": "no-store"}
 
@@ -78,7 +78,7 @@ def render(request: Request, template: str, status: int = 200, /, **context: Any
 
 @cache
 def templates() -> "Environment":
-    """Made for the first page, which keeps Jinja out of the server's start."""
+    """The Jinja environment. It is made for the first page, to keep Jinja out of the server's start."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -107,7 +107,7 @@ def wants_page(request: Request) -> bool:
 
 
 class PageRoute(APIRoute):
-    """Tells a browser of an error with a page. A script gets the API's problem."""
+    """A route that shows an error to a browser as a page. A script gets the API's problem."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()

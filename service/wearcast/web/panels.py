@@ -1,7 +1,7 @@
 """Charts and tables. Each can be shown on a page, and downloaded as CSV."""
 
 import html
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -59,7 +59,7 @@ class Chart:
         mode = "lines" if len(x) > 1 else "markers"
         self.add(name, x, y, mode=mode, line={"color": colour, "dash": dash, "width": 2})
 
-    def lines(self, x: Values, series: dict[str, Values]) -> None:
+    def lines(self, x: Values, series: Mapping[str, Values]) -> None:
         for position, (name, y) in enumerate(series.items()):
             self.line(name, x, y, SERIES[position % len(SERIES)], DASHES[position % len(DASHES)])
 
@@ -87,7 +87,7 @@ class Chart:
         self.add(name, x, y, type="bar", marker=filled(colour, pattern))
 
     def area(self, name: str, x: Values, y: Values, colour: str) -> None:
-        """Stacked on the areas before it."""
+        """Add an area that is stacked on the areas before it."""
         line = {"width": 0.5, "color": "--surface"}
         self.add(name, x, y, mode="lines", stackgroup="areas", fillcolor=colour, line=line)
 
@@ -133,7 +133,7 @@ def ramp(position: int, count: int) -> str:
 
 
 def filled(colour: str, pattern: str = "") -> Json:
-    """A pattern tells bars apart where their colours can't."""
+    """A bar's marker. A pattern tells bars apart where their colours can't."""
     hatching = {"shape": pattern, "bgcolor": colour, "fgcolor": "--surface", "size": 6, "solidity": 0.18}
     return {"color": colour, "pattern": hatching} if pattern else {"color": colour}
 
@@ -143,7 +143,7 @@ def _title(axis: Json, otherwise: str) -> str:
 
 
 def _as_plain_text(part: Any) -> Any:
-    """plotly.js reads tags and entities in any label, links included."""
+    """Escape every text in a figure, since plotly.js reads tags, entities and links in any label."""
     if isinstance(part, str):
         return html.escape(part, quote=False)
     if isinstance(part, dict):

@@ -51,13 +51,13 @@ async def sign_in(request: Request, twins: TheTwins) -> Response:
 
 
 def _onward(request: Request) -> RedirectResponse:
-    """To the page that was asked for, if that is one of this server's."""
+    """Redirect to the page that was asked for, if that is one of this server's."""
     asked = request.query_params.get("next", "")
     return RedirectResponse(asked if _OWN_ADDRESS.fullmatch(asked) else "/", 303)
 
 
 def _is_https(request: Request) -> bool:
-    """Behind a proxy, only the browser's Origin may tell."""
+    """Whether the browser uses HTTPS. Behind a proxy, only its Origin header may show that."""
     return request.url.scheme == "https" or request.headers.get("origin", "").startswith("https://")
 
 

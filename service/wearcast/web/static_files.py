@@ -38,7 +38,7 @@ def content(name: str) -> bytes:
 
 @cache
 def plotly_style_ids() -> list[str]:
-    """plotly.js writes an inline style sheet for its maps, unless an element has that sheet's id already."""
+    """The ids of plotly.js's inline style sheets. It writes no sheet whose id an element already has."""
     return [found.decode() for found in _OWN_STYLE_SHEET.findall(content(PLOTLY))]
 
 

@@ -9,7 +9,7 @@ from wearcast.web.pages import PageRoute, wants_page
 
 
 class _LastResort(PageRoute):
-    """Leaves the API's paths and all scripts to get a problem, and a closing slash to be redirected."""
+    """Matches a browser's request for a page, unless the path is the API's or ends in a slash."""
 
     def matches(self, scope: Scope) -> tuple[Match, Scope]:
         path = scope["path"]

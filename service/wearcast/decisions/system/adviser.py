@@ -1,4 +1,4 @@
-"""What a live system's operator is told: whether to repair, which component, and which after it."""
+"""The advice for a live system: whether to repair, which component, and which after it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wearcast.arrays import Bools, Floats
-from wearcast.decisions.advice import Action, Advice, Check
+from wearcast.decisions.advice import Action, Advice, Check, RankedComponent
 from wearcast.decisions.system.situation import (
     NEVER,
     Appraisal,
@@ -67,25 +67,25 @@ class Adviser:
     strategy: SystemStrategy
     calendar: Calendar
 
-    def advise(self, step: int, memory: Memory, belief: Floats, unread: Floats) -> Advice:
-        """`unread` is the belief without the reading of the open segment."""
+    def advise(self, step: int, memory: Memory, belief: Floats, prior: Floats) -> Advice:
+        """The advice in a step. `prior` is the belief without the reading of the open segment."""
         alarm, logbook = self._alarm_check(memory), memory.logbook()
-        preventive = self.strategy.check(step, logbook, unread, belief, self.calendar)
+        preventive = self.strategy.check(step, logbook, prior, belief, self.calendar)
         eligible = logbook.eligible(step, self.strategy.tabu_steps, np.array([memory.tabu_lifted]))
         # A simulated life waits for the next step when nothing is eligible. An operator needs an answer.
         offered = eligible if eligible.any() else ~eligible
         occasion = Occasion(
-            step, means_of(belief), alarm.fired, alarm.fired, offered, lambda: self._chance(memory)
+            step, means_of(belief), alarm.fired, alarm.fired, offered, lambda: self._random_draw(memory)
         )
         ranking = self._ranking(self.strategy.appraise(occasion), offered if alarm.fired else eligible, alarm)
         checks, first = (alarm, preventive), ranking[0]
         if not alarm.fired and not preventive.fired:
             reason = f"No work is due: {alarm.detail}, and {preventive.detail}."
-            return Advice("none", None, reason, checks, {"component": None, "ranking": ranking})
+            return Advice("none", None, reason, checks, None, ranking)
         cause = alarm if alarm.fired else preventive
         reason = f"Repair {first['component']}: {cause.detail}; {self.strategy.explain(first['score'])}."
-        more = {"component": first["component"], "ranking": ranking}
-        return Advice("corrective_repair" if alarm.fired else "repair", None, reason, checks, more)
+        action: Action = "corrective_repair" if alarm.fired else "repair"
+        return Advice(action, None, reason, checks, first["component"], ranking)
 
     def next_due(self, step: int, memory: Memory, belief: Floats) -> tuple[int, Action] | None:
         if memory.alarm_in is not None:
@@ -102,12 +102,12 @@ class Adviser:
         detail = f"{channel} read {outcomes[-1]} in the step from {date}"
         return Check("repair", "alarm", outcomes[-1], outcomes[-1], True, None, detail)
 
-    def _chance(self, memory: Memory) -> Floats:
-        """The draw changes with each repair and with nothing else, so asking again gives the same answer."""
+    def _random_draw(self, memory: Memory) -> Floats:
+        """Random priorities for the components. Only a repair changes them, so advice is repeatable."""
         seed = [self.calendar.commissioned_at % 2**64, memory.repairs, max(0, *memory.repaired_in)]
         return np.random.default_rng(seed).random((1, len(self.model.parts)))
 
-    def _ranking(self, appraisal: Appraisal, eligible: Bools, alarm: Check) -> list[Json]:
+    def _ranking(self, appraisal: Appraisal, eligible: Bools, alarm: Check) -> list[RankedComponent]:
         """The eligible components by priority, and then the others."""
         order = []
         for left in (eligible.copy(), ~eligible):

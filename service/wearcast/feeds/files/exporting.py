@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 
+from wearcast.documents import Json
 from wearcast.feeds.files.names import escape_formulas, note_cell
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary
@@ -11,7 +12,7 @@ from wearcast.store import log
 from wearcast.store.log import Entry, Selection
 from wearcast.twin.context import Twins
 from wearcast.twin.events import as_document
-from wearcast.twin.kinds import vocabulary_of
+from wearcast.twin.kinds import kind_of
 from wearcast.twin.ledger import require_asset
 
 COLUMNS = (
@@ -26,7 +27,7 @@ def export_events(twins: Twins, asset_ids: Iterable[str], selection: Selection) 
     """The events as CSV, in chunks. An unknown asset raises NotFound before the first chunk is made."""
     with twins.database.read() as connection:
         rows = [require_asset(connection, asset_id) for asset_id in asset_ids]
-        known = [vocabulary_of(twins.model(connection, row.model, row.model_version)) for row in rows]
+        known = [kind_of(twins.model(connection, row.model, row.model_version)).vocabulary for row in rows]
     columns = (*COLUMNS, *(["voided_at"] if selection.include_voided else []))
 
     def parts() -> Iterator[str]:
@@ -52,7 +53,7 @@ def _pages(twins: Twins, key: int, selection: Selection) -> Iterator[list[Entry]
 
 
 def _cells(asset_id: str, entry: Entry, vocabulary: Vocabulary) -> dict[str, object]:
-    cells = {"asset": asset_id, **as_document(entry.event, vocabulary)}
+    cells: Json = {"asset": asset_id, **as_document(entry.event, vocabulary)}
     for name in ("asset", "channel", "value", "method", "component", "outcome"):
         if isinstance(cells.get(name), str):
             cells[name] = escape_formulas(cells[name])

@@ -23,7 +23,7 @@ from wearcast.histories.vocabulary import Refusal
 from wearcast.store import assets
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Rejection
-from wearcast.twin.kinds import vocabulary_of
+from wearcast.twin.kinds import kind_of
 
 MAX_REJECTIONS = 1000  # The most rejections that are listed; all are counted.
 PREVIEW_ROWS = 10
@@ -71,7 +71,7 @@ class _StoredAssets:
             row = assets.find(connection, name)
             if row is not None:
                 model = self._twins.model(connection, row.model, row.model_version)
-                return ResolvedAsset(row.id, vocabulary_of(model))
+                return ResolvedAsset(row.id, kind_of(model).vocabulary)
         alike = self._ids.get(folded(name), [])
         if len(alike) != 1:
             raise Refusal("unknown_asset", "asset", f"No asset has the id {name[:200]!r}")

@@ -3,24 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from wearcast.documents import Json
 from wearcast.histories.instants import LATEST, format_time
-from wearcast.inference.component.forecast import life_quantile
-from wearcast.inference.component.survival import survival_of
-from wearcast.models.component.model import ComponentModel
-from wearcast.models.system.model import SystemModel
 from wearcast.phrases import amount
+from wearcast.twin.answers import QUANTILES, BeliefFields, Forecast
+from wearcast.twin.model_kind import ModelKind
 from wearcast.twin.reports import Report
-from wearcast.web.models.implied import rate_names
+from wearcast.web.formats import numbered_if_alike, span_of
 from wearcast.web.panels import Chart, categories, dates, probabilities
 
 FORECAST_STEPS = 1500
 _POINTS = 300
-_QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 _FINER = (0.002, 0.01, 0.025, *(part / 20 for part in range(2, 19)), 0.97)
 
 
-def life_chart(report: Report, forecast: Json) -> Chart:
+def life_chart(report: Report, forecast: Forecast) -> Chart:
     life, calendar = forecast["remaining_life"], report.replay.calendar
     curve = forecast["failure_probability"]
     if life["p95"] is not None:
@@ -28,11 +24,11 @@ def life_chart(report: Report, forecast: Json) -> Chart:
     ahead = {step + 1: curve[step] for step in range(0, len(curve), 1 + len(curve) // _POINTS)}
     # The quantiles are points of the same curve, so they carry it on where it was cut short.
     if (life["p95"] or math.inf) > len(curve):
-        quantiles = _quantiles(report, life)
-        ahead |= {steps: share for share, steps in quantiles.items() if steps and steps > len(curve)}
+        quantiles = report.life_quantiles(_FINER) | {share: life[name] for name, share in QUANTILES.items()}
+        ahead |= {steps: share for share, steps in sorted(quantiles.items()) if steps and steps > len(curve)}
     points = {calendar.start_of(report.step + steps): share for steps, share in ahead.items()}
     points.pop(LATEST, None)
-    what = "being failed on" if isinstance(report.replay.model, SystemModel) else "failure by"
+    what = "failure by" if report.kind.vocabulary.can_fail else "being failed on"
     note = f"The probability of {what} each date, if no maintenance is done. The band holds 90% of lives."
     chart = Chart("remaining-life", "Remaining life", dates(), probabilities(range=[0, 1.02]), note)
     times = list(map(format_time, points))
@@ -47,32 +43,20 @@ def life_chart(report: Report, forecast: Json) -> Chart:
     return chart
 
 
-def _quantiles(report: Report, life: Json) -> dict[float, int | None]:
-    """The steps until each of some probabilities is reached. There are more where they cost little."""
-    model, found = report.replay.model, {share: life[name] for name, share in _QUANTILES.items()}
-    if isinstance(model, ComponentModel) and survival_of(model.deterioration).dense:
-        belief = report.replay.tracker.standing(report.snapshot.state).belief
-        found = {share: life_quantile(belief, model, share) for share in _FINER} | found
-    return dict(sorted(found.items()))
-
-
-def learned_charts(model: ComponentModel, belief: Json) -> Iterator[Chart]:
-    if len(model.rate_prior) > 1:
+def learned_charts(kind: ModelKind, belief: BeliefFields) -> Iterator[Chart]:
+    if len(rates := belief.get("rate") or []) > 1:
+        prior, lives = zip(*kind.rate_classes(), strict=True)
+        names = ["unlimited" if life is None else span_of(life, kind.model.step) for life in lives]
         note = "How fast this asset wears. Each class is named by the mean life of a new part in it."
-        axis = categories("Mean life", rate_names(model))
+        axis = categories("Mean life", numbered_if_alike(names))
         chart = Chart("rate", "Rate of deterioration", axis, probabilities(), note)
-        yield _before_and_now(chart, model.rate_prior.tolist(), belief["rate"])
-    for position, (name, monitor) in enumerate(model.monitors.items(), start=1):
-        if (index := monitor.levels) and index.level_of is not None and len(index.values) > 1:
-            note = (
-                "How strongly it responds to the present defect. If it is deaf, a quiet index means little."
-            )
-            levels = [amount(level) for level in index.values]
-            if len(set(levels)) < len(levels):
-                levels = [f"{number}: {level}" for number, level in enumerate(levels, start=1)]
-            axis = categories("Sensitivity", levels)
+        yield _before_and_now(chart, prior, rates)
+    note = "How strongly it responds to the present defect. If it is deaf, a quiet index means little."
+    for position, (name, (_, _, levels)) in enumerate(kind.monitors.items(), start=1):
+        if levels and levels.level_of is not None and len(levels.values) > 1:
+            axis = categories("Sensitivity", numbered_if_alike([amount(level) for level in levels.values]))
             chart = Chart(f"sensitivity-{position}", f"Sensitivity of {name}", axis, probabilities(), note)
-            yield _before_and_now(chart, index.prior.tolist(), belief["sensitivity"][name])
+            yield _before_and_now(chart, levels.prior.tolist(), (belief["sensitivity"] or {})[name])
 
 
 def _before_and_now(chart: Chart, prior: Sequence[float], posterior: Sequence[float]) -> Chart:

@@ -2,107 +2,78 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import assert_never
-
-import numpy as np
+from typing import Literal, assert_never
 
 from wearcast.decisions.advice import Check, Decision
 from wearcast.decisions.description import Limit, Quantity, ReadingLimit
-from wearcast.documents import Json
 from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import format_time
-from wearcast.models.catalogue import Model
-from wearcast.models.component.model import ComponentModel
-from wearcast.models.system.model import SystemModel
 from wearcast.phrases import amount
-from wearcast.web.assets.timeline import Timeline
+from wearcast.twin.model_kind import ModelKind, Series
+from wearcast.twin.timeline import Timeline
 from wearcast.web.formats import with_unit
-from wearcast.web.models.implied import worn
 from wearcast.web.panels import SERIES, Chart, categories, dates, numbers, probabilities, ramp
 
-_MAX_STACKED = 11  # With more states than this, sizes are easier to read than colours.
-_MARKS = {
+MARKS = {
     EventType.INSPECTION: ("Inspection", "--inspection", "circle"),
     EventType.REPAIR: ("Repair", "--repair", "diamond"),
     EventType.FAILURE: ("Failure", "--failure", "x"),
 }
-_Rule = tuple[Decision, int]  # Its place among the checks of a decision
+_Rule = tuple[Decision, int]  # A decision, and the rule's place among its checks
 
 
-def damage_chart(model: Model, past: Timeline) -> Chart:
-    if isinstance(model, SystemModel):
-        chart = _components(model, past)
-    elif model.size_edges is None and len(model.states) <= _MAX_STACKED:
-        chart = _states(model, past)
-    else:
-        chart = _sizes(model, past)
+def damage_chart(kind: ModelKind, past: Timeline) -> Chart:
+    style, series = kind.damage_series([moment.belief for moment in past.moments])
+    chart = Chart("damage", "Damage over time", dates(), probabilities(), wide=True)
+    match style:
+        case "states":
+            _draw_states(chart, series, past)
+        case "sizes":
+            _draw_sizes(chart, series, past, kind)
+        case "parts":
+            _draw_parts(chart, series, past)
+        case _:
+            assert_never(style)
     _mark_work(chart, past.work, past.times)
     return chart
 
 
-def _states(model: ComponentModel, past: Timeline) -> Chart:
-    note = "The probability of each state, as the twin saw it at the time. The worst is at the bottom."
-    chart = Chart("damage", "Damage over time", dates(), probabilities(range=[0, 1]), note, wide=True)
-    working = len(model.states) - 1
-    for position, state in reversed(list(enumerate(model.states))):
-        shares = [moment.belief["damage"][state] for moment in past.moments]
+def _draw_states(chart: Chart, states: Series, past: Timeline) -> None:
+    chart.note = "The probability of each state, as the twin saw it at the time. The worst is at the bottom."
+    chart.y["range"], working = [0, 1], len(states) - 1
+    for position, (state, shares) in reversed(list(enumerate(states.items()))):
         chart.area(state, past.times, shares, ramp(position, working) if position < working else "--fault")
-    return chart
 
 
-def _sizes(model: ComponentModel, past: Timeline) -> Chart:
-    axis = numbers(with_unit("Size", model.document.damage.unit), rangemode="tozero")
-    note = "The median size with its 90% band, as the twin saw it at the time."
-    chart = Chart("damage", "Damage over time", dates(), axis, note, wide=True)
-    low, median, high = zip(*(_size_quantiles(model, moment.belief) for moment in past.moments), strict=True)
-    chart.band(past.times, low, high)
-    chart.line("Median", past.times, median)
-    chart.limit("Failure size", [past.times[0], past.times[-1]], [float(model.sizes[-1])] * 2)
-    if measured := [event for event in past.work if event.number is not None]:
-        times = [format_time(event.time) for event in measured]
-        chart.points(
-            "Measured", times, [event.number for event in measured], "--text", symbol="cross", size=8
-        )
-    return chart
+def _draw_sizes(chart: Chart, sizes: Series, past: Timeline, kind: ModelKind) -> None:
+    chart.note = "The median size with its 90% band, as the twin saw it at the time."
+    chart.y = numbers(with_unit("Size", kind.size_unit), rangemode="tozero")
+    chart.band(past.times, sizes["p05"], sizes["p95"])
+    chart.line("Median", past.times, sizes["p50"])
+    chart.limit("Failure size", [past.times[0], past.times[-1]], [kind.sizes[-1]] * 2)
+    if measured := [(format_time(one.time), one.number) for one in past.work if one.number is not None]:
+        times, found = zip(*measured, strict=True)
+        chart.points("Measured", times, found, "--text", symbol="cross", size=8)
 
 
-def _size_quantiles(model: ComponentModel, belief: Json) -> Sequence[float]:
-    if "size" in belief:
-        return [belief["size"][name] for name in ("p05", "p50", "p95")]
-    weights = list(belief["damage"].values())
-    return list(
-        map(float, np.quantile(model.sizes, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf"))
-    )
-
-
-def _components(model: SystemModel, past: Timeline) -> Chart:
-    wear = {
-        part.name: [worn(part, moment.belief["components"][part.name].values()) for moment in past.moments]
-        for part in model.parts
-    }
+def _draw_parts(chart: Chart, wear: Series, past: Timeline) -> None:
     shown = sorted(wear, key=lambda name: -max(wear[name]))[: len(SERIES)]
-    note = "The probability that a component is not in a good state"
-    note += f", for the {len(shown)} of {len(wear)} where it was highest." if len(shown) < len(wear) else "."
-    chart = Chart("damage", "Damage over time", dates(), probabilities(), note, wide=True)
+    among = f", for the {len(shown)} of {len(wear)} where it was highest" if len(shown) < len(wear) else ""
+    chart.note = f"The probability that a component is not in a good state{among}."
     chart.lines(past.times, {name: wear[name] for name in shown})
-    return chart
 
 
 def _mark_work(chart: Chart, work: list[Event], times: list[str]) -> None:
-    """In a lane above the plot, with a line down from each repair and failure."""
+    """Mark the work in a lane above the plot, with a line down from each repair and failure."""
     chart.x["range"] = [times[0], times[-1]] if times[0] != times[-1] else None
     if not work:
         return
     chart.y["domain"] = [0, 0.9]
     chart.layout["yaxis2"] = {"domain": [0.91, 1], "range": [-1, 1], "visible": False, "fixedrange": True}
-    for kind, (name, colour, symbol) in _MARKS.items():
+    edge = {"color": "--surface", "width": 1}
+    for kind, (name, colour, symbol) in MARKS.items():
         if events := [event for event in work if event.type == kind]:
-            marker = {
-                "color": colour,
-                "symbol": symbol,
-                "size": 10,
-                "line": {"color": "--surface", "width": 1},
-            }
+            marker = {"color": colour, "symbol": symbol, "size": 10, "line": edge}
             style = {"mode": "markers", "yaxis": "y2", "hoverinfo": "x+text", "cliponaxis": False}
             at = [format_time(event.time) for event in events]
             chart.add(name, at, [0] * len(at), marker=marker, text=list(map(_caption, events)), **style)
@@ -116,41 +87,32 @@ def _mark_work(chart: Chart, work: list[Event], times: list[str]) -> None:
 def _caption(event: Event) -> str:
     method = f" ({event.source})" if event.source not in ("", event.type.label) else ""
     found = event.outcome or (event.number is not None and amount(event.number))
-    return _MARKS[event.type][0] + method + (f": {found}" if found else "")
+    return MARKS[event.type][0] + method + (f": {found}" if found else "")
 
 
-def reading_charts(model: Model, limits: list[Limit], past: Timeline) -> Iterator[Chart]:
-    for position, (name, outcomes, unit) in enumerate(_monitors(model), start=1):
-        heard = {time: readings[name] for time, readings in past.readings if name in readings}
-        field = "worst" if outcomes else "mean"
-        axis = numbers(with_unit("Mean", unit))
-        if outcomes:
-            axis = categories("Outcome", outcomes)
-        note = f"The {field} of each step's usable samples." if heard else "No usable sample in this period."
+def reading_charts(kind: ModelKind, limits: list[Limit], past: Timeline) -> Iterator[Chart]:
+    for position, (name, (outcomes, unit, _)) in enumerate(kind.monitors.items(), start=1):
+        read = {time: readings[name] for time, readings in past.readings if name in readings}
+        field: Literal["worst", "mean"] = "worst" if outcomes else "mean"
+        axis = categories("Outcome", outcomes) if outcomes else numbers(with_unit("Mean", unit))
+        note = f"The {field} of each step's usable samples." if read else "No usable sample in this period."
         chart = Chart(f"readings-{position}", f"Readings of {name}", dates(), axis, note)
-        if heard:
-            chart.points(name, list(heard), [reading[field] for reading in heard.values()], size=5)
+        if read:
+            chart.points(name, list(read), [reading[field] for reading in read.values()], size=5)
             for decision, _, on in limits:
                 if isinstance(on, ReadingLimit) and on.monitor == name:
                     chart.limit(f"Limit to {decision}", [past.times[0], past.times[-1]], [on.level] * 2)
         yield chart
 
 
-def _monitors(model: Model) -> list[tuple[str, tuple[str, ...], str | None]]:
-    """Each with its outcomes, or its unit."""
-    if isinstance(model, SystemModel):
-        return [(model.channel, model.outcomes, None)]
-    return [(name, monitor.outcomes, monitor.unit) for name, monitor in model.monitors.items()]
-
-
-def rule_charts(model: Model, limits: list[Limit], past: Timeline) -> Iterator[Chart]:
-    """One for each quantity that a rule watches, and the yearly risk unless a rule watches a risk."""
+def rule_charts(kind: ModelKind, limits: list[Limit], past: Timeline) -> Iterator[Chart]:
+    """A chart of each quantity that a rule watches, and of the yearly risk if no rule watches a risk."""
     watched: dict[Quantity, list[_Rule]] = {}
     for decision, place, on in limits:
         if isinstance(on, Quantity):
             watched.setdefault(on, []).append((decision, place))
     if not any(quantity.scale == "risk" for quantity in watched):
-        yield _yearly_risk(model, past)
+        yield _yearly_risk(kind, past)
     for (key, title, label, scale), rules in watched.items():
         match scale:
             case "risk":
@@ -165,8 +127,8 @@ def rule_charts(model: Model, limits: list[Limit], past: Timeline) -> Iterator[C
         yield _on_log_scale(chart) if scale == "risk" else chart
 
 
-def _yearly_risk(model: Model, past: Timeline) -> Chart:
-    when = "a year later" if isinstance(model, SystemModel) else "within a year"
+def _yearly_risk(kind: ModelKind, past: Timeline) -> Chart:
+    when = "within a year" if kind.vocabulary.can_fail else "a year later"
     note = "If no maintenance is done. The strategy sets no limit on it."
     chart = Chart("risk", f"Probability of failure {when}", dates(), probabilities(), note)
     chart.line("Probability", past.times, [moment.risk.failure_probability for moment in past.moments])
@@ -185,14 +147,14 @@ def _against_limits(chart: Chart, past: Timeline, rules: list[_Rule]) -> Chart:
 
 
 def _check(checks: Sequence[Check], rule: _Rule) -> Check | None:
-    """None while the asset is failed, since no rule is asked then."""
+    """A rule's check. It is None while the asset is failed, since no rule is tested then."""
     decision, place = rule
     own = [check for check in checks if check.decision == decision]
     return own[place] if own else None
 
 
 def _on_log_scale(chart: Chart) -> Chart:
-    """From well below the lowest limit, since a new part's risk may be as low as any number."""
+    """Use a log scale that starts well below the lowest limit, as a new part's risk can be tiny."""
     limits = [limit for trace in chart.traces[1:] for limit in trace["y"] if limit]
     if limits:
         highest = min(1.0, max(*limits, *(value or 0 for value in chart.traces[0]["y"])))

@@ -14,9 +14,9 @@ from wearcast.store import lookups
 from wearcast.store.models import MAX_VERSION
 from wearcast.studies import queue
 from wearcast.twin import models
-from wearcast.web.choices import Choices
+from wearcast.twin.kinds import kind_of
 from wearcast.web.downloads import download
-from wearcast.web.models.implied import implied, mean_life
+from wearcast.web.models.implied import implied
 from wearcast.web.pages import page_router, render
 
 router = page_router()
@@ -54,8 +54,7 @@ def model_page(
     panels = implied(model)
     if csv is not None:
         return download(panels, csv, name)
-    context = {"choices": Choices(model), "mean_life": mean_life(model), "versions": versions}
-    return render(request, "model.html", stored=stored, panels=panels, **context)
+    return render(request, "model.html", stored=stored, panels=panels, kind=kind_of(model), versions=versions)
 
 
 @router.get("/new/model")
@@ -66,7 +65,7 @@ def upload_page(
     version: Version = None,
     study: Name | None = None,
 ) -> Response:
-    """Empty, or filled with a stored model or the one that a study has fitted."""
+    """The form for a model's document: empty, or filled with a stored model or a study's fitted one."""
     document = None if name is None else models.get_model(twins, name, version)["document"]
     if study is not None:
         fit = queue.get_study(twins, study)

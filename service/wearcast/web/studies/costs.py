@@ -1,30 +1,26 @@
-"""Costs as figures, charts and tables, and the findings of an evaluation."""
+"""Costs as figures, charts and tables, and the view of an evaluation."""
 
 from collections.abc import Sequence
 
 from wearcast.documents import Json
 from wearcast.phrases import amount
+from wearcast.web.formats import numbered_if_alike
 from wearcast.web.panels import Chart, Column, Panel, Table, categories, filled, numbers, probabilities
-from wearcast.web.studies.findings import Figure, Findings, Subject
+from wearcast.web.studies.views import Figure, ResultView, Subject
 
-# Each part of a cost: its name for a component and for a system, its colour and its pattern.
-_PARTS = {
-    "inspection": ("Inspection", None, "--inspection", ""),
-    "repair": ("Repair", "Preventive", "--repair", "/"),
-    "failure": ("Failure", "Corrective", "--failure", "x"),
-}
+# For each part of a cost, its colour and its pattern
+_FILLS = {"inspection": ("--inspection", ""), "repair": ("--repair", "/"), "failure": ("--failure", "x")}
 _ROW_HEIGHT = 46
 _POINTS = 600
 
 
 def part_names(subject: Subject) -> dict[str, str]:
-    return {
-        part: name for part, names in _PARTS.items() if (name := names[1] if subject.system else names[0])
-    }
+    """The short name of each part of a cost, such as "Preventive" for the preventive repairs."""
+    return {part: work.split()[0].capitalize() for part, work in subject.kind.cost_parts.items()}
 
 
 def margin(cost: Json) -> float:
-    """Half of its 95% interval."""
+    """Half the width of a cost's 95% interval."""
     return float(cost["interval"][1] - cost["total"])
 
 
@@ -48,9 +44,7 @@ def _shown_margin(value: float) -> str:
 
 def cost_chart(title: str, costs: Sequence[tuple[str, Json]], subject: Subject, note: str = "") -> Chart:
     """A stacked bar for each cost. Its label stands above it, where a phone has room for it too."""
-    labels = [label for label, _ in costs]
-    if len(set(labels)) < len(labels):
-        labels = [f"{number}. {label}" for number, label in enumerate(labels, start=1)]
+    labels = numbered_if_alike([label for label, _ in costs], "{}. {}")
     totals, margins = [cost["total"] for _, cost in costs], [margin(cost) for _, cost in costs]
     reach = max(total + more for total, more in zip(totals, margins, strict=True)) or 1
     x = numbers(f"Expected cost of {subject.period}", range=[0, 1.2 * reach])
@@ -58,7 +52,7 @@ def cost_chart(title: str, costs: Sequence[tuple[str, Json]], subject: Subject, 
     note += " Whiskers are 95% intervals." if any(margins) else ""
     chart = Chart("costs", title, x, y, note.strip(), wide=True)
     for part, name in part_names(subject).items():
-        style = {"type": "bar", "orientation": "h", "width": 0.36, "marker": filled(*_PARTS[part][2:])}
+        style = {"type": "bar", "orientation": "h", "width": 0.36, "marker": filled(*_FILLS[part])}
         chart.add(name, [cost[part] for _, cost in costs], labels, **style)
     whiskers = {"array": margins, "color": "--text", "thickness": 1.2, "width": 4, "visible": any(margins)}
     hidden = {"mode": "markers", "marker": {"size": 1, "color": "--text"}, "showlegend": False}
@@ -76,24 +70,21 @@ def cost_chart(title: str, costs: Sequence[tuple[str, Json]], subject: Subject, 
     return chart
 
 
-def evaluation(request: Json, result: Json, subject: Subject) -> Findings:
+def evaluation(request: Json, result: Json, subject: Subject) -> ResultView:
     strategy, cost = request["strategy"], result["cost"]
     panels: list[Panel] = [cost_chart("Where the money goes", [(subject.in_brief(strategy), cost)], subject)]
     figures = [cost_figure("Expected cost", cost), *count_figures(result, subject)]
-    return Findings(figures, panels + details(result, subject), strategy, _warnings(result))
+    return ResultView(figures, panels + details(result, subject), strategy, _warnings(result))
 
 
 def count_figures(result: Json, subject: Subject) -> list[Figure]:
-    names = {"inspections": "Inspections", "repairs": "Repairs", "failures": "Failures"}
-    if subject.system:
-        names = {"preventive_repairs": "Preventive repairs", "corrective_repairs": "Corrective repairs"}
-    return [
-        Figure(name, amount(result["counts"][key]), f"In {subject.period}") for key, name in names.items()
-    ]
+    names = [f"{work}s" for work in subject.kind.cost_parts.values()]
+    counts, detail = result["counts"], f"In {subject.period}"
+    return [Figure(name.capitalize(), amount(counts[name.replace(" ", "_")]), detail) for name in names]
 
 
 def details(result: Json, subject: Subject) -> list[Panel]:
-    """Whatever a result holds of: its probabilities over time, its spread, and its spare parts."""
+    """The panels for a result's probabilities over time, spread and spare parts, where it has them."""
     panels: list[Panel] = []
     if per_step := result.get("per_step"):
         panels += [_over_time(per_step, part, subject) for part in part_names(subject) if any(per_step[part])]
@@ -112,12 +103,11 @@ def _over_time(per_step: Json, part: str, subject: Subject) -> Chart:
     runs = {start: shares[start : start + width] for start in range(0, len(shares), width)}
     axis, x = subject.time_axis([per_step["first_step"] + start for start in runs])
     step = subject.model.step
-    note = f"In a step of {step.in_words(1)}" + (
-        f", averaged over {step.in_words(width)}." if width > 1 else "."
-    )
-    title = f"Probability of {name.lower()}" + (" repair" if subject.system else "")
+    averaged = f", averaged over {step.in_words(width)}" if width > 1 else ""
+    note = f"In a step of {step.in_words(1)}{averaged}."
+    title = f"Probability of {subject.kind.cost_parts[part]}"
     chart = Chart(f"{part}-over-time", title, axis, probabilities(), note)
-    chart.line(name, x, [sum(run) / len(run) for run in runs.values()], _PARTS[part][2])
+    chart.line(name, x, [sum(run) / len(run) for run in runs.values()], _FILLS[part][0])
     return chart
 
 

@@ -1,4 +1,4 @@
-"""The findings of a fit: how well it foresaw held-out assets, and what the model implies."""
+"""The view of a fit: how well it foresaw held-out assets, and what the model implies."""
 
 from collections.abc import Callable
 
@@ -9,10 +9,10 @@ from wearcast.phrases import amount
 from wearcast.web.formats import percent, time_unit
 from wearcast.web.models.implied import implied
 from wearcast.web.panels import Chart, Column, Panel, Table, numbers, probabilities
-from wearcast.web.studies.findings import Figure, Findings
+from wearcast.web.studies.views import Figure, ResultView
 
 
-def fit(result: Json) -> Findings:
+def fit(result: Json) -> ResultView:
     model, data, validation = load_model(result["model"]), result["data"], result["validation"]
     rounds = f"{'Converged' if result['converged'] else 'Not converged'} after {result['rounds']} rounds"
     figures = [
@@ -30,7 +30,9 @@ def fit(result: Json) -> Findings:
     if result["selection"]:
         panels.append(_selection(result["selection"]))
     verdict = validation["summary"] if validation else "This fit was not validated on held-out assets."
-    return Findings(figures, panels, warnings=[one["detail"] for one in result["warnings"]], verdict=verdict)
+    return ResultView(
+        figures, panels, warnings=[one["detail"] for one in result["warnings"]], verdict=verdict
+    )
 
 
 def _calibration(validation: Json, step: Duration) -> Chart:

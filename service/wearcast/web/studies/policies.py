@@ -1,4 +1,4 @@
-"""The findings of a policy study: where the policy acts, and how near it is to the best there can be."""
+"""The view of a policy study: where the policy acts, and how near it is to the best there can be."""
 
 from bisect import bisect_left
 from itertools import pairwise
@@ -10,13 +10,13 @@ from wearcast.phrases import amount
 from wearcast.web.formats import percent
 from wearcast.web.panels import Chart, Panel, filled, numbers, probabilities
 from wearcast.web.studies import costs
-from wearcast.web.studies.findings import Figure, Findings, Subject
+from wearcast.web.studies.views import Figure, ResultView, Subject
 
 _GRADES = ("Never", "Sometimes", "Mostly")
 _BOUNDS = (0, 0.5)  # The highest share of each grade but the last
 
 
-def policy(request: Json, result: Json, subject: Subject) -> Findings:
+def policy(request: Json, result: Json, subject: Subject) -> ResultView:
     figures = [costs.cost_figure("Expected cost", result["cost"])]
     if result["true_cost"]:
         figures.append(costs.cost_figure("Under the true model", result["true_cost"]))
@@ -29,13 +29,13 @@ def policy(request: Json, result: Json, subject: Subject) -> Findings:
     ]
     if len(result["rounds"]) > 1:
         panels.append(_rounds(result["rounds"], subject))
-    return Findings(
+    return ResultView(
         [*figures, *costs.count_figures(result, subject)], panels, result["strategy"], remarks=result["notes"]
     )
 
 
 def _map(grid: Json, work: str, colour: str, subject: Subject) -> Chart:
-    """Each cell is a bar, since plotly.js draws a heat map with an inline style, which pages refuse."""
+    """A map of the policy, drawn with bars: a heat map needs an inline style, which pages refuse."""
     x, edges = subject.time_axis(grid["steps"])
     y = probabilities("Failure within a year (log scale)", type="log", dtick=1)
     note = f"How often it chose to {work}, by age and risk. No simulated life came to the empty cells."
@@ -60,7 +60,7 @@ def _map(grid: Json, work: str, colour: str, subject: Subject) -> Chart:
 
 
 def _width(start: float | str, end: float | str) -> float:
-    """On an axis of dates, in milliseconds."""
+    """A cell's width, which is in milliseconds on an axis of dates."""
     first, last = (parse_time(edge) / 1000 if isinstance(edge, str) else edge for edge in (start, end))
     return last - first
 

@@ -15,7 +15,7 @@ from wearcast.twin.models import require_model
 from wearcast.web.choices import Choices
 from wearcast.web.downloads import download
 from wearcast.web.pages import page_router, render
-from wearcast.web.studies.findings import Findings, Subject, subject_of
+from wearcast.web.studies.views import ResultView, Subject, subject_of
 
 router = page_router()
 
@@ -37,18 +37,18 @@ def study_page(
 ) -> Response:
     study = queue.get_study(twins, study_id)
     subject = None if study["type"] == "fit" else subject_of(twins, study)
-    findings = _findings(study, subject) if study["result"] else Findings([], [])
+    view = _view(study, subject) if study["result"] else ResultView([], [])
     if csv is not None:
-        tuning = [chart for charts in findings.tuning.values() for chart in charts]
-        return download([*findings.panels, *tuning], csv, f"study-{study_id}")
+        tuning = [chart for charts in view.tuning.values() for chart in charts]
+        return download([*view.panels, *tuning], csv, f"study-{study_id}")
     return render(
         request,
         "study.html",
         study=study,
         subject=subject,
-        findings=findings,
-        family=family if family in findings.families else next(iter(findings.families), None),
-        takers=_takers(twins, subject) if findings.strategy is not None else None,
+        view=view,
+        family=family if family in view.families else next(iter(view.families), None),
+        candidates=_candidates(twins, subject) if view.strategy is not None else None,
         in_detail=_in_detail(study),
     )
 
@@ -72,13 +72,11 @@ def start_page(
         choices = Choices(twins.model(connection, row.name, row.version))
         fleet = lookups.asset_ids(connection, row.name, _FITTED, retired_too=True) if type == "fit" else []
     context = {"names": names, "model": row.name, "asset_id": asset, "fleet": fleet}
-    return render(
-        request, "study_new.html", type=type, choices=choices, families=_families(choices), **context
-    )
+    return render(request, "study_new.html", type=type, choices=choices, **context)
 
 
-def _findings(study: Json, subject: Subject | None) -> Findings:
-    # Their results' types are slow to import.
+def _view(study: Json, subject: Subject | None) -> ResultView:
+    # The views import the types of the results, which is slow.
     from wearcast.web.studies import costs, fits, policies, searches, sweeps
 
     if subject is None:
@@ -92,7 +90,7 @@ def _findings(study: Json, subject: Subject | None) -> Findings:
     return show[study["type"]](study["request"], study["result"], subject)
 
 
-def _takers(twins: Twins, subject: Subject | None) -> Json | None:
+def _candidates(twins: Twins, subject: Subject | None) -> Json | None:
     """The assets and tags to suggest for a strategy. None if the study's model is no stored one."""
     if subject is None or subject.name is None:
         return None
@@ -113,12 +111,3 @@ def _in_detail(study: Json) -> Json | None:
         "strategy": best["strategy"],
         "use_monitoring": best["use_monitoring"],
     }
-
-
-def _families(choices: Choices) -> dict[str, str]:
-    from wearcast.planning.component.search import families
-    from wearcast.planning.system import families as system_families
-
-    if choices.system:
-        return {name: description.capitalize() for name, (description, _) in system_families.NAMED.items()}
-    return {name: f"Inspect: {one.inspect}; repair: {one.repair}" for name, one in families.NAMED.items()}

@@ -1,4 +1,4 @@
-"""The findings of a search for the cheapest strategy."""
+"""The view of a search for the cheapest strategy."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from wearcast.planning.results import Z95
 from wearcast.web.formats import percent, step_unit
 from wearcast.web.panels import Chart, Column, Panel, Table, categories, numbers, probabilities
 from wearcast.web.studies import costs
-from wearcast.web.studies.findings import Figure, Findings, Subject
+from wearcast.web.studies.views import Figure, ResultView, Subject
 
 _BARS = 10
 _TALLEST = 3  # Times the winner's cost: a chart that showed dearer candidates would hide the minimum.
@@ -22,7 +22,7 @@ _PARAMETERS = {
 }
 
 
-def search(request: Json, result: Json, subject: Subject) -> Findings:
+def search(request: Json, result: Json, subject: Subject) -> ResultView:
     ranked = dict(sorted(enumerate(result["families"]), key=lambda pair: pair[1]["cost"]["total"]))
     labels = {place: _label(family, result, subject) for place, family in ranked.items()}
     bars = [(labels[place], family["cost"]) for place, family in ranked.items()]
@@ -32,7 +32,7 @@ def search(request: Json, result: Json, subject: Subject) -> Findings:
     if result.get("comparison"):
         panels.append(_comparison(result["comparison"]))
     tuning = {place: list(_tuning(place, family, subject)) for place, family in ranked.items()}
-    return Findings(
+    return ResultView(
         _figures(result, list(ranked.values()), subject),
         panels,
         result["best"]["strategy"],
@@ -43,7 +43,7 @@ def search(request: Json, result: Json, subject: Subject) -> Findings:
 
 
 def tried_all_simple(result: Json) -> bool:
-    """Among only some of the simple rules, the value of monitoring would mislead."""
+    """Whether every simple family was searched. If not, the value of monitoring among them misleads."""
     return {family["name"] for family in result.get("families", ())}.issuperset(SIMPLE)
 
 
@@ -139,9 +139,6 @@ def _parameter_axis(
     path: str, values: list[float | str], strategy: Json, subject: Subject
 ) -> tuple[str, Json]:
     *parents, leaf = path.split(".")
-    rule = strategy
-    for key in parents:
-        rule = rule[int(key)] if isinstance(rule, list) else rule[key]
     unit = step_unit(subject.model.step)
     what = {"steps": "interval", "horizon_steps": "horizon"}.get(leaf) or _PARAMETERS.get(leaf, leaf)
     what = what.replace("_", " ")
@@ -151,6 +148,6 @@ def _parameter_axis(
     if not numeric:
         return title, categories(label, list(map(str, values)))
     scale = {"type": "log", "dtick": 1} if 0 < 30 * numeric[0] < numeric[-1] else {}
-    if leaf == "at_least" and rule.get("rule") == "failure_probability":
+    if subject.kind.is_risk_limit(strategy, path):
         return title, probabilities("Probability of failure", **scale)
     return title, numbers(label, **scale)

@@ -1,4 +1,4 @@
-"""The findings of a sweep: a study repeated while a parameter changes."""
+"""The view of a sweep: a study repeated while a parameter changes."""
 
 import json
 
@@ -7,11 +7,11 @@ from wearcast.phrases import amount
 from wearcast.planning.results import Z95
 from wearcast.web.panels import Chart, Column, Panel, Table, Values, categories, numbers
 from wearcast.web.studies import costs
-from wearcast.web.studies.findings import Figure, Findings, Subject
 from wearcast.web.studies.searches import tried_all_simple
+from wearcast.web.studies.views import Figure, ResultView, Subject
 
 
-def sweep(request: Json, result: Json, subject: Subject) -> Findings:
+def sweep(request: Json, result: Json, subject: Subject) -> ResultView:
     points = result["points"]
     parameter = ", ".join(_paths(request))
     names = [point["label"] or _value_in_words(point["value"]) for point in points]
@@ -56,7 +56,7 @@ def sweep(request: Json, result: Json, subject: Subject) -> Findings:
         Figure("Highest cost", amount(high[1]["total"], 4), f"At {high[0]}"),
         Figure("Values", f"{len(points)}", f"Of {parameter}"),
     ]
-    return Findings(figures, panels)
+    return ResultView(figures, panels)
 
 
 def _paths(request: Json) -> list[str]:
@@ -67,7 +67,7 @@ def _points(request: Json, swept: Column, values: Values, chosen: list[Json], su
     same_step = not {"step", "study.model", "study.asset"} & set(_paths(request))
 
     def described(strategy: Json) -> str:
-        """Without its numbers where a step is not as long at every point."""
+        """The strategy in words, without its numbers if a step's length differs between the points."""
         return " ".join(subject.in_words(strategy)) if same_step else subject.in_brief(strategy)
 
     searched = all("strategy" in one for one in chosen)

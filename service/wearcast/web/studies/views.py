@@ -7,11 +7,11 @@ from wearcast.documents import Json
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_time
 from wearcast.models.catalogue import Model, load_model
-from wearcast.models.system.model import SystemModel
 from wearcast.studies.subject import first_point
 from wearcast.twin.context import Twins
-from wearcast.twin.kinds import strategy_description
+from wearcast.twin.kinds import kind_of
 from wearcast.twin.ledger import require_asset
+from wearcast.twin.model_kind import ModelKind
 from wearcast.web.formats import time_unit
 from wearcast.web.panels import Panel, Values, dates, numbers
 
@@ -25,7 +25,7 @@ class Figure(NamedTuple):
 
 
 @dataclass
-class Findings:
+class ResultView:
     figures: list[Figure]
     panels: list[Panel]
     strategy: Json | None = None  # The one that can be given to assets
@@ -46,21 +46,21 @@ class Subject:
     calendar: Calendar | None = None  # The asset's
 
     @property
-    def system(self) -> bool:
-        return isinstance(self.model, SystemModel)
+    def kind(self) -> ModelKind:
+        return kind_of(self.model)
 
     @property
     def period(self) -> str:
         return "the rest of its life" if self.asset else "a life"
 
     def in_words(self, strategy: Json) -> list[str]:
-        return strategy_description(self.model, strategy).sentences
+        return self.kind.describe_strategy(strategy).sentences
 
     def in_brief(self, strategy: Json) -> str:
-        return strategy_description(self.model, strategy).brief
+        return self.kind.describe_strategy(strategy).brief
 
     def time_axis(self, steps: Values) -> tuple[Json, Values]:
-        """Dates for an asset, and ages for a model."""
+        """An axis, and the steps' places on it: dates for an asset, and ages for a model."""
         if self.calendar:
             return dates(), [format_time(self.calendar.start_of(step)) for step in steps]
         unit, length = time_unit(self.model.lifetime_steps, self.model.step)
@@ -68,7 +68,7 @@ class Subject:
 
 
 def subject_of(twins: Twins, study: Json) -> Subject:
-    """Of any study but a fit."""
+    """The model or asset that a study is about. A fit has none."""
     request = first_point(study["request"]) if study["type"] == "sweep" else study["request"]
     name, version, asset_id = study["model"], study["model_version"], request.get("asset")
     if name is None:

@@ -6,25 +6,24 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from wearcast.decisions.advice import Check
-from wearcast.documents import Json
-from wearcast.histories.events import Event, EventType
+from wearcast.histories.events import Event
 from wearcast.histories.instants import Instant, format_time
 from wearcast.histories.records import StepRecord
 from wearcast.store import derived, log, lookups
+from wearcast.twin.answers import BeliefFields, StepReading
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.replay import Head
 from wearcast.twin.tracker import Risk
 
 MAX_STEPS_SHOWN = 400
 MAX_WORK_SHOWN = 200
-WORK = (EventType.INSPECTION, EventType.FAILURE, EventType.REPAIR)
 
 
 class Moment(NamedTuple):
-    """The twin as it stood at an instant."""
+    """An asset's belief, risk and rule checks at one instant."""
 
     time: str
-    belief: Json
+    belief: BeliefFields
     risk: Risk
     checks: tuple[Check, ...]
 
@@ -35,7 +34,7 @@ class Timeline:
     all_work: bool  # False if there is more than is shown
     work: list[Event] = field(default_factory=list)  # With the failures that a monitor reported
     moments: list[Moment] = field(default_factory=list)
-    readings: list[tuple[str, Json]] = field(default_factory=list)  # Of a step, by monitor
+    readings: list[tuple[str, dict[str, StepReading]]] = field(default_factory=list)  # By step
 
     @property
     def times(self) -> list[str]:
@@ -43,7 +42,7 @@ class Timeline:
 
 
 def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
-    """The end of each step, and the instants just before and after each piece of work.
+    """The moments at the end of each step, and just before and after each piece of work.
 
     `until` must not lie before the asset's last event.
     """
@@ -51,7 +50,9 @@ def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
     first, last = max(0, calendar.step_at(since)), calendar.step_at(until)
     opening, stride = calendar.start_of(first), _stride(last - first + 1)
     start = lookups.start_of_latest(ledger.connection, ledger.asset.key, MAX_WORK_SHOWN, until, work=True)
-    entries = log.stream(ledger.connection, ledger.asset.key, log.Selection(WORK, max(start, opening), until))
+    entries = log.stream(
+        ledger.connection, ledger.asset.key, log.Selection(log.WORK, max(start, opening), until)
+    )
     found = Timeline(stride, all_work=start <= opening)
     steps = {first, last, *range(-(-first // stride) * stride, last, stride)}
     steps |= {calendar.step_at(entry.event.time) for entry in entries}
@@ -77,7 +78,7 @@ def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
 
 
 def _stride(steps: int) -> int:
-    """A long stride lands on the first steps of blocks, each of which comes right after a checkpoint."""
+    """How far apart the steps shown are. A long stride lands just after checkpoints, which is quick."""
     stride = math.ceil(steps / MAX_STEPS_SHOWN)
     return stride if 4 * stride <= derived.BLOCK else derived.BLOCK * math.ceil(stride / derived.BLOCK)
 

@@ -1,0 +1,121 @@
+"""A single component's model, as the twin and its pages see it."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+
+from wearcast.arrays import Floats
+from wearcast.decisions.advice import DECISIONS
+from wearcast.decisions.description import StrategyDescription
+from wearcast.decisions.rule_strategy import RuleStrategy
+from wearcast.decisions.strategies import PolicySource, compile_strategy, describe_strategy
+from wearcast.documents import Json, parse
+from wearcast.histories.vocabulary import component_vocabulary
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component import forecast
+from wearcast.inference.component.resolution import resolution_warnings
+from wearcast.inference.component.survival import survival_of
+from wearcast.models.component.model import ComponentModel
+from wearcast.sensors.sensor import Description
+from wearcast.twin.answers import QUANTILES, BeliefFields, Notice
+from wearcast.twin.component import ComponentTracker
+from wearcast.twin.model_kind import DamageStyle, ModelKind, MonitorSummary, Series, TrackerFactory
+
+_MAX_NAMED = 12  # With more damage states than this, their sizes are easier to read than their names.
+_MAX_STACKED = 11  # The same over time, where each state needs a colour
+
+
+class ComponentKind(ModelKind):
+    model: ComponentModel
+    name, strategy_form, can_ignore_monitors = "component", "rules", True
+
+    def __init__(self, model: ComponentModel) -> None:
+        self.model, self.vocabulary = model, component_vocabulary(model)
+        self.cost_parts = {work: work for work in ("inspection", "repair", "failure")}
+        self.monitors = {
+            name: MonitorSummary(one.outcomes, one.unit, one.levels) for name, one in model.monitors.items()
+        }
+        count, is_crack = len(model.states), model.size_edges is not None
+        rates = f"Rate classes: {len(model.rate_prior)}"
+        self.extent = ("Size bins", count - 1, rates) if is_crack else ("Damage states", count, rates)
+        self.states = () if is_crack or count > _MAX_NAMED else model.states
+        self.sizes, self.size_unit = model.sizes.tolist(), model.document.damage.unit
+        self.access = dict(model.document.access or ())
+        prices = {f"Inspection: {name}": method.price for name, method in model.inspections.items()}
+        prices |= {f"Repair: {name}": method.price for name, method in model.repairs.items()}
+        prices["Failure, with its repair"] = model.corrective.price
+        if any(model.downtime.cycle):
+            prices[f"Downtime, for {model.step.in_words(1)}"] = model.downtime
+        self.prices, self.discount_rate = prices, model.document.discount_rate
+
+    def trackers(self, strategy: object, policies: PolicySource) -> TrackerFactory:
+        return partial(ComponentTracker, self.model, compile_strategy(self.model, strategy, policies))
+
+    def describe_strategy(self, strategy: Json) -> StrategyDescription:
+        return describe_strategy(strategy, self.model.step)
+
+    def families(self) -> dict[str, str]:
+        from wearcast.planning.component.search.families import NAMED  # Slow to import
+
+        return {name: f"Inspect: {one.inspect}; repair: {one.repair}" for name, one in NAMED.items()}
+
+    def mean_life(self) -> float | None:
+        return forecast.mean_life(bayes.initial_belief(self.model), self.model)
+
+    def life_curves(self, ages: list[int]) -> tuple[str, list[int], Series]:
+        beliefs = {"Any part": bayes.initial_belief(self.model)}
+        if len(self.model.rate_prior) > 1:
+            lives = [life or np.inf for _, life in self.rate_classes()]
+            beliefs["Fastest class"] = self._new_part(int(np.argmin(lives)))
+            beliefs["Slowest class"] = self._new_part(int(np.argmax(lives)))
+        series: Series = {}
+        for name, belief in beliefs.items():
+            curve = [0, *forecast.failure_curve(belief, self.model, ages[-1]).tolist()]
+            series[name] = [curve[age] for age in ages]
+        return "The probability that a new part has failed by each age, with no maintenance.", ages, series
+
+    def damage_series(self, beliefs: Sequence[BeliefFields]) -> tuple[DamageStyle, Series]:
+        if 0 < len(self.states) <= _MAX_STACKED:
+            shares = ((belief["damage"] or {}).values() for belief in beliefs)
+            return "states", dict(zip(self.states, zip(*shares, strict=True), strict=True))
+        sizes = zip(*map(self._size_quantiles, beliefs), strict=True)
+        return "sizes", dict(zip(QUANTILES, sizes, strict=True))
+
+    def warnings(self) -> list[Notice]:
+        return [{"code": "coarse_bins", "detail": detail} for detail in resolution_warnings(self.model)]
+
+    def sensors(self) -> dict[str, Description]:
+        inspections = [method.sensor for method in self.model.inspections.values()]
+        return {
+            f"{role}-{position}": description
+            for role, sensors in (("inspection", inspections), ("monitor", self.model.monitors.values()))
+            for position, sensor in enumerate(sensors, start=1)
+            if (description := sensor.describe())
+        }
+
+    def rate_classes(self) -> list[tuple[float, float | None]]:
+        priors = enumerate(self.model.rate_prior.tolist())
+        return [(prior, forecast.mean_life(self._new_part(rate), self.model)) for rate, prior in priors]
+
+    def quick_life_quantiles(self, belief: Floats, shares: Iterable[float]) -> dict[float, int | None]:
+        if not survival_of(self.model.deterioration).dense:
+            return {}
+        return {share: forecast.life_quantile(belief, self.model, share) for share in shares}
+
+    def is_risk_limit(self, strategy: Json, path: str) -> bool:
+        document = parse(RuleStrategy, strategy)
+        leaves = (leaf for decision in DECISIONS for leaf in document.leaves(decision))
+        paths = (".".join(map(str, leaf.path)) for leaf in leaves if leaf.rule.basis == "risk")
+        return any(path == f"{rule}.at_least" for rule in paths)
+
+    def _new_part(self, rate: int) -> Floats:
+        belief = np.zeros((*self.model.shape[:2], 1))
+        belief[rate, :, 0] = self.model.initial
+        return belief
+
+    def _size_quantiles(self, belief: BeliefFields) -> list[float]:
+        if size := belief.get("size"):
+            return [size[name] for name in QUANTILES]
+        shares, weights = list(QUANTILES.values()), list((belief["damage"] or {}).values())
+        return list(map(float, np.quantile(self.sizes, shares, weights=weights, method="inverted_cdf")))
