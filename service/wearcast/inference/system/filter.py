@@ -44,7 +44,7 @@ def observe(belief: Floats, outcome: Ints | int, model: SystemModel) -> Update:
         joint = unknown * np.broadcast_to(likelihood, belief.shape)[conflict]
         return normalise(joint, 1, lambda impossible: belief[conflict][impossible], SMALLEST).belief
 
-    return normalise(belief * likelihood, 1, restart, least_evidence(model)[outcome])
+    return normalise(belief * likelihood, 1, restart, _least_evidence(model)[outcome])
 
 
 def inspect(belief: Floats, part: Part, state: Ints | int, model: SystemModel) -> Update:
@@ -63,7 +63,7 @@ def inspect(belief: Floats, part: Part, state: Ints | int, model: SystemModel) -
 
 
 @lru_cache(maxsize=32)
-def least_evidence(model: SystemModel) -> Floats:
+def _least_evidence(model: SystemModel) -> Floats:
     """[outcome]: a reading that a belief gives a lower probability than this is a conflict."""
     least: Floats = np.maximum(CONFLICT * model.likelihood.max(axis=1), SMALLEST)
     return least
