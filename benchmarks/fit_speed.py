@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.report import Figure, progress, show
 from benchmarks.simulated_histories import simulate
-from tests.learning.fits import examined
-from wearcast.learning.em.expectation import Examination
+from tests.learning.fits import encoded
+from wearcast.learning.em.e_step import EStep
 from wearcast.models.catalogue import load_model
 from wearcast.studies.local import available_cores
 
@@ -46,9 +46,9 @@ def chain(states, rates=1):
     }
 
 
-def our_step(examination, draft, spread=map):
-    counts = examination.counts(draft, spread)
-    draft.improved(counts, examination.kinds, examination.widths).wear.transitions  # noqa: B018
+def our_step(e_step, parameters, spread=map):
+    counts = e_step.counts(parameters, spread)
+    parameters.m_step(counts, e_step.features).transitions.rows  # noqa: B018
     return counts.log_likelihood
 
 
@@ -73,8 +73,8 @@ def timed(action, clock=time.process_time):
 
 def against_hmmlearn(states):
     document = chain(states)
-    fleet, examination, draft = examined(simulate(document, ASSETS, 0), document, fixed=[])
-    ours, our_likelihood = timed(lambda: our_step(examination, draft))
+    fleet, e_step, parameters = encoded(simulate(document, ASSETS, 0), document, fixed=[])
+    ours, our_likelihood = timed(lambda: our_step(e_step, parameters))
     readings = fleet.channels["index"].values
     theirs, their_likelihood = min(
         timed(lambda way=way: their_step(document, readings, way)) for way in ("scaling", "log")
@@ -86,13 +86,13 @@ def against_hmmlearn(states):
 
 def growth(states):
     document = chain(states, rates=5)
-    fleet, large, draft = examined(simulate(document, 8 * ASSETS, 0), document, fixed=[])
-    small = Examination(fleet.only(np.arange(fleet.assets) < ASSETS), draft)
-    few, many = (timed(lambda one=one: our_step(one, draft))[0] for one in (small, large))
+    fleet, large, parameters = encoded(simulate(document, 8 * ASSETS, 0), document, fixed=[])
+    small = EStep(fleet.only(np.arange(fleet.assets) < ASSETS), parameters)
+    few, many = (timed(lambda one=one: our_step(one, parameters))[0] for one in (small, large))
     cores = available_cores()
-    alone, _ = timed(lambda: our_step(large, draft), time.perf_counter)
+    alone, _ = timed(lambda: our_step(large, parameters), time.perf_counter)
     with ThreadPoolExecutor(cores) as pool:
-        spread, _ = timed(lambda: our_step(large, draft, pool.map), time.perf_counter)
+        spread, _ = timed(lambda: our_step(large, parameters, pool.map), time.perf_counter)
     return [
         Figure("time for 8 times the assets", many / few, at_most=9, detail=f"{1000 * many:.0f} ms"),
         Figure(f"speed-up on {cores} workers", alone / spread, at_least=round(0.75 * cores, 1)),

@@ -10,9 +10,9 @@ from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component.filter import initial_belief
 from wearcast.learning.data.time_slices import time_slices
-from wearcast.learning.em.expectation import Examination
+from wearcast.learning.em.e_step import EStep
 from wearcast.learning.live.predictions import Predictions
-from wearcast.learning.starts.from_model import draft_from_model
+from wearcast.learning.starts.from_model import parameters_from_model
 from wearcast.models.catalogue import load_model
 from wearcast.studies.local import LocalSources, run_study
 from wearcast.studies.prepare import prepare
@@ -32,11 +32,11 @@ def prepared(histories, **request):
     return prepare({"type": "fit", "histories": histories, **request}, LocalSources())
 
 
-def examined(histories, model, fixed=("deterioration", "monitors", "inspections")):
-    """The fleet, its examination, and the draft of a model; by default one that is the model itself."""
+def encoded(histories, model, fixed=("deterioration", "monitors", "inspections")):
+    """The fleet, its E-step, and a model's initial parameters, which by default are the model itself."""
     study = prepared(histories, model=model, fixed=list(fixed))
-    draft = draft_from_model(study.origin, study.fleet)
-    return study.fleet, Examination(study.fleet, draft), draft
+    parameters = parameters_from_model(study.origin, study.fleet)
+    return study.fleet, EStep(study.fleet, parameters), parameters
 
 
 def predicted(document, history):

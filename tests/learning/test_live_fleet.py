@@ -6,7 +6,7 @@ import pytest
 from benchmarks.simulated_histories import COMMISSIONED, simulate
 from tests import live
 from tests.events import inspection, sample
-from tests.learning.fits import examined, predicted, quick_fit
+from tests.learning.fits import encoded, predicted, quick_fit
 from tests.random_models import changed, random_document
 from wearcast.errors import InvalidInput
 from wearcast.learning.live.misfit import FitStatistics, p_value, pooled
@@ -25,9 +25,9 @@ def test_predictions_follow_the_live_belief_and_multiply_to_the_likelihood(seed)
     predictions = predicted(document, history)
     report = live.report(document, history["events"], history["until"], commissioned_at=COMMISSIONED)
     np.testing.assert_allclose(predictions.belief, report.snapshot.state.belief, atol=1e-10)
-    _, examination, draft = examined([history], document)
+    _, e_step, parameters = encoded([history], document)
     total = sum(map(sum, predictions.log_likelihoods.values()))
-    assert total == pytest.approx(examination.counts(draft).log_likelihood)
+    assert total == pytest.approx(e_step.counts(parameters).log_likelihood)
 
 
 def test_predictions_follow_a_crack_under_its_loads():
@@ -69,8 +69,8 @@ def test_fit_is_consistent_until_a_sensor_goes_wrong(api, clock, monkeypatch):
     populate(api, clock, histories)
     answer = api.ok("GET", "/v1/models/blade/fit")
     assert (answer["verdict"], answer["assets"], answer["latest_steps"]) == ("consistent", 5, None)
-    _, examination, draft = examined(histories, MODEL)
-    assert answer["log_likelihood"] == pytest.approx(examination.counts(draft).log_likelihood)
+    _, e_step, parameters = encoded(histories, MODEL)
+    assert answer["log_likelihood"] == pytest.approx(e_step.counts(parameters).log_likelihood)
     sources = {source["name"]: source for source in answer["sources"]}
     failures = sum(event["type"] == "failure" for history in histories for event in history["events"])
     assert sources["failures"]["outcomes"]["failed"]["observed"] == failures

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.recovery import bare_structure, true_cost, wrong_guess
 from benchmarks.simulated_histories import simulate
 from tests import live
-from tests.learning.fits import codes, examined, fit, prepared, quick_fit
+from tests.learning.fits import codes, encoded, fit, prepared, quick_fit
 from tests.random_models import changed, random_document
 from wearcast.models.catalogue import builtin_document, load_model
 
@@ -159,15 +159,15 @@ def test_rate_classes_are_learned_and_a_failure_teaches_them():
 def test_each_plain_step_of_em_gains(seed, changes):
     """Without the guard of a round, from a model that is far off, with every kind of part learning."""
     histories = simulate(random_document(seed), 30, seed, steps=30, inspect_every=2, repair_at="marked")
-    _, examination, draft = examined(histories, changed(random_document(seed + 10), changes), fixed=[])
+    _, e_step, parameters = encoded(histories, changed(random_document(seed + 10), changes), fixed=[])
     trace = []
     for _ in range(10):
-        counts = examination.counts(draft)
+        counts = e_step.counts(parameters)
         trace.append(counts.log_likelihood)
-        draft = draft.improved(counts, examination.kinds, examination.widths)
+        parameters = parameters.m_step(counts, e_step.features)
     assert np.all(np.diff(trace) > 0)
-    _, examination, written = examined(histories, draft.as_json())
-    assert examination.counts(written).log_likelihood > trace[-1]
+    _, e_step, written = encoded(histories, parameters.as_json())
+    assert e_step.counts(written).log_likelihood > trace[-1]
 
 
 @pytest.mark.parametrize(
@@ -193,12 +193,12 @@ def test_a_fixed_part_stays_while_the_rest_is_learned(path):
         part, fitted = part[key], fitted[key]
     assert fitted == part
     assert result["log_likelihood"] > result["trace"][0]
-    _, examination, written = examined(histories, result["model"])
-    assert examination.counts(written).log_likelihood == pytest.approx(result["log_likelihood"], abs=1e-6)
+    _, e_step, written = encoded(histories, result["model"])
+    assert e_step.counts(written).log_likelihood == pytest.approx(result["log_likelihood"], abs=1e-6)
 
 
 def test_result_depends_on_the_seed_and_not_on_the_workers(monkeypatch):
-    monkeypatch.setattr("wearcast.learning.em.expectation._CHUNK_WORK", 10_000)
+    monkeypatch.setattr("wearcast.learning.em.e_step._CHUNK_WORK", 10_000)
     request = {"model": wrong_guess("blade-alarms"), "validation_folds": 2, "max_rounds": 6, "starts": 3}
     histories = alarm_fleet()[:8]
     alone = fit(histories, **request)

@@ -12,12 +12,12 @@ import pytest
 from benchmarks.simulated_histories import COMMISSIONED, simulate
 from tests import live
 from tests.events import failure, inspection, repair, sample
-from tests.learning.fits import examined, predicted, prepared
+from tests.learning.fits import encoded, predicted, prepared
 from tests.random_models import changed, random_document
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.learning.data.fleet import ADVANCE, CORRECTIVE, FAIL, FIRST_REPAIR
-from wearcast.learning.em.expectation import Examination
-from wearcast.learning.starts.from_structure import draft_from_structure
+from wearcast.learning.em.e_step import EStep
+from wearcast.learning.starts.from_structure import parameters_from_structure
 from wearcast.models.catalogue import builtin_document, load_model
 from wearcast.sensors import kinds
 
@@ -85,8 +85,8 @@ def jumbled_histories(document, assets=12):
     return histories
 
 
-def assert_all_three_agree(document, histories, fleet, examination, draft):
-    beliefs, scores = examination.beliefs(draft, fleet.bounds[1:] - 1), examination.scores(draft)
+def assert_all_three_agree(document, histories, fleet, e_step, parameters):
+    beliefs, scores = e_step.beliefs(parameters, fleet.bounds[1:] - 1), e_step.scores(parameters)
     log_likelihoods = np.add.reduceat(scores.moves + scores.evidence, fleet.bounds[:-1])
     assert not len(scores.conflicts)
     for history, belief, log_likelihood in zip(histories, beliefs, log_likelihoods, strict=True):
@@ -100,8 +100,8 @@ def assert_all_three_agree(document, histories, fleet, examination, draft):
         assert log_likelihood == pytest.approx(sum(map(sum, predictions.log_likelihoods.values())), abs=1e-8)
 
 
-def improved(draft, examination):
-    return draft.improved(examination.counts(draft), examination.kinds, examination.widths)
+def m_step(parameters, e_step):
+    return parameters.m_step(e_step.counts(parameters), e_step.features)
 
 
 @pytest.mark.parametrize("drift", [False, True], ids=["steady", "drifting"])
@@ -109,14 +109,14 @@ def improved(draft, examination):
 def test_a_model_and_what_is_learned_from_it(variant, drift):
     document = changed(random_document(1, states=4, drift=drift), VARIANTS[variant])
     histories = jumbled_histories(document)
-    fleet, examination, draft = examined(histories, document)
+    fleet, e_step, parameters = encoded(histories, document)
     assert {ADVANCE, FAIL, CORRECTIVE, FIRST_REPAIR, FIRST_REPAIR + 1} < set(fleet.moves)
     assert FAIL in fleet.moves[fleet.bounds[1:] - 1]
-    assert_all_three_agree(document, histories, fleet, examination, draft)
+    assert_all_three_agree(document, histories, fleet, e_step, parameters)
 
-    fleet, examination, draft = examined(histories, document, fixed=[])
-    draft = improved(draft, examination)
-    assert_all_three_agree(draft.as_json(), histories, fleet, examination, draft)
+    fleet, e_step, parameters = encoded(histories, document, fixed=[])
+    parameters = m_step(parameters, e_step)
+    assert_all_three_agree(parameters.as_json(), histories, fleet, e_step, parameters)
 
 
 @pytest.mark.parametrize("mix", [False, True], ids=["two indices", "mix"])
@@ -125,10 +125,10 @@ def test_a_model_that_is_learned_from_a_structure(states, mix):
     histories = jumbled_histories(changed(random_document(1), VARIANTS["measurements"]))
     sizes = {"damage_states": states, "rate_classes": 2, "sensitivity_levels": 2, "renews_rate": mix}
     study = prepared(histories, structure={"step": "P1D", "mix": mix, **sizes})
-    draft = draft_from_structure(study.origin, study.origin.sizing.smallest, study.fleet)
-    examination = Examination(study.fleet, draft)
-    draft = improved(draft, examination)
-    assert_all_three_agree(draft.as_json(), histories, study.fleet, examination, draft)
+    parameters = parameters_from_structure(study.origin, study.origin.size_search.smallest, study.fleet)
+    e_step = EStep(study.fleet, parameters)
+    parameters = m_step(parameters, e_step)
+    assert_all_three_agree(parameters.as_json(), histories, study.fleet, e_step, parameters)
 
 
 @pytest.mark.parametrize("fixed", [[], ["deterioration.rate_factors"], ["deterioration.sojourn_weights"]])
@@ -143,9 +143,9 @@ def test_a_progressive_law_that_is_learned(fixed):
     }
     document = changed(random_document(1, states=4), {"deterioration": law})
     histories = simulate(document, 4, 0, steps=40, inspect_every=3, repair_at="marked")
-    fleet, examination, draft = examined(histories, document, fixed)
-    draft = improved(draft, examination)
-    assert_all_three_agree(draft.as_json(), histories, fleet, examination, draft)
+    fleet, e_step, parameters = encoded(histories, document, fixed)
+    parameters = m_step(parameters, e_step)
+    assert_all_three_agree(parameters.as_json(), histories, fleet, e_step, parameters)
 
 
 @pytest.mark.parametrize("name", ["main-bearing", "offshore-fatigue"])
@@ -153,9 +153,9 @@ def test_a_crack_through_its_failures(name):
     document = builtin_document(name)
     document["deterioration"]["C"] *= 10
     histories = simulate(document, 4, 0, steps=30, inspect_every=4)
-    fleet, examination, draft = examined(histories, document)
+    fleet, e_step, parameters = encoded(histories, document)
     assert {FAIL, CORRECTIVE} < set(fleet.moves)
-    assert_all_three_agree(document, histories, fleet, examination, draft)
+    assert_all_three_agree(document, histories, fleet, e_step, parameters)
 
 
 @pytest.mark.parametrize(

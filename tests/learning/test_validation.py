@@ -6,12 +6,12 @@ from scipy import stats
 
 from benchmarks.simulated_histories import COMMISSIONED, first_lives
 from tests import live
-from tests.learning.fits import codes, examined, fit, quick_fit
+from tests.learning.fits import codes, encoded, fit, quick_fit
 from tests.random_models import changed, random_document
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_time, parse_time
 from wearcast.learning import tasks
-from wearcast.learning.data.weibull import Weibull
+from wearcast.learning.data.weibull import WeibullLife
 from wearcast.learning.validation import forecasts
 from wearcast.learning.validation.summary import share_failed
 from wearcast.models.catalogue import load_model
@@ -23,10 +23,10 @@ EVERYTHING = ["deterioration", "monitors", "inspections"]
 def test_held_out_forecasts_are_those_of_a_live_asset():
     document = random_document(3, states=5)
     [history] = first_lives(document, 1, steps=100, inspect_every=2)
-    fleet, examination, draft = examined([history], document)
+    fleet, e_step, parameters = encoded([history], document)
     model, (nodes, truths) = load_model(document), forecasts.checkpoints(fleet, 1)
-    beliefs = examination.beliefs(draft, nodes).sum(axis=3)
-    made = forecasts.by_model(model, fleet, beliefs, examination.scores(draft).moves, 3)
+    beliefs = e_step.beliefs(parameters, nodes).sum(axis=3)
+    made = forecasts.by_model(model, fleet, beliefs, e_step.scores(parameters).moves, 3)
     calendar = Calendar(parse_time(COMMISSIONED), model.step)
     assert truths.remaining.tolist() == list(range(len(nodes), 0, -1))
     for step in nodes.tolist():
@@ -119,12 +119,12 @@ def test_a_mix_finds_the_damage_under_the_load_and_a_live_asset_takes_the_raw_ch
 
 
 def test_a_fold_learns_nothing_from_its_held_out_assets(monkeypatch):
-    drafts, fit_without = [], tasks.fit_without
+    fitted, fit_without = [], tasks.fit_without
 
-    def watched(task):
-        draft, scores = fit_without(task)
-        drafts.append((task.held_out[0], draft.as_json()))
-        return draft, scores
+    def watched(fleet, held_out, *others):
+        parameters, scores = fit_without(fleet, held_out, *others)
+        fitted.append((held_out[0], parameters.as_json()))
+        return parameters, scores
 
     monkeypatch.setattr(tasks, "fit_without", watched)
     first, *others = raw_channels(9)
@@ -134,8 +134,8 @@ def test_a_fold_learns_nothing_from_its_held_out_assets(monkeypatch):
     structure = {"step": "P1M", "damage_states": 4, "rate_classes": 1, "sensitivity_levels": 1}
     for history in (first, tampered):
         fit([history, *others], structure=structure, validation_folds=3, starts=1)
-    assert sum(held_out for held_out, _ in drafts) == 2
-    for (held_out, one), (_, other) in zip(drafts[:3], drafts[3:], strict=True):
+    assert sum(held_out for held_out, _ in fitted) == 2
+    for (held_out, one), (_, other) in zip(fitted[:3], fitted[3:], strict=True):
         assert (one == other) == held_out
 
 
@@ -147,7 +147,7 @@ def test_weibull_and_kaplan_meier_agree_with_scipy():
         right=steps[~failed], interval=np.stack([steps[failed] - 1 + 1e-9, steps[failed]], axis=1)
     )
     shape, _, scale = stats.weibull_min.fit(data, 2, floc=0, scale=150)
-    law = Weibull.fit(steps, failed)
+    law = WeibullLife.fit(steps, failed)
     assert (law.shape, law.scale) == pytest.approx((shape, scale), rel=0.002)
     survival = stats.weibull_min(law.shape, scale=law.scale).sf(np.arange(100, 2000))
     assert law.mean_remaining(np.array([100]))[0] == pytest.approx(survival.sum() / survival[0], rel=0.002)

@@ -38,9 +38,8 @@ def unpriced(document: Json) -> list[tuple[str, str]]:
 
 
 def missing(document: Json) -> list[FitWarning]:
-    paths = [
-        f"{_SECTIONS[kind]}.{name}.cost" if name else "failure.cost" for kind, name in unpriced(document)
-    ]
+    unknown = unpriced(document)
+    paths = [f"{_SECTIONS[kind]}.{name}.cost" if name else "failure.cost" for kind, name in unknown]
     if not paths:
         return []
     detail = (

@@ -4,11 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from wearcast.documents import Document, Json, Name, NonNegative, Positive, Real, Whole
+from wearcast.documents import Document, Json, Name, NonNegative, Positive, Whole
 from wearcast.fields import Cost, Steps
 from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.instants import Time
 from wearcast.models.duration import DurationText
+from wearcast.sensors.document import Range
 
 MAX_ASSETS = 100_000
 MAX_EVENTS = 10_000_000  # Of all the histories together
@@ -50,9 +51,7 @@ class Structure(Document):
     outcomes: dict[Name, list[Name]] = Field(
         {}, description="By channel or inspection method, from mildest to worst; [] for a channel of numbers"
     )
-    valid_ranges: dict[Name, Annotated[list[Real], Field(min_length=2, max_length=2)]] = Field(
-        {}, description="By channel: a sample outside is not used"
-    )
+    valid_ranges: dict[Name, Range] = Field({}, description="By channel: a sample outside is not used")
 
 
 class Costs(Document):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import assert_never
 
 import numpy as np
 
@@ -14,50 +15,51 @@ from wearcast.fields import MAX_LIFETIME_STEPS
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary, component_vocabulary
 from wearcast.learning import prices
-from wearcast.learning.data import checkup
-from wearcast.learning.data.fleet import Fleet
-from wearcast.learning.data.reader import Reader
+from wearcast.learning.data import data_checks
+from wearcast.learning.data.discovery import discover_vocabulary
+from wearcast.learning.data.fleet import FleetData
+from wearcast.learning.data.reader import HistoryReader
 from wearcast.learning.data.step_length import suitable_step
-from wearcast.learning.data.vocabulary import vocabulary_in, with_hints
 from wearcast.learning.request import MAX_EVENTS, Costs, FitHistory, FitRequest, Structure
 from wearcast.learning.result import FitWarning
-from wearcast.learning.starts.fixed_parts import FixedParts
-from wearcast.learning.starts.origin import FromModel, FromStructure
-from wearcast.learning.starts.sizes import MAX_BELIEFS, Sizing
+from wearcast.learning.starts.emissions import FitContext
+from wearcast.learning.starts.origin import FromModel, FromStructure, free_parts
+from wearcast.learning.validation.selection import MAX_BELIEFS, SizeSearch
 from wearcast.models.catalogue import load_model
 from wearcast.models.component.document import MAX_JOINT_STATES
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.duration import Duration
+from wearcast.models.system.model import SystemModel
 
-_WORK_OF_A_FIT = 200.0  # For each node and joint state
+_WORK_OF_A_FIT = 200.0  # The work of one fit for each node and joint state
 
 
 @dataclass(frozen=True)
 class FitStudy:
     request: FitRequest  # Without its histories
-    fleet: Fleet
+    fleet: FleetData
     names: list[str]  # [asset]
     origin: FromModel | FromStructure
     notices: list[FitWarning]
 
     @property
     def work(self) -> float:
-        """Roughly, in the units of `planning.requests.check_work`."""
+        """The estimated multiply-adds of the whole study."""
         origin, request = self.origin, self.request
-        states = origin.joint_states if isinstance(origin, FromModel) else origin.sizing.most
-        return (
-            _WORK_OF_A_FIT * len(self.fleet.moves) * states * (request.validation_folds + request.starts + 4)
-        )
+        states = origin.joint_states if isinstance(origin, FromModel) else origin.size_search.max_joint_states
+        fits = request.validation_folds + request.starts + 4
+        return _WORK_OF_A_FIT * len(self.fleet.moves) * states * fits
 
     def with_costs(self, costs: Json) -> "FitStudy":
-        """For costs that are asked for once the histories have shown which methods there are."""
+        """The study with these costs, which a user may give once the histories have shown the methods."""
         document = prices.applied(self.origin.document, parse(Costs, costs))
         return replace(self, origin=replace(self.origin, document=document))
 
     def run(self, runner: Runner) -> Json:
         from wearcast.learning.fitting import Fitting  # It imports Numba.
 
-        return Fitting(self, runner).result().as_json()
+        fitting = Fitting(self.request, self.fleet, self.origin, runner)
+        return fitting.result(self.names, self.notices).as_json()
 
 
 def prepare(request: Json, sources: Sources) -> FitStudy:
@@ -67,30 +69,28 @@ def prepare(request: Json, sources: Sources) -> FitStudy:
     names = [history.id or f"history {number}" for number, history in enumerate(histories)]
     where = "/histories" if fit.histories else "/assets"
 
-    def blame(number: int, at: str, detail: str) -> Flaw:
+    def locate(number: int, at: str, detail: str) -> Flaw:
         if fit.histories:
             return Flaw(f"{where}/{number}{at}", detail)
         return Flaw(f"{where}/{number}", f"An event of {names[number]} does not fit: {detail}")
 
     if fit.structure:
-        structure = with_hints(fit.structure, histories, own_models)
-        written = structure.step or suitable_step(histories)
-        structure = structure.model_copy(update={"step": written})
-        (vocabulary, notices), step = vocabulary_in(histories, structure), Duration.parse(written)
+        written = fit.structure.step or suitable_step(histories)
+        structure, step = fit.structure.model_copy(update={"step": written}), Duration.parse(written)
+        vocabulary, notices = discover_vocabulary(histories, structure, own_models)
     else:
         model = _starting_model(fit, own_models, sources)
         vocabulary, notices, step = component_vocabulary(model), [], model.step
-    reader = Reader(vocabulary, step, blame)
+    reader = HistoryReader(vocabulary, step, locate)
     fleet = reader.fleet(histories)
-    data = checkup.describe(fleet)
-    checkup.require_enough(data, where, has_model=not fit.structure)
-    notices += [*reader.notices(), *checkup.cautions(fleet, data, vocabulary)]
+    data = data_checks.describe(fleet)
+    data_checks.require_enough(data, where, has_model=not fit.structure)
+    notices += [*reader.notices(), *data_checks.warnings(fleet, data, vocabulary)]
     origin: FromModel | FromStructure
     if fit.structure:
         origin = _from_structure(fit, structure, vocabulary, fleet, notices)
     else:
-        origin = _from_model(fit, model, fleet)
-        notices += checkup.sampling_cautions(fleet, model)
+        origin = _from_model(fit, model, fleet, notices)
     return FitStudy(fit.model_copy(update={"histories": None}), fleet, names, origin, notices)
 
 
@@ -112,17 +112,16 @@ def _histories(fit: FitRequest, sources: Sources) -> tuple[Sequence[FitHistory],
     events = sum(len(history.events) for history in histories)
     _check_events(events, "/histories")
     for number, asset in enumerate(fit.assets or ()):
+        at = pointer("assets", number)
         if asset in seen:
-            raise InvalidInput.at(pointer("assets", number), f"{asset!r} is listed twice")
+            raise InvalidInput.at(at, f"{asset!r} is listed twice")
         seen.add(asset)
         try:
             past = sources.history(asset)
         except NotFound as error:
-            raise InvalidInput.at(pointer("assets", number), str(error)) from None
+            raise InvalidInput.at(at, str(error)) from None
         if past.model.get("kind", "component") != "component":
-            raise InvalidInput.at(
-                pointer("assets", number), f"{asset!r} is no component; only those are fitted"
-            )
+            raise InvalidInput.at(at, f"{asset!r} is no component; only those are fitted")
         events += len(past.events)
         _check_events(events, "/assets")
         start = format_time(past.commissioned_at)
@@ -151,37 +150,38 @@ def _starting_model(fit: FitRequest, own_models: list[Json], sources: Sources) -
             model = load_model(sources.model(given) if isinstance(given, str) else given)
         except NotFound as error:
             raise InvalidInput.at("", str(error)) from None
-    if not isinstance(model, ComponentModel):
-        raise InvalidInput.at("/model", "Only a component model can be fitted")
-    return model
+    match model:
+        case ComponentModel():
+            return model
+        case SystemModel():
+            raise InvalidInput.at("/model", "Only a component model can be fitted")
+        case _:
+            assert_never(model)
 
 
-def _from_model(fit: FitRequest, model: ComponentModel, fleet: Fleet) -> FromModel:
+def _from_model(
+    fit: FitRequest, model: ComponentModel, fleet: FleetData, notices: list[FitWarning]
+) -> FromModel:
     document = prices.applied(model.document.as_json(), fit.costs)
-    held = FixedParts.of(fit.fixed, document)
+    free = free_parts(document, fit.fixed)
     if model.size_edges is not None:
-        if not held("deterioration"):
+        if ("deterioration",) in free:
             detail = "Paris' law is not learned. Hold `deterioration` fixed, or give a `structure`"
             raise InvalidInput.at("/model/deterioration", detail)
-        for meter in model.input_monitors.values():
-            if len(fleet.channels[meter.name].nodes):
-                detail = (
-                    f"A fit can't use the {meter.input}s in {meter.name}; take that monitor out of the model"
-                )
-                raise InvalidInput.at("/model/monitors", detail)
-        held = FixedParts(held.paths | {"damage"})
+        free -= {("damage", "initial")}
+    FitContext(model, fleet, free, notices).emissions()  # So that a sensor is refused now, and not in a task
     _check_size(math.prod(model.shape), fleet, "/model")
-    return FromModel(document, held, math.prod(model.shape))
+    return FromModel(document, free, math.prod(model.shape))
 
 
 def _from_structure(
-    fit: FitRequest, structure: Structure, vocabulary: Vocabulary, fleet: Fleet, notices: list[FitWarning]
+    fit: FitRequest, structure: Structure, vocabulary: Vocabulary, fleet: FleetData, notices: list[FitWarning]
 ) -> FromStructure:
-    indices, left_out = checkup.plan_indices(fleet, vocabulary, structure.mix)
+    indices, left_out = data_checks.plan_indices(fleet, vocabulary, structure.mix)
     notices += left_out
-    checkup.require_room(vocabulary, indices, "/structure")
-    sizing = Sizing.of(structure, fleet, len(indices))
-    _check_size(sizing.joint_states(sizing.smallest), fleet, "/structure")
+    data_checks.require_room(vocabulary, indices, "/structure")
+    size_search = SizeSearch.of(structure, fleet, len(indices))
+    _check_size(size_search.joint_states(size_search.smallest), fleet, "/structure")
     inspections: Json = {}
     for name, scale in vocabulary.inspections.items():
         inspections[name] = {"type": "categorical", "cost": None, "outcomes": list(scale.outcomes)}
@@ -198,10 +198,10 @@ def _from_structure(
         "repairs": {name: {"cost": None} for name in vocabulary.repairs},
         "failure": {"cost": None},
     }
-    return FromStructure(prices.applied(document, fit.costs), vocabulary, indices, sizing)
+    return FromStructure(prices.applied(document, fit.costs), vocabulary, indices, size_search)
 
 
-def _check_size(joint_states: int, fleet: Fleet, at: str) -> None:
+def _check_size(joint_states: int, fleet: FleetData, at: str) -> None:
     longest = int(np.diff(fleet.bounds).max())
     if joint_states * longest > MAX_BELIEFS or 2 * joint_states > MAX_JOINT_STATES:
         detail = (

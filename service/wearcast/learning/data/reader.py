@@ -1,8 +1,9 @@
-"""From histories as users write them to a fleet, by the rules that a live asset follows."""
+"""Reading histories as users write them into arrays, by the rules that a live asset follows."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
+from operator import itemgetter
 
 from wearcast.documents import LARGEST, MAX_FLAWS
 from wearcast.errors import Flaw, InvalidInput, listing, pointer
@@ -11,27 +12,28 @@ from wearcast.histories.events import Event
 from wearcast.histories.instants import format_time
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import Refusal, Vocabulary
-from wearcast.learning.data.fleet import Fleet, gather
+from wearcast.learning.data.fleet import FleetData, gather
 from wearcast.learning.data.time_slices import TimeSlice, time_slices
 from wearcast.learning.request import FitHistory
 from wearcast.learning.result import FitWarning
 from wearcast.models.duration import Duration
 
 MAX_FLEET_STEPS = 20_000_000
-# The flaw for a history's number, a pointer into that history, and a detail.
-Blame = Callable[[int, str, str], Flaw]
+_IDENTITY = itemgetter(0, 1, 2)  # An event's time, type and source
+# Makes a flaw in the request from a history's number, a pointer into that history, and a detail.
+LocateFlaw = Callable[[int, str, str], Flaw]
 
 
-class Reader:
-    def __init__(self, vocabulary: Vocabulary, step: Duration, blame: Blame) -> None:
-        self._vocabulary, self._step, self._blame = vocabulary, step, blame
+class HistoryReader:
+    def __init__(self, vocabulary: Vocabulary, step: Duration, locate: LocateFlaw) -> None:
+        self._vocabulary, self._step, self._locate = vocabulary, step, locate
         self._flaws: list[Flaw] = []
         self._unknown: Counter[str] = Counter()
         self._conflicts = self._steps = 0
 
-    def fleet(self, histories: Sequence[FitHistory]) -> Fleet:
+    def fleet(self, histories: Sequence[FitHistory]) -> FleetData:
         """Raises InvalidInput for events that no live asset would take."""
-        fleet = gather(map(self._segments, range(len(histories)), histories), self._vocabulary)
+        fleet = gather(map(self._time_slices, range(len(histories)), histories), self._vocabulary)
         if self._flaws:
             raise InvalidInput(self._flaws)
         return fleet
@@ -47,7 +49,7 @@ class Reader:
             detail = f"{self._conflicts:,} events differ from one at the same instant; the first was used."
             yield FitWarning(code="conflicting_events", detail=detail)
 
-    def _segments(self, number: int, history: FitHistory) -> Iterator[TimeSlice]:
+    def _time_slices(self, number: int, history: FitHistory) -> Iterator[TimeSlice]:
         calendar, events = Calendar(history.commissioned_at, self._step), self._events(number, history)
         last = events[-1].time if events else history.commissioned_at
         if history.until is not None and history.until < last:
@@ -59,7 +61,7 @@ class Reader:
                 f"A history may span {MAX_STEPS:,} steps, and all of them {MAX_FLEET_STEPS:,}; "
                 "check its dates, or use a longer step"
             )
-            raise InvalidInput([self._blame(number, "", detail)])
+            raise InvalidInput([self._locate(number, "", detail)])
         return time_slices(summarise(events, calendar, self._vocabulary), self._vocabulary, last_step)
 
     def _events(self, number: int, history: FitHistory) -> list[Event]:
@@ -69,33 +71,28 @@ class Reader:
                 event = self._vocabulary.event(document)
                 if event.time < history.commissioned_at:
                     raise Refusal("before_commissioning", "time", "Is before the asset was commissioned")
-                if event.number is not None and abs(event.number) > LARGEST**0.5 and self._counts(event):
+                if event.number is not None and abs(event.number) > LARGEST**0.5 and self._is_used(event):
                     raise Refusal("invalid_value", "value", "Is too large for a reading; mark it as bad")
             except Refusal as refusal:
                 channel = getattr(document, "channel", None)
                 if refusal.reason == "unknown_channel" and channel:
                     self._unknown[channel] += 1
                 else:
-                    self._refuse(
-                        number, pointer("events", position) + refusal.flaws[0].pointer, refusal.detail
-                    )
+                    at = pointer("events", position) + refusal.flaws[0].pointer
+                    self._refuse(number, at, refusal.detail)
             else:
                 events.append(event)
-        events.sort(key=_identity)
+        events.sort(key=_IDENTITY)
         distinct = []
-        for _, (first, *others) in groupby(events, _identity):
+        for _, (first, *others) in groupby(events, _IDENTITY):
             distinct.append(first)
             self._conflicts += sum(other[:5] != first[:5] for other in others) if others else 0
         return distinct
 
-    def _counts(self, event: Event) -> bool:
+    def _is_used(self, event: Event) -> bool:
         scale = self._vocabulary.channels.get(event.source)
         return scale is None or scale.is_usable(event)
 
     def _refuse(self, number: int, at: str, detail: str) -> None:
         if len(self._flaws) < MAX_FLAWS:
-            self._flaws.append(self._blame(number, at, detail))
-
-
-def _identity(event: Event) -> tuple[object, ...]:
-    return event[:3]
+            self._flaws.append(self._locate(number, at, detail))

@@ -1,4 +1,4 @@
-"""A history as the filter meets it: a move of the hidden state, then evidence, and so on."""
+"""A history as a sequence of time slices, each a move of the hidden state and then evidence about it."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,12 +12,12 @@ from wearcast.histories.walk import walk
 
 @dataclass(slots=True)
 class TimeSlice:
-    """Each monitor counts once in a segment, and each inspection by itself."""
+    """One move and the evidence after it. Each monitor counts once, and each inspection by itself."""
 
     move: Literal["start", "wait", "fail", "repair", "corrective"]
     step: int
-    waited: int = 0  # Steps that the part survived since the segment before
-    method: str = ""  # Of a preventive repair
+    waited: int = 0  # Steps that the part survived since the slice before
+    method: str = ""  # The name of the repair, if the move is one
     tallies: Tallies = field(default_factory=dict)
     findings: list[Event] = field(default_factory=list)
 
@@ -25,27 +25,27 @@ class TimeSlice:
 def time_slices(
     records: Iterable[StepRecord], vocabulary: Vocabulary, last_step: int, opening: TimeSlice | None = None
 ) -> Iterator[TimeSlice]:
-    """From a new part, or from `opening`. One that has not failed is known to work until `last_step`."""
-    segment = opening or TimeSlice("start", 0)
+    """The slices from a new part, or from `opening`. A part that has not failed survives to `last_step`."""
+    current = opening or TimeSlice("start", 0)
     for record in records:
-        if segment.move != "fail" and record.step > segment.step:
-            yield segment
-            segment = TimeSlice("wait", record.step, record.step - segment.step)
-        for part in walk(record, vocabulary, failed=segment.move == "fail"):
-            segment.tallies = merged(segment.tallies, part.tallies) if segment.tallies else part.tallies
-            segment.findings += part.inspections
-            if part.ending == "step":
+        if current.move != "fail" and record.step > current.step:
+            yield current
+            current = TimeSlice("wait", record.step, record.step - current.step)
+        for segment in walk(record, vocabulary, failed=current.move == "fail"):
+            current.tallies = merged(current.tallies, segment.tallies) if current.tallies else segment.tallies
+            current.findings += segment.inspections
+            if segment.ending == "step":
                 continue
-            yield segment
-            match part.ending:
+            yield current
+            match segment.ending:
                 case "failure":
-                    segment = TimeSlice("fail", record.step)
+                    current = TimeSlice("fail", record.step)
                 case "repair":
-                    segment = TimeSlice("repair", record.step, method=part.repair)
+                    current = TimeSlice("repair", record.step, method=segment.repair)
                 case "corrective_repair":
-                    segment = TimeSlice("corrective", record.step, method=part.repair)
+                    current = TimeSlice("corrective", record.step, method=segment.repair)
                 case _:
-                    assert_never(part.ending)
-    yield segment
-    if segment.move != "fail" and last_step > segment.step:
-        yield TimeSlice("wait", last_step, last_step - segment.step)
+                    assert_never(segment.ending)
+    yield current
+    if current.move != "fail" and last_step > current.step:
+        yield TimeSlice("wait", last_step, last_step - current.step)

@@ -1,4 +1,4 @@
-"""The model that knows only a part's age, against which monitoring has to show its worth."""
+"""A Weibull model of life that knows only a part's age: the baseline that monitoring has to beat."""
 
 import math
 from dataclasses import dataclass
@@ -14,44 +14,50 @@ _QUADRATURE = 400
 
 
 @dataclass(frozen=True)
-class Weibull:
-    """Ages and lives are in steps. A life of n steps ends between n − 1 and n."""
+class WeibullLife:
+    """A Weibull distribution of life in steps. A life of n steps ends between n − 1 and n."""
 
     shape: float
     scale: float
 
     @classmethod
-    def fit(cls, steps: Ints, ended: Bools) -> "Weibull":
-        """From lives of which the others were still going."""
+    def fit(cls, steps: Ints, ended: Bools) -> "WeibullLife":
+        """The most probable distribution, given lives of `steps`. Those not `ended` are right-censored."""
         centre = np.log([_USUAL_SHAPE, max(steps.max(), 1)])
         ended = ended & (steps > 0)
 
-        def misfit(logs: Floats) -> float:
+        def loss(logs: Floats) -> float:
             law = cls(*np.exp(logs))
             prior = (((logs - centre) / [_SHAPE_SD, _SCALE_SD]) ** 2).sum() / 2
-            return float(prior + law.hazard(steps - ended).sum() - law.log_failure(steps[ended] - 1).sum())
+            return float(
+                prior + law.cumulative_hazard(steps - ended).sum() - law.log_failure(steps[ended] - 1).sum()
+            )
 
         bounds = [(-2.0, 4.0), (-2.0, centre[1] + 12)]
-        return cls(*np.exp(minimize(misfit, centre, method="Nelder-Mead", bounds=bounds).x).tolist())
+        return cls(*np.exp(minimize(loss, centre, method="Nelder-Mead", bounds=bounds).x).tolist())
 
     @property
     def mean(self) -> float:
         return self.scale * math.gamma(1 + 1 / self.shape) + 0.5
 
-    def hazard(self, ages: Floats | Ints) -> Floats:
-        """−log P(life > age)"""
+    def cumulative_hazard(self, ages: Floats | Ints) -> Floats:
+        """The cumulative hazard, −log P(life > age)."""
         return np.exp(np.minimum(self.shape * np.log(np.maximum(ages / self.scale, 1e-300)), 200))
 
     def log_failure(self, ages: Ints) -> Floats:
         """log P(fails within a step | reached the age)"""
-        return np.log(np.maximum(-np.expm1(self.hazard(ages) - self.hazard(ages + 1)), 1e-300))
+        return np.log(
+            np.maximum(-np.expm1(self.cumulative_hazard(ages) - self.cumulative_hazard(ages + 1)), 1e-300)
+        )
 
     def quantile(self, probability: float, ages: Floats | Ints) -> Floats:
-        """Of the life that remains at each age, not rounded to steps."""
-        return self.scale * (self.hazard(ages) - math.log1p(-probability)) ** (1 / self.shape) - ages
+        """A quantile of the life that remains at each age, not rounded to steps."""
+        return (
+            self.scale * (self.cumulative_hazard(ages) - math.log1p(-probability)) ** (1 / self.shape) - ages
+        )
 
     def mean_remaining(self, ages: Ints) -> Floats:
-        """In whole steps, as the mean of many evenly spaced quantiles."""
+        """The mean remaining life at each age in whole steps, from many evenly spaced quantiles."""
         distinct, positions = np.unique(ages, return_inverse=True)
         levels = (np.arange(_QUADRATURE) + 0.5) / _QUADRATURE
         lives = [np.maximum(np.ceil(self.quantile(level, distinct)), 1) for level in levels]

@@ -1,1 +1,1 @@
-"""Improving a draft by expectation–maximisation."""
+"""Maximising the likelihood of a model's parameters by expectation–maximisation (EM)."""

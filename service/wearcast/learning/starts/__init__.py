@@ -1,1 +1,1 @@
-"""First drafts, from a user's model or from a bare structure."""
+"""The initial parameters of a fit, from a user's model or from a bare structure."""

@@ -1,17 +1,17 @@
-"""One health index from many raw channels."""
+"""Learning the weights that mix many raw channels into one health index."""
 
 import numpy as np
 from scipy.linalg import eigh
 
 from wearcast.arrays import Floats
-from wearcast.learning.data.fleet import Fleet
-from wearcast.learning.data.weibull import Weibull
+from wearcast.learning.data.fleet import FleetData
+from wearcast.learning.data.weibull import WeibullLife
 
 _KNOTS = 6
-_RIDGE = 1e-9  # Only enough for channels that are exact mixes of each other
+_RIDGE = 1e-9  # A ridge just large enough for channels that are exact mixes of each other
 
 
-def learn_mix(fleet: Fleet, channels: list[str]) -> tuple[dict[str, float], float]:
+def learn_mix(fleet: FleetData, channels: list[str]) -> tuple[dict[str, float], float]:
     """The weights and offset of an index with a mean of 0 and a variance of 1, which rises with age.
 
     Of all mixes it is the one that follows the progress of a life most closely: the first canonical
@@ -20,8 +20,7 @@ def learn_mix(fleet: Fleet, channels: list[str]) -> tuple[dict[str, float], floa
     A channel that never changes gets the weight 0.
     """
     nodes = fleet.common_nodes(channels)
-    columns = [fleet.channels[name] for name in channels]
-    values = np.stack([column.values[column.nodes.searchsorted(nodes)] for column in columns], axis=1)
+    values = np.stack([fleet.channels[name].at(nodes).values for name in channels], axis=1)
     varies = (values != values[:1]).any(axis=0)
     if not varies.any():
         return dict.fromkeys(channels, 1.0), 0.0
@@ -29,15 +28,11 @@ def learn_mix(fleet: Fleet, channels: list[str]) -> tuple[dict[str, float], floa
     values = (values - centre)[:, varies] / scale
 
     lives, ages = fleet.lives, fleet.ages[nodes]
-    mean_life = Weibull.fit(lives.steps, lives.failed).mean
+    mean_life = WeibullLife.fit(lives.steps, lives.failed).mean
     failed = lives.failed[lives.of_node[nodes], None]
     # The root puts more knots near the failure, where most happens.
-    curves = np.hstack(
-        [
-            failed * _hats(np.sqrt(fleet.remaining[nodes] / mean_life)),
-            ~failed * _hats(ages / min(mean_life, ages.max() + 1)),
-        ]
-    )
+    by_remaining = failed * _hats(np.sqrt(fleet.remaining[nodes] / mean_life))
+    curves = np.hstack([by_remaining, ~failed * _hats(ages / min(mean_life, ages.max() + 1))])
     explained = curves @ np.linalg.lstsq(curves, values)[0]
     rest = values - explained
     _, mixes = eigh(explained.T @ explained, rest.T @ rest + _RIDGE * len(nodes) * np.eye(len(scale)))

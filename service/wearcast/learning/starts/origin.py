@@ -1,18 +1,29 @@
-"""What a fit starts from."""
+"""What a fit starts from: a model with the parts that may change, or a bare structure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from wearcast.documents import Json
+from wearcast.errors import InvalidInput, pointer
 from wearcast.histories.vocabulary import Vocabulary
-from wearcast.learning.starts.fixed_parts import FixedParts
-from wearcast.learning.starts.sizes import Sizing
+from wearcast.learning.validation.selection import SizeSearch
+
+Paths = frozenset[tuple[str, ...]]  # Into a model's document, such as ("monitors", "strain", "noise_sd")
+
+# The fields that a fit can learn and that a request's `fixed` can name, by the `type` of a model's part.
+_LEARNED_FIELDS = {
+    "table": "transitions prior rate_transitions",
+    "progressive": "rate_factors sojourn_weights prior rate_transitions",
+    "damage_index": "response sensitivity sensitivity.values sensitivity.prior noise_sd step_sd",
+    "categorical": "table",
+    "measurement": "noise_sd probability_of_detection",
+}
 
 
 @dataclass(frozen=True)
 class FromModel:
     document: Json
-    held: FixedParts
+    free: Paths  # The parts that the fit may change
     joint_states: int
 
 
@@ -21,4 +32,21 @@ class FromStructure:
     document: Json  # The step, the horizon, the methods and their costs
     vocabulary: Vocabulary
     indices: Mapping[str, list[str]]  # By monitor, the channels that it reads
-    sizing: Sizing
+    size_search: SizeSearch
+
+
+def free_parts(document: Json, fixed: Sequence[str]) -> Paths:
+    """The learnable parts of a model that lie in no `fixed` one. Raises InvalidInput for an unknown path."""
+    parts: dict[tuple[str, ...], Json] = {("deterioration",): document["deterioration"]}
+    for section in ("monitors", "inspections"):
+        parts |= {(section, name): part for name, part in document.get(section, {}).items()}
+    known: list[tuple[str, ...]] = [("damage",), ("damage", "initial"), ("monitors",), ("inspections",)]
+    for path, part in parts.items():
+        fields = _LEARNED_FIELDS.get(part["type"], "").split()
+        known += [path, *((*path, *field.split(".")) for field in fields)]
+    names = [".".join(path) for path in known]
+    for position, name in enumerate(fixed):
+        if name not in names:
+            detail = f"{name!r} is no part that a fit could change; there are: {', '.join(names)}"
+            raise InvalidInput.at(pointer("fixed", position), detail)
+    return frozenset(p for p in known if not any(".".join(p[: end + 1]) in fixed for end in range(len(p))))

@@ -1,1 +1,1 @@
-"""Judging drafts on assets that they have not seen."""
+"""Scoring fitted models on held-out assets, and choosing a model's sizes by those scores."""

@@ -8,23 +8,23 @@ import numpy as np
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.inference.component.forecast import mean_life
 from wearcast.inference.update import CONFLICT
-from wearcast.learning.data.fleet import ADVANCE, FAIL, Fleet
-from wearcast.learning.data.weibull import Weibull
+from wearcast.learning.data.fleet import ADVANCE, FAIL, FleetData
+from wearcast.learning.data.weibull import WeibullLife
 from wearcast.models.component.model import ComponentModel
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LARGEST_TABLE = 25_000_000
-_FURTHEST = 20  # Times the longest life. A quantile beyond it counts as infinite.
+_FURTHEST = 20  # A quantile beyond so many times the longest life counts as infinite.
 
 
-class Truths(NamedTuple):
-    """[forecast]"""
+class LifeOutcomes(NamedTuple):
+    """What happened after each forecast. Both arrays have the axis [forecast]."""
 
     remaining: Ints  # Steps to the failure, or for which the part is known to have worked
     failed: Bools
 
 
-class Forecasts(NamedTuple):
+class HeldOutForecasts(NamedTuple):
     means: Floats  # [forecast]: of the remaining life; infinite if the part may never fail
     quantiles: Floats  # [forecast, quantile]
     masses: Floats  # [forecast, (50%, 90%)]: the probability of each interval, its ends included
@@ -33,37 +33,37 @@ class Forecasts(NamedTuple):
     expected_failures: Floats  # [asset]
 
 
-def checkpoints(fleet: Fleet, every: int) -> tuple[Ints, Truths]:
-    """Nodes at evenly spaced ages, after which something is known of the life."""
+def checkpoints(fleet: FleetData, every: int) -> tuple[Ints, LifeOutcomes]:
+    """The nodes from which to forecast, `every` steps apart in each life, and what followed each."""
     lives = fleet.lives
     nodes = np.flatnonzero(((fleet.ages + lives.of_node) % every == 0) & (fleet.remaining > 0))
-    return nodes, Truths(fleet.remaining[nodes], lives.failed[lives.of_node[nodes]])
+    return nodes, LifeOutcomes(fleet.remaining[nodes], lives.failed[lives.of_node[nodes]])
 
 
 def by_model(
-    model: ComponentModel, fleet: Fleet, beliefs: Floats, log_moves: Floats, horizon: int
-) -> Forecasts:
-    """`beliefs` is [forecast, rate, working state]; `log_moves` is the filter's, for each node."""
+    model: ComponentModel, fleet: FleetData, beliefs: Floats, log_moves: Floats, horizon: int
+) -> HeldOutForecasts:
+    """The model's forecasts from `beliefs` [forecast, rate, working state] and `log_moves` [node]."""
     beliefs = np.pad(beliefs, ((0, 0), (0, 0), (0, 1)))
     means = [mean_life(belief[:, :, None], model) for belief in beliefs]
     flat = beliefs.reshape(len(beliefs), beliefs.shape[1] * beliefs.shape[2])
     table = _failure_table(model, max(_FURTHEST * int(fleet.lives.steps.max()), horizon), horizon)
 
-    def failed_within(steps: Ints) -> Floats:
+    def failed_by(steps: Ints) -> Floats:
         return np.asarray(np.einsum("fs,fs->f", flat, table[steps]))
 
-    levels = [_first_reaching(failed_within, level, len(flat), len(table)) for level in QUANTILES]
+    levels = [_first_reaching(failed_by, level, len(flat), len(table)) for level in QUANTILES]
     quantiles = np.stack(levels, axis=1)
-    return Forecasts(
+    return HeldOutForecasts(
         np.array([np.inf if mean is None else mean for mean in means]),
         quantiles,
-        _masses(failed_within, np.minimum(quantiles, len(table) - 1)),
+        _masses(failed_by, np.minimum(quantiles, len(table) - 1)),
         flat @ table[horizon],
         *_by_asset(fleet, log_moves),
     )
 
 
-def log_scores(model: ComponentModel, beliefs: Floats, truths: Truths) -> Floats:
+def log_scores(model: ComponentModel, beliefs: Floats, truths: LifeOutcomes) -> Floats:
     """[forecast]: log P(the remaining life that came, or that it is longer than was seen)."""
     longest = int(truths.remaining.max(initial=0))
     table = _failure_table(model, longest, longest).reshape(-1, *model.shape[:2])[:, :, :-1]
@@ -72,35 +72,33 @@ def log_scores(model: ComponentModel, beliefs: Floats, truths: Truths) -> Floats
     return scores
 
 
-def by_age(law: Weibull, fleet: Fleet, nodes: Ints, horizon: int) -> Forecasts:
+def by_age(law: WeibullLife, fleet: FleetData, nodes: Ints, horizon: int) -> HeldOutForecasts:
     before, ages = np.maximum(fleet.ages - 1, 0), fleet.ages[nodes]
-    survivals = (law.hazard(before) - law.hazard(before + 1)) * (fleet.moves == ADVANCE)
+    survivals = (law.cumulative_hazard(before) - law.cumulative_hazard(before + 1)) * (fleet.moves == ADVANCE)
     log_moves = np.where(fleet.moves == FAIL, law.log_failure(before), survivals)
     lives = np.stack([law.quantile(level, ages) for level in QUANTILES], axis=1)
     quantiles = np.clip(np.ceil(lives), 1, 1e15)
 
-    def failed_within(steps: Ints | int) -> Floats:
-        return -np.expm1(law.hazard(ages) - law.hazard(ages + steps))
+    def failed_by(steps: Ints | int) -> Floats:
+        return -np.expm1(law.cumulative_hazard(ages) - law.cumulative_hazard(ages + steps))
 
-    return Forecasts(
+    return HeldOutForecasts(
         law.mean_remaining(ages),
         quantiles,
-        _masses(failed_within, quantiles),
-        failed_within(horizon),
+        _masses(failed_by, quantiles),
+        failed_by(horizon),
         *_by_asset(fleet, log_moves),
     )
 
 
-def _by_asset(fleet: Fleet, log_moves: Floats) -> tuple[Floats, Floats]:
+def _by_asset(fleet: FleetData, log_moves: Floats) -> tuple[Floats, Floats]:
     hazards = np.where(fleet.moves == FAIL, np.exp(log_moves), -np.expm1(log_moves))
     return np.add.reduceat(log_moves, fleet.bounds[:-1]), np.add.reduceat(hazards, fleet.bounds[:-1])
 
 
-def _masses(failed_within: Callable[[Ints], Floats], quantiles: Floats) -> Floats:
+def _masses(failed_by: Callable[[Ints], Floats], quantiles: Floats) -> Floats:
     p05, p25, _, p75, p95 = quantiles.astype(np.int64).T
-    return np.stack(
-        [failed_within(high) - failed_within(low - 1) for low, high in ((p25, p75), (p05, p95))], axis=1
-    )
+    return np.stack([failed_by(p75) - failed_by(p25 - 1), failed_by(p95) - failed_by(p05 - 1)], axis=1)
 
 
 def _failure_table(model: ComponentModel, steps: int, least: int) -> Floats:
@@ -117,7 +115,7 @@ def _failure_table(model: ComponentModel, steps: int, least: int) -> Floats:
 
 
 def _first_reaching(rising: Callable[[Ints], Floats], level: float, count: int, end: int) -> Floats:
-    """Bisection, for `count` functions at once that start below the level."""
+    """The first step at which each of `count` rising functions reaches the level, found by bisection."""
     below, above = np.zeros(count, np.int64), np.full(count, end)
     for _ in range(end.bit_length()):
         middle = (below + above) // 2

@@ -1,66 +1,121 @@
-"""Choosing a model's sizes by how well it foresees held-out assets."""
+"""Choosing the sizes of a model by how well it predicts held-out assets, for a fit from a structure."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from wearcast.arrays import Floats
-from wearcast.learning.starts.sizes import Shape, Sizing
-from wearcast.learning.validation.summary import total_and_error
+from wearcast.learning.data.fleet import CORRECTIVE, FleetData
+from wearcast.learning.request import Structure
+from wearcast.learning.result import Sizes
 
-# A larger model must gain this much, and half of the gain's standard error.
-_LEAST_GAIN = 1.0
+MAX_BELIEFS = 25_000_000  # The limit on joint states × the nodes of one asset, which the kernel stores
+# The search stops at so many joint states, so its time grows only with the data. A request may ask for more.
+_MOST_CHOSEN = 6400
+_CHEAP = 256  # A trial with at most so many joint states costs little.
+_WORKING_STATES = (2, 3, 4, 5, 6, 8, 12, 20, 32, 56, 96, 160)
+_STATES_PER_LIFE = 4  # More would let a handful of lives of similar length pass for a law.
+_LEAST_GAIN = 1.0  # A larger model must gain this much, and half of the gain's standard error.
 
 
-class Merits(NamedTuple):
-    """[held-out asset]"""
+class HeldOutScores(NamedTuple):
+    """The scores by which sizes are compared. Each array has the axis [held-out asset]."""
 
     log_likelihoods: Floats
     life_scores: Floats  # The log-probability that its forecasts gave the truth, averaged over each life
 
 
-def select(sizing: Sizing, judge: Callable[[Shape], Merits]) -> tuple[Shape, dict[Shape, float]]:
-    """Grow the sizes a rung of their ladders at a time, for as long as that pays.
+@dataclass(frozen=True)
+class SizeSearch:
+    candidates: Mapping[str, Sequence[int]]  # By field of `Sizes`, from small to large
+    indices: int  # The number of damage indices, each of which has its own sensitivity
+    longest: int  # The most nodes that one asset has
 
-    Levels and states take turns. Rates come only when those have settled: on a coarse grid the scatter
-    of the lives hides them, and each trial would cost more for nothing.
-    """
-    best = sizing.smallest
-    scores = {best: judge(best)}
+    @classmethod
+    def of(cls, structure: Structure, fleet: FleetData, indices: int) -> "SizeSearch":
+        most_states = _STATES_PER_LIFE * len(fleet.lives.steps)
+        candidates: dict[str, Sequence[int]] = {
+            "damage_states": [count + 1 for count in _WORKING_STATES if count <= most_states],
+            "rate_classes": [1, 2, 3, 5, 8],
+            "sensitivity_levels": [1, 3, 5, 8],
+            "renews_rate": [False, True] if (fleet.moves >= CORRECTIVE).any() else [False],
+        }
+        candidates |= {name: [size] for name, size in structure if name in candidates and size is not None}
+        if not indices:
+            candidates["sensitivity_levels"] = [1]
+        return cls(candidates, indices, int(np.diff(fleet.bounds).max()))
 
-    def grows(name: str) -> bool:
-        nonlocal best
-        for shape in _larger(best, name, sizing):
-            if shape not in scores:
-                scores[shape] = judge(shape)
-            if _pays(scores[shape], scores[best], name):
-                best = shape
-                return True
-        return False
+    @property
+    def smallest(self) -> Sizes:
+        return Sizes(**{name: sizes[0] for name, sizes in self.candidates.items()})
 
-    while grows("levels") | grows("states") or grows("rates") | grows("renews_rate"):
-        pass
-    return best, {shape: float(merits.log_likelihoods.sum()) for shape, merits in scores.items()}
+    @property
+    def is_open(self) -> bool:
+        """Whether any size is left to choose."""
+        return any(len(sizes) > 1 for sizes in self.candidates.values())
+
+    def joint_states(self, sizes: Sizes) -> int:
+        return int((sizes.damage_states - 1) * sizes.rate_classes * sizes.sensitivity_levels**self.indices)
+
+    @property
+    def max_joint_states(self) -> int:
+        chosen = min(_MOST_CHOSEN, MAX_BELIEFS // self.longest) if self.is_open else 0
+        return max(chosen, self.joint_states(self.smallest))
+
+    def select(self, score: Callable[[Sizes], HeldOutScores]) -> tuple[Sizes, dict[Sizes, float]]:
+        """The best sizes by a greedy search, and the held-out log-likelihood of all that were tried.
+
+        Levels and states take turns to grow. Rates come only when those have settled: on a coarse grid the
+        scatter of the lives hides them, and each trial would cost more for nothing.
+        """
+        best = self.smallest
+        scores = {best: score(best)}
+
+        def grows(name: str) -> bool:
+            nonlocal best
+            for sizes in self._larger(best, name):
+                if sizes not in scores:
+                    scores[sizes] = score(sizes)
+                if _is_better(scores[sizes], scores[best], name):
+                    best = sizes
+                    return True
+            return False
+
+        while grows("sensitivity_levels") | grows("damage_states") or grows("rate_classes") | grows(
+            "renews_rate"
+        ):
+            pass
+        return best, {sizes: float(scored.log_likelihoods.sum()) for sizes, scored in scores.items()}
+
+    def _larger(self, sizes: Sizes, name: str) -> Iterator[Sizes]:
+        """The next candidate for one size and, if it is cheap, the one after: a single fit may go astray.
+
+        A trial of rates is always cheap, since it starts from the emissions that were fitted already.
+        """
+        for skipped, size in enumerate([n for n in self.candidates[name] if n > getattr(sizes, name)][:2]):
+            larger = sizes.model_copy(update={name: size})
+            states = self.joint_states(larger)
+            pointless = larger.renews_rate and larger.rate_classes == 1 and not self.smallest.renews_rate
+            is_cheap = states <= _CHEAP or name == "rate_classes"
+            if states <= self.max_joint_states and not pointless and (is_cheap or not skipped):
+                yield larger
 
 
-def _pays(larger: Merits, smaller: Merits, name: str) -> bool:
-    """Rate classes may earn their place by the forecasts alone.
+def total_and_error(by_asset: Floats) -> tuple[float, float]:
+    """The sum of a score over the assets, and its standard error."""
+    return float(by_asset.sum()), float(by_asset.std(ddof=1) * math.sqrt(len(by_asset)))
 
-    They shape the far future, while the likelihood is mostly about the next reading.
+
+def _is_better(larger: HeldOutScores, smaller: HeldOutScores, name: str) -> bool:
+    """Whether growing the size `name` pays. More rate classes may also pay by their forecasts alone.
+
+    Rates sizes the far future, while the likelihood is mostly about the next reading.
     """
     gain, error = total_and_error(larger.log_likelihoods - smaller.log_likelihoods)
     if gain > max(_LEAST_GAIN, error / 2):
         return True
     life_gain, life_error = total_and_error(larger.life_scores - smaller.life_scores)
-    return name == "rates" and gain > -2 * error and life_gain > max(_LEAST_GAIN, life_error / 2)
-
-
-def _larger(shape: Shape, name: str, sizing: Sizing) -> Iterator[Shape]:
-    """The next rung and, where trials are cheap, the one after: a single fit may have gone astray.
-
-    A trial of rates is cheap, since it starts from the sensors that were fitted already.
-    """
-    rungs = [rung for rung in sizing.ladders[name] if rung > getattr(shape, name)]
-    for skipped, rung in enumerate(rungs[:2]):
-        larger = shape._replace(**{name: rung})  # type: ignore[arg-type]
-        if sizing.allows(larger) and (not skipped or sizing.is_small(larger) or name == "rates"):
-            yield larger
+    return name == "rate_classes" and gain > -2 * error and life_gain > max(_LEAST_GAIN, life_error / 2)

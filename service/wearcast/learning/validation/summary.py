@@ -1,4 +1,4 @@
-"""How well the held-out assets were foreseen, in the figures of a study's result."""
+"""How well the held-out assets were predicted, in the figures of a study's result."""
 
 import math
 from collections.abc import Sequence
@@ -9,24 +9,24 @@ import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.learning.result import CalibrationBin, ForecastScores, LifeErrors, Validation, Verdict
-from wearcast.learning.validation.forecasts import Forecasts, Truths
+from wearcast.learning.validation.forecasts import HeldOutForecasts, LifeOutcomes
+from wearcast.learning.validation.selection import HeldOutScores, total_and_error
 
 _BIN_EDGES = (0.0, 0.01, 0.05, 0.2, 0.5, 0.8, 1.0)
-Arrays = TypeVar("Arrays", Truths, Forecasts)
+Arrays = TypeVar("Arrays", LifeOutcomes, HeldOutForecasts, HeldOutScores)
 
 
-class Fold(NamedTuple):
+class FoldResult(NamedTuple):
     log_likelihood: float
-    truths: Truths
-    model: Forecasts
-    age_only: Forecasts
+    truths: LifeOutcomes
+    model: HeldOutForecasts
+    age_only: HeldOutForecasts
 
 
-def summarise(folds: Sequence[Fold], failures: int, horizon: int) -> Validation:
-    truths = _joined([fold.truths for fold in folds])
-    model, age_only = _joined([fold.model for fold in folds]), _joined([fold.age_only for fold in folds])
-    scores = _scores(model, truths, horizon)
-    total = sum(fold.log_likelihood for fold in folds)
+def summarise(folds: Sequence[FoldResult], failures: int, horizon: int) -> Validation:
+    totals, *by_fold = zip(*folds, strict=True)
+    truths, model, age_only = map(concatenated, by_fold)
+    scores, total = _scores(model, truths, horizon), sum(totals)
     gain, error = total_and_error(model.log_likelihoods - age_only.log_likelihoods)
     verdict, summary = _verdict(gain, error, failures)
     return Validation(
@@ -44,12 +44,7 @@ def summarise(folds: Sequence[Fold], failures: int, horizon: int) -> Validation:
     )
 
 
-def total_and_error(by_asset: Floats) -> tuple[float, float]:
-    """The sum over the assets, and its standard error."""
-    return float(by_asset.sum()), float(by_asset.std(ddof=1) * math.sqrt(len(by_asset)))
-
-
-def _joined(parts: Sequence[Arrays]) -> Arrays:
+def concatenated(parts: Sequence[Arrays]) -> Arrays:
     return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -63,7 +58,7 @@ def _verdict(gain: float, error: float, failures: int) -> tuple[Verdict, str]:
     return "unclear", "The held-out assets don't show that the model foresees failures better than age alone."
 
 
-def _scores(forecasts: Forecasts, truths: Truths, horizon: int) -> ForecastScores:
+def _scores(forecasts: HeldOutForecasts, truths: LifeOutcomes, horizon: int) -> ForecastScores:
     return ForecastScores(
         failure_log_likelihood=forecasts.log_likelihoods.sum(),
         expected_failures=forecasts.expected_failures.sum(),
@@ -72,7 +67,7 @@ def _scores(forecasts: Forecasts, truths: Truths, horizon: int) -> ForecastScore
     )
 
 
-def _remaining_life(forecasts: Forecasts, truths: Truths) -> LifeErrors:
+def _remaining_life(forecasts: HeldOutForecasts, truths: LifeOutcomes) -> LifeErrors:
     truth = truths.remaining[truths.failed]
     errors = forecasts.means[truths.failed] - truth
     p05, p25, p50, p75, p95 = forecasts.quantiles[truths.failed].T
@@ -89,7 +84,7 @@ def _remaining_life(forecasts: Forecasts, truths: Truths) -> LifeErrors:
     )
 
 
-def _calibration(risks: Floats, truths: Truths, horizon: int) -> list[CalibrationBin]:
+def _calibration(risks: Floats, truths: LifeOutcomes, horizon: int) -> list[CalibrationBin]:
     bin_of = np.searchsorted(_BIN_EDGES[1:-1], risks, side="right")
     return [
         CalibrationBin(

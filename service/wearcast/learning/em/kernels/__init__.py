@@ -1,1 +1,1 @@
-"""The compiled part of fitting. Importing `sweep` imports Numba."""
+"""The compiled part of fitting. Every module here but `layout` imports Numba."""

@@ -1,4 +1,4 @@
-"""The arrays that the sweep works on.
+"""The arrays that forward–backward works on.
 
 The joint state is one flat axis, [rate, damage, sensitivity]. A transition matrix is held as its
 diagonals, each as long as that axis, so that the loops are long.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from wearcast.arrays import Bools, Floats, Ints
 
 
-class Chain(NamedTuple):
+class ChainArrays(NamedTuple):
     shifts: Ints  # [band]: how far each diagonal moves along the flat axis; ascending, then a last 0
     bands: Floats  # [band, state]; the last holds the probability of failing
     drift: Floats  # [from rate, to rate]; empty if the rate stays
@@ -23,8 +23,8 @@ class Chain(NamedTuple):
     least_smoothed: float
 
 
-class Track(NamedTuple):
-    """Some assets' nodes, one after another."""
+class NodeArrays(NamedTuple):
+    """The nodes of some assets, one after another, with their encoded readings."""
 
     bounds: Ints  # [asset + 1] → node
     moves: Ints  # [node]: ADVANCE, FAIL or a renewal's number
@@ -33,8 +33,8 @@ class Track(NamedTuple):
     weights: Floats  # [entry]
 
 
-class Scratch(NamedTuple):
-    """Its nodes are those of one asset. What lies outside a window is left over, and not zero."""
+class PassBuffers(NamedTuple):
+    """Working memory for one asset's nodes. What lies outside a window is left over, and not zero."""
 
     beliefs: Floats  # [node, state], in proportion to the filtered belief
     likelihoods: Floats  # [node, damage × sensitivity], scaled to a maximum of 1
@@ -42,10 +42,10 @@ class Scratch(NamedTuple):
     vectors: Floats  # [4, state]
 
 
-class Tallies(NamedTuple):
-    """The output. All but `odds` are expected counts, which only the backward pass adds to."""
+class PassOutput(NamedTuple):
+    """The kernel's output. All but `normalisers` are expected counts, which the backward pass adds to."""
 
-    odds: Floats  # [node, 3]: P(move), P(move) × P(scaled evidence | move), the log of that scale
+    normalisers: Floats  # [node, 3]: P(move), P(move) × P(scaled evidence | move), the log of that scale
     flows: Floats  # [band, state], still to be multiplied by the bands
     drifts: Floats  # [from rate, to rate], still to be multiplied by the drift
     renewed: Floats  # [renewal, state]

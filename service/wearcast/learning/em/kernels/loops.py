@@ -1,4 +1,4 @@
-"""The inner loops of the sweep. Each runs over the length of its first argument, and vectorises."""
+"""The inner loops of forward–backward. Each runs over the length of its first argument, and vectorises."""
 
 import math
 from typing import cast
@@ -18,15 +18,9 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(14, -1, -1))
 
 
 def _loop(function: Function) -> Function:
-    """As `jit.kernel`, with leave to reorder the terms of a sum, without which it would not vectorise."""
-    options = {
-        "error_model": "numpy",
-        "_nrt": False,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        "forceinline": True,
-    }
-    return cast(Function, njit(fastmath={"reassoc", "contract"}, **options)(function))
+    """Compile as `jit.inlined` does, but let sums be reordered, or they would not vectorise."""
+    options = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(fastmath={"reassoc", "contract"}, forceinline=True, **options)(function))
 
 
 @_loop
@@ -56,7 +50,8 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 @_loop
-def weigh(belief: Floats, likelihood: Floats, scale: float) -> tuple[float, float]:
+def condition(belief: Floats, likelihood: Floats, scale: float) -> tuple[float, float]:
+    """Multiply the belief by the scale and the likelihood. Return its sums before and after the latter."""
     before, after = 0.0, 0.0
     for i in range(len(belief)):
         prior = belief[i] * scale
@@ -105,7 +100,7 @@ def exponentiate(logs: Floats) -> float:
 
 @_loop
 def _maximum(values: Floats) -> float:
-    """In four strands, so that each comparison need not wait for the last."""
+    """The maximum, in four independent strands so that each comparison need not wait for the last."""
     a = b = c = d = values[-1]
     quarter = len(values) // 4
     for i in range(quarter):

@@ -3,11 +3,11 @@
 from wearcast.arrays import Floats, Ints
 from wearcast.compute.jit import kernel
 from wearcast.learning.em.kernels import loops
-from wearcast.learning.em.kernels.layout import Chain
+from wearcast.learning.em.kernels.layout import ChainArrays
 
 
 @kernel
-def mixed(drift: Floats, source: Floats, target: Floats, backward: bool) -> Floats:
+def apply_drift(drift: Floats, source: Floats, target: Floats, backward: bool) -> Floats:
     width = len(source) // len(drift)
     loops.fill(target, 0.0)
     for rate in range(len(drift)):
@@ -18,12 +18,11 @@ def mixed(drift: Floats, source: Floats, target: Floats, backward: bool) -> Floa
 
 
 @kernel
-def renew(chain: Chain, renewal: int, before: Floats, windows: Ints, after: Floats, spare: Floats) -> None:
-    levels, states, redrawn = (
-        len(chain.sensitivity_prior),
-        chain.renewals.shape[1],
-        chain.renews_rate[renewal],
-    )
+def renew(
+    chain: ChainArrays, renewal: int, before: Floats, windows: Ints, after: Floats, spare: Floats
+) -> None:
+    levels, states = len(chain.sensitivity_prior), chain.renewals.shape[1]
+    redrawn = chain.renews_rate[renewal]
     loops.fill(spare, 0.0)  # [rate, damage] after the repair; all in the first row if the rate is redrawn
     for rate in range(len(windows)):
         row = spare[0 if redrawn else rate * states :][:states]
@@ -41,15 +40,12 @@ def renew(chain: Chain, renewal: int, before: Floats, windows: Ints, after: Floa
 
 
 @kernel
-def before_renewal(
-    chain: Chain, renewal: int, ahead: Floats, windows: Ints, future: Floats, spare: Floats
+def renew_transposed(
+    chain: ChainArrays, renewal: int, ahead: Floats, windows: Ints, future: Floats, spare: Floats
 ) -> None:
     """The transpose of `renew`."""
-    levels, states, redrawn = (
-        len(chain.sensitivity_prior),
-        chain.renewals.shape[1],
-        chain.renews_rate[renewal],
-    )
+    levels, states = len(chain.sensitivity_prior), chain.renewals.shape[1]
+    redrawn = chain.renews_rate[renewal]
     loops.fill(spare, 0.0)
     for rate in range(len(windows)):
         row, share = (0, chain.rate_prior[rate]) if redrawn else (rate * states, 1.0)

@@ -1,16 +1,17 @@
-"""What a fleet's events mention: its channels, methods and outcomes, for a fit without a model."""
+"""Discovering a fleet's channels, methods and outcomes from its events, for a fit without a model."""
 
 import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import assert_never
 
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput, listing, pointer
-from wearcast.histories.event_documents import InspectionEvent, RepairEvent, SampleEvent
+from wearcast.histories.event_documents import FailureEvent, InspectionEvent, RepairEvent, SampleEvent
 from wearcast.histories.vocabulary import NOTHING_FOUND, Scale, Vocabulary
 from wearcast.learning.request import FitHistory, Structure
 from wearcast.learning.result import FitWarning
@@ -32,10 +33,10 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,9}(?:\.\d+)?)", re.ASCII)
 
 @dataclass
 class _Mentions:
-    """What one channel or inspection method said."""
+    """The values that the events give for one channel or inspection method."""
 
-    numbers: set[float] = field(default_factory=set)  # Only until they can't be codes
-    words: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))  # How late in a life
+    numbers: set[float] = field(default_factory=set)  # Collected until there are too many to be codes
+    words: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))  # → each use's lateness
     measures: bool = False
 
     def add(self, value: float | str, lateness: float) -> None:
@@ -48,10 +49,10 @@ class _Mentions:
         return all(0 <= number <= largest and number == int(number) for number in self.numbers)
 
 
-def vocabulary_in(
-    histories: Sequence[FitHistory], structure: Structure
+def discover_vocabulary(
+    histories: Sequence[FitHistory], structure: Structure, models: Sequence[Json]
 ) -> tuple[Vocabulary, list[FitWarning]]:
-    """Raises InvalidInput if `structure` names what the events don't."""
+    """`models` are those of the live assets. Raises InvalidInput if `structure` names what no event does."""
     channels: dict[str | None, _Mentions] = defaultdict(_Mentions)
     inspections: dict[str | None, _Mentions] = defaultdict(_Mentions)
     repairs: dict[str | None, None] = {}
@@ -59,15 +60,22 @@ def vocabulary_in(
         ends = sorted(event.time for event in history.events if isinstance(event, RepairEvent))
         ends = [history.commissioned_at, *ends, max((event.time for event in history.events), default=0)]
         for event in history.events:
-            if isinstance(event, SampleEvent):
-                lateness = _lateness(event.time, ends) if isinstance(event.value, str) else 0
-                channels[event.channel].add(event.value, lateness)
-            elif isinstance(event, InspectionEvent):
-                inspections[event.method].measures |= event.size is not None
-                if event.outcome is not None:
-                    inspections[event.method].add(event.outcome, _lateness(event.time, ends))
-            elif isinstance(event, RepairEvent):
-                repairs[event.method] = None
+            match event:
+                case SampleEvent():
+                    lateness = _lateness(event.time, ends) if isinstance(event.value, str) else 0
+                    channels[event.channel].add(event.value, lateness)
+                case InspectionEvent():
+                    inspections[event.method].measures |= event.size is not None
+                    if event.outcome is not None:
+                        inspections[event.method].add(event.outcome, _lateness(event.time, ends))
+                case RepairEvent():
+                    repairs[event.method] = None
+                case FailureEvent():
+                    pass
+                case _:
+                    assert_never(event)
+    if len(models) == 1:
+        structure = _with_hints(structure, models[0], {*channels, *inspections})
     if None in channels and len(channels) == 1:
         channels = {"alarm" if channels[None].words else "index": channels[None]}
     named = dict(sorted(_named(channels).items()))
@@ -75,12 +83,13 @@ def vocabulary_in(
     _check_names(structure, named, methods)
 
     notices: list[FitWarning] = []
-    vocabulary = Vocabulary(
-        {name: _channel(name, mentions, structure, notices) for name, mentions in named.items()},
-        {name: _method(name, mentions, structure, notices) for name, mentions in methods.items()},
-        tuple(dict.fromkeys([*["repair"] * (None in repairs or not repairs), *filter(None, repairs)])),
-    )
-    return vocabulary, notices
+    scales = {name: _channel(name, mentions, structure, notices) for name, mentions in named.items()}
+    findings = {
+        name: Scale() if mentions.measures else _graded(name, mentions, structure.outcomes.get(name), notices)
+        for name, mentions in methods.items()
+    }
+    default = ["repair"] if None in repairs or not repairs else []
+    return Vocabulary(scales, findings, tuple(dict.fromkeys([*default, *filter(None, repairs)]))), notices
 
 
 def _named(mentions: Mapping[str | None, _Mentions]) -> dict[str, _Mentions]:
@@ -103,7 +112,7 @@ def _check_names(structure: Structure, channels: Mapping[str, object], methods: 
 
 
 def _lateness(time: int, ends: list[int]) -> float:
-    """From 0 at a life's start to 1 at its end."""
+    """How late in its life a time is, from 0 to 1. `ends` are the times at which lives begin or end."""
     life = min(max(bisect_left(ends, time), 1), len(ends) - 1)
     return (time - ends[life - 1]) / max(ends[life] - ends[life - 1], 1)
 
@@ -123,12 +132,8 @@ def _channel(name: str, mentions: _Mentions, structure: Structure, notices: list
     return Scale(valid_range=(low, high))
 
 
-def _method(name: str, mentions: _Mentions, structure: Structure, notices: list[FitWarning]) -> Scale:
-    return Scale() if mentions.measures else _graded(name, mentions, structure.outcomes.get(name), notices)
-
-
 def _graded(name: str, mentions: _Mentions, stated: list[str] | None, notices: list[FitWarning]) -> Scale:
-    """Events that don't fit the scale, such as an index among names, are refused as they are read."""
+    """A scale of outcomes. An event that does not fit it is refused later, when the history is read."""
     if stated:
         outcomes = stated
     elif len(mentions.words) > MAX_OUTCOMES:
@@ -143,14 +148,14 @@ def _graded(name: str, mentions: _Mentions, stated: list[str] | None, notices: l
         outcomes = [str(code) for code in range(int(min(max(*mentions.numbers, 1), MAX_OUTCOMES - 1)) + 1)]
     if not any(outcome.lower() not in FAILURE_WORDS for outcome in outcomes):
         outcomes = [NOTHING_FOUND, *outcomes]
-    # Not among codes, where the next number would then report a failure.
+    # Numeric codes get no outcome for the fault, since the next higher code would then report a failure.
     if mentions.words and not stated and not any(outcome.lower() in FAILURE_WORDS for outcome in outcomes):
         outcomes = [*outcomes, "fault"]
     return Scale(tuple(outcomes), frozenset(o for o in outcomes if o.lower() in FAILURE_WORDS))
 
 
 def _ordered(name: str, words: Mapping[str, list[float]], notices: list[FitWarning]) -> list[str]:
-    """From mildest to worst: by meaning, by number, or else by how late in a life each is seen."""
+    """The outcomes from mildest to worst: by meaning, by number, or by how late in a life each is seen."""
     lateness = {word: fmean(times) for word, times in words.items()}
     reports = sorted(word for word in words if word.lower() in FAILURE_WORDS)
     rest = sorted(set(words) - set(reports), key=lambda word: (lateness[word], word))
@@ -174,17 +179,9 @@ def _ordered(name: str, words: Mapping[str, list[float]], notices: list[FitWarni
     return rest + reports
 
 
-def with_hints(structure: Structure, histories: Sequence[FitHistory], models: Sequence[Json]) -> Structure:
-    """The structure, with the outcomes and valid ranges that live assets' own model states."""
-    if len(models) != 1:
-        return structure
-    used = {
-        event.channel if isinstance(event, SampleEvent) else event.method
-        for history in histories
-        for event in history.events
-        if isinstance(event, SampleEvent | InspectionEvent)
-    }
-    sensors = models[0].get("monitors", {}) | models[0].get("inspections", {})
+def _with_hints(structure: Structure, model: Json, used: Collection[str | None]) -> Structure:
+    """The structure, with the outcomes and valid ranges that the model states for the sensors in use."""
+    sensors = model.get("monitors", {}) | model.get("inspections", {})
     sensors = {name: sensor for name, sensor in sensors.items() if name in used}
     outcomes = {name: sensor.get("outcomes", []) for name, sensor in sensors.items()}
     ranges = {name: sensor["valid_range"] for name, sensor in sensors.items() if sensor.get("valid_range")}

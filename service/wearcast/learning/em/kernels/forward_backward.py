@@ -8,21 +8,25 @@ from wearcast.arrays import Floats, Ints
 from wearcast.compute.jit import entry_point, inlined, kernel
 from wearcast.learning.data.fleet import FAIL
 from wearcast.learning.em.kernels import loops
-from wearcast.learning.em.kernels.layout import Chain, Scratch, Tallies, Track
-from wearcast.learning.em.kernels.redraws import before_renewal, mixed, renew
+from wearcast.learning.em.kernels.layout import ChainArrays, NodeArrays, PassBuffers, PassOutput
+from wearcast.learning.em.kernels.redraws import apply_drift, renew, renew_transposed
 
 
 @entry_point
-def sweep(chain: Chain, track: Track, scratch: Scratch, out: Tallies, backward: bool) -> None:
-    for asset in range(len(track.bounds) - 1):
-        first, end = track.bounds[asset], track.bounds[asset + 1]
-        _forward(chain, track, first, end, scratch, out.odds)
+def forward_backward(
+    chain: ChainArrays, nodes: NodeArrays, scratch: PassBuffers, out: PassOutput, backward: bool
+) -> None:
+    for asset in range(len(nodes.bounds) - 1):
+        first, end = nodes.bounds[asset], nodes.bounds[asset + 1]
+        _forward(chain, nodes, first, end, scratch, out.normalisers)
         if backward:
-            _backward(chain, track, first, end, scratch, out)
+            _backward(chain, nodes, first, end, scratch, out)
 
 
 @kernel
-def _forward(chain: Chain, track: Track, first: int, end: int, scratch: Scratch, odds: Floats) -> None:
+def _forward(
+    chain: ChainArrays, nodes: NodeArrays, first: int, end: int, scratch: PassBuffers, normalisers: Floats
+) -> None:
     rates, width = len(chain.rate_prior), chain.terms.shape[1]
     ones, spare = scratch.vectors[0], scratch.vectors[1]
     loops.fill(ones, 1.0)
@@ -31,35 +35,35 @@ def _forward(chain: Chain, track: Track, first: int, end: int, scratch: Scratch,
     _open(earlier_windows, width)
     for node in range(first, end):
         belief, windows = scratch.beliefs[node - first], scratch.windows[node - first]
-        move = track.moves[node]
+        move = nodes.moves[node]
         if move >= 0:
             renew(chain, move, before, earlier_windows, belief, spare)
             _open(windows, width)
         else:
-            source = mixed(chain.drift, before, spare, False) if len(chain.drift) else before
+            source = apply_drift(chain.drift, before, spare, False) if len(chain.drift) else before
             _advance(chain, move, source, earlier_windows, belief, windows)
 
         likelihood = scratch.likelihoods[node - first]
-        odds[node, 2] = _listen(chain, track, node, windows, likelihood)
+        normalisers[node, 2] = _likelihood(chain, nodes, node, windows, likelihood)
         moved, seen = 0.0, 0.0
         for rate in range(rates):
             low, high = windows[rate, 0], windows[rate, 1]
             own = belief[rate * width + low : rate * width + high]
-            moved_here, seen_here = loops.weigh(own, likelihood[low:], 1 / total)
+            moved_here, seen_here = loops.condition(own, likelihood[low:], 1 / total)
             moved, seen = moved + moved_here, seen + seen_here
         _narrow(windows, belief, ones, chain.least_filtered * seen)
-        odds[node, 0], odds[node, 1] = moved, seen
+        normalisers[node, 0], normalisers[node, 1] = moved, seen
         before, total, earlier_windows = belief, seen, windows
 
 
 @inlined
-def _listen(chain: Chain, track: Track, node: int, windows: Ints, likelihood: Floats) -> float:
-    """Work out the node's scaled likelihood, and return the log of the scale."""
+def _likelihood(chain: ChainArrays, nodes: NodeArrays, node: int, windows: Ints, likelihood: Floats) -> float:
+    """Compute the node's scaled likelihood, and return the log of the scale."""
     low, high = _span(windows)
     logs = likelihood[low:high]
     loops.fill(logs, 0.0)
-    for entry in range(track.entries[node], track.entries[node + 1]):
-        loops.add_multiple(logs, track.weights[entry], chain.terms[track.terms[entry], low:])
+    for entry in range(nodes.entries[node], nodes.entries[node + 1]):
+        loops.add_multiple(logs, nodes.weights[entry], chain.terms[nodes.terms[entry], low:])
     return loops.exponentiate(logs)
 
 
@@ -76,7 +80,9 @@ def _narrow(windows: Ints, belief: Floats, weights: Floats, least: float) -> Non
 
 
 @inlined
-def _advance(chain: Chain, move: int, before: Floats, earlier: Ints, belief: Floats, windows: Ints) -> None:
+def _advance(
+    chain: ChainArrays, move: int, before: Floats, earlier: Ints, belief: Floats, windows: Ints
+) -> None:
     width, (first_band, end_band) = chain.terms.shape[1], _bands(chain, move)
     for rate in range(len(windows)):
         start, low, high = rate * width, earlier[rate, 0], earlier[rate, 1]
@@ -86,30 +92,23 @@ def _advance(chain: Chain, move: int, before: Floats, earlier: Ints, belief: Flo
         loops.fill(belief[start + low : start + high], 0.0)
         for band in range(first_band, end_band):
             shift = chain.shifts[band]
-            source, end = (
-                start + max(earlier[rate, 0], low - shift),
-                start + min(earlier[rate, 1], high - shift),
-            )
-            if source < end:
-                loops.add_product(
-                    belief[source + shift : end + shift], chain.bands[band, source:], before[source:]
-                )
+            at, stop = start + max(earlier[rate, 0], low - shift), start + min(earlier[rate, 1], high - shift)
+            if at < stop:
+                loops.add_product(belief[at + shift : stop + shift], chain.bands[band, at:], before[at:])
 
 
 @kernel
-def _backward(chain: Chain, track: Track, first: int, end: int, scratch: Scratch, out: Tallies) -> None:
-    """`future` is scaled so that its product with the stored belief is the smoothed belief."""
+def _backward(
+    chain: ChainArrays, nodes: NodeArrays, first: int, end: int, scratch: PassBuffers, out: PassOutput
+) -> None:
+    """The backward pass. `future` is scaled so that it times the stored belief is the smoothed belief."""
     rates, width = len(chain.rate_prior), chain.terms.shape[1]
-    future, ahead, spare, smoothed = (
-        scratch.vectors[0],
-        scratch.vectors[1],
-        scratch.vectors[2],
-        scratch.vectors[3],
-    )
-    loops.fill(future, 1 / out.odds[end - 1, 1])
+    future, ahead = scratch.vectors[0], scratch.vectors[1]
+    spare, smoothed = scratch.vectors[2], scratch.vectors[3]
+    loops.fill(future, 1 / out.normalisers[end - 1, 1])
     for node in range(end - 1, first - 1, -1):
         belief, windows = scratch.beliefs[node - first], scratch.windows[node - first]
-        likelihood, scale = scratch.likelihoods[node - first], 1 / out.odds[max(node - 1, first), 1]
+        likelihood, scale = scratch.likelihoods[node - first], 1 / out.normalisers[max(node - 1, first), 1]
         _narrow(windows, belief, future, chain.least_smoothed)
         lowest, highest = _span(windows)
         loops.fill(smoothed[lowest:highest], 0.0)
@@ -117,33 +116,34 @@ def _backward(chain: Chain, track: Track, first: int, end: int, scratch: Scratch
             low, high = windows[rate, 0], windows[rate, 1]
             at = rate * width + low
             loops.smooth(smoothed[low:high], ahead[at:], belief[at:], future[at:], likelihood[low:], scale)
-        for entry in range(track.entries[node], track.entries[node + 1]):
-            counts = out.terms[track.terms[entry], lowest:highest]
-            loops.add_multiple(counts, track.weights[entry], smoothed[lowest:])
+        for entry in range(nodes.entries[node], nodes.entries[node + 1]):
+            counts = out.terms[nodes.terms[entry], lowest:highest]
+            loops.add_multiple(counts, nodes.weights[entry], smoothed[lowest:])
 
-        move = track.moves[node]
+        move = nodes.moves[node]
         if move >= 0:
             for rate in range(rates):
                 at, stop = rate * width + windows[rate, 0], rate * width + windows[rate, 1]
                 loops.add_product(out.renewed[move, at:stop], belief[at:], future[at:])
-            before_renewal(chain, move, ahead, windows, future, spare)
+            renew_transposed(chain, move, ahead, windows, future, spare)
             continue
         before, earlier = scratch.beliefs[node - first - 1], scratch.windows[node - first - 1]
         drifts = len(chain.drift) > 0
-        source, target = (mixed(chain.drift, before, spare, False), smoothed) if drifts else (before, future)
-        _retreat(chain, move, source, earlier, ahead, windows, target, out.flows)
+        source, target = (
+            (apply_drift(chain.drift, before, spare, False), smoothed) if drifts else (before, future)
+        )
+        _advance_transposed(chain, move, source, earlier, ahead, windows, target, out.flows)
         if drifts:
-            mixed(chain.drift, target, future, True)
+            apply_drift(chain.drift, target, future, True)
             for rate in range(rates):
+                own = before[rate * width :][:width]
                 for other in range(rates):
-                    out.drifts[rate, other] += loops.dot(
-                        before[rate * width :][:width], target[other * width :]
-                    )
+                    out.drifts[rate, other] += loops.dot(own, target[other * width :])
 
 
 @inlined
-def _retreat(
-    chain: Chain,
+def _advance_transposed(
+    chain: ChainArrays,
     move: int,
     before: Floats,
     earlier: Ints,
@@ -152,7 +152,7 @@ def _retreat(
     future: Floats,
     flows: Floats,
 ) -> None:
-    """The transpose of `_advance`. It narrows the earlier windows to the states that lead into these."""
+    """The transpose of `_advance`. It narrows the earlier windows to the states that lead onward."""
     width, (first_band, end_band) = chain.terms.shape[1], _bands(chain, move)
     for rate in range(len(windows)):
         start, first, end = rate * width, windows[rate, 0], windows[rate, 1]
@@ -164,17 +164,12 @@ def _retreat(
             shift = chain.shifts[band]
             at, stop = start + max(low, first - shift), start + min(high, end - shift)
             if at < stop:
-                loops.flow(
-                    flows[band, at:stop],
-                    future[at:],
-                    before[at:],
-                    chain.bands[band, at:],
-                    ahead[at + shift :],
-                )
+                chances = chain.bands[band, at:]
+                loops.flow(flows[band, at:stop], future[at:], before[at:], chances, ahead[at + shift :])
 
 
 @inlined
-def _bands(chain: Chain, move: int) -> tuple[int, int]:
+def _bands(chain: ChainArrays, move: int) -> tuple[int, int]:
     last = len(chain.shifts) - 1
     return (last, last + 1) if move == FAIL else (0, last)
 
@@ -187,7 +182,7 @@ def _open(windows: Ints, width: int) -> None:
 
 @inlined
 def _span(windows: Ints) -> tuple[int, int]:
-    """The smallest window that holds all of these."""
+    """The smallest window that holds the windows of all rate classes."""
     low, high = 2**62, 0
     for rate in range(len(windows)):
         if windows[rate, 0] < windows[rate, 1]:

@@ -1,6 +1,7 @@
-"""Deterioration under fit. Transitions and their expected counts are [rate, working state, state].
+"""The transitions of the damage as parameters of a fit, with the axes [rate, working state, state].
 
-A law of jumps has a `table` [rate, working state, number of states moved], and improves on such counts.
+A free table of transitions is a `Probabilities`. The classes here have fewer parameters: a law of jumps has
+a `table` [rate, working state, number of states moved], and its `m_step` takes counts on those axes.
 """
 
 from dataclasses import dataclass, replace
@@ -11,45 +12,27 @@ from scipy.special import comb
 
 from wearcast.arrays import Floats, Ints
 from wearcast.documents import Json
-from wearcast.learning.parts.probabilities import Probabilities
+from wearcast.learning.parameters.probabilities import Probabilities
 
-PSEUDO_MOVES = 0.5  # Out of each state, over all rate classes
+PSEUDO_MOVES = 0.5  # The prior's count of moves out of each state, over all rate classes
 _SUREST = np.log(1 - 1e-6)  # The log of the highest probability of a move
 _NEWTON_SWEEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class FreeTable:
-    """Every transition that the starting table allows has a probability of its own."""
-
-    shares: Probabilities
-
-    @property
-    def transitions(self) -> Floats:
-        return self.shares.rows
-
-    def improved(self, counts: Floats) -> "FreeTable":
-        return FreeTable(self.shares.improved(counts))
-
-    def as_json(self) -> Json:
-        return _table(self.transitions)
-
-
-@dataclass(frozen=True, eq=False)
-class Paces:
+class BinomialJumps:
     """Each of `stride` trials in a step moves the damage on with probability rate factor × state's pace."""
 
-    point: Floats  # The logs of the rate factors and of the paces
+    theta: Floats  # The logs of the rate factors and of the paces
     expected: Floats  # [rate, state]: the prior's probability of a move
     stride: int = 1
-    keeps_factors: bool = False  # Their ratios, that is
+    keeps_factors: bool = False  # Whether the ratios of the rate factors are fixed
     keeps_paces: bool = False
 
     @classmethod
-    def of(cls, factors: Floats, paces: Floats, stride: int = 1) -> "Paces":
-        law = cls(
-            np.log(np.maximum(np.concatenate([factors, paces]), 1e-9)), np.outer(factors, paces), stride
-        )
+    def of(cls, factors: Floats, paces: Floats, stride: int = 1) -> "BinomialJumps":
+        logs = np.log(np.maximum(np.concatenate([factors, paces]), 1e-9))
+        law = cls(logs, np.outer(factors, paces), stride)
         return replace(law, expected=law._chances)
 
     @cached_property
@@ -58,7 +41,7 @@ class Paces:
         table: Floats = comb(self.stride, moves) * chances**moves * (1 - chances) ** (self.stride - moves)
         return table
 
-    def improved(self, counts: Floats) -> "Paces":
+    def m_step(self, counts: Floats) -> "BinomialJumps":
         pseudo_moves, trials = PSEUDO_MOVES / len(counts), np.arange(self.stride + 1)
         moves = counts @ trials + pseudo_moves
         stays = counts @ trials[::-1] + pseudo_moves * (1 / self.expected - 1)
@@ -67,10 +50,10 @@ class Paces:
             factors = factors + _newton_step(factors, paces, moves, stays, together=self.keeps_factors)
             paces = paces + _newton_step(paces, factors, moves.T, stays.T, together=self.keeps_paces)
         shift = factors.mean() - self._logs[0].mean()  # Only the product counts, so it could drift.
-        return replace(self, point=np.concatenate([factors - shift, paces + shift]))
+        return replace(self, theta=np.concatenate([factors - shift, paces + shift]))
 
     def as_json(self) -> Json:
-        """With a stride of 1, this is the `progressive` type."""
+        """The law as a `progressive` deterioration, which it is if the stride is 1."""
         factors, sojourns = np.exp(self._logs[0]), np.exp(-self._logs[1])
         law: Json = {"type": "progressive", "mean_steps_to_failure": float(sojourns.sum())}
         if not self.keeps_factors:
@@ -82,7 +65,7 @@ class Paces:
     @cached_property
     def _logs(self) -> tuple[Floats, Floats]:
         """The log factors and paces, slowed where extrapolation has taken a chance past 1."""
-        factors, paces = np.split(self.point, [len(self.expected)])
+        factors, paces = np.split(self.theta, [len(self.expected)])
         return factors, paces - max(factors.max() + paces.max() - _SUREST, 0)
 
     @property
@@ -91,7 +74,7 @@ class Paces:
 
 
 @dataclass(frozen=True, eq=False)
-class Strides:
+class FreeJumps:
     """Each rate class has its own distribution of jumps, the same from every state.
 
     It suits a fine grid of states, and learns how regular the wear is as well as how fast.
@@ -104,19 +87,19 @@ class Strides:
     def table(self) -> Floats:
         return self.shares.rows[:, None].repeat(self.states, axis=1)
 
-    def improved(self, counts: Floats) -> "Strides":
-        return replace(self, shares=self.shares.improved(counts.sum(axis=1)))
+    def m_step(self, counts: Floats) -> "FreeJumps":
+        return replace(self, shares=self.shares.m_step(counts.sum(axis=1)))
 
 
 @dataclass(frozen=True, eq=False)
-class Wear:
+class JumpTransitions:
     """Damage that jumps ahead by a law and, with `sudden`, may also fail from any state."""
 
-    law: Paces | Strides
+    law: BinomialJumps | FreeJumps
     sudden: Probabilities | None = None  # [state, (carry on, fail)]
 
     @cached_property
-    def transitions(self) -> Floats:
+    def rows(self) -> Floats:
         rates, states, _ = self._jumps.shape
         sources, targets = self._targets
         table = np.zeros((rates, states, states + 1))
@@ -126,21 +109,21 @@ class Wear:
             table[:, :, -1] += self.sudden.rows[:, 1]
         return table
 
-    def improved(self, counts: Floats) -> "Wear":
+    def m_step(self, counts: Floats) -> "JumpTransitions":
         # Several jumps end in the fault state, as does a sudden failure. They share its count.
         sources, targets = self._targets
-        totals = np.maximum(self.transitions, 1e-300)
+        totals = np.maximum(self.rows, 1e-300)
         jumps = counts[:, sources, targets] * (self._jumps / totals[:, sources, targets])
         if self.sudden is None:
-            return Wear(self.law.improved(jumps))
+            return JumpTransitions(self.law.m_step(jumps))
         failures = counts[:, :, -1] * (self.sudden.rows[:, 1] / totals[:, :, -1])
         outcomes = np.stack([jumps.sum(axis=(0, 2)), failures.sum(axis=0)], axis=1)
-        return Wear(self.law.improved(jumps), self.sudden.improved(outcomes))
+        return JumpTransitions(self.law.m_step(jumps), self.sudden.m_step(outcomes))
 
-    def as_json(self) -> Json:
-        if isinstance(self.law, Paces) and self.law.stride == 1 and self.sudden is None:
-            return self.law.as_json()
-        return _table(self.transitions)
+    @property
+    def paces(self) -> BinomialJumps | None:
+        """The law, if the damage moves by at most one state in a step."""
+        return self.law if isinstance(self.law, BinomialJumps) and self.law.stride == 1 else None
 
     @cached_property
     def _jumps(self) -> Floats:
@@ -155,7 +138,7 @@ class Wear:
 
 
 def _newton_step(logs: Floats, others: Floats, moves: Floats, stays: Floats, *, together: bool) -> Floats:
-    """Towards the maximum, over each row's log, of Σ moves × log p + stays × log(1 − p), which is concave."""
+    """A Newton step in each row's log towards the maximum of Σ moves × log p + stays × log(1 − p)."""
     exponents = np.minimum(np.add.outer(logs, others), _SUREST)
     odds = np.exp(exponents) / -np.expm1(exponents)
     axis = None if together else 1
@@ -164,7 +147,13 @@ def _newton_step(logs: Floats, others: Floats, moves: Floats, stays: Floats, *, 
     return step
 
 
-def _table(transitions: Floats) -> Json:
-    table = np.pad(transitions, ((0, 0), (0, 1), (0, 0)))
+def deterioration_fields(transitions: JumpTransitions | Probabilities) -> Json:
+    """The fields of a document's `deterioration` that these transitions have learned."""
+    if isinstance(transitions, Probabilities):
+        if not transitions.is_learned:
+            return {}
+    elif transitions.paces and not transitions.sudden:
+        return transitions.paces.as_json()
+    table = np.pad(transitions.rows, ((0, 0), (0, 1), (0, 0)))
     table[:, -1, -1] = 1
     return {"type": "table", "transitions": np.minimum(table, 1).tolist()}

@@ -1,4 +1,4 @@
-"""Whether a fleet's data can carry a model, and what the user should know if it barely can."""
+"""Checks that a fleet's data are enough to fit a model, and warnings where they barely are."""
 
 from collections.abc import Iterator, Mapping
 
@@ -7,22 +7,21 @@ import numpy as np
 from wearcast.arrays import Floats
 from wearcast.errors import InvalidInput, listing
 from wearcast.histories.vocabulary import Vocabulary
-from wearcast.learning.data.fleet import Fleet
+from wearcast.learning.data.fleet import FleetData
 from wearcast.learning.result import FitWarning, FleetSummary
 from wearcast.models.component.document import MAX_METHODS
-from wearcast.models.component.model import ComponentModel
-from wearcast.sensors.damage_index import DamageIndex
+from wearcast.phrases import counted
 
 FEW = 10  # Fewer failures or assets than this leave a model's tails to chance.
 THIN_DATA = ("no_failures", "few_failures", "few_assets")
 _FEWEST_LIVES = 3
 _SHORTEST_LIFE = 5
-_WILD = 50  # Times the spread of a channel's middle 80%
-_MIXED_FROM = 3
+_OUTLIER_DISTANCE = 50  # From a channel's median, in widths of its middle 80%
+_MIXED_FROM = 3  # By default, so many numeric channels or more are mixed into one index.
 _MOST_MIXED = 1000  # The weights that a model's `mix` may have
 
 
-def describe(fleet: Fleet) -> FleetSummary:
+def describe(fleet: FleetData) -> FleetSummary:
     return FleetSummary(
         assets=fleet.assets,
         steps=int(fleet.lives.steps.sum()),
@@ -34,7 +33,7 @@ def describe(fleet: Fleet) -> FleetSummary:
 
 
 def require_enough(data: FleetSummary, at: str, *, has_model: bool) -> None:
-    """A model given by the user can stand in for what the data lack; a structure can't."""
+    """Raises InvalidInput for too little data. A starting model can supply what the data lack."""
     if not data.steps:
         raise InvalidInput.at(at, "No history is longer than one step, so there is nothing to learn from")
     if has_model:
@@ -44,10 +43,8 @@ def require_enough(data: FleetSummary, at: str, *, has_model: bool) -> None:
         detail = "No history has a failure, so nothing tells how much damage a part can take"
         raise InvalidInput.at(at, f"{detail}. Add histories with failures, {advice}")
     if data.lives < _FEWEST_LIVES:
-        detail = (
-            f"Too little data: {data.lives} of the {_FEWEST_LIVES} lives that are needed at the very least"
-        )
-        raise InvalidInput.at(at, f"{detail}. Add histories, {advice}")
+        detail = f"{data.lives} of the {_FEWEST_LIVES} lives that are needed at the very least"
+        raise InvalidInput.at(at, f"Too little data: {detail}. Add histories, {advice}")
 
 
 def require_room(vocabulary: Vocabulary, indices: Mapping[str, list[str]], at: str) -> None:
@@ -64,7 +61,7 @@ def require_room(vocabulary: Vocabulary, indices: Mapping[str, list[str]], at: s
             raise InvalidInput.at(at, f"{detail}: {listing(names)}")
 
 
-def cautions(fleet: Fleet, data: FleetSummary, vocabulary: Vocabulary) -> Iterator[FitWarning]:
+def warnings(fleet: FleetData, data: FleetSummary, vocabulary: Vocabulary) -> Iterator[FitWarning]:
     if not data.failures:
         detail = (
             "No history has a failure, so the step to the fault state rests on the starting model "
@@ -86,69 +83,49 @@ def cautions(fleet: Fleet, data: FleetSummary, vocabulary: Vocabulary) -> Iterat
         detail = f"These channels are constant, so they tell nothing of the damage: {listing(constant)}."
         yield FitWarning(code="constant_channel", detail=detail)
     for name, readings in fleet.channels.items():
-        if not vocabulary.channels[name].outcomes and (wild := _wild(readings.values)) is not None:
+        if not vocabulary.channels[name].outcomes and (outlier := _outlier(readings.values)) is not None:
             detail = (
-                f"{name} has values far from all its others, such as {wild:g}, which spoil the fit if they "
-                "are a logger's codes. Give the channel a valid range, or mark those samples as bad."
+                f"{name} has values far from all its others, such as {outlier:g}, which spoil the fit if "
+                "they are a logger's codes. Give the channel a valid range, or mark those samples as bad."
             )
             yield FitWarning(code="wild_values", detail=detail)
 
 
-def sampling_cautions(fleet: Fleet, model: ComponentModel) -> Iterator[FitWarning]:
-    for name, index in model.monitors.items():
-        if isinstance(index, DamageIndex) and len(counts := fleet.index(index.weights, 0).counts):
-            usual = float(np.median(counts))
-            if not 0.5 <= usual / index.samples_per_step <= 2:
-                detail = (
-                    f"{name} usually has {usual:g} samples a step in these histories, but studies assume "
-                    f"{index.samples_per_step}. If the histories are typical, change its `samples_per_step`."
-                )
-                yield FitWarning(code="samples_per_step", detail=detail)
-
-
 def plan_indices(
-    fleet: Fleet, vocabulary: Vocabulary, mix: bool | None
+    fleet: FleetData, vocabulary: Vocabulary, mix: bool | None
 ) -> tuple[Mapping[str, list[str]], list[FitWarning]]:
     """The index monitors to make of the numeric channels, each with the channels that it reads."""
-    heard = {
+    numeric = {
         name: len(readings.nodes)
         for name, readings in fleet.channels.items()
         if len(readings.nodes) and not vocabulary.channels[name].outcomes
     }
-    varying = [name for name in heard if not is_constant(fleet.channels[name].values)]
-    if not varying or not (len(heard) >= _MIXED_FROM if mix is None else mix):
+    varying = [name for name in numeric if not is_constant(fleet.channels[name].values)]
+    if not varying or not (len(numeric) >= _MIXED_FROM if mix is None else mix):
         return {name: [name] for name in varying}, []
-    most = max(heard[name] for name in varying)
-    channels = [name for name in heard if heard[name] >= most / 2]
+    most = max(numeric[name] for name in varying)
+    channels = [name for name in numeric if numeric[name] >= most / 2]
     if len(fleet.common_nodes(channels)) < most / 4:
         detail = (
             "A mix needs a sample of each channel in the same step, and these seldom have one: "
             f"{listing(channels)}. Use a longer step or fewer channels, or set `mix` to false"
         )
         raise InvalidInput.at("/structure/mix", detail)
-    notices = []
-    if rare := [name for name in heard if name not in channels]:
-        detail = (
-            f"These channels report too seldom to be part of the mix, and were left out: {listing(rare)}."
-        )
-        notices.append(FitWarning(code="rare_channel", detail=detail))
+    rare = [name for name in numeric if name not in channels]
+    detail = f"These channels report too seldom to be part of the mix, and were left out: {listing(rare)}."
     name = "health"
     while name in vocabulary.channels:
         name += "_index"
-    return {name: channels}, notices
+    return {name: channels}, [FitWarning(code="rare_channel", detail=detail)] if rare else []
 
 
 def is_constant(values: Floats) -> bool:
     return bool(len(values)) and bool(np.ptp(values) <= 1e-12 * np.abs(values).max() + 1e-15)
 
 
-def _wild(values: Floats) -> float | None:
+def _outlier(values: Floats) -> float | None:
     if len(values) < FEW:
         return None
     low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
     furthest = float(values[np.abs(values - middle).argmax()])
-    return furthest if abs(furthest - middle) > _WILD * (high - low) > 0 else None
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}" + ("" if count == 1 else "s")
+    return furthest if abs(furthest - middle) > _OUTLIER_DISTANCE * (high - low) > 0 else None

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from benchmarks.simulated_histories import simulate
-from tests.learning.fits import examined, prepared
+from tests.learning.fits import encoded, prepared
 from tests.random_models import changed
-from wearcast.learning.em.climb import climb
-from wearcast.learning.em.expectation import Examination
-from wearcast.learning.em.regrouping import regrouped
-from wearcast.learning.starts.from_structure import draft_from_structure
+from wearcast.learning.em.e_step import EStep
+from wearcast.learning.em.split_merge import split_merge
+from wearcast.learning.em.squarem import squarem
+from wearcast.learning.starts.from_structure import parameters_from_structure
 
 STAIRS = {
     "step": "P1D",
@@ -32,8 +32,8 @@ def fleet():
 
 
 def regroupings(changes, fixed=()):
-    _, examination, draft = examined(fleet(), changed(STAIRS, changes), fixed)
-    return [other.as_json()["monitors"]["index"] for other in regrouped(draft, examination)]
+    _, e_step, parameters = encoded(fleet(), changed(STAIRS, changes), fixed)
+    return [other.as_json()["monitors"]["index"] for other in split_merge(parameters, e_step)]
 
 
 @pytest.mark.parametrize("response", ["linear", "table"])
@@ -69,20 +69,20 @@ def test_a_users_states_and_fewer_than_three_levels_are_left_alone(sensitivity):
 def test_a_state_too_many_on_one_stair_goes_to_the_stair_that_lacks_one():
     structure = {"step": "P1D", "damage_states": 5, "rate_classes": 1, "sensitivity_levels": 1}
     study = prepared(fleet(), structure=structure)
-    draft = draft_from_structure(study.origin, study.origin.sizing.smallest, study.fleet)
-    examination, [index] = Examination(study.fleet, draft), draft.sensors
-    response = replace(index.response, point=index.units.inward(np.array([[0, 0, 1, 2.5]])))
-    index = replace(index, response=response, noise=replace(index.noise, point=np.log([0.05])))
+    parameters = parameters_from_structure(study.origin, study.origin.size_search.smallest, study.fleet)
+    e_step, [index] = EStep(study.fleet, parameters), parameters.emissions
+    response = replace(index.response, theta=index.units.transform(np.array([[0, 0, 1, 2.5]])))
+    index = replace(index, response=response, noise=replace(index.noise, theta=np.log([0.05])))
 
-    def climbed(start):
-        return climb(examination, start, 50, 0.1)
+    def run_em(start):
+        return squarem(e_step, start, 50, 0.1)
 
-    def means(ascent):
-        return np.ravel(ascent.draft.as_json()["monitors"]["index"]["response"]["means"][:-1])
+    def means(run):
+        return np.ravel(run.parameters.as_json()["monitors"]["index"]["response"]["means"][:-1])
 
-    trapped = climbed(replace(draft, sensors=(index,)))
+    trapped = run_em(replace(parameters, emissions=(index,)))
     assert trapped.converged
     assert means(trapped) == pytest.approx([0, 0, 1, 2.5], abs=0.2)
-    freed = max(map(climbed, regrouped(trapped.draft, examination)), key=lambda ascent: ascent.trace[-1])
+    freed = max(map(run_em, split_merge(trapped.parameters, e_step)), key=lambda run: run.trace[-1])
     assert means(freed) == pytest.approx([0, 1, 2, 3], abs=0.05)
     assert freed.trace[-1] > trapped.trace[-1] + 100

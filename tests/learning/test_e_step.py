@@ -12,11 +12,11 @@ from scipy.stats import norm
 from benchmarks.simulated_histories import simulate
 from tests import live
 from tests.events import failure, inspection, repair, sample
-from tests.learning.fits import examined
+from tests.learning.fits import encoded
 from tests.random_models import changed, random_document
 from wearcast.histories.instants import format_time, parse_time
 from wearcast.learning.data.fleet import FAIL
-from wearcast.learning.em import expectation
+from wearcast.learning.em import e_step as e_step_module
 
 START = "2020-01-01T00:00:00Z"
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "component-histories.json").read_text())
@@ -80,13 +80,13 @@ def enumerated(document):
 @pytest.mark.parametrize("seed", range(6))
 def test_likelihood_and_expected_counts_equal_enumeration(seed):
     document = random_document(seed, indices=1, drift=seed % 2 == 0)
-    _, examination, draft = examined([{"commissioned_at": START, "events": EVENTS}], document)
+    _, e_step, parameters = encoded([{"commissioned_at": START, "events": EVENTS}], document)
     paths = enumerated(document)
 
     def marginal(*axes):
         return np.einsum(paths, range(18), axes) / paths.sum()
 
-    counts = examination.counts(draft)
+    counts = e_step.counts(parameters)
     assert counts.log_likelihood == pytest.approx(math.log(paths.sum()), abs=1e-10)
     np.testing.assert_allclose(
         counts.transitions[:, :, :2], marginal(3, 1, 4) + marginal(6, 4, 7), atol=1e-11
@@ -94,7 +94,7 @@ def test_likelihood_and_expected_counts_equal_enumeration(seed):
     np.testing.assert_allclose(counts.transitions[:, :, 2], marginal(12, 10), atol=1e-11)
     np.testing.assert_allclose(counts.renewed[:2], [marginal(0, 2, 1), marginal(15, 17, 16)], atol=1e-11)
     np.testing.assert_allclose(counts.terms[0], marginal(2, 1), atol=1e-11)  # The alarm's one reading
-    if draft.drift:
+    if parameters.drift:
         np.testing.assert_allclose(
             counts.drifts, marginal(0, 3) + marginal(3, 6) + marginal(9, 12), atol=1e-11
         )
@@ -103,11 +103,9 @@ def test_likelihood_and_expected_counts_equal_enumeration(seed):
 def assert_same_belief_as_live(document, history, at):
     events = [event for event in history["events"] if parse_time(event["time"]) <= parse_time(at)]
     start = history["commissioned_at"]
-    fleet, examination, draft = examined(
-        [{"commissioned_at": start, "until": at, "events": events}], document
-    )
+    fleet, e_step, parameters = encoded([{"commissioned_at": start, "until": at, "events": events}], document)
     state = live.report(document, events, at, commissioned_at=start).snapshot.state
-    [belief] = examination.beliefs(draft, np.array([len(fleet.moves) - 1]))
+    [belief] = e_step.beliefs(parameters, np.array([len(fleet.moves) - 1]))
     assert state.failed == (fleet.moves[-1] == FAIL)
     if state.failed:
         np.testing.assert_allclose(belief.sum(axis=1), state.belief[:, -1], atol=1e-10)
@@ -147,8 +145,8 @@ def test_forward_pass_gives_the_live_belief_on_the_reference_histories():
         document = changed(case["model"], case.get("model_changes", {}))
         at = format_time(max(parse_time(event["time"]) for event in case["events"]))
         histories = [{key: case[key] for key in ("commissioned_at", "events")}]
-        _, examination, draft = examined(histories, document)
-        if not len(examination.scores(draft).conflicts):  # There the live filter starts afresh.
+        _, e_step, parameters = encoded(histories, document)
+        if not len(e_step.scores(parameters).conflicts):  # There the live filter starts afresh.
             assert_same_belief_as_live(document, case, at)
             compared += 1
     assert compared >= len(REFERENCE) - 2
@@ -165,16 +163,16 @@ def test_skipping_improbable_states_changes_no_count(monkeypatch):
     sizes = np.linspace(0, 1, 41).tolist()
     document["damage"] = {"states": [f"d{n}" for n in range(41)], "sizes": sizes, "initial": [1] + [0] * 40}
     document["deterioration"]["mean_steps_to_failure"], document["inspections"] = 80, {}
-    _, examination, draft = examined(simulate(document, 5, 0, samples=1), document)
-    assert math.prod(draft.shape) > expectation._LARGE
-    skipping = examination.counts(draft)
-    monkeypatch.setattr(expectation, "_LARGE", math.inf)
-    for some, whole in zip(skipping, examination.counts(draft), strict=True):
+    _, e_step, parameters = encoded(simulate(document, 5, 0, samples=1), document)
+    assert math.prod(parameters.shape) > e_step_module._LARGE
+    skipping = e_step.counts(parameters)
+    monkeypatch.setattr(e_step_module, "_LARGE", math.inf)
+    for some, whole in zip(skipping, e_step.counts(parameters), strict=True):
         np.testing.assert_allclose(some, whole, atol=1e-8)
 
 
 def test_impossible_evidence_is_a_conflict_and_no_nan():
     events = [inspection("2020-01-02", "d5"), failure("2020-03-01"), repair("2020-04-01")]
-    _, examination, draft = examined([{"commissioned_at": START, "events": events}], "blade-alarms")
-    assert all(np.isfinite(counts).all() for counts in examination.counts(draft))
-    assert 0 in examination.scores(draft).conflicts
+    _, e_step, parameters = encoded([{"commissioned_at": START, "events": events}], "blade-alarms")
+    assert all(np.isfinite(counts).all() for counts in e_step.counts(parameters))
+    assert 0 in e_step.scores(parameters).conflicts

@@ -1,0 +1,155 @@
+"""EM's E-step: forward–backward over a fleet's histories, a chunk of assets at a time."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearcast.arrays import Floats, Ints
+from wearcast.inference.update import CONFLICT
+from wearcast.learning.data.fleet import FleetData
+from wearcast.learning.em.kernels.forward_backward import forward_backward
+from wearcast.learning.em.kernels.layout import ChainArrays, NodeArrays, PassBuffers, PassOutput
+from wearcast.learning.em.kernels.loops import FLOOR
+from wearcast.learning.parameters.model import ExpectedCounts, Parameters
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+# A chunk's size, in nodes × joint states. The chunks depend on the data alone, and are summed in order,
+# so a result does not depend on the number of workers.
+_CHUNK_WORK = 4_000_000
+_MOST_CHUNKS = 64
+# While a large model learns, states less probable than these are skipped. Scores skip nothing.
+_LARGE, _LEAST_FILTERED, _LEAST_SMOOTHED = 256, 1e-20, 1e-14
+
+
+class NodeScores(NamedTuple):
+    """The filter's log-probabilities at each node, given all that came before it."""
+
+    moves: Floats  # [node]: of surviving or failing
+    evidence: Floats  # [node]: of the readings
+    conflicts: Ints  # The nodes at which the live filter would have restarted
+
+
+class EStep:
+    """A fleet's readings, encoded once for some parameters and for all that EM makes from them."""
+
+    def __init__(self, fleet: FleetData, parameters: Parameters) -> None:
+        self._fleet = fleet
+        parts = [emission.encode(fleet) for emission in parameters.emissions]
+        self.features = [part.features for part in parts]
+        firsts = np.cumsum([0, *map(len, self.features)])
+        none = np.zeros(0, np.int64)
+        nodes = np.concatenate([none, *(part.nodes for part in parts)])
+        terms = np.concatenate([none, *(part.terms + firsts[n] for n, part in enumerate(parts))])
+        weights = np.concatenate([np.zeros(0), *(part.weights for part in parts)])
+        order = nodes.argsort(kind="stable")
+        entries = nodes[order].searchsorted(np.arange(len(fleet.moves) + 1))
+        self._whole = NodeArrays(fleet.bounds, fleet.moves, entries, terms[order], weights[order])
+        chunks = min(math.ceil(len(fleet.moves) * math.prod(parameters.shape) / _CHUNK_WORK), _MOST_CHUNKS)
+        cuts = np.unique(fleet.bounds.searchsorted(np.linspace(0, len(fleet.moves), chunks + 1)))
+        self._chunks = [self._chunk(first, end) for first, end in pairwise(cuts)]
+
+    def counts(
+        self, parameters: Parameters, map_chunks: Map = map, *, tempering: float = 1.0
+    ) -> ExpectedCounts:
+        """The expected counts. Likelihoods are raised to `tempering`: at 0, only the lifetimes count."""
+        chain = self._chain(parameters)
+        chain.terms[:] *= tempering
+        if math.prod(parameters.shape) > _LARGE and not parameters.drift:
+            chain = chain._replace(least_filtered=_LEAST_FILTERED, least_smoothed=_LEAST_SMOOTHED)
+        results = map_chunks(partial(_count, chain), self._chunks)
+        log_likelihood, flows, drifts, renewed, terms = next(results)
+        for more, *arrays in results:
+            log_likelihood += more
+            for total, array in zip((flows, drifts, renewed, terms), arrays, strict=True):
+                total += array
+        rates, levels, states = parameters.shape
+        flows = (flows * chain.bands).reshape(-1, rates, states, levels).sum(axis=3)
+        transitions = np.zeros((rates, states, states + 1))
+        for offset, band in zip(chain.shifts[:-1] // levels, flows, strict=False):
+            sources = _sources(offset, states)
+            transitions[:, sources, sources + offset] = band[:, sources]
+        transitions[:, :, -1] = flows[-1]
+        renewed, terms = renewed.reshape(-1, rates, states, levels).mT, terms.reshape(-1, states, levels).mT
+        return ExpectedCounts(log_likelihood, transitions, drifts * chain.drift, renewed, terms)
+
+    def scores(self, parameters: Parameters) -> NodeScores:
+        normalisers = _run(self._chain(parameters), self._whole, backward=False)[1].normalisers
+        moved, seen = normalisers[:, 0], normalisers[:, 1] / normalisers[:, 0]
+        conflicts = np.flatnonzero(np.minimum(moved, seen) < CONFLICT)
+        return NodeScores(np.log(moved), np.log(seen) + normalisers[:, 2], conflicts)
+
+    def beliefs(self, parameters: Parameters, nodes: Ints) -> Floats:
+        """[node, rate, working state, sensitivity]: P(state | the evidence up to it), for sorted nodes."""
+        chain, fleet = self._chain(parameters), self._fleet
+        beliefs = np.empty((len(nodes), chain.bands.shape[1]))
+        for asset, (first, end) in enumerate(pairwise(nodes.searchsorted(fleet.bounds))):
+            if first < end:
+                scratch, _ = _run(chain, self._chunk(asset, asset + 1), backward=False)
+                beliefs[first:end] = scratch.beliefs[nodes[first:end] - fleet.bounds[asset]]
+        beliefs /= beliefs.sum(axis=1, keepdims=True)
+        rates, levels, states = parameters.shape
+        return beliefs.reshape(-1, rates, states, levels)
+
+    def _chunk(self, first_asset: int, end_asset: int) -> NodeArrays:
+        bounds, moves, entries, terms, weights = self._whole
+        bounds = bounds[first_asset : end_asset + 1]
+        moves, entries = moves[bounds[0] : bounds[-1]], entries[bounds[0] : bounds[-1] + 1]
+        own = slice(entries[0], entries[-1])
+        return NodeArrays(bounds - bounds[0], moves, entries - entries[0], terms[own], weights[own])
+
+    def _chain(self, parameters: Parameters) -> ChainArrays:
+        rates, levels, states = parameters.shape
+        transitions = parameters.transitions.rows
+        sources, targets = np.nonzero(transitions[:, :, :-1].any(axis=0) | np.eye(states, dtype=bool))
+        offsets = np.unique(targets - sources)
+        bands = np.zeros((len(offsets) + 1, rates, states))
+        for band, offset in zip(bands, offsets, strict=False):
+            sources = _sources(offset, states)
+            band[:, sources] = transitions[:, sources, sources + offset]
+            np.maximum(band, FLOOR if offset == 0 else 0, out=band)
+        bands[-1] = np.maximum(transitions[:, :, -1], FLOOR)
+        new = np.tile(parameters.initial.rows, (states, 1))
+        terms = np.concatenate([np.zeros((0, levels, states)), *parameters.log_likelihoods(self.features)])
+        return ChainArrays(
+            np.append(offsets * levels, 0),
+            bands.repeat(levels, axis=2).reshape(len(bands), -1),
+            parameters.drift.rows if parameters.drift else np.zeros((0, 0)),
+            np.array([new if table is None else table for table, _ in parameters.renewals]),
+            np.array([renewal.renews_rate for renewal in parameters.renewals]),
+            parameters.rate_prior.rows,
+            parameters.sensitivity_prior,
+            np.ascontiguousarray(terms.mT.reshape(-1, levels * states)),
+            least_filtered=0.0,
+            least_smoothed=0.0,
+        )
+
+
+def _sources(offset: int, states: int) -> Ints:
+    return np.arange(max(-offset, 0), states - max(offset, 0))
+
+
+def _count(chain: ChainArrays, chunk: NodeArrays) -> tuple[float, Floats, Floats, Floats, Floats]:
+    _, out = _run(chain, chunk, backward=True)
+    return float(np.log(out.normalisers[:, 1]).sum() + out.normalisers[:, 2].sum()), *out[1:]
+
+
+def _run(chain: ChainArrays, chunk: NodeArrays, *, backward: bool) -> tuple[PassBuffers, PassOutput]:
+    longest, states, width = np.diff(chunk.bounds).max(), chain.bands.shape[1], chain.terms.shape[1]
+    windows = np.empty((longest, len(chain.rate_prior), 2), np.int64)
+    scratch = PassBuffers(
+        np.empty((longest, states)), np.empty((longest, width)), windows, np.empty((4, states))
+    )
+    out = PassOutput(
+        np.empty((len(chunk.moves), 3)),
+        np.zeros(chain.bands.shape),
+        np.zeros(chain.drift.shape),
+        np.zeros((len(chain.renewals), states)),
+        np.zeros(chain.terms.shape),
+    )
+    forward_backward(chain, chunk, scratch, out, backward)
+    return scratch, out
