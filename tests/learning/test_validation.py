@@ -121,8 +121,8 @@ def test_a_mix_finds_the_damage_under_the_load_and_a_live_asset_takes_the_raw_ch
 def test_a_fold_learns_nothing_from_its_held_out_assets(monkeypatch):
     fitted, fit_without = [], tasks.fit_without
 
-    def watched(fleet, held_out, *others):
-        parameters, scores = fit_without(fleet, held_out, *others)
+    def watched(fleet, initialise, rounds, held_out, like):
+        parameters, scores = fit_without(fleet, initialise, rounds, held_out, like)
         fitted.append((held_out[0], parameters.as_json()))
         return parameters, scores
 

@@ -46,7 +46,7 @@ class Fitting:
         self._folds = self._split(self._request.validation_folds or _FOLDS)
         self._fitted: dict[tuple[Sizes | None, int], tuple[Parameters, HeldOutScores]] = {}
 
-    def result(self, names: Sequence[str], notices: Sequence[FitWarning]) -> FitResult:
+    def result(self, names: list[str], notices: list[FitWarning]) -> FitResult:
         """Run the fit. `names` are the assets', and `notices` the warnings from preparing the study."""
         sizes, tried = self._choose()
         self._runner.report(_SELECTED)
@@ -87,13 +87,9 @@ class Fitting:
     def _held_out(self, sizes: Sizes | None, folds: Sequence[int]) -> list[tuple[Parameters, HeldOutScores]]:
         """For each of the folds, the fit without its assets and that fit's scores on them."""
         new = [fold for fold in folds if (sizes, fold) not in self._fitted]
-        initialise, rounds = self._initialiser(sizes), min(self._request.max_rounds, _HELD_OUT_ROUNDS)
-        jobs = (
-            partial(
-                tasks.fit_without, self._fleet, self._folds[n], initialise, self._nearest(sizes, n), rounds
-            )
-            for n in new
-        )
+        rounds = min(self._request.max_rounds, _HELD_OUT_ROUNDS)
+        fit = partial(tasks.fit_without, self._fleet, self._initialiser(sizes), rounds)
+        jobs = (partial(fit, self._folds[fold], self._nearest(sizes, fold)) for fold in new)
         for fold, fitted in zip(new, self._runner.map(operator.call, jobs), strict=True):
             self._fitted[sizes, fold] = fitted
         return [self._fitted[sizes, fold] for fold in folds]
@@ -170,9 +166,7 @@ class Fitting:
         )
         return rest._replace(trace=start.trace + rest.trace[1:])
 
-    def _warnings(
-        self, final: EMRun, checked: Validation | None, names: Sequence[str]
-    ) -> Iterator[FitWarning]:
+    def _warnings(self, final: EMRun, checked: Validation | None, names: list[str]) -> Iterator[FitWarning]:
         if not final.converged:
             rounds = len(final.trace) - 1
             detail = f"The likelihood was still rising after {rounds} rounds; raise `max_rounds`."

@@ -16,10 +16,9 @@ from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary, component_vocabulary
 from wearcast.learning import prices
 from wearcast.learning.data import data_checks
-from wearcast.learning.data.discovery import discover_vocabulary
+from wearcast.learning.data.discovery import discover_vocabulary, suitable_step
 from wearcast.learning.data.fleet import FleetData
 from wearcast.learning.data.reader import HistoryReader
-from wearcast.learning.data.step_length import suitable_step
 from wearcast.learning.request import MAX_EVENTS, Costs, FitHistory, FitRequest, Structure
 from wearcast.learning.result import FitWarning
 from wearcast.learning.starts.emissions import FitContext

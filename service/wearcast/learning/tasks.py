@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wearcast.arrays import Bools
+from wearcast.arrays import Bools, Floats, Ints
 from wearcast.documents import parse
 from wearcast.learning.data.fleet import FleetData
 from wearcast.learning.data.weibull import WeibullLife
-from wearcast.learning.em.e_step import EStep
+from wearcast.learning.em.e_step import EStep, NodeScores
 from wearcast.learning.em.squarem import EMRun, squarem, warm_start
 from wearcast.learning.parameters.model import Parameters
 from wearcast.learning.validation import forecasts
@@ -21,62 +21,53 @@ from wearcast.models.component.model import ComponentModel
 
 _SCORES_IN_A_LIFE = 20
 _HELD_OUT_TOLERANCE = 0.05
+Seed = tuple[int, int] | None
 Initialiser = Callable[[FleetData], Parameters]
 
 
-def run_em(
-    fleet: FleetData,
-    parameters: Parameters,
-    rounds: int,
-    tolerance: float,
-    seed: tuple[int, int] | None = None,
-) -> EMRun:
-    """Run EM from the parameters or, with a seed, from a random variant. `tolerance` is for each asset."""
-    e_step = EStep(fleet, parameters)
+def run_em(fleet: FleetData, start: Parameters, rounds: int, tolerance: float, seed: Seed = None) -> EMRun:
+    """Run EM from `start` or, with a seed, from a random variant of it. `tolerance` is for each asset."""
+    e_step = EStep(fleet, start)
     if seed is not None:
-        parameters = _perturbed(parameters, e_step, np.random.default_rng(seed))
-    return squarem(e_step, parameters, rounds, tolerance * fleet.assets)
+        start = _perturbed(start, e_step, np.random.default_rng(seed))
+    return squarem(e_step, start, rounds, tolerance * fleet.assets)
 
 
 def fit_without(
-    fleet: FleetData, held_out: Bools, initialise: Initialiser, like: Parameters | None, rounds: int
+    fleet: FleetData, initialise: Initialiser, rounds: int, held_out: Bools, like: Parameters | None
 ) -> tuple[Parameters, HeldOutScores]:
     """Fit without the held-out assets, and score on them. `like` is an earlier such fit to start from."""
     training, unseen = fleet.only(~held_out), fleet.only(held_out)
     parameters = warm_start(initialise(training), like) if like else initialise(training)
     parameters = run_em(training, parameters, rounds, _HELD_OUT_TOLERANCE).parameters
-    e_step = EStep(unseen, parameters)
-    scores = e_step.scores(parameters)
     life = training.lives.steps.mean() + 1
     every = math.ceil(life / _SCORES_IN_A_LIFE)
     nodes, truths = forecasts.checkpoints(unseen, every)
-    beliefs = e_step.beliefs(parameters, nodes).sum(axis=3)
-    life_scores = forecasts.log_scores(_compiled(parameters), beliefs, truths)
+    model, scores, beliefs = _filter(unseen, parameters, nodes)
+    life_scores = forecasts.log_scores(model, beliefs, truths)
     return parameters, HeldOutScores(
         np.add.reduceat(scores.moves + scores.evidence, unseen.bounds[:-1]),
         np.bincount(unseen.asset_of[nodes], life_scores, unseen.assets) * every / life,
     )
 
 
-def validate(
-    fleet: FleetData, held_out: Bools, parameters: Parameters, every: int, horizon: int
-) -> FoldResult:
+def validate(fleet: FleetData, held_out: Bools, fitted: Parameters, every: int, horizon: int) -> FoldResult:
     """Forecast the held-out assets `every` so many steps, with parameters that were fitted without them."""
     unseen, lives = fleet.only(held_out), fleet.only(~held_out).lives
-    e_step = EStep(unseen, parameters)
-    scores = e_step.scores(parameters)
     nodes, truths = forecasts.checkpoints(unseen, every)
-    beliefs = e_step.beliefs(parameters, nodes).sum(axis=3)
+    model, scores, beliefs = _filter(unseen, fitted, nodes)
     return FoldResult(
         float(scores.moves.sum() + scores.evidence.sum()),
         truths,
-        forecasts.by_model(_compiled(parameters), unseen, beliefs, scores.moves, horizon),
+        forecasts.by_model(model, unseen, beliefs, scores.moves, horizon),
         forecasts.by_age(WeibullLife.fit(lives.steps, lives.failed), unseen, nodes, horizon),
     )
 
 
-def _compiled(parameters: Parameters) -> ComponentModel:
-    return compile_component(parse(ComponentDocument, parameters.as_json()))
+def _filter(fleet: FleetData, fitted: Parameters, nodes: Ints) -> tuple[ComponentModel, NodeScores, Floats]:
+    """The compiled model, its scores on the fleet, and its beliefs [node, rate, working state] at `nodes`."""
+    e_step, model = EStep(fleet, fitted), compile_component(parse(ComponentDocument, fitted.as_json()))
+    return model, e_step.scores(fitted), e_step.beliefs(fitted, nodes).sum(axis=3)
 
 
 def _perturbed(parameters: Parameters, e_step: EStep, rng: np.random.Generator) -> Parameters:

@@ -1,4 +1,4 @@
-"""Discovering a fleet's channels, methods and outcomes from its events, for a fit without a model."""
+"""What a fit without a model takes from the events: a step length, channels, methods and outcomes."""
 
 import math
 import re
@@ -6,19 +6,25 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import fmean
+from itertools import pairwise
+from statistics import fmean, median
 from typing import assert_never
 
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput, listing, pointer
 from wearcast.histories.event_documents import FailureEvent, InspectionEvent, RepairEvent, SampleEvent
+from wearcast.histories.instants import SECOND
 from wearcast.histories.vocabulary import NOTHING_FOUND, Scale, Vocabulary
 from wearcast.learning.request import FitHistory, Structure
 from wearcast.learning.result import FitWarning
+from wearcast.models.duration import DAY, Duration
 
+_STEPS = ("PT1S", "PT10S", "PT1M", "PT10M", "PT1H", "PT6H", "P1D", "P7D", "P1M", "P3M", "P1Y")
+_MOST_STEPS, _FEWEST_STEPS = 400, 20  # In an average life
+_YEAR = 365.25 * DAY * SECOND
 FAILURE_WORDS = frozenset({"fault", "failed", "failure"})
 MAX_OUTCOMES = 100
-_LARGEST_CODE = 9  # A channel of whole numbers from 0 to this is an alarm's codes.
+_CODES = frozenset(range(10))  # A channel that has only these numbers is taken for an alarm.
 _SEVERITY = (
     "none nothing ok good normal clean healthy quiet green off",
     "low minor slight fair",
@@ -45,8 +51,22 @@ class _Mentions:
         elif len(self.numbers) <= MAX_OUTCOMES:
             self.numbers.add(value)
 
-    def are_codes(self, largest: int) -> bool:
-        return all(0 <= number <= largest and number == int(number) for number in self.numbers)
+
+def suitable_step(histories: Sequence[FitHistory]) -> str:
+    """The shortest round step that keeps lives short to compute and, if it can, holds a sample."""
+    span, lives, gaps = 0, 0, list[int]()
+    for history in histories:
+        span += max((event.time for event in history.events), default=history.commissioned_at)
+        span -= history.commissioned_at
+        lives += 1 + sum(isinstance(event, RepairEvent) for event in history.events)
+        times = defaultdict(set)
+        for event in history.events:
+            if isinstance(event, SampleEvent):
+                times[event.channel].add(event.time)
+        gaps += [later - time for series in times.values() for time, later in pairwise(sorted(series))]
+    life = span / lives
+    least = max(life / _MOST_STEPS, min(0.9 * median(gaps or [0]), life / _FEWEST_STEPS))
+    return next((step for step in _STEPS if Duration.parse(step).years * _YEAR >= least), _STEPS[-1])
 
 
 def discover_vocabulary(
@@ -78,8 +98,9 @@ def discover_vocabulary(
         structure = _with_hints(structure, models[0], {*channels, *inspections})
     if None in channels and len(channels) == 1:
         channels = {"alarm" if channels[None].words else "index": channels[None]}
-    named = dict(sorted(_named(channels).items()))
-    methods = ({"inspection": inspections[None]} if None in inspections else {}) | _named(inspections)
+    named = {name: channels[name] for name in sorted(filter(None, channels))}
+    methods = {"inspection": inspections[None]} if None in inspections else {}
+    methods |= {name: inspections[name] for name in filter(None, inspections)}
     _check_names(structure, named, methods)
 
     notices: list[FitWarning] = []
@@ -90,10 +111,6 @@ def discover_vocabulary(
     }
     default = ["repair"] if None in repairs or not repairs else []
     return Vocabulary(scales, findings, tuple(dict.fromkeys([*default, *filter(None, repairs)]))), notices
-
-
-def _named(mentions: Mapping[str | None, _Mentions]) -> dict[str, _Mentions]:
-    return {name: said for name, said in mentions.items() if name is not None}
 
 
 def _check_names(structure: Structure, channels: Mapping[str, object], methods: Mapping[str, object]) -> None:
@@ -119,7 +136,7 @@ def _lateness(time: int, ends: list[int]) -> float:
 
 def _channel(name: str, mentions: _Mentions, structure: Structure, notices: list[FitWarning]) -> Scale:
     stated = structure.outcomes.get(name)
-    codes = len(mentions.numbers) > 1 and mentions.are_codes(_LARGEST_CODE)
+    codes = len(mentions.numbers) > 1 and mentions.numbers <= _CODES
     if stated or (stated is None and (codes or not mentions.numbers)):
         if stated is None and not mentions.words:
             detail = (

@@ -16,6 +16,7 @@ from wearcast.learning.data.time_slices import TimeSlice
 
 # The move that leads into a node. Codes from 0 on are renewals, with the model's repairs last.
 ADVANCE, FAIL, START, CORRECTIVE, FIRST_REPAIR = -1, -2, 0, 1, 2
+_CODES = {"start": START, "fail": FAIL, "corrective": CORRECTIVE}
 
 
 class ReadingSeries(NamedTuple):
@@ -115,10 +116,10 @@ def gather(histories: Iterable[Iterable[TimeSlice]], vocabulary: Vocabulary) -> 
     for history in histories:
         for time_slice in history:
             match time_slice.move:
-                case "start" | "corrective":
-                    moves.append(START if time_slice.move == "start" else CORRECTIVE)
-                case "wait" | "fail":
-                    moves += [ADVANCE] * time_slice.waited if time_slice.move == "wait" else [FAIL]
+                case "start" | "fail" | "corrective":
+                    moves.append(_CODES[time_slice.move])
+                case "wait":
+                    moves += [ADVANCE] * time_slice.waited
                 case "repair":
                     moves.append(FIRST_REPAIR + vocabulary.repairs.index(time_slice.method))
                 case _:

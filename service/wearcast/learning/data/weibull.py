@@ -29,9 +29,8 @@ class WeibullLife:
         def loss(logs: Floats) -> float:
             law = cls(*np.exp(logs))
             prior = (((logs - centre) / [_SHAPE_SD, _SCALE_SD]) ** 2).sum() / 2
-            return float(
-                prior + law.cumulative_hazard(steps - ended).sum() - law.log_failure(steps[ended] - 1).sum()
-            )
+            failures = law.log_failure(steps[ended] - 1).sum()
+            return float(prior + law._cumulative_hazard(steps - ended).sum() - failures)
 
         bounds = [(-2.0, 4.0), (-2.0, centre[1] + 12)]
         return cls(*np.exp(minimize(loss, centre, method="Nelder-Mead", bounds=bounds).x).tolist())
@@ -40,21 +39,17 @@ class WeibullLife:
     def mean(self) -> float:
         return self.scale * math.gamma(1 + 1 / self.shape) + 0.5
 
-    def cumulative_hazard(self, ages: Floats | Ints) -> Floats:
-        """The cumulative hazard, −log P(life > age)."""
-        return np.exp(np.minimum(self.shape * np.log(np.maximum(ages / self.scale, 1e-300)), 200))
+    def log_survival(self, ages: Ints, steps: Ints | int = 1) -> Floats:
+        """log P(survives so many more steps | reached the age)"""
+        return self._cumulative_hazard(ages) - self._cumulative_hazard(ages + steps)
 
     def log_failure(self, ages: Ints) -> Floats:
         """log P(fails within a step | reached the age)"""
-        return np.log(
-            np.maximum(-np.expm1(self.cumulative_hazard(ages) - self.cumulative_hazard(ages + 1)), 1e-300)
-        )
+        return np.log(np.maximum(-np.expm1(self.log_survival(ages)), 1e-300))
 
-    def quantile(self, probability: float, ages: Floats | Ints) -> Floats:
+    def quantile(self, level: float, ages: Floats | Ints) -> Floats:
         """A quantile of the life that remains at each age, not rounded to steps."""
-        return (
-            self.scale * (self.cumulative_hazard(ages) - math.log1p(-probability)) ** (1 / self.shape) - ages
-        )
+        return self.scale * (self._cumulative_hazard(ages) - math.log1p(-level)) ** (1 / self.shape) - ages
 
     def mean_remaining(self, ages: Ints) -> Floats:
         """The mean remaining life at each age in whole steps, from many evenly spaced quantiles."""
@@ -63,3 +58,6 @@ class WeibullLife:
         lives = [np.maximum(np.ceil(self.quantile(level, distinct)), 1) for level in levels]
         means: Floats = np.mean(lives, axis=0)[positions]
         return means
+
+    def _cumulative_hazard(self, ages: Floats | Ints) -> Floats:
+        return np.exp(np.minimum(self.shape * np.log(np.maximum(ages / self.scale, 1e-300)), 200))

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
+from operator import iadd
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,20 +54,14 @@ class EStep:
         cuts = np.unique(fleet.bounds.searchsorted(np.linspace(0, len(fleet.moves), chunks + 1)))
         self._chunks = [self._chunk(first, end) for first, end in pairwise(cuts)]
 
-    def counts(
-        self, parameters: Parameters, map_chunks: Map = map, *, tempering: float = 1.0
-    ) -> ExpectedCounts:
+    def counts(self, parameters: Parameters, mapper: Map = map, *, tempering: float = 1) -> ExpectedCounts:
         """The expected counts. Likelihoods are raised to `tempering`: at 0, only the lifetimes count."""
         chain = self._chain(parameters)
         chain.terms[:] *= tempering
         if math.prod(parameters.shape) > _LARGE and not parameters.drift:
             chain = chain._replace(least_filtered=_LEAST_FILTERED, least_smoothed=_LEAST_SMOOTHED)
-        results = map_chunks(partial(_count, chain), self._chunks)
-        log_likelihood, flows, drifts, renewed, terms = next(results)
-        for more, *arrays in results:
-            log_likelihood += more
-            for total, array in zip((flows, drifts, renewed, terms), arrays, strict=True):
-                total += array
+        results = mapper(partial(_count, chain), self._chunks)
+        log_likelihood, flows, drifts, renewed, terms = reduce(lambda a, b: tuple(map(iadd, a, b)), results)
         rates, levels, states = parameters.shape
         flows = (flows * chain.bands).reshape(-1, rates, states, levels).sum(axis=3)
         transitions = np.zeros((rates, states, states + 1))
@@ -124,8 +119,6 @@ class EStep:
             parameters.rate_prior.rows,
             parameters.sensitivity_prior,
             np.ascontiguousarray(terms.mT.reshape(-1, levels * states)),
-            least_filtered=0.0,
-            least_smoothed=0.0,
         )
 
 
@@ -141,9 +134,8 @@ def _count(chain: ChainArrays, chunk: NodeArrays) -> tuple[float, Floats, Floats
 def _run(chain: ChainArrays, chunk: NodeArrays, *, backward: bool) -> tuple[PassBuffers, PassOutput]:
     longest, states, width = np.diff(chunk.bounds).max(), chain.bands.shape[1], chain.terms.shape[1]
     windows = np.empty((longest, len(chain.rate_prior), 2), np.int64)
-    scratch = PassBuffers(
-        np.empty((longest, states)), np.empty((longest, width)), windows, np.empty((4, states))
-    )
+    beliefs, likelihoods = np.empty((longest, states)), np.empty((longest, width))
+    scratch = PassBuffers(beliefs, likelihoods, windows, np.empty((4, states)))
     out = PassOutput(
         np.empty((len(chunk.moves), 3)),
         np.zeros(chain.bands.shape),

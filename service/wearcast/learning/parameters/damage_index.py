@@ -52,8 +52,8 @@ class IndexEmission(Emission):
         values = np.clip(self.units.transform(values), -_FURTHEST, _FURTHEST)
         if self._tabulated:
             return LikelihoodTerms.tabulated(nodes, counts, values)
-        features, _, kind, _ = LikelihoodTerms.tabulated(nodes, counts)
-        terms, weights = 3 * kind[:, None] + np.arange(3), values[:, None] ** np.arange(3)
+        features, _, row, _ = LikelihoodTerms.tabulated(nodes, counts)
+        terms, weights = 3 * row[:, None] + np.arange(3), values[:, None] ** np.arange(3)
         return LikelihoodTerms(features.repeat(3, axis=0), nodes.repeat(3), terms.ravel(), weights.ravel())
 
     def log_likelihoods(self, features: Floats) -> Floats:

@@ -11,7 +11,6 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.documents import Json
-from wearcast.learning.data.fleet import START
 from wearcast.learning.parameters.emission import Emission
 from wearcast.learning.parameters.probabilities import Probabilities
 from wearcast.learning.parameters.transitions import JumpTransitions, deterioration_fields
@@ -44,7 +43,7 @@ class Parameters:
     rate_prior: Probabilities
     drift: Probabilities | None
     transitions: JumpTransitions | Probabilities
-    renewals: tuple[Renewal, ...]  # Numbered as a fleet's moves
+    renewals: tuple[Renewal, ...]  # Numbered as a fleet's moves. The first is the start, which draws all.
     emissions: tuple[Emission, ...]
 
     @cached_property
@@ -74,7 +73,7 @@ class Parameters:
         """The parameters that are most probable given the counts. `features` has each emission's terms."""
         renewed = counts.renewed
         from_new = [renewal.table is None for renewal in self.renewals]
-        new_rate = [n == START or renewal.renews_rate for n, renewal in enumerate(self.renewals)]
+        new_rate = [renewal.renews_rate for renewal in self.renewals]
         drawn = renewed.sum(axis=(0, 1, 3)).reshape(1, -1, 1)
         terms = np.split(counts.terms, np.cumsum([len(own) for own in features], dtype=np.int64))
         emissions = (

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, assert_never
+from typing import Any, assert_never, cast
 
 import numpy as np
 
@@ -22,13 +22,13 @@ from wearcast.learning.starts.origin import Paths
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.categorical import CategoricalSensor
 from wearcast.sensors.damage_index import DamageIndex, IndexMonitor
-from wearcast.sensors.load import LoadMeter
+from wearcast.sensors.document import SensorDocument
+from wearcast.sensors.load import LoadMeter, LoadMonitor
 from wearcast.sensors.measurement import MeasurementInspection, SizeMeasurement
 from wearcast.sensors.sensor import Sensor
 
 # An outcome that the starting table rules out begins with this probability, so that data can raise it.
 _UNSEEN = 1e-3
-Written = TypeVar("Written")
 
 
 @dataclass(frozen=True)
@@ -42,22 +42,15 @@ class FitContext:
 
     def emissions(self) -> tuple[Emission, ...]:
         """The emissions of the model's sensors. Raises InvalidInput for a sensor that has no builder."""
-        methods = sorted(
-            (one.sensor for one in self.model.inspections.values()), key=lambda s: s.is_continuous
-        )
+        methods = [one.sensor for one in self.model.inspections.values()]
+        methods.sort(key=lambda sensor: sensor.is_continuous)  # The order decides a fit's last digits.
         built = [self._build(monitor, "monitors") for monitor in self.model.monitors.values()]
         return tuple(filter(None, built + [self._build(method, "inspections") for method in methods]))
 
-    def document(self, sensor: Sensor, section: Section, kind: type[Written]) -> Written:
-        """The sensor's document, which must be of the `kind` whose fields the emission writes."""
-        with inside("model", section, sensor.name):
-            if not isinstance(written := getattr(self.model.document, section)[sensor.name], kind):
-                raise sensor.refusal("fitting")
-        return written
-
     def _build(self, sensor: Sensor, section: Section) -> Emission | None:
-        with inside("model", section, sensor.name):
-            if (builder := EMISSION_BUILDERS.get(type(sensor))) is None:
+        document_class, builder = EMISSION_BUILDERS.get(type(sensor), (SensorDocument, None))
+        if not builder or not isinstance(getattr(self.model.document, section)[sensor.name], document_class):
+            with inside("model", section, sensor.name):
                 raise sensor.refusal("fitting")
         return builder(sensor, section, self)
 
@@ -74,39 +67,32 @@ def _categorical(sensor: CategoricalSensor, section: Section, fit: FitContext) -
 
 def _damage_index(monitor: DamageIndex, section: Section, fit: FitContext) -> Emission:
     readings, levels = fit.fleet.index(monitor.weights, monitor.offset), monitor.levels
-    if (
-        len(readings.nodes)
-        and not 0.5 <= (usual := np.median(readings.counts)) / monitor.samples_per_step <= 2
-    ):
+    usual = np.median(readings.counts) if len(readings.nodes) else monitor.samples_per_step
+    if not 0.5 <= usual / monitor.samples_per_step <= 2:
         detail = (
             f"{monitor.name} usually has {usual:g} samples a step in these histories, but studies assume "
             f"{monitor.samples_per_step}. If the histories are typical, change its `samples_per_step`."
         )
         fit.warnings.append(FitWarning(code="samples_per_step", detail=detail))
     varies = len(readings.nodes) > 0 and not is_constant(readings.values)
-    units = (
-        Standardiser.of(readings.values)
-        if varies
-        else Standardiser(float(monitor.means.mean()), monitor.sd(1))
-    )
+    by_model = Standardiser(float(monitor.means.mean()), monitor.sd(1))
+    units = Standardiser.of(readings.values) if varies else by_model
 
     def learns(*path: str) -> bool:
         return varies and (section, monitor.name, *path) in fit.free
 
-    means, written = (
-        units.transform(monitor.means[:-1].T),
-        fit.document(monitor, section, IndexMonitor).response,
-    )
+    means = units.transform(monitor.means[:-1].T)
+    written = cast(IndexMonitor, fit.model.document.monitors[monitor.name]).response
     response: TabulatedMeans | ParametricMeans
     match written.type:
         case "table":
             response = TabulatedMeans(means, means, fault=monitor.means[-1])
         case "linear" | "exponential":
-            curve = getattr(written, "shape", None)
+            shape = getattr(written, "shape", None)
             baseline, gain = (written.baseline - units.centre) / units.scale, written.gain / units.scale
-            theta = np.array([curve or 0.0, baseline, *gain * levels.values])
+            theta = np.array([shape or 0.0, baseline, *gain * levels.values])
             slopes = np.eye(len(levels.values)) if learns("sensitivity", "values") else levels.values[:, None]
-            response = ParametricMeans(theta, means, fit.model.sizes, curve is not None, slopes)
+            response = ParametricMeans(theta, means, fit.model.sizes, shape is not None, slopes)
         case _:
             assert_never(written)
     sds = monitor.noise_sd / units.scale, monitor.step_sd / units.scale
@@ -128,22 +114,20 @@ def _damage_index(monitor: DamageIndex, section: Section, fit: FitContext) -> Em
 
 def _measurements(sensor: SizeMeasurement, section: Section, fit: FitContext) -> Emission | None:
     """One emission serves all of a model's size measurements. The first of them builds it."""
-    alike = [one.sensor for one in fit.model.inspections.values() if type(one.sensor) is SizeMeasurement]
-    if sensor is not alike[0]:
+    inspections = fit.model.document.inspections
+    alike = {name: one for name, one in inspections.items() if isinstance(one, MeasurementInspection)}
+    if sensor.name != next(iter(alike)):
         return None
     points, methods = sensor.points[:-1], []
-    for one in alike:
-        curve = fit.document(one, section, MeasurementInspection).probability_of_detection
+    for name, written in alike.items():
+        curve = (pod.maximum, pod.scale) if (pod := written.probability_of_detection) else None
         # A crack's bin stands for many sizes, which would pass for noise.
-        can_learn = points.shape[1] == 1 and len(fit.fleet.inspections[one.name].nodes) > 0
-        noise = can_learn and (section, one.name, "noise_sd") in fit.free
-        detection = can_learn and (section, one.name, "probability_of_detection") in fit.free
-        methods.append(
-            MeasurementMethod(one.name, (curve.maximum, curve.scale) if curve else None, noise, detection)
-        )
-    return MeasurementEmission(
-        np.array([math.log(one.noise_sd) for one in alike]), tuple(methods), Standardiser.of(points), points
-    )
+        can_learn = points.shape[1] == 1 and len(fit.fleet.inspections[name].nodes) > 0
+        noise = can_learn and (section, name, "noise_sd") in fit.free
+        detection = can_learn and (section, name, "probability_of_detection") in fit.free
+        methods.append(MeasurementMethod(name, curve, noise, detection))
+    log_sds = np.array([math.log(written.noise_sd) for written in alike.values()])
+    return MeasurementEmission(log_sds, tuple(methods), Standardiser.of(points), points)
 
 
 def _load(meter: LoadMeter, section: Section, fit: FitContext) -> None:
@@ -152,10 +136,11 @@ def _load(meter: LoadMeter, section: Section, fit: FitContext) -> None:
         raise InvalidInput.at("/model/monitors", detail)
 
 
-# A builder returns None if its sensor adds no emission. A subclass needs an entry of its own.
-EMISSION_BUILDERS: dict[type[Sensor], Callable[[Any, Section, FitContext], Emission | None]] = {
-    CategoricalSensor: _categorical,
-    DamageIndex: _damage_index,
-    SizeMeasurement: _measurements,
-    LoadMeter: _load,
+Builder = Callable[[Any, Section, FitContext], Emission | None]  # It returns None if it adds no emission.
+# By a sensor's exact class: the class of the documents that its emission can write into, and its builder.
+EMISSION_BUILDERS: dict[type[Sensor], tuple[type[SensorDocument], Builder]] = {
+    CategoricalSensor: (SensorDocument, _categorical),
+    DamageIndex: (IndexMonitor, _damage_index),
+    SizeMeasurement: (MeasurementInspection, _measurements),
+    LoadMeter: (LoadMonitor, _load),
 }

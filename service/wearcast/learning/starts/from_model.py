@@ -13,11 +13,7 @@ from wearcast.learning.parameters.transitions import PSEUDO_MOVES, BinomialJumps
 from wearcast.learning.starts.emissions import FitContext
 from wearcast.learning.starts.origin import FromModel, Paths
 from wearcast.models.catalogue import load_model
-from wearcast.models.component.document import (
-    ParisDeterioration,
-    ProgressiveDeterioration,
-    TableDeterioration,
-)
+from wearcast.models.component import document as doc
 from wearcast.models.component.model import ComponentModel
 
 
@@ -47,7 +43,7 @@ def parameters_from_model(origin: FromModel, fleet: FleetData) -> Parameters:
 def _transitions(model: ComponentModel, free: Paths) -> JumpTransitions | Probabilities:
     rows = model.deterioration.transitions[:, :-1]
     match law := model.document.deterioration:
-        case ProgressiveDeterioration() if ("deterioration",) in free:
+        case doc.ProgressiveDeterioration() if ("deterioration",) in free:
             weights = np.array(law.sojourn_weights or [1.0] * rows.shape[1])
             paces = BinomialJumps.of(
                 np.array(law.rate_factors), weights.sum() / weights / law.mean_steps_to_failure
@@ -55,10 +51,10 @@ def _transitions(model: ComponentModel, free: Paths) -> JumpTransitions | Probab
             keeps_factors = ("deterioration", "rate_factors") not in free
             keeps_paces = ("deterioration", "sojourn_weights") not in free
             return JumpTransitions(replace(paces, keeps_factors=keeps_factors, keeps_paces=keeps_paces))
-        case TableDeterioration() if ("deterioration", "transitions") in free:
+        case doc.TableDeterioration() if ("deterioration", "transitions") in free:
             leaving = 1 - rows.diagonal(axis1=1, axis2=2)[:, :, None]
             return Probabilities.of(rows, PSEUDO_MOVES / len(rows) / np.maximum(leaving, 1e-6))
-        case ProgressiveDeterioration() | TableDeterioration() | ParisDeterioration():
+        case doc.ProgressiveDeterioration() | doc.TableDeterioration() | doc.ParisDeterioration():
             return Probabilities.of(rows, None)
         case _:
             assert_never(law)

@@ -16,7 +16,7 @@ from wearcast.learning.data.weibull import WeibullLife
 from wearcast.learning.em.e_step import EStep
 from wearcast.learning.parameters.categorical import ROW_WEIGHT, CategoricalEmission
 from wearcast.learning.parameters.damage_index import IndexEmission
-from wearcast.learning.parameters.emission import Section
+from wearcast.learning.parameters.emission import Emission, Section
 from wearcast.learning.parameters.measurement import MeasurementEmission, MeasurementMethod
 from wearcast.learning.parameters.model import Parameters, Renewal
 from wearcast.learning.parameters.noise import IndexNoise
@@ -56,10 +56,8 @@ def parameters_from_structure(origin: FromStructure, sizes: Sizes, fleet: FleetD
     counts = e_step.counts(parameters, tempering=0)
     emissions = list(parameters.m_step(counts, e_step.features).emissions)
     moments = np.split(counts.terms, np.cumsum([len(own) for own in e_step.features], dtype=np.int64))
-    for number in range(len(indices)):
-        emissions[number] = _split(
-            cast(IndexEmission, emissions[number]), moments[number], sizes.sensitivity_levels
-        )
+    for n in range(len(indices)):
+        emissions[n] = _split(cast(IndexEmission, emissions[n]), moments[n], sizes.sensitivity_levels)
     return replace(parameters, emissions=tuple(emissions))
 
 
@@ -86,9 +84,7 @@ def _document(origin: FromStructure, sizes: Sizes, indices: list[IndexEmission])
     for index in indices:
         monitor: Json = {"type": "damage_index", "samples_per_step": int(index.noise.usual_count)}
         if sizes.sensitivity_levels > 1:
-            monitor["sensitivity"] = {
-                "values": [float(level + 1) for level in range(sizes.sensitivity_levels)]
-            }
+            monitor["sensitivity"] = {"values": np.arange(1.0, sizes.sensitivity_levels + 1).tolist()}
         if list(index.weights) != [index.name]:
             monitor["mix"] = {"weights": dict(index.weights), "offset": index.offset}
         elif math.isfinite((valid_range := origin.vocabulary.channels[index.name].valid_range)[0]):
@@ -128,9 +124,8 @@ def _transitions(fleet: FleetData, sizes: Sizes) -> JumpTransitions:
     # Wear that needs a fine grid is more regular than chance, which EM would take many rounds to find.
     steady = np.maximum(1 - np.abs(np.arange(stride + 1) - stride * pace * factors[:, None]), 0)
     jumps = _STEADY * steady + (1 - _STEADY) * paces.table[:, 0]
-    return JumpTransitions(
-        FreeJumps(Probabilities.of(jumps, law.mean / (2 * sizes.rate_classes)), states), sudden
-    )
+    shares = Probabilities.of(jumps, law.mean / (2 * sizes.rate_classes))
+    return JumpTransitions(FreeJumps(shares, states), sudden)
 
 
 def _index(fleet: FleetData, name: str, channels: list[str], states: int) -> IndexEmission:
@@ -151,18 +146,15 @@ def _split(index: IndexEmission, moments: Floats, levels: int) -> IndexEmission:
     return replace(index, response=response, levels=Probabilities.of(np.ones(levels), levels))
 
 
-def _categoricals(
-    section: Section, scales: Mapping[str, Scale], states: int
-) -> Iterator[CategoricalEmission]:
+def _categoricals(section: Section, scales: Mapping[str, Scale], states: int) -> Iterator[Emission]:
     groups = np.arange(states) * min(states, _FREE_STATES) // states
     weight = ROW_WEIGHT * (groups.max() + 1) / states
     for name, scale in scales.items():
         if scale.outcomes:
             reports = np.isin(scale.outcomes, list(scale.failure_reports))
             table = Probabilities.of(np.tile(~reports + 0.0, (states, 1)), weight, groups)
-            yield CategoricalEmission(
-                section, name, table, reports / reports.sum() if reports.any() else None
-            )
+            fault = reports / reports.sum() if reports.any() else None
+            yield CategoricalEmission(section, name, table, fault)
 
 
 def _finer_at_first(states: int) -> Ints:

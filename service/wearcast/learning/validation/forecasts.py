@@ -45,22 +45,16 @@ def by_model(
 ) -> HeldOutForecasts:
     """The model's forecasts from `beliefs` [forecast, rate, working state] and `log_moves` [node]."""
     beliefs = np.pad(beliefs, ((0, 0), (0, 0), (0, 1)))
-    means = [mean_life(belief[:, :, None], model) for belief in beliefs]
+    means = np.array([mean_life(belief[:, :, None], model) or np.inf for belief in beliefs])
     flat = beliefs.reshape(len(beliefs), beliefs.shape[1] * beliefs.shape[2])
     table = _failure_table(model, max(_FURTHEST * int(fleet.lives.steps.max()), horizon), horizon)
 
     def failed_by(steps: Ints) -> Floats:
         return np.asarray(np.einsum("fs,fs->f", flat, table[steps]))
 
-    levels = [_first_reaching(failed_by, level, len(flat), len(table)) for level in QUANTILES]
-    quantiles = np.stack(levels, axis=1)
-    return HeldOutForecasts(
-        np.array([np.inf if mean is None else mean for mean in means]),
-        quantiles,
-        _masses(failed_by, np.minimum(quantiles, len(table) - 1)),
-        flat @ table[horizon],
-        *_by_asset(fleet, log_moves),
-    )
+    quantiles = np.stack([_first_reaching(failed_by, q, len(flat), len(table)) for q in QUANTILES], axis=1)
+    masses = _masses(failed_by, np.minimum(quantiles, len(table) - 1))
+    return HeldOutForecasts(means, quantiles, masses, flat @ table[horizon], *_by_asset(fleet, log_moves))
 
 
 def log_scores(model: ComponentModel, beliefs: Floats, truths: LifeOutcomes) -> Floats:
@@ -74,21 +68,16 @@ def log_scores(model: ComponentModel, beliefs: Floats, truths: LifeOutcomes) -> 
 
 def by_age(law: WeibullLife, fleet: FleetData, nodes: Ints, horizon: int) -> HeldOutForecasts:
     before, ages = np.maximum(fleet.ages - 1, 0), fleet.ages[nodes]
-    survivals = (law.cumulative_hazard(before) - law.cumulative_hazard(before + 1)) * (fleet.moves == ADVANCE)
+    survivals = law.log_survival(before) * (fleet.moves == ADVANCE)
     log_moves = np.where(fleet.moves == FAIL, law.log_failure(before), survivals)
     lives = np.stack([law.quantile(level, ages) for level in QUANTILES], axis=1)
     quantiles = np.clip(np.ceil(lives), 1, 1e15)
 
     def failed_by(steps: Ints | int) -> Floats:
-        return -np.expm1(law.cumulative_hazard(ages) - law.cumulative_hazard(ages + steps))
+        return -np.expm1(law.log_survival(ages, steps))
 
-    return HeldOutForecasts(
-        law.mean_remaining(ages),
-        quantiles,
-        _masses(failed_by, quantiles),
-        failed_by(horizon),
-        *_by_asset(fleet, log_moves),
-    )
+    means, masses = law.mean_remaining(ages), _masses(failed_by, quantiles)
+    return HeldOutForecasts(means, quantiles, masses, failed_by(horizon), *_by_asset(fleet, log_moves))
 
 
 def _by_asset(fleet: FleetData, log_moves: Floats) -> tuple[Floats, Floats]:

@@ -84,11 +84,10 @@ class SizeSearch:
                     return True
             return False
 
-        while grows("sensitivity_levels") | grows("damage_states") or grows("rate_classes") | grows(
-            "renews_rate"
-        ):
-            pass
-        return best, {sizes: float(scored.log_likelihoods.sum()) for sizes, scored in scores.items()}
+        while True:
+            has_grown = grows("sensitivity_levels") | grows("damage_states")
+            if not has_grown and not grows("rate_classes") | grows("renews_rate"):
+                return best, {sizes: float(scored.log_likelihoods.sum()) for sizes, scored in scores.items()}
 
     def _larger(self, sizes: Sizes, name: str) -> Iterator[Sizes]:
         """The next candidate for one size and, if it is cheap, the one after: a single fit may go astray.

@@ -19,8 +19,8 @@ class ChainArrays(NamedTuple):
     sensitivity_prior: Floats
     terms: Floats  # [term, damage × sensitivity]: a node's log-likelihood is a weighted sum of rows
     # A window drops the states at its ends that are less probable than this. Both are 0 with drift.
-    least_filtered: float
-    least_smoothed: float
+    least_filtered: float = 0.0
+    least_smoothed: float = 0.0
 
 
 class NodeArrays(NamedTuple):
