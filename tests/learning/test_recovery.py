@@ -94,7 +94,7 @@ def test_index_comes_back_with_its_levels_and_both_noises(response, likelihood):
     np.testing.assert_allclose(
         index.means[:-1], load_model(changed("blade-shm", EXACT)).monitors["shm"].means[:-1], atol=0.025
     )
-    np.testing.assert_allclose(index.level_prior, [0.3, 0.7], atol=0.1)
+    np.testing.assert_allclose(index.levels.prior, [0.3, 0.7], atol=0.1)
     np.testing.assert_allclose([index.noise_sd, index.step_sd], [0.1, 0.05], rtol=0.1)
 
 

@@ -31,7 +31,7 @@ def fleet():
     return simulate(STAIRS, 20, 0)
 
 
-def regroupings(changes, fixed=()):
+def variants(changes, fixed=()):
     _, e_step, parameters = encoded(fleet(), changed(STAIRS, changes), fixed)
     return [other.as_json()["monitors"]["index"] for other in split_merge(parameters, e_step)]
 
@@ -49,7 +49,7 @@ def test_the_two_most_alike_levels_are_merged_and_a_common_one_is_split(response
         return index["response"]["gain"] * np.array(index["sensitivity"]["values"])
 
     # The merged level is the weighted mean. The halves lie a quarter of the way to the nearest, to each side.
-    first, second = regroupings(changes)
+    first, second = variants(changes)
     assert slopes(first) == pytest.approx([0.215, 0.805, 1.195, 2])
     assert first["sensitivity"]["prior"] == pytest.approx([0.4, 0.2, 0.2, 0.2])
     assert slopes(second) == pytest.approx([0.215, 1, 1.75, 2.25])
@@ -58,12 +58,12 @@ def test_the_two_most_alike_levels_are_merged_and_a_common_one_is_split(response
 
 @pytest.mark.parametrize("part", ["response", "sensitivity.values", "sensitivity.prior"])
 def test_fixed_levels_are_left_alone(part):
-    assert not regroupings({"monitors.index.sensitivity": LEVELS}, [f"monitors.index.{part}"])
+    assert not variants({"monitors.index.sensitivity": LEVELS}, [f"monitors.index.{part}"])
 
 
 @pytest.mark.parametrize("sensitivity", [None, {"values": [1.0, 1.1], "prior": [0.5, 0.5]}])
 def test_a_users_states_and_fewer_than_three_levels_are_left_alone(sensitivity):
-    assert not regroupings({"monitors.index.sensitivity": sensitivity})
+    assert not variants({"monitors.index.sensitivity": sensitivity})
 
 
 def test_a_state_too_many_on_one_stair_goes_to_the_stair_that_lacks_one():

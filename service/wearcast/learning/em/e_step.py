@@ -13,7 +13,7 @@ from wearcast.arrays import Floats, Ints
 from wearcast.inference.update import CONFLICT
 from wearcast.learning.data.fleet import FleetData
 from wearcast.learning.em.kernels.forward_backward import forward_backward
-from wearcast.learning.em.kernels.layout import ChainArrays, NodeArrays, PassBuffers, PassOutput
+from wearcast.learning.em.kernels.layout import FlatHMM, NodeArrays, PassBuffers, PassOutput
 from wearcast.learning.em.kernels.loops import FLOOR
 from wearcast.learning.parameters.model import ExpectedCounts, Parameters
 
@@ -97,7 +97,7 @@ class EStep:
         own = slice(entries[0], entries[-1])
         return NodeArrays(bounds - bounds[0], moves, entries - entries[0], terms[own], weights[own])
 
-    def _chain(self, parameters: Parameters) -> ChainArrays:
+    def _chain(self, parameters: Parameters) -> FlatHMM:
         rates, levels, states = parameters.shape
         transitions = parameters.transitions.rows
         sources, targets = np.nonzero(transitions[:, :, :-1].any(axis=0) | np.eye(states, dtype=bool))
@@ -110,7 +110,7 @@ class EStep:
         bands[-1] = np.maximum(transitions[:, :, -1], FLOOR)
         new = np.tile(parameters.initial.rows, (states, 1))
         terms = np.concatenate([np.zeros((0, levels, states)), *parameters.log_likelihoods(self.features)])
-        return ChainArrays(
+        return FlatHMM(
             np.append(offsets * levels, 0),
             bands.repeat(levels, axis=2).reshape(len(bands), -1),
             parameters.drift.rows if parameters.drift else np.zeros((0, 0)),
@@ -126,12 +126,12 @@ def _sources(offset: int, states: int) -> Ints:
     return np.arange(max(-offset, 0), states - max(offset, 0))
 
 
-def _count(chain: ChainArrays, chunk: NodeArrays) -> tuple[float, Floats, Floats, Floats, Floats]:
+def _count(chain: FlatHMM, chunk: NodeArrays) -> tuple[float, Floats, Floats, Floats, Floats]:
     _, out = _run(chain, chunk, backward=True)
     return float(np.log(out.normalisers[:, 1]).sum() + out.normalisers[:, 2].sum()), *out[1:]
 
 
-def _run(chain: ChainArrays, chunk: NodeArrays, *, backward: bool) -> tuple[PassBuffers, PassOutput]:
+def _run(chain: FlatHMM, chunk: NodeArrays, *, backward: bool) -> tuple[PassBuffers, PassOutput]:
     longest, states, width = np.diff(chunk.bounds).max(), chain.bands.shape[1], chain.terms.shape[1]
     windows = np.empty((longest, len(chain.rate_prior), 2), np.int64)
     beliefs, likelihoods = np.empty((longest, states)), np.empty((longest, width))

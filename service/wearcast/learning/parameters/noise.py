@@ -1,7 +1,7 @@
 """The noise of a damage index, as a parameter of a fit."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import scipy  # It loads its parts on first use, which keeps them out of preparing a study.
@@ -42,9 +42,7 @@ class IndexNoise:
             return cls(np.zeros(1), usual, "share", _OWN_SHARE)
         return cls(np.zeros(1), usual, "scatter", float(scatter.mean()) / units.scale**2)
 
-    def starting_at(
-        self, own_sd: float, shared_sd: float, *, keeps_own: bool, keeps_shared: bool
-    ) -> "IndexNoise":
+    def starting_at(self, own_sd: float, shared_sd: float, *, keeps_own: bool, keeps_shared: bool) -> Self:
         whole = own_sd**2 / self.usual_count + shared_sd**2
         noise = replace(self, theta=np.log([whole]))
         if keeps_own:

@@ -113,11 +113,11 @@ def _damage_index(monitor: DamageIndex, section: Section, fit: FitContext) -> Em
 
 
 def _measurements(sensor: SizeMeasurement, section: Section, fit: FitContext) -> Emission | None:
-    """One emission serves all of a model's size measurements. The first of them builds it."""
-    inspections = fit.model.document.inspections
-    alike = {name: one for name, one in inspections.items() if isinstance(one, MeasurementInspection)}
-    if sensor.name != next(iter(alike)):
+    """One emission serves all of a model's size measurements. The last of them builds it."""
+    names = [name for name, one in fit.model.inspections.items() if type(one.sensor) is type(sensor)]
+    if sensor.name != names[-1]:
         return None
+    alike = {name: cast(MeasurementInspection, fit.model.document.inspections[name]) for name in names}
     points, methods = sensor.points[:-1], []
     for name, written in alike.items():
         curve = (pod.maximum, pod.scale) if (pod := written.probability_of_detection) else None

@@ -8,13 +8,13 @@ from wearcast.arrays import Floats, Ints
 from wearcast.compute.jit import entry_point, inlined, kernel
 from wearcast.learning.data.fleet import FAIL
 from wearcast.learning.em.kernels import loops
-from wearcast.learning.em.kernels.layout import ChainArrays, NodeArrays, PassBuffers, PassOutput
+from wearcast.learning.em.kernels.layout import FlatHMM, NodeArrays, PassBuffers, PassOutput
 from wearcast.learning.em.kernels.redraws import apply_drift, renew, renew_transposed
 
 
 @entry_point
 def forward_backward(
-    chain: ChainArrays, nodes: NodeArrays, scratch: PassBuffers, out: PassOutput, backward: bool
+    chain: FlatHMM, nodes: NodeArrays, scratch: PassBuffers, out: PassOutput, backward: bool
 ) -> None:
     for asset in range(len(nodes.bounds) - 1):
         first, end = nodes.bounds[asset], nodes.bounds[asset + 1]
@@ -25,7 +25,7 @@ def forward_backward(
 
 @kernel
 def _forward(
-    chain: ChainArrays, nodes: NodeArrays, first: int, end: int, scratch: PassBuffers, normalisers: Floats
+    chain: FlatHMM, nodes: NodeArrays, first: int, end: int, scratch: PassBuffers, normalisers: Floats
 ) -> None:
     rates, width = len(chain.rate_prior), chain.terms.shape[1]
     ones, spare = scratch.vectors[0], scratch.vectors[1]
@@ -57,7 +57,7 @@ def _forward(
 
 
 @inlined
-def _likelihood(chain: ChainArrays, nodes: NodeArrays, node: int, windows: Ints, likelihood: Floats) -> float:
+def _likelihood(chain: FlatHMM, nodes: NodeArrays, node: int, windows: Ints, likelihood: Floats) -> float:
     """Compute the node's scaled likelihood, and return the log of the scale."""
     low, high = _span(windows)
     logs = likelihood[low:high]
@@ -80,9 +80,7 @@ def _narrow(windows: Ints, belief: Floats, weights: Floats, least: float) -> Non
 
 
 @inlined
-def _advance(
-    chain: ChainArrays, move: int, before: Floats, earlier: Ints, belief: Floats, windows: Ints
-) -> None:
+def _advance(chain: FlatHMM, move: int, before: Floats, earlier: Ints, belief: Floats, windows: Ints) -> None:
     width, (first_band, end_band) = chain.terms.shape[1], _bands(chain, move)
     for rate in range(len(windows)):
         start, low, high = rate * width, earlier[rate, 0], earlier[rate, 1]
@@ -99,9 +97,9 @@ def _advance(
 
 @kernel
 def _backward(
-    chain: ChainArrays, nodes: NodeArrays, first: int, end: int, scratch: PassBuffers, out: PassOutput
+    chain: FlatHMM, nodes: NodeArrays, first: int, end: int, scratch: PassBuffers, out: PassOutput
 ) -> None:
-    """The backward pass. `future` is scaled so that it times the stored belief is the smoothed belief."""
+    """The backward pass. It scales `future` so that `future` × the stored belief is the smoothed belief."""
     rates, width = len(chain.rate_prior), chain.terms.shape[1]
     future, ahead = scratch.vectors[0], scratch.vectors[1]
     spare, smoothed = scratch.vectors[2], scratch.vectors[3]
@@ -129,9 +127,8 @@ def _backward(
             continue
         before, earlier = scratch.beliefs[node - first - 1], scratch.windows[node - first - 1]
         drifts = len(chain.drift) > 0
-        source, target = (
-            (apply_drift(chain.drift, before, spare, False), smoothed) if drifts else (before, future)
-        )
+        source = apply_drift(chain.drift, before, spare, False) if drifts else before
+        target = smoothed if drifts else future
         _advance_transposed(chain, move, source, earlier, ahead, windows, target, out.flows)
         if drifts:
             apply_drift(chain.drift, target, future, True)
@@ -143,7 +140,7 @@ def _backward(
 
 @inlined
 def _advance_transposed(
-    chain: ChainArrays,
+    chain: FlatHMM,
     move: int,
     before: Floats,
     earlier: Ints,
@@ -169,7 +166,7 @@ def _advance_transposed(
 
 
 @inlined
-def _bands(chain: ChainArrays, move: int) -> tuple[int, int]:
+def _bands(chain: FlatHMM, move: int) -> tuple[int, int]:
     last = len(chain.shifts) - 1
     return (last, last + 1) if move == FAIL else (0, last)
 

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from wearcast.arrays import Bools, Floats, Ints
 
 
-class ChainArrays(NamedTuple):
+class FlatHMM(NamedTuple):
+    """A model's parameters, as the hidden Markov model that the kernel runs."""
+
     shifts: Ints  # [band]: how far each diagonal moves along the flat axis; ascending, then a last 0
     bands: Floats  # [band, state]; the last holds the probability of failing
     drift: Floats  # [from rate, to rate]; empty if the rate stays

@@ -3,7 +3,7 @@
 from wearcast.arrays import Floats, Ints
 from wearcast.compute.jit import kernel
 from wearcast.learning.em.kernels import loops
-from wearcast.learning.em.kernels.layout import ChainArrays
+from wearcast.learning.em.kernels.layout import FlatHMM
 
 
 @kernel
@@ -18,9 +18,7 @@ def apply_drift(drift: Floats, source: Floats, target: Floats, backward: bool) -
 
 
 @kernel
-def renew(
-    chain: ChainArrays, renewal: int, before: Floats, windows: Ints, after: Floats, spare: Floats
-) -> None:
+def renew(chain: FlatHMM, renewal: int, before: Floats, windows: Ints, after: Floats, spare: Floats) -> None:
     levels, states = len(chain.sensitivity_prior), chain.renewals.shape[1]
     redrawn = chain.renews_rate[renewal]
     loops.fill(spare, 0.0)  # [rate, damage] after the repair; all in the first row if the rate is redrawn
@@ -41,7 +39,7 @@ def renew(
 
 @kernel
 def renew_transposed(
-    chain: ChainArrays, renewal: int, ahead: Floats, windows: Ints, future: Floats, spare: Floats
+    chain: FlatHMM, renewal: int, ahead: Floats, windows: Ints, future: Floats, spare: Floats
 ) -> None:
     """The transpose of `renew`."""
     levels, states = len(chain.sensitivity_prior), chain.renewals.shape[1]
