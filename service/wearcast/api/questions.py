@@ -41,10 +41,16 @@ def get_forecast(
     steps: Annotated[
         int | None, Query(ge=1, le=MAX_LIFETIME_STEPS, description="By default a year's")
     ] = None,
+    usage_per_step: Annotated[
+        float | None,
+        Query(ge=0, allow_inf_nan=False, description="By default the `per_step` of the model's usage"),
+    ] = None,
 ) -> Forecast:
     """The probability of failure and the remaining life, if no maintenance is done."""
     report = questions.report_at(twins, asset_id, at)
-    return report.forecast(steps or min(report.replay.model.step.steps_per_year, MAX_LIFETIME_STEPS))
+    return report.forecast(
+        steps or min(report.replay.model.step.steps_per_year, MAX_LIFETIME_STEPS), usage_per_step
+    )
 
 
 @router.get("/history")

@@ -51,3 +51,4 @@ class Advice(NamedTuple):
     checks: tuple[Check, ...] = ()
     component: str | None = None  # Of a system: the one to repair, if work is due
     ranking: list[RankedComponent] | None = None  # Of a system: its components, best first
+    wait: int | None = 0  # The steps until its lead time and the season allow the work; None if never

@@ -1,17 +1,33 @@
 """What a live component's strategy has called for and no one has done yet, and the advice from it.
 
-In a study everything happens within its step. In the field people come later, so scheduled work
-and alarms stay due until they are answered.
+People come later than the call, so scheduled work and alarms stay due until they are answered. A repair is
+*committed* once an inspection or an alarm has called for it, or if it has a lead time. Until a committed
+repair is made, nothing else is called for.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from wearcast.decisions.advice import Action, Advice, Check, Decision
 from wearcast.decisions.situation import Alarm, Situation, Strategy
+from wearcast.decisions.waiting import first_open_step, with_wait
+from wearcast.histories.instants import format_date
+from wearcast.inference.update import CONFLICT
 
 _FAILED = Advice("corrective_repair", None, "The asset has failed and needs its corrective repair.")
+
+
+class Call(NamedTuple):
+    """A call for a repair."""
+
+    step: int
+    checks: tuple[Check, ...]  # Of the repair rules, as they stood then
+    occasion: str = ""  # Words that lead up to the clause of the first check that fired
+
+    @property
+    def cause(self) -> Check:
+        return next(check for check in self.checks if check.fired)
 
 
 class Agenda(NamedTuple):
@@ -19,7 +35,8 @@ class Agenda(NamedTuple):
     repaired_in: int = -1
     alarms: Mapping[str, Alarm] = {}
     findings: Mapping[str, float] = {}  # By method: the worst since the last repair
-    called_for: tuple[Check, ...] = ()  # The repair rule's checks after the last inspection, if one fired
+    committed: Call | None = None
+    failed_in: int | None = None  # While the part is down: the step of its failure
 
     def age(self, step: int) -> int:
         return step - max(self.repaired_in, 0)
@@ -39,55 +56,51 @@ class Agenda(NamedTuple):
 
     @classmethod
     def from_json(cls, stored: Any) -> "Agenda":
-        inspected_in, repaired_in, alarms, findings, called_for = stored
+        inspected_in, repaired_in, alarms, findings, call, failed_in = stored
         alarms = {key: Alarm(*alarm) for key, alarm in alarms.items()}
-        return cls(inspected_in, repaired_in, alarms, findings, tuple(Check(*check) for check in called_for))
+        call = call and Call(call[0], tuple(Check(*check) for check in call[1]), call[2])
+        return cls(inspected_in, repaired_in, alarms, findings, call, failed_in)
 
 
 def after_inspection(
     agenda: Agenda, strategy: Strategy, situation: Situation, method: str, finding: float
 ) -> Agenda:
     """The agenda after a finding, which is NaN for nothing. The situation's belief has taken that finding."""
-    findings = dict(agenda.findings)
-    if not math.isnan(finding):
-        findings[method] = max(finding, findings.get(method, finding))
-    # An inspection that comes late stands for the step in which it fell due.
-    due_since = strategy.owed_since("inspect", situation)
-    inspected = situation._replace(inspected=True, findings=findings)
-    checks = strategy.ask("repair", _for_repair(agenda, strategy, inspected, due_since))
+    inspected = _with_finding(agenda, strategy, situation, method, finding)
+    checks, call = tuple(strategy.ask("repair", inspected)), None
+    if cause := _first_fired(checks):
+        earlier = agenda.committed  # Its lead time has been running, and goes on.
+        step = earlier.step if earlier and earlier.cause.method == cause.method else situation.step
+        call = Call(step, checks, "" if cause.rule == "inspection" else "right after the last inspection, ")
     answered = {watch.key for watch in strategy.watches("inspect")}
-    return agenda._replace(
-        inspected_in=situation.step,
-        alarms={key: alarm for key, alarm in agenda.alarms.items() if key not in answered},
-        findings=findings,
-        called_for=tuple(checks) if _first_fired(checks) else (),
-    )
+    alarms = {key: alarm for key, alarm in agenda.alarms.items() if key not in answered}
+    return Agenda(situation.step, agenda.repaired_in, alarms, inspected.findings, call)
 
 
-def advise(agenda: Agenda, strategy: Strategy, situation: Situation | None) -> Advice:
-    """What to do now, by the order of precedence among the calls. `situation` is None for a failed part."""
-    if situation is None:
-        return _FAILED
-    inspect = strategy.ask("inspect", situation)
-    repair = agenda.called_for or strategy.ask(
-        "repair", _for_repair(agenda, strategy, situation, situation.step)
-    )
-    checks = (*inspect, *repair)
-    wants_inspection, wants_repair = _first_fired(inspect), _first_fired(repair)
-    if wants_repair and agenda.called_for:
-        when = "" if wants_repair.rule == "inspection" else "right after the last inspection, "
-        return _work("repair", wants_repair, when, checks)
-    if wants_inspection and not situation.inspected:
-        return _work("inspect", wants_inspection, "", checks)
-    if wants_repair and (situation.inspected or not strategy.repair_needs_inspection):
-        return _work("repair", wants_repair, "", checks)
-    if wants_repair:
-        why = f"{wants_repair.detail}, but the strategy repairs only in a step with an inspection"
-    elif wants_inspection:
-        why = f"{wants_inspection.detail}, but this step has had its inspection"
-    else:
-        why = "; ".join(dict.fromkeys(check.detail for check in checks if check.detail))
-    return Advice("none", None, f"No work is due: {why or 'the strategy calls for none'}.", checks)
+def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> Agenda:
+    """The agenda with the repair that is due in the situation's step, if that commits it."""
+    call = _instead_of_inspection(agenda, strategy, situation)
+    is_alarm = False
+    if call is None and (situation.inspected or not strategy.repair_needs_inspection):
+        asked = _for_repair(agenda, strategy, situation, situation.step)
+        is_alarm = any(watch.key in asked.alarms for watch in strategy.watches("repair"))
+        if cause := _first_fired(checks := tuple(strategy.ask("repair", asked))):
+            date = format_date(situation.calendar.start_of(situation.step))
+            call = Call(situation.step, checks, "" if date in cause.detail else f"in the step from {date}, ")
+    if call and (is_alarm or strategy.model.repairs[call.cause.method or ""].lead_steps):
+        return agenda._replace(committed=call)
+    return agenda
+
+
+def advise(agenda: Agenda, strategy: Strategy, situation: Situation) -> Advice:
+    """What to do now, by the order of precedence among the calls, and how long that work must wait."""
+    model, called_in = strategy.model, situation.step
+    if agenda.failed_in is not None:
+        return with_wait(_FAILED, model, situation, agenda.failed_in)
+    if agenda.committed:
+        called_in = agenda.committed.step
+    advice = _first_in_precedence(agenda, strategy, situation)
+    return advice if advice.action == "none" else with_wait(advice, model, situation, called_in)
 
 
 def next_due(strategy: Strategy, situation: Situation) -> tuple[int, Action] | None:
@@ -99,6 +112,71 @@ def next_due(strategy: Strategy, situation: Situation) -> tuple[int, Action] | N
     return min(due, default=None)
 
 
+def _first_in_precedence(agenda: Agenda, strategy: Strategy, situation: Situation) -> Advice:
+    inspect = strategy.ask("inspect", situation)
+    if call := agenda.committed:
+        return _work("repair", call.cause, call.occasion + call.cause.detail, (*inspect, *call.checks))
+    repair = strategy.ask("repair", _for_repair(agenda, strategy, situation, situation.step))
+    checks = (*inspect, *repair)
+    wants_inspection, wants_repair = _first_fired(inspect), _first_fired(repair)
+    may_repair = situation.inspected or not strategy.repair_needs_inspection
+    if wants_inspection and not situation.inspected:
+        if call := _instead_of_inspection(agenda, strategy, situation):
+            return _work("repair", call.cause, call.occasion + call.cause.detail, checks)
+        if not wants_repair:
+            return _work("inspect", wants_inspection, wants_inspection.detail, checks)
+        step = situation.step
+        if not may_repair or first_open_step(strategy.model, situation.calendar, "inspect", step) == step:
+            too = f"; the repair rule has fired too, as {wants_repair.detail}"
+            is_new = wants_repair.rule != "policy"  # A policy's clause has the cost of each choice already.
+            return _work("inspect", wants_inspection, wants_inspection.detail + too * is_new, checks)
+    if wants_repair and may_repair:
+        return _work("repair", wants_repair, wants_repair.detail, checks)
+    if wants_repair:
+        why = f"{wants_repair.detail}, but the strategy repairs only in a step with an inspection"
+    elif wants_inspection:
+        why = f"{wants_inspection.detail}, but this step has had its inspection"
+    else:
+        why = "; ".join(dict.fromkeys(check.detail for check in checks if check.detail))
+    return Advice("none", None, f"No work is due: {why or 'the strategy calls for none'}.", checks)
+
+
+def _instead_of_inspection(agenda: Agenda, strategy: Strategy, situation: Situation) -> Call | None:
+    """If needless inspections are skipped: the repair to which each possible finding would lead."""
+    if situation.inspected or not strategy.findings_to_foresee:
+        return None
+    inspection = _first_fired(strategy.ask("inspect", situation))
+    if inspection is None or inspection.method is None:
+        return None
+    mildest, classes = None, strategy.findings_to_foresee[inspection.method]
+    for finding, likelihood in zip(classes.values.tolist(), classes.likelihoods, strict=True):
+        joint = situation.belief * likelihood
+        if (chance := joint.sum()) <= CONFLICT:
+            continue
+        found = situation._replace(belief=joint / chance)
+        checks = strategy.ask("repair", _with_finding(agenda, strategy, found, inspection.method, finding))
+        cause = _first_fired(checks)
+        if cause is None or (mildest and cause.method != mildest.cause.method):
+            return None
+        occasion = (
+            f"every finding that the {inspection.method} inspection could still give would lead to it; "
+        )
+        mildest = mildest or Call(situation.step, tuple(checks), occasion + "supposing the mildest, ")
+    return mildest
+
+
+def _with_finding(
+    agenda: Agenda, strategy: Strategy, situation: Situation, method: str, finding: float
+) -> Situation:
+    """The situation as the repair rules see it right after an inspection."""
+    findings = dict(agenda.findings)
+    if not math.isnan(finding):
+        findings[method] = max(finding, findings.get(method, finding))
+    # An inspection that comes late stands for the step in which it fell due.
+    due_since = strategy.owed_since("inspect", situation)
+    return _for_repair(agenda, strategy, situation._replace(inspected=True, findings=findings), due_since)
+
+
 def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspection_step: int) -> Situation:
     """The situation as the repair rules see it. Where a repair needs an inspection, old calls lapse."""
     owed_from = agenda.owed_from("repair")
@@ -108,10 +186,10 @@ def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspec
     return situation._replace(owed_from=max(owed_from, inspection_step), alarms=alarms)
 
 
-def _first_fired(checks: list[Check] | tuple[Check, ...]) -> Check | None:
+def _first_fired(checks: Sequence[Check]) -> Check | None:
     return next((check for check in checks if check.fired), None)
 
 
-def _work(action: Action, cause: Check, when: str, checks: tuple[Check, ...]) -> Advice:
+def _work(action: Action, cause: Check, why: str, checks: tuple[Check, ...]) -> Advice:
     method = "" if cause.method == action else f" ({cause.method})"
-    return Advice(action, cause.method, f"{action.capitalize()}{method}: {when}{cause.detail}.", checks)
+    return Advice(action, cause.method, f"{action.capitalize()}{method}: {why}.", checks)

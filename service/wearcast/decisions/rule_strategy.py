@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic import Field
 
 from wearcast.decisions.advice import DECISIONS, Check, Decision
 from wearcast.decisions.description import Limit, StrategyDescription
+from wearcast.decisions.findings import FindingClasses, finding_classes
+from wearcast.decisions.rules.inspection import FindingLimit
 from wearcast.decisions.rules.kinds import Rule
 from wearcast.decisions.rules.trigger import Leaf, RuleSite, Trigger
 from wearcast.decisions.situation import Situation, Strategy, Watch
@@ -22,6 +27,10 @@ class RuleStrategy(Document):
     inspect: Rule | None = None
     repair: Rule | None = None
     repair_needs_inspection: bool = False
+    skip_needless_inspections: bool = Field(
+        False,
+        description="Repair at once where every finding that is still possible would lead to that repair",
+    )
 
     def leaves(self, decision: Decision) -> list[Leaf]:
         rule = self.inspect if decision == "inspect" else self.repair
@@ -40,6 +49,8 @@ class RuleStrategy(Document):
                 )
         if self.repair_needs_inspection:
             sentences.append("Repair only in a step with an inspection.")
+        if self.skip_needless_inspections:
+            sentences.append("Skip an inspection if every possible finding would lead to the same repair.")
         brief = ", ".join(bases).capitalize() or "Run to failure"
         return StrategyDescription(sentences or ["Run to failure."], brief)
 
@@ -48,8 +59,19 @@ class RuleStrategy(Document):
 class Rules(Strategy):
     """Work is called for when any of its triggers fires; the first that does names the method."""
 
+    model: ComponentModel
     triggers: Mapping[Decision, tuple[Trigger, ...]]
     repair_needs_inspection: bool
+    skip_needless_inspections: bool = False
+
+    @cached_property
+    def findings_to_foresee(self) -> Mapping[str, FindingClasses]:
+        methods = {trigger.method for trigger in self.triggers["inspect"] if self.skip_needless_inspections}
+        limits = [trigger.limits for trigger in self.triggers["repair"] if isinstance(trigger, FindingLimit)]
+        return {
+            method: finding_classes(self.model, method, (one[method] for one in limits if method in one))
+            for method in methods
+        }
 
     def watches(self, decision: Decision) -> list[Watch]:
         return [watch for trigger in self.triggers[decision] for watch in trigger.watches()]
@@ -64,6 +86,11 @@ class Rules(Strategy):
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         steps = (trigger.next_due(situation) for trigger in self.triggers[decision])
         return min((step for step in steps if step is not None), default=None)
+
+    def first_chance_of_repair(self, situation: Situation) -> int | None:
+        skipped = self.next_due("inspect", situation) if self.findings_to_foresee else None
+        direct = None if self.repair_needs_inspection else self.next_due("repair", situation)
+        return min((step for step in (skipped, direct) if step is not None), default=None)
 
     def limits(self) -> list[Limit]:
         return [
@@ -92,7 +119,7 @@ def compile_rules(model: ComponentModel, strategy: object) -> Rules:
                 flaws += error.flaws
     if flaws:
         raise InvalidInput(flaws)
-    return Rules(triggers, document.repair_needs_inspection)
+    return Rules(model, triggers, document.repair_needs_inspection, document.skip_needless_inspections)
 
 
 def _method(model: ComponentModel, decision: Decision, leaf: Leaf) -> str:

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import Caution, Check, Decision
 from wearcast.decisions.description import Limit
+from wearcast.decisions.findings import FindingClasses
 from wearcast.histories.calendar import Calendar
 from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.model import ComponentModel
 
 
 class Alarm(NamedTuple):
@@ -23,7 +26,8 @@ class Situation(NamedTuple):
     calendar: Calendar
     step: int
     age: int  # Steps since the last repair
-    belief: Floats  # Of a working part
+    since_inspection: int  # Steps since the last inspection or repair
+    belief: Floats
     deterioration: Deterioration | None  # Out of this step, if inputs to it were measured
     inspected: bool  # In this step
     owed_from: int  # Scheduled steps from this one on are still unanswered.
@@ -49,7 +53,13 @@ class Strategy(ABC):
     method = next((check.method for check in checks if check.fired), None)
     """
 
+    model: ComponentModel
     repair_needs_inspection: bool
+
+    @cached_property
+    def findings_to_foresee(self) -> Mapping[str, FindingClasses]:
+        """If the strategy skips needless inspections: what each method that it calls for can find."""
+        return {}
 
     def watches(self, decision: Decision) -> Sequence[Watch]:
         """The limits on readings for which the asset must keep `alarms`."""
@@ -66,6 +76,10 @@ class Strategy(ABC):
     @abstractmethod
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         """The first step from this one on that calls for the work, if no more evidence comes."""
+
+    def first_chance_of_repair(self, situation: Situation) -> int | None:
+        """No later than the first step from this one on that calls for a repair, if no evidence comes."""
+        return situation.step
 
     def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
         """Warnings about following this strategy in this step of an asset with this calendar."""

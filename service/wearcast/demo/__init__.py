@@ -10,7 +10,7 @@ from wearcast.documents import Json
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import EARLIEST, SECOND, Instant, format_time
-from wearcast.histories.records import FLATLINE_RUN
+from wearcast.histories.tallies import FLATLINE_RUN
 from wearcast.models.duration import DAY
 from wearcast.store import assets, log, studies
 from wearcast.store.assets import AssetRow

@@ -29,8 +29,7 @@ def life(replay: Replay, seed: int) -> Iterator[Turn]:
 
     def turn(*events: Event) -> Turn:
         ordered = sorted(events, key=IDENTITY)
-        for event in ordered:
-            head.record.add(event, replay.vocabulary)
+        head.record.add_all(ordered, replay.vocabulary)
         return Turn(step, ordered, replay.tracker.advise(replay.at(head, step).state))
 
     for step in count():

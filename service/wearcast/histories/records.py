@@ -3,90 +3,51 @@
 A record does not depend on the order in which the events were added.
 """
 
-from bisect import bisect_left, insort
+import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from decimal import Context, Decimal
-from functools import reduce
-from typing import Any
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event, EventType, Run
 from wearcast.histories.instants import EARLIEST, LATEST, Instant
+from wearcast.histories.tallies import Tallies, Tally
 from wearcast.histories.vocabulary import Vocabulary
 
-FLATLINE_RUN = 20
-
-# Sums are exact, in the decimals that the sender wrote. A float sum would depend on the order of
-# arrival, and could put the mean of 0.1 and 0.3 on either side of a threshold at 0.2.
-_EXACT = Context(prec=700)
-_QUOTIENT = Context(prec=40)
+# Before a channel's name, it marks the samples that came before the step's first sample of their gate.
+_UNDECIDED = "\n"
+_TIME = itemgetter(0)
 
 
-@dataclass(slots=True)
-class Tally:
-    """One channel's samples. An outcome counts as its index."""
-
-    count: int = 0  # Of the usable samples, as are the next three
-    total: Decimal = Decimal(0)
-    worst: float = -1.0  # Only for outcomes
-    tail: list[list[Any]] = field(default_factory=list)  # The last [time, value] pairs, oldest first
-    latest: Instant = EARLIEST  # Of any sample
-
-    @property
-    def mean(self) -> float:
-        return float(_QUOTIENT.divide(self.total, self.count))
-
-    def add(self, time: Instant, value: float) -> None:
-        self.count += 1
-        self.total = _EXACT.add(self.total, Decimal(repr(value)))
-        tail = self.tail
-        if tail and time < tail[-1][0]:
-            insort(tail, [time, value])
-        else:
-            tail.append([time, value])
-        if len(tail) > FLATLINE_RUN:
-            del tail[0]
-
-    def add_all(self, times: NDArray[np.int64], values: NDArray[np.float64]) -> None:
-        """Add many samples, whose times rise, as `add` would one by one."""
-        early = values[:-FLATLINE_RUN]  # These can't be in the tail.
-        if len(early):
-            self.count += len(early)
-            self.total = _EXACT.add(self.total, _exact_sum(early))
-        for time, value in zip(times[-FLATLINE_RUN:].tolist(), values[-FLATLINE_RUN:].tolist(), strict=True):
-            self.add(time, value)
-
-    def followed_by(self, later: "Tally") -> "Tally":
-        return Tally(
-            self.count + later.count,
-            _EXACT.add(self.total, later.total),
-            max(self.worst, later.worst),
-            (self.tail + later.tail)[-FLATLINE_RUN:],
-            later.latest,
-        )
+class CounterReading(NamedTuple):
+    time: Instant
+    value: float
 
 
-def _exact_sum(values: NDArray[np.float64]) -> Decimal:
-    """The sum of the decimals that `repr` writes for the values.
+class CounterLog(NamedTuple):
+    """A usage counter's readings in one step."""
 
-    Most are found without `repr`: a decimal of up to 15 digits that gives the float back is that one.
-    """
-    billionths = np.round(np.where(abs(values) < 1e6, values, 0) * 1e9)
-    is_short = billionths / 1e9 == values
-    total = Decimal(sum(billionths[is_short].astype(np.int64).tolist())).scaleb(-9, _EXACT)
-    return reduce(_EXACT.add, map(Decimal, map(repr, values[~is_short].tolist())), total)
+    first: CounterReading
+    last: CounterReading
+    use: float = 0.0  # From the first to the last
+    unread: int = 0  # The microseconds between them in which the counter fell, so that their use is unknown
 
 
-Tallies = Mapping[str, Tally]
+class GateLog(NamedTuple):
+    """What the samples of a gate's channel said in one step."""
+
+    first: Instant
+    since: Instant  # Every sample from this one on has said the same.
+    latest: Instant
+    is_open: bool
 
 
-def merged(earlier: Tallies, later: Tallies) -> Tallies:
-    """The tallies of two runs of samples, one after the other."""
-    return {**earlier, **{c: earlier[c].followed_by(t) if c in earlier else t for c, t in later.items()}}
+OpenGates = Mapping[str, bool]  # By monitor: what its gate's latest sample said. Without one it is open.
 
 
 @dataclass(slots=True)
@@ -96,6 +57,8 @@ class StepRecord:
     step: int
     work: list[Event] = field(default_factory=list)
     passages: list[dict[str, Tally]] = field(default_factory=lambda: [{}])  # One more than `work`
+    gates: dict[str, GateLog] = field(default_factory=dict)  # By monitor
+    counter: CounterLog | None = None
 
     def __iter__(self) -> Iterator[tuple[Tallies, Event | None]]:
         """Each passage with the work that ends it; the last with None."""
@@ -110,34 +73,67 @@ class StepRecord:
     def add(self, event: Event, vocabulary: Vocabulary) -> bool:
         """Take an event of this step.
 
-        False, with nothing changed, if it bears on later samples that are already summed:
-        the record must then be made anew from the step's events.
+        False if it bears on later samples that are already summed: the record must then be made anew
+        from the step's events.
         """
         if event.type != EventType.SAMPLE:
-            return self._cut(event._replace(note=None, cost=None))
-        time, channel = event.time, event.source
-        scale = vocabulary.channels[channel]
+            return self._cut(Event(*event[:5]), vocabulary)
+        time, channel, value = event.time, event.source, event.number
+        scale, key = vocabulary.channels[channel], channel
         usable = scale.is_usable(event)
-        if usable and event.outcome in scale.failure_reports:
-            if not self._failed_at(time) and not self._cut(Event(time, EventType.FAILURE, "")):
+        if usable and event.outcome in scale.failure_reports:  # No gate hides it: a failed machine stands.
+            if not self._failed_at(time) and not self._cut(Event(time, EventType.FAILURE, ""), vocabulary):
                 return False
             usable = False
+        if channel in vocabulary.ordered_channels:
+            if not self._note_gates(event, vocabulary):
+                return False
+            if (
+                usable
+                and value is not None
+                and channel == vocabulary.counter
+                and not self._count(time, value)
+            ):
+                return False
+            if scale.gated_by:
+                gate = self.gates.get(scale.gated_by)
+                if gate is None or time < gate.first:
+                    key = _UNDECIDED + channel
+                elif time < gate.since:
+                    return False
+                else:
+                    usable &= gate.is_open
         passage = self.passages[bisect_left(self.work, (time,))]
-        tally = passage.get(channel) or passage.setdefault(channel, Tally())
+        tally = passage.get(key) or passage.setdefault(key, Tally())
         if time > tally.latest:
             tally.latest = time
-        if usable and event.number is not None:
-            tally.add(time, event.number)
+        if usable and value is not None:
+            low, high = scale.plausible_range
+            (tally.add if low <= value <= high else tally.add_implausible)(time, value)
+        elif usable and event.outcome in scale.implausible_outcomes:
+            tally.add_implausible(time, scale.outcomes.index(event.outcome))
         elif usable:
             grade = scale.outcomes.index(event.outcome)
             tally.add(time, grade)
             tally.worst = max(tally.worst, grade)
         return True
 
-    def add_run(self, run: Run, vocabulary: Vocabulary) -> None:
+    def add_all(self, events: Iterable[Event], vocabulary: Vocabulary) -> bool:
+        """As `add` for events in their order. A gate's sample counts for the other samples of its instant."""
+        if not vocabulary.gates:
+            return all(self.add(event, vocabulary) for event in events)
+        for _, simultaneous in groupby(events, _TIME):
+            group = list(simultaneous)
+            for add in (self._note_gates, self.add):
+                if not all(add(event, vocabulary) for event in group):
+                    return False
+        return True
+
+    def add_run(self, run: Run, vocabulary: Vocabulary) -> bool:
         """Add a run of this step's samples, as `add` would one by one. None may report a failure."""
         scale = vocabulary.channels[run.channel]
-        low, high = scale.valid_range
+        if run.channel in vocabulary.ordered_channels or scale.implausible_outcomes:
+            return False
         grades = np.array([scale.outcomes.index(outcome) for outcome in run.outcomes], np.int64)
         for passage, end in zip(self.passages, [*(work.time for work in self.work), LATEST], strict=True):
             (channel, times, numbers, _), run = run.split(int(run.times.searchsorted(end, "right")))
@@ -147,14 +143,77 @@ class StepRecord:
                 if run.outcomes:
                     tally.add_all(times, grades[numbers])
                     tally.worst = max(tally.worst, int(grades[numbers].max()))
-                else:
-                    is_usable = (low <= numbers) & (numbers <= high)
-                    tally.add_all(times[is_usable], numbers[is_usable])
+                    continue
+                valid, plausible = (
+                    (low <= numbers) & (numbers <= high)
+                    for low, high in (scale.valid_range, scale.plausible_range)
+                )
+                tally.add_all(times[valid & plausible], numbers[valid & plausible])
+                if len(aside := np.flatnonzero(valid & ~plausible)):
+                    tally.add_implausible(int(times[aside[-1]]), float(numbers[aside[-1]]), len(aside))
+        return True
 
-    def _cut(self, work: Event) -> bool:
-        """Insert work between two passages. False if samples after it are summed already."""
+    def through_gates(self, opening: OpenGates, vocabulary: Vocabulary) -> "StepRecord":
+        """The record as a filter takes it, given how the gates stood as its step began."""
+        if not vocabulary.gates:
+            return self
+        passages = []
+        for passage in self.passages:
+            decided = {key: tally for key, tally in passage.items() if key[0] != _UNDECIDED}
+            for key in passage.keys() - decided.keys():
+                tally, channel = passage[key], key[1:]
+                if not opening.get(vocabulary.channels[channel].gated_by or "", True):
+                    tally = Tally(latest=tally.latest)
+                decided[channel] = tally.followed_by(decided[channel]) if channel in decided else tally
+            passages.append(decided)
+        return StepRecord(self.step, self.work, passages, self.gates, self.counter)
+
+    def gates_after(self, opening: OpenGates) -> OpenGates:
+        """How the gates stand after this step, given how they stood as it began."""
+        return {**opening, **{name: gate.is_open for name, gate in self.gates.items()}}
+
+    def _note_gates(self, event: Event, vocabulary: Vocabulary) -> bool:
+        """Note a sample in each gate on its channel. False if that changes what is used of summed samples."""
+        time, value = event.time, event.number
+        if event.type != EventType.SAMPLE or value is None:
+            return True
+        for monitor, gate in vocabulary.gates.items():
+            if gate.channel != event.source or not vocabulary.channels[event.source].is_usable(event):
+                continue
+            is_open, log = gate.passes(value), self.gates.get(monitor)
+            if log and is_open == log.is_open and time >= log.since:
+                self.gates[monitor] = GateLog(log.first, log.since, max(time, log.latest), is_open)
+            elif (log and time < log.latest) or any(
+                tally.latest >= time and vocabulary.channels[key.lstrip(_UNDECIDED)].gated_by == monitor
+                for passage in self.passages
+                for key, tally in passage.items()
+            ):
+                return False
+            else:
+                self.gates[monitor] = GateLog(log.first if log else time, time, time, is_open)
+        return True
+
+    def _count(self, time: Instant, value: float) -> bool:
+        """Take a counter's reading. False if it is not the latest."""
+        reading = CounterReading(time, value)
+        first, last, use, unread = self.counter or CounterLog(reading, reading)
+        if value >= last.value:
+            self.counter = CounterLog(first, reading, use + (value - last.value), unread)
+        else:
+            self.counter = CounterLog(first, reading, use, unread + time - last.time)
+        return time >= last.time
+
+    def _cut(self, work: Event, vocabulary: Vocabulary) -> bool:
+        """Insert work between two passages. False if samples after it are summed already.
+
+        Records of one type, method and instant are one job, whose finding is the worst of theirs.
+        """
         position = bisect_left(self.work, work[:3])
-        if position < len(self.work) and self.work[position] == work:  # A failure that a monitor reported
+        if position < len(self.work) and self.work[position][:3] == work[:3]:
+            if work.type == EventType.INSPECTION:
+                known, new = map(vocabulary.finding, (self.work[position], work))
+                if new > known or math.isnan(known):
+                    self.work[position] = work
             return True
         # A failure or a repair also decides which later failure reports cut the step.
         end = position + 1 if work.type == EventType.INSPECTION else None
@@ -171,31 +230,40 @@ class StepRecord:
         return turns[-1:] == [EventType.FAILURE]
 
     def as_json(self) -> Any:
-        passages = [
-            {channel: (t.count, str(t.total), t.worst, t.tail, t.latest) for channel, t in passage.items()}
-            for passage in self.passages
-        ]
-        return self.step, [(e.time, int(e.type), e.source, e.number, e.outcome) for e in self.work], passages
+        work = [(e.time, int(e.type), e.source, e.number, e.outcome) for e in self.work]
+        passages = [{channel: tally.as_json() for channel, tally in one.items()} for one in self.passages]
+        plain = self.step, work, passages
+        return (*plain, self.gates, self.counter) if self.gates or self.counter else plain
 
     @classmethod
     def from_json(cls, stored: Any) -> "StepRecord":
-        step, work, passages = stored
-        return cls(
+        step, work, passages, *operation = stored
+        record = cls(
             step,
             [Event(time, EventType(kind), *rest) for time, kind, *rest in work],
-            [{c: Tally(n, Decimal(total), *rest) for c, (n, total, *rest) in p.items()} for p in passages],
+            [{channel: Tally.from_json(tally) for channel, tally in one.items()} for one in passages],
         )
+        if operation:
+            gates, counter = operation
+            record.gates = {monitor: GateLog(*gate) for monitor, gate in gates.items()}
+            record.counter = counter and CounterLog(
+                CounterReading(*counter[0]), CounterReading(*counter[1]), *counter[2:]
+            )
+        return record
 
 
 def summarise(events: Iterable[Event], calendar: Calendar, vocabulary: Vocabulary) -> Iterator[StepRecord]:
     """The record of each step that has events. The events must come in their order."""
-    record, end = None, EARLIEST
-    for event in events:
-        if record is None or event.time >= end:
-            if record is not None:
-                yield record
-            record = StepRecord(calendar.step_at(event.time))
-            end = calendar.start_of(record.step + 1)
-        record.add(event, vocabulary)
-    if record is not None:
+    step, end = 0, EARLIEST
+
+    def step_of(event: Event) -> int:
+        nonlocal step, end
+        if event.time >= end:
+            step = calendar.step_at(event.time)
+            end = calendar.start_of(step + 1)
+        return step
+
+    for number, in_step in groupby(events, step_of):
+        record = StepRecord(number)
+        record.add_all(in_step, vocabulary)
         yield record

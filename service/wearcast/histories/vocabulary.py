@@ -1,11 +1,13 @@
 """What a model can be told: its channels, methods and outcomes. Turns documents into events."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Literal, assert_never
 
+from wearcast.documents import LARGEST
 from wearcast.errors import Flaw, InvalidInput, listing
 from wearcast.histories.event_documents import (
     FailureDocument,
@@ -16,9 +18,12 @@ from wearcast.histories.event_documents import (
 )
 from wearcast.histories.events import Event, EventType, Quality
 from wearcast.histories.instants import Instant
+from wearcast.models.component.deterioration import MAX_PACE
+from wearcast.models.component.document import Usage
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
 from wearcast.sensors.categorical import outcome_index
+from wearcast.sensors.document import Gate
 from wearcast.sensors.sensor import Sensor
 
 Reason = Literal[
@@ -52,6 +57,11 @@ class Scale:
     least: float = -math.inf  # A lower number is refused.
     valid_range: tuple[float, float] = (-math.inf, math.inf)  # A number outside is stored, not used.
     can_flatline: bool = False
+    most: float = math.inf  # A higher number is refused.
+    # A sample outside this range, or with one of these outcomes, is set aside with a warning.
+    plausible_range: tuple[float, float] = (-math.inf, math.inf)
+    implausible_outcomes: frozenset[str] = frozenset()
+    gated_by: str | None = None  # The monitor whose gate decides whether a sample is used
 
     def outcome(self, value: object, field: str) -> str:
         if (index := outcome_index(self.outcomes, value)) is not None:
@@ -67,6 +77,8 @@ class Scale:
             raise Refusal(
                 "invalid_value", field, f"{value:g} is impossible: it must be at least {self.least:g}"
             )
+        if value > self.most:
+            raise Refusal("invalid_value", field, f"{value:g} is too much: it must be at most {self.most:g}")
         return value + 0.0  # Makes a float of an integer, and 0.0 of -0.0.
 
     def is_usable(self, sample: Event) -> bool:
@@ -82,6 +94,20 @@ class Vocabulary:
     # The field that says which inspection or repair it was. Only a method has a default.
     named_by: Literal["method", "component"] = "method"
     can_fail: bool = True
+    gates: Mapping[str, Gate] = dataclasses.field(default_factory=dict)  # By the monitor that each belongs to
+    usage: Usage | None = None
+
+    @cached_property
+    def counter(self) -> str | None:
+        """The usage channel, if it is a counter."""
+        return self.usage.channel if self.usage and self.usage.type == "counter" else None
+
+    @cached_property
+    def ordered_channels(self) -> frozenset[str]:
+        """The channels whose samples count according to the samples that came before them."""
+        gated = (channel for channel, scale in self.channels.items() if scale.gated_by)
+        counters = [self.counter] if self.counter else []
+        return frozenset([*gated, *(gate.channel for gate in self.gates.values()), *counters])
 
     def sample(self, time: Instant, channel: object, value: object, quality: object = None) -> Event:
         """The event for a sample's fields as they came. Raises Refusal."""
@@ -167,12 +193,24 @@ class Vocabulary:
 
 @lru_cache(maxsize=64)
 def component_vocabulary(model: ComponentModel) -> Vocabulary:
+    channels = {
+        channel: replace(
+            _scale(monitor),
+            can_flatline=can_flatline,
+            plausible_range=monitor.plausible_samples(),
+            implausible_outcomes=monitor.implausible_outcomes,
+            gated_by=name if name in model.gates else None,
+        )
+        for name, monitor in model.monitors.items()
+        for channel, can_flatline in monitor.channels.items()
+    }
+    if usage := model.document.usage:
+        channels[usage.channel] = usage_scale(usage)
+    channels |= {gate.channel: Scale() for gate in model.gates.values() if gate.channel not in channels}
     return Vocabulary(
-        channels={
-            channel: _scale(monitor, can_flatline)
-            for monitor in model.monitors.values()
-            for channel, can_flatline in monitor.channels.items()
-        },
+        channels=channels,
+        gates=model.gates,
+        usage=usage,
         inspections={name: _scale(method.sensor) for name, method in model.inspections.items()},
         repairs=tuple(model.repairs),
     )
@@ -189,8 +227,12 @@ def system_vocabulary(model: SystemModel) -> Vocabulary:
     )
 
 
-def _scale(sensor: Sensor, can_flatline: bool = False) -> Scale:
-    return Scale(sensor.outcomes, sensor.failure_reports, sensor.least, sensor.valid_range, can_flatline)
+def usage_scale(usage: Usage) -> Scale:
+    return Scale(least=0, most=MAX_PACE * usage.per_step if usage.type == "amount" else LARGEST)
+
+
+def _scale(sensor: Sensor) -> Scale:
+    return Scale(sensor.outcomes, sensor.failure_reports, sensor.least, sensor.valid_range)
 
 
 def _finding(scale: Scale, size: float | None, outcome: str | int | None) -> tuple[float | None, str | None]:

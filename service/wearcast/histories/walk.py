@@ -5,7 +5,8 @@ from functools import reduce
 from typing import Literal, NamedTuple, assert_never
 
 from wearcast.histories.events import Event, EventType
-from wearcast.histories.records import StepRecord, Tallies, merged
+from wearcast.histories.records import StepRecord
+from wearcast.histories.tallies import Tallies, merged
 from wearcast.histories.vocabulary import Vocabulary
 
 Ending = Literal["step", "failure", "repair", "corrective_repair"]

@@ -1,7 +1,9 @@
 """The length of a model's step."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -43,6 +45,17 @@ class Duration:
     def steps_per_year(self) -> int:
         """The whole number of steps nearest to a year; at least one."""
         return max(1, round(12 / self.months if self.months else 365 * DAY / self.seconds))
+
+    @cached_property
+    def year(self) -> tuple[int, float]:
+        """A year as whole steps and a share of one more. Whole steps stand for it if they are within 1%."""
+        steps = 12 / self.months if self.months else 365 * DAY / self.seconds
+        return (round(steps), 0.0) if abs(round(steps) - steps) <= steps / 100 else (int(steps), steps % 1)
+
+    def over_a_year(self, after: Callable[[int], float]) -> float:
+        """A figure for one year, interpolated from `after`, which gives it for a whole number of steps."""
+        whole, share = self.year
+        return after(whole) * (1 - share) + after(whole + 1) * share if share else after(whole)
 
     def in_words(self, steps: int) -> str:
         """The length of `steps` steps, such as "12 months"."""

@@ -11,14 +11,14 @@ from pydantic import Field
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.fields import Cost, Outcomes, Row, Table
-from wearcast.sensors.document import SensorDocument, Site
+from wearcast.sensors.document import MonitorFields, SensorDocument, Site
 from wearcast.sensors.forms import TableForm
 from wearcast.sensors.sensor import Description, Prediction, Reading, Sensor, TrueState, draw_index, log
 
 _NUMERAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
 
-class CategoricalMonitor(SensorDocument):
+class _Categorical(SensorDocument):
     type: Literal["categorical"]
     outcomes: Outcomes = Field(description="From mildest to worst")
     table: Table[Row] = Field(description="[state][outcome]")
@@ -30,7 +30,11 @@ class CategoricalMonitor(SensorDocument):
         return CategoricalSensor(site, self.outcomes, table)
 
 
-class CategoricalInspection(CategoricalMonitor):
+class CategoricalMonitor(MonitorFields, _Categorical):
+    pass
+
+
+class CategoricalInspection(_Categorical):
     cost: Cost
 
 
@@ -40,6 +44,11 @@ class CategoricalSensor(Sensor):
         self.table = table  # [damage, outcome]
         self.reports_failure: Bools = (table[:-1].max(axis=0) == 0) & (table[-1] > 0)  # [outcome]
         self.failure_reports = frozenset(compress(outcomes, self.reports_failure))
+        possible = table[:-1].max(axis=0) > 0
+        has_worse = np.logical_or.accumulate(possible[::-1])[::-1]
+        self.implausible_outcomes = (
+            frozenset(compress(outcomes, has_worse & ~possible)) - self.failure_reports
+        )
         self._is_monitor = site.path[0] == "monitors"
 
     def log_likelihood(self, values: Floats | float, counts: Ints | int = 1) -> Floats:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import pairwise
+from statistics import NormalDist
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,11 +16,12 @@ from wearcast.arrays import Floats, Ints
 from wearcast.documents import LARGEST, Document, Name, NonNegative, Real, Whole
 from wearcast.fields import Row, Series, Table
 from wearcast.phrases import amount
-from wearcast.sensors.document import Range, SensorDocument, Site
+from wearcast.sensors.document import MonitorFields, Range, Site
 from wearcast.sensors.forms import Levels, NormalForm
 from wearcast.sensors.normal import NormalSensor, log_density, log_interval_probability
 from wearcast.sensors.sensor import (
     MAX_CURVES,
+    UNBOUNDED,
     AlarmRange,
     Description,
     Prediction,
@@ -29,6 +32,9 @@ from wearcast.sensors.sensor import (
     draw_index,
     log,
 )
+
+# A mean is set aside so many standard deviations beyond the healthy end: 3 in 100,000 of the model's own.
+IMPLAUSIBLE = 4
 
 
 class LinearResponse(Document):
@@ -78,7 +84,7 @@ class Mix(Document):
     offset: Real = 0.0
 
 
-class IndexMonitor(SensorDocument):
+class IndexMonitor(MonitorFields):
     type: Literal["damage_index"]
     response: LinearResponse | ExponentialResponse | TableResponse = Field(discriminator="type")
     sensitivity: Sensitivity | None = None
@@ -130,6 +136,7 @@ class DamageIndex(NormalSensor):
         self._edges = np.array([-math.inf, *(document.thresholds or []), math.inf])
         self.weights = document.mix.weights if document.mix else {site.name: 1.0}  # By channel
         self.offset = document.mix.offset if document.mix else 0.0
+        self._is_mixed = document.mix is not None
         self._span = float(self.means.min()), float(self.means.max())
 
     def sd(self, count: int) -> float:
@@ -152,6 +159,17 @@ class DamageIndex(NormalSensor):
             mean += weight * max(-1e200, min(tally.mean, 1e200))  # So that no term is infinite
             counts.append(tally.count)
         return Reading(mean, min(counts)) if counts else None
+
+    def plausible_readings(self, count: int) -> tuple[float, float]:
+        return self._beyond_healthy_ends(IMPLAUSIBLE * self.sd(count))
+
+    def plausible_samples(self) -> tuple[float, float]:
+        """A step's own samples hold one that is set aside as rarely as their mean is."""
+        if self._is_mixed:
+            return UNBOUNDED
+        normal = NormalDist()
+        score = -normal.inv_cdf(normal.cdf(-IMPLAUSIBLE) / self.samples_per_step)
+        return self._beyond_healthy_ends(score * self.sd(1))
 
     def log_likelihood(self, values: Floats | float, counts: Ints | int = 1) -> Floats:
         means = np.asarray(values, np.float64)[..., None, None]
@@ -210,6 +228,19 @@ class DamageIndex(NormalSensor):
 
     def kernel_form(self) -> NormalForm:
         return NormalForm(self.means, self.reading_sd, self.levels, self.thresholds)
+
+    def _beyond_healthy_ends(self, margin: float) -> tuple[float, float]:
+        low, high = self._healthy_ends
+        return low - margin, high + margin
+
+    @cached_property
+    def _healthy_ends(self) -> tuple[float, float]:
+        """The least and the greatest mean of a working part. An end that stands for damage is infinite."""
+        means = self.means[:-1]
+        lowest, highest = int(means.min(axis=1).argmin()), int(means.max(axis=1).argmax())  # Damage states
+        trend = (self.means[-1] - self.means[0]) @ self.levels.prior if len(means) == 1 else 0
+        falls, rises = trend < 0 or 0 < lowest >= highest, trend > 0 or 0 < highest >= lowest
+        return -math.inf if falls else float(means.min()), math.inf if rises else float(means.max())
 
     def _sds(self, counts: Ints) -> Floats:
         return np.sqrt(self.noise_sd**2 / counts[..., None, None] + self.step_sd**2)

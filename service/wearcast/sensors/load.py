@@ -8,14 +8,14 @@ from numpy.random import Generator
 
 from wearcast.arrays import Floats, Ints
 from wearcast.documents import Name, Positive
-from wearcast.sensors.document import Range, SensorDocument, Site
+from wearcast.sensors.document import MonitorFields, Range, Site
 from wearcast.sensors.forms import LoadForm
 from wearcast.sensors.sensor import Sensor, TrueState
 
 LOAD = "load"
 
 
-class LoadMonitor(SensorDocument):
+class LoadMonitor(MonitorFields):
     type: Literal["load"]
     noise_sd: Positive
     valid_range: Range | None = None

@@ -85,6 +85,7 @@ class Sensor(ABC):
     failure_reports: frozenset[str] = frozenset()  # The outcomes that only the fault state gives
     least: float = -math.inf  # A lower number is refused.
     valid_range: tuple[float, float] = UNBOUNDED  # A sample outside is stored, and not used.
+    implausible_outcomes: frozenset[str] = frozenset()  # Too mild to be bad news, and of no working state
     plausible_up_to: float = math.inf  # A larger finding is used, and warned of.
     samples_per_step: int = 1  # What studies assume, and what an alarm on a mean waits for
     levels: Levels | None = None  # Of its sensitivity, if it has one
@@ -105,6 +106,18 @@ class Sensor(ABC):
         if tally is None or not tally.count:
             return None
         return Reading(tally.worst if self.outcomes else tally.mean, tally.count)
+
+    def plausible_readings(self, count: int) -> tuple[float, float]:
+        """The range outside which a monitor's mean of `count` samples is set aside.
+
+        A reading out there is explained by no working state, and would pass for good news. The range is
+        open at the damaged end.
+        """
+        return UNBOUNDED
+
+    def plausible_samples(self) -> tuple[float, float]:
+        """The range outside which a single sample is set aside, before it can spoil a mean."""
+        return UNBOUNDED
 
     def stated(self, value: float) -> float | str:
         """A reading as users write it: its outcome's name, or the number."""

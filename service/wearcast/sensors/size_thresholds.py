@@ -8,11 +8,11 @@ from pydantic import Field
 from wearcast.distributions import Distribution
 from wearcast.fields import Cost, Outcomes
 from wearcast.sensors.categorical import CategoricalSensor
-from wearcast.sensors.document import SensorDocument, Site
+from wearcast.sensors.document import MonitorFields, SensorDocument, Site
 from wearcast.sensors.sensor import Sensor
 
 
-class ThresholdsMonitor(SensorDocument):
+class _Thresholds(SensorDocument):
     type: Literal["size_thresholds"]
     outcomes: Outcomes = Field(description="Nothing found, one for each threshold, then the fault")
     thresholds: list[Distribution] = Field(min_length=1, max_length=100)
@@ -32,5 +32,9 @@ class ThresholdsMonitor(SensorDocument):
         return CategoricalSensor(site, self.outcomes, table)
 
 
-class ThresholdsInspection(ThresholdsMonitor):
+class ThresholdsMonitor(MonitorFields, _Thresholds):
+    pass
+
+
+class ThresholdsInspection(_Thresholds):
     cost: Cost

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from wearcast.histories.instants import Instant
 from wearcast.store.statements import Prepared, insert_new
-from wearcast.store.tables import assets, tags
+from wearcast.store.tables import assets, outdated, tags
 
 
 class AssetRow(NamedTuple):
@@ -55,6 +55,16 @@ def ids(connection: Connection, *, model: str | None = None) -> list[str]:
     """The ids of all assets, or of all that follow `model`, including retired ones."""
     query = select(assets.c.id).order_by(assets.c.key)
     return list(connection.scalars(query if model is None else query.where(assets.c.model == model)))
+
+
+def outdated_ids(connection: Connection) -> list[str]:
+    """The ids of the assets that a migration has left to be rebuilt."""
+    return list(connection.scalars(select(assets.c.id).join(outdated).order_by(assets.c.key)))
+
+
+def mark_up_to_date(connection: Connection, key: int) -> bool:
+    """False if the asset was up to date already."""
+    return bool(connection.execute(delete(outdated).where(outdated.c.asset_key == key)).rowcount)
 
 
 def _add_tags(connection: Connection, key: int, names: Collection[str]) -> None:

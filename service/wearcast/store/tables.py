@@ -65,6 +65,9 @@ tags = Table(
     Index("tags_by_tag", "tag", "asset_key"),
 )
 
+# The assets whose step records, checkpoints and statuses a migration has left to be made anew
+outdated = Table("outdated", metadata, _asset_key())
+
 events = Table(
     "events",
     metadata,

@@ -122,6 +122,10 @@ class Recommendation(Heading):
     checks: list[RuleCheck]
     next_due: Annotated[Timestamp | None, doc("If no more evidence comes; `at` itself if work is due")]
     next_action: Action | None
+    earliest: Annotated[
+        Timestamp | None,
+        doc("When the lead time and the season first allow the action; `at` itself if they do now"),
+    ]
     warnings: list[Notice]
 
 
@@ -139,10 +143,20 @@ class LifeDates(Answer):
     p95: Timestamp | None
 
 
+class RemainingUse(Answer):
+    per_step: Annotated[float, doc("The use in each step that the forecast assumes", 600)]
+    unit: Annotated[str | None, example("h")]
+    mean: Annotated[float | None, example(36840)]
+    p05: float | None
+    p50: float | None
+    p95: float | None
+
+
 class LifeForecast(RemainingLife):
     """In steps, with no maintenance. Null where the asset may never fail."""
 
     dates: LifeDates
+    usage: NotRequired[Annotated[RemainingUse | None, doc("In units of use, if the model has `usage`")]]
 
 
 class Forecast(Heading):

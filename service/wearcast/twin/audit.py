@@ -1,11 +1,13 @@
 """Use cases: comparing what is stored for an asset with a replay of its log, and making it anew."""
 
+import logging
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from wearcast.arrays import unpack
+from wearcast.errors import NotFound
 from wearcast.histories.instants import EARLIEST
 from wearcast.histories.records import summarise
 from wearcast.store import assets, derived, fleet
@@ -16,6 +18,7 @@ from wearcast.twin.reports import Report
 
 # The same processor gives the same bits. Another may round a sum of products differently.
 _TOLERANCE = 1e-9
+_log = logging.getLogger(__name__)
 
 
 def asset_ids(twins: Twins) -> list[str]:
@@ -28,6 +31,24 @@ def rebuild_asset(twins: Twins, asset_id: str) -> None:
         ledger = Ledger(twins, connection, require_asset(connection, asset_id, lock=True))
         ledger.rebuild()
         ledger.publish()
+
+
+def rebuild_outdated(twins: Twins) -> None:
+    """Rebuild the assets that a migration has marked. Several processes may share the work, or resume it."""
+    with twins.database.read() as connection:
+        ids = assets.outdated_ids(connection)
+    if ids:
+        _log.warning("Rebuilding %d assets' beliefs from their logs, for this version of wearcast", len(ids))
+    for asset_id in ids:
+        try:
+            with twins.database.write() as connection:
+                asset = require_asset(connection, asset_id, lock=True)
+                if assets.mark_up_to_date(connection, asset.key):
+                    ledger = Ledger(twins, connection, asset)
+                    ledger.rebuild()
+                    ledger.publish()
+        except (*UNREADABLE, NotFound):  # One damaged asset must not keep the others from being served.
+            _log.exception("The asset %r can't be rebuilt", asset_id)
 
 
 def verify_asset(twins: Twins, asset_id: str) -> str | None:
@@ -76,8 +97,11 @@ def _facts(status: Mapping[str, object]) -> list[object]:
 
 def _same_snapshot(stored: bytes, replayed: bytes) -> bool:
     (fields, arrays), (right_fields, right_arrays) = unpack(stored), unpack(replayed)
-    belief, right = arrays["belief"], right_arrays["belief"]
-    close = belief.shape == right.shape and np.allclose(belief, right, rtol=0, atol=_TOLERANCE)
+    close = arrays.keys() == right_arrays.keys() and all(
+        belief.shape == right_arrays[name].shape
+        and np.allclose(belief, right_arrays[name], rtol=0, atol=_TOLERANCE)
+        for name, belief in arrays.items()
+    )
     return close and _same(fields, right_fields)
 
 

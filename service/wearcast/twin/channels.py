@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from wearcast.decisions.advice import Caution
 from wearcast.histories.instants import Instant, format_date
-from wearcast.histories.records import FLATLINE_RUN, StepRecord
+from wearcast.histories.records import OpenGates, StepRecord
+from wearcast.histories.tallies import FLATLINE_RUN
 from wearcast.histories.vocabulary import Vocabulary
 
 SILENT_STEPS = 2
@@ -19,13 +20,14 @@ class LastSample(NamedTuple):
     time: Instant
     value: float | None = None
     run: int = 0  # How many samples in a row have had that value
+    sent_in: int = 0  # For a channel with a gate: the step of its last sample of any kind
 
 
 Channels = Mapping[str, LastSample]
 
 
-def updated(channels: Channels, record: StepRecord) -> Channels:
-    """The last samples after a step's record."""
+def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, opening: OpenGates) -> Channels:
+    """The last samples after a step's record. `opening` is how the gates stood as the step began."""
     latest = dict(channels)
     for passage in record.passages:
         for channel, tally in passage.items():
@@ -36,14 +38,29 @@ def updated(channels: Channels, record: StepRecord) -> Channels:
                 if run == tally.count and before.value == value:
                     run += before.run
                 latest[channel] = LastSample(record.step, time, value, min(run, FLATLINE_RUN))
+    for channel in vocabulary.ordered_channels & latest.keys():
+        if monitor := vocabulary.channels[channel].gated_by:
+            gate, last = record.gates.get(monitor), latest[channel]
+            # A silence counts only from the last step in which the machine stood.
+            stood = not opening.get(monitor, True) or (gate and (not gate.is_open or gate.since > gate.first))
+            sent = any(channel in passage for passage in record.passages)
+            latest[channel] = last._replace(
+                step=record.step if stood else last.step, sent_in=record.step if sent else last.sent_in
+            )
     return latest
 
 
-def cautions(channels: Channels, step: int, vocabulary: Vocabulary, *, failed: bool) -> list[Caution]:
+def cautions(
+    channels: Channels, step: int, vocabulary: Vocabulary, gates: OpenGates, *, failed: bool
+) -> list[Caution]:
     """The warnings in a step. A failed asset is expected to be silent, so its silence gives none."""
     found = []
     for channel, last in sorted(channels.items()):
-        if step - last.step > SILENT_STEPS and not failed:
+        if (
+            step - last.step > SILENT_STEPS
+            and not failed
+            and not _stands(channel, channels, vocabulary, gates)
+        ):
             detail = f"{channel} has sent no usable sample since {format_date(last.time)}."
             found.append(Caution("no_recent_data", detail))
         if last.run >= FLATLINE_RUN and vocabulary.channels[channel].can_flatline:
@@ -52,3 +69,18 @@ def cautions(channels: Channels, step: int, vocabulary: Vocabulary, *, failed: b
             )
             found.append(Caution("flatline", detail))
     return found
+
+
+def _stands(channel: str, channels: Channels, vocabulary: Vocabulary, gates: OpenGates) -> bool:
+    """Whether a closed gate explains a channel's silence.
+
+    It explains that of its own channel too, unless samples are being dropped on the word of an old one.
+    """
+    closed = [monitor for monitor, is_open in gates.items() if not is_open]
+    if vocabulary.channels[channel].gated_by in closed:
+        return True
+    closed = [monitor for monitor in closed if vocabulary.gates[monitor].channel == channel]
+    dropped_in = [
+        last.sent_in for name, last in channels.items() if vocabulary.channels[name].gated_by in closed
+    ]
+    return bool(closed) and max(dropped_in, default=0) - channels[channel].step <= SILENT_STEPS

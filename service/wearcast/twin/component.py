@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple, assert_never
 
@@ -11,18 +11,20 @@ from wearcast.decisions import agenda as agendas
 from wearcast.decisions.advice import DECISIONS, Action, Advice, Caution
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.description import Limit
+from wearcast.decisions.rules.trigger import shown
 from wearcast.decisions.situation import Situation, Strategy, Watch
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event
 from wearcast.histories.instants import format_date
-from wearcast.histories.records import StepRecord, Tallies, merged
+from wearcast.histories.records import StepRecord
+from wearcast.histories.tallies import Tallies, merged, plausible_reading
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.histories.walk import Segment, walk
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component import forecast
-from wearcast.models.component.deterioration import Deterioration
+from wearcast.models.component.deterioration import MAX_PACE, Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
-from wearcast.sensors.sensor import Reading
+from wearcast.sensors.sensor import Reading, Sensor
 from wearcast.twin import component_answers
 from wearcast.twin.answers import (
     BeliefFields,
@@ -31,12 +33,14 @@ from wearcast.twin.answers import (
 )
 from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk
 
+_UNUSUAL_PACE = 10  # A step with more than so many times the usual use gives a warning.
+
 
 class State(NamedTuple):
     step: int
     belief: Floats
     failed: bool = False
-    warnings: Mapping[str, str] = {}  # By code; they last until the next repair.
+    warnings: Mapping[str, str] = {}  # By code, and then any monitor's name. A repair ends them.
     agenda: Agenda = Agenda()
     # The rest lasts only for the open step.
     deterioration: Deterioration | None = None  # Out of this step, if inputs to it were measured
@@ -80,43 +84,52 @@ class ComponentTracker:
                 case "repair":
                     state = self._repair(state, model.repairs[segment.repair])
                 case "corrective_repair":
-                    state = self._repair(state, model.corrective)
+                    state = self._repair(state, model.correctives[segment.repair])
                 case _:
                     assert_never(segment.ending)
         return state
 
-    def advance(self, state: State, step: int) -> State:
+    def advance(self, state: State, step: int, pace: float = 1.0) -> State:
         if state.failed:
             return State(step, state.belief, True, state.warnings, state.agenda)
-        belief, conflict, _ = bayes.advance(state.belief, self._model, state.deterioration)
-        if step > state.step + 1:
-            belief, later_conflict, _ = bayes.wait(belief, step - state.step - 1, self._model)
-            conflict |= later_conflict
-        warnings = state.warnings
-        if conflict:
-            warnings = _with_conflict(warnings, "The asset has outlived what the model allows")
-        return State(step, belief, False, warnings, state.agenda.with_alarms(state.step, state.early_alarms))
+        if pace > _UNUSUAL_PACE:
+            state = state._replace(
+                warnings={"unusual_usage": self._unusual_usage(state, pace), **state.warnings}
+            )
+        # Steps without events are looked at one by one while one may commit a repair, for at most a lifetime.
+        watched_until = min(step, state.step + self._model.lifetime_steps)
+        while state.step < step:
+            state = self._close(state)
+            is_watched = self._model.has_lead_times and not state.agenda.committed
+            state = self._move(
+                state, state.step + 1 if is_watched and state.step < watched_until else step, pace
+            )
+            if is_watched and pace == 1 and state.step < watched_until:
+                chance = self._strategy.first_chance_of_repair(self._situation(state))
+                if chance is None or chance > state.step:
+                    state = self._move(state, step if chance is None else min(chance, step), pace)
+        return state
 
     def advise(self, state: State) -> Advice:
-        return agendas.advise(state.agenda, self._strategy, None if state.failed else self._situation(state))
+        return agendas.advise(state.agenda, self._strategy, self._situation(state))
 
     def next_due(self, state: State) -> tuple[int, Action] | None:
         return agendas.next_due(self._strategy, self._situation(state))
 
     def risk(self, state: State) -> Risk:
-        model, year = self._model, self._model.step.steps_per_year
+        model = self._model
+
+        def within(steps: int) -> float:
+            return float(forecast.failure_probability(state.belief, model, steps, state.deterioration))
+
         damage = float(forecast.expected_damage(state.belief, model))
-        if state.failed:
-            return Risk(1.0, damage)
-        return Risk(
-            float(forecast.failure_probability(state.belief, model, year, state.deterioration)), damage
-        )
+        return Risk(1.0 if state.failed else model.step.over_a_year(within), damage)
 
     def limits(self) -> list[Limit]:
         return self._strategy.limits()
 
     def cautions(self, state: State) -> list[Caution]:
-        lasting = map(Caution._make, state.warnings.items())
+        lasting = (Caution(key.partition(" ")[0], detail) for key, detail in state.warnings.items())
         return [*lasting, *self._strategy.cautions(self._calendar, state.step)]
 
     def describe(self, state: State) -> BeliefFields:
@@ -125,8 +138,10 @@ class ComponentTracker:
     def joint(self, state: State) -> JointTable:
         return component_answers.joint(self._model, state.belief)
 
-    def forecast(self, state: State, steps: int) -> Prognosis:
-        return component_answers.prognosis(self._model, state.belief, state.deterioration, steps)
+    def forecast(self, state: State, steps: int, pace: float = 1.0) -> Prognosis:
+        model, first = self._model, state.deterioration and state.deterioration.at_pace(pace)
+        model = model if pace == 1 else replace(model, deterioration=model.deterioration.at_pace(pace))
+        return component_answers.prognosis(model, state.belief, first, steps)
 
     def readings(self, record: StepRecord) -> dict[str, StepReading]:
         return component_answers.readings(self._model, record)
@@ -139,7 +154,15 @@ class ComponentTracker:
             for watch in self._strategy.watches(decision)
             if watch.key in agenda.alarms
         ]
-        memory = ComponentMemory(agenda.inspected_in, agenda.repaired_in, dict(agenda.findings), alarms)
+        committed = agenda.committed and (agenda.committed.cause.method, agenda.committed.step)
+        memory = ComponentMemory(
+            agenda.inspected_in,
+            agenda.repaired_in,
+            dict(agenda.findings),
+            alarms,
+            committed,
+            agenda.failed_in,
+        )
         return Condition(state.belief, agenda.age(state.step), state.failed, memory)
 
     def dump(self, state: State) -> tuple[object, Floats]:
@@ -148,6 +171,34 @@ class ComponentTracker:
     def load(self, fields: Any, belief: Floats) -> State:
         step, failed, warnings, agenda = fields
         return State(step, belief, failed, warnings, Agenda.from_json(agenda))
+
+    def _close(self, state: State) -> State:
+        """The state as its step ends: its early alarms count, and a repair that is due may be committed."""
+        agenda = state.agenda.with_alarms(state.step, state.early_alarms)
+        if not agenda.committed and (agenda.alarms or self._model.has_lead_times):
+            closing = self._situation(state._replace(agenda=agenda))
+            agenda = agendas.at_end_of_step(agenda, self._strategy, closing)
+        return state if agenda is state.agenda else state._replace(agenda=agenda)
+
+    def _move(self, state: State, step: int, pace: float) -> State:
+        """Let the part age until `step` begins."""
+        model, pace = self._model, min(pace, MAX_PACE)
+        first = (state.deterioration or model.deterioration).at_pace(pace)
+        belief, conflict, _ = bayes.advance(state.belief, model, first)
+        if step > state.step + 1:
+            belief, later_conflict, _ = bayes.wait(belief, step - state.step - 1, model, pace)
+            conflict |= later_conflict
+        warnings = state.warnings
+        if conflict:
+            warnings = _with_conflict(warnings, "The asset has outlived what the model allows")
+        return State(step, belief, False, warnings, state.agenda)
+
+    def _unusual_usage(self, state: State, pace: float) -> str:
+        counted = f" It counts as {MAX_PACE} times." if pace > MAX_PACE else ""
+        return (
+            f"The step from {self._date(state)} had {pace:.3g} times the usual use.{counted} "
+            "Check the usage samples, and void any that are wrong."
+        )
 
     def _observe_segment(self, state: State, segment: Segment, earlier: Tallies) -> State:
         """The state after a segment's evidence. `earlier` are the step's samples before the segment."""
@@ -170,11 +221,16 @@ class ComponentTracker:
     def _posterior(self, state: State, evidence: _Evidence) -> State:
         """The state with the segment's evidence so far: its belief, and the alarms on means."""
         belief, warnings = evidence.prior, state.warnings
-        readings = [
-            monitor.log_likelihood(*reading)
-            for monitor in self._model.damage_monitors
-            if (reading := monitor.read(evidence.tallies))
-        ]
+        readings = []
+        for monitor in self._model.damage_monitors:
+            reading, set_aside = plausible_reading(monitor, evidence.tallies)
+            if reading:
+                readings.append(monitor.log_likelihood(*reading))
+            if set_aside is not None or (reading and warnings):
+                key = f"implausible_reading {monitor.name}"
+                warnings = {other: detail for other, detail in warnings.items() if other != key}
+                if set_aside is not None:
+                    warnings[key] = _implausible(monitor, set_aside, self._date(state))
         for log_likelihood in (*readings, *evidence.findings):
             belief, conflict, _ = bayes.observe(belief, log_likelihood, self._model)
             if conflict:
@@ -215,7 +271,8 @@ class ComponentTracker:
         if conflict:
             what = f"The failure in the step from {self._date(state)} defies the model"
             warnings = _with_conflict(warnings, what)
-        return state._replace(belief=belief, failed=True, warnings=warnings)
+        agenda = state.agenda._replace(committed=None, failed_in=state.step)
+        return state._replace(belief=belief, failed=True, warnings=warnings, agenda=agenda)
 
     def _repair(self, state: State, method: Repair) -> State:
         agenda = Agenda(inspected_in=state.agenda.inspected_in, repaired_in=state.step)
@@ -228,6 +285,7 @@ class ComponentTracker:
             calendar=self._calendar,
             step=step,
             age=agenda.age(step),
+            since_inspection=step - max(agenda.inspected_in, agenda.repaired_in, 0),
             belief=state.belief,
             deterioration=state.deterioration,
             inspected=agenda.inspected_in == step,
@@ -253,3 +311,11 @@ def _with_conflict(warnings: Mapping[str, str], what: str) -> Mapping[str, str]:
     """Add the warning `model_conflict` unless it is there, since the first is the one to look into."""
     detail = f"{what}, so the belief was restarted. Check the records and the model."
     return {"model_conflict": detail, **warnings}
+
+
+def _implausible(monitor: Sensor, value: float, date: str) -> str:
+    return (
+        f"{monitor.name} read {shown(monitor.stated(value))} in the step from {date}, which no working state "
+        "explains, so it was set aside. If the machine stood still, give the monitor an `only_when`; if the "
+        "value is a logger's code, give it a `valid_range`."
+    )

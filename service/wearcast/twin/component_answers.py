@@ -6,7 +6,8 @@ from functools import reduce
 import numpy as np
 
 from wearcast.arrays import Floats
-from wearcast.histories.records import StepRecord, Tallies, merged
+from wearcast.histories.records import StepRecord
+from wearcast.histories.tallies import Tallies, merged
 from wearcast.inference.component import forecast
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel

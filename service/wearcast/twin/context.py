@@ -14,7 +14,7 @@ from wearcast.errors import NotFound
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant
 from wearcast.models.catalogue import Model, load_model
-from wearcast.store import models, studies
+from wearcast.store import derived, models, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import Database
 from wearcast.twin.kinds import kind_of
@@ -54,7 +54,8 @@ class Twins:
         key = asset.model, asset.model_version, asset.strategy
         factory = self._trackers.get(key, lambda: kind.trackers(json.loads(asset.strategy), policy))
         calendar = Calendar(asset.commissioned_at, kind.model.step)
-        return Replay(kind.model, calendar, kind.vocabulary, factory(calendar))
+        stored = partial(derived.records, connection, asset.key)
+        return Replay(kind.model, calendar, kind.vocabulary, factory(calendar), stored)
 
 
 def require_policy(connection: Connection, policy_id: str) -> bytes:

@@ -11,6 +11,7 @@ from wearcast.inference.component.survival import survival_of
 from wearcast.inference.system.dynamics import blocks_of
 from wearcast.inference.update import CONFLICT
 from wearcast.models.catalogue import Model
+from wearcast.models.component.deterioration import MAX_PACE
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
 
@@ -33,6 +34,21 @@ def check_silence(model: Model, steps: int, pointer: str) -> None:
     if steps > (most := _reach(model)[1]):
         detail = f"Is {steps:,} steps away, and this model can be taken through {most:,} at once; {_REMEDY}"
         raise InvalidInput.at(pointer, detail)
+
+
+def checked_pace(model: Model, use: float, steps: int) -> float:
+    """The pace of a forecast of so many steps with this use in each. Raises InvalidInput."""
+    if not isinstance(model, ComponentModel) or (usage := model.document.usage) is None:
+        raise InvalidInput.at("/usage_per_step", "The asset's model has no `usage`; leave this out")
+    most, survival = float(MAX_PACE), survival_of(model.deterioration)
+    if (
+        not survival.dense
+    ):  # Its forecast walks through the whole life, and fills a matrix if the rate drifts.
+        walks = _most_steps(model, levels=1) // max(steps, model.lifetime_steps)
+        most = min(most, max(walks, 1) if model.deterioration.drift is None else 1)
+    if use > most * usage.per_step:
+        raise InvalidInput.at("/usage_per_step", f"Must be at most {most * usage.per_step:g} for this model")
+    return use / usage.per_step
 
 
 def _reach(model: Model) -> tuple[float, float]:

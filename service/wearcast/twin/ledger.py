@@ -177,10 +177,11 @@ class Ledger:
             stored |= {record.step: record for record in found if record.step in by_step}
         records = {step: stored.get(step) or StepRecord(step) for step in by_step}
         for step, events in by_step.items():
-            if step in reread or not all(records[step].add(event, self.vocabulary) for event in events):
+            if step in reread or not records[step].add_all(events, self.vocabulary):
                 reread.add(step)
         for step, part in parts:
-            records[step].add_run(part, self.vocabulary)
+            if step not in reread and not records[step].add_run(part, self.vocabulary):
+                reread.add(step)
         return records
 
     def _checkpoint_before(self, step: int) -> tuple[Head, int]:
@@ -201,6 +202,7 @@ class Ledger:
         for record in records:
             if record.step // derived.BLOCK != head.record.step // derived.BLOCK:
                 save(head)
+                head = self.replay.as_stored(head)
             head = self.replay.follow(head, record)
         save(head)
         self.head = head

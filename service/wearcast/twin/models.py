@@ -13,7 +13,7 @@ from wearcast.models.catalogue import Model, builtin_document, builtin_names, lo
 from wearcast.store import models
 from wearcast.store.migrate import open_database
 from wearcast.store.models import ModelRow
-from wearcast.twin import paging
+from wearcast.twin import audit, paging
 from wearcast.twin.answers import (
     Answer,
     NextCursor,
@@ -84,6 +84,7 @@ def open_twins(database_url: str, clock: Clock = system_clock, *, existing: bool
     for name in missing:
         with twins.database.write() as connection:
             models.add(connection, ModelRow(name, 1, json.dumps(builtin_document(name)), twins.now()))
+    audit.rebuild_outdated(twins)
     return twins
 
 

@@ -142,8 +142,7 @@ def _records(ledger: Ledger, first: int, at: Instant, supposed: Sequence[Event] 
             continue
         previous, more = record.step, extra[record.step]
         if record.latest <= at and (not more or more[0].time > record.latest):
-            for event in more:
-                record.add(event, ledger.vocabulary)
+            record.add_all(more, ledger.vocabulary)
             yield record
         else:
             replaced = set(map(IDENTITY, more))
@@ -172,6 +171,6 @@ def _steps(ledger: Ledger, first: int, last: int, at: Instant) -> Iterator[Histo
             "start": format_time(calendar.start_of(step)),
             **tracker.describe(snapshot.state),
             "failure_probability": tracker.risk(snapshot.state).failure_probability,
-            "readings": tracker.readings(record) if record else {},
+            "readings": replay.readings(head) if record else {},
             "events": work[step],
         }

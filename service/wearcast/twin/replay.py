@@ -1,25 +1,46 @@
 """An asset's state as a function of its step records, for any kind of model. Nothing here is stored."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from wearcast.arrays import pack, unpack
+from wearcast.arrays import Floats, pack, unpack
 from wearcast.decisions.advice import Caution
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_date
-from wearcast.histories.records import StepRecord
+from wearcast.histories.records import CounterReading, OpenGates, StepRecord
+from wearcast.histories.usage import Gap, Paces, is_covered
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.models.catalogue import Model
 from wearcast.twin import channels
+from wearcast.twin.answers import StepReading
 from wearcast.twin.channels import Channels, LastSample
 from wearcast.twin.tracker import Tracker
+
+
+class Anchor(NamedTuple):
+    """The last step with a counter's reading, to which a replay returns when the next reading comes."""
+
+    opening: "Snapshot"
+    record: StepRecord
+    before: CounterReading | None  # The last reading before that step
+    stored_until: int  # The later steps' records are in the store up to this one,
+    unstored: "_Chain | None" = None  # and these follow them.
+
+
+class _Chain(NamedTuple):
+    earlier: "_Chain | None"
+    record: StepRecord
 
 
 class Snapshot(NamedTuple):
     step: int
     state: Any  # Only the tracker reads it.
     channels: Channels
+    gates: OpenGates = {}  # noqa: RUF012
+    anchor: Anchor | None = None
+    pace: float = 1.0  # Of this step, as far as its samples tell
 
 
 class Head(NamedTuple):
@@ -35,6 +56,7 @@ class Replay:
     calendar: Calendar
     vocabulary: Vocabulary
     tracker: Tracker[Any]
+    stored_records: Callable[[int, int], Iterable[StepRecord]] = lambda first, last: ()
 
     def start(self) -> Head:
         return Head(Snapshot(0, self.tracker.start(), {}), StepRecord(0))
@@ -53,28 +75,108 @@ class Replay:
     def at(self, head: Head, step: int) -> Snapshot:
         """The snapshot in `step`, which is the head's own or a later one, after all the head's events."""
         opening, record = head
-        state = self.tracker.observe(opening.state, record)
-        return self.advance(Snapshot(record.step, state, channels.updated(opening.channels, record)), step)
+        if record.counter and opening.anchor:
+            opening = self._with_use_known(opening, opening.anchor, record.counter.first)
+        return self.advance(self._observe(opening, record), step)
 
-    def advance(self, snapshot: Snapshot, step: int) -> Snapshot:
+    def advance(self, snapshot: Snapshot, step: int, gap: Gap = (None, None)) -> Snapshot:
+        """Go on to a later step without events. `gap` has a counter's readings on either side of them."""
         if step == snapshot.step:
             return snapshot
-        return Snapshot(step, self.tracker.advance(snapshot.state, step), snapshot.channels)
+        state, reached, pace = snapshot.state, snapshot.step, snapshot.pace
+        if pace == 1 and not is_covered(gap):
+            state = self.tracker.advance(state, step)
+        else:
+            for count, each in [(1, pace), *self._paces.between(range(reached + 1, step), gap)]:
+                state = self.tracker.advance(state, reached := reached + count, each)
+        return Snapshot(step, state, snapshot.channels, snapshot.gates, snapshot.anchor)
+
+    def readings(self, head: Head) -> dict[str, StepReading]:
+        """Each monitor's reading in the head's step, from the samples that are used."""
+        return self.tracker.readings(head.record.through_gates(head.opening.gates, self.vocabulary))
 
     def cautions(self, snapshot: Snapshot) -> list[Caution]:
         failed = self.tracker.condition(snapshot.state).failed
         found = self.tracker.cautions(snapshot.state)
-        found += channels.cautions(snapshot.channels, snapshot.step, self.vocabulary, failed=failed)
+        found += channels.cautions(
+            snapshot.channels, snapshot.step, self.vocabulary, snapshot.gates, failed=failed
+        )
         if snapshot.step >= self.model.lifetime_steps:
             end = format_date(self.calendar.start_of(self.model.lifetime_steps))
             found.append(Caution("beyond_lifetime", f"The model's planned lifetime ended on {end}."))
         return found
 
     def dump(self, opening: Snapshot) -> bytes:
-        fields, belief = self.tracker.dump(opening.state)
-        return pack((opening.step, fields, opening.channels), {"belief": belief})
+        """A checkpoint. The records of all earlier steps must be in the store."""
+        fields, belief = self._parts(opening)
+        if (anchor := opening.anchor) is None:
+            return pack(fields, {"belief": belief})
+        earlier, earlier_belief = self._parts(anchor.opening)
+        anchored = (*fields, earlier, anchor.record.as_json(), anchor.before)
+        return pack(anchored, {"belief": belief, "anchor": earlier_belief})
 
     def load(self, stored: bytes) -> Snapshot:
-        (step, fields, last), arrays = unpack(stored)
-        state = self.tracker.load(fields, arrays["belief"])
-        return Snapshot(step, state, {channel: LastSample(*values) for channel, values in last.items()})
+        fields, arrays = unpack(stored)
+        snapshot = self._from_parts(fields[:4], arrays["belief"])
+        if "anchor" not in arrays:
+            return snapshot
+        earlier, record, before = fields[4:]
+        opening, reading = self._from_parts(earlier, arrays["anchor"]), before and CounterReading(*before)
+        return snapshot._replace(
+            anchor=Anchor(opening, StepRecord.from_json(record), reading, snapshot.step - 1)
+        )
+
+    def as_stored(self, head: Head) -> Head:
+        """The same head without the records that it holds for a counter, once those are in the store."""
+        if (anchor := head.opening.anchor) is None:
+            return head
+        anchor = anchor._replace(stored_until=head.record.step - 1, unstored=None)
+        return Head(head.opening._replace(anchor=anchor), head.record)
+
+    @property
+    def _paces(self) -> Paces:
+        assert self.vocabulary.usage
+        return Paces(self.vocabulary.usage, self.calendar)
+
+    def _observe(self, opening: Snapshot, record: StepRecord, gap: Gap | None = None) -> Snapshot:
+        """The snapshot after a step's events. `gap` is given while a counter's steps are replayed."""
+        used, gates, anchor, pace = record, opening.gates, opening.anchor, 1.0
+        if self.vocabulary.gates:
+            used, gates = record.through_gates(gates, self.vocabulary), record.gates_after(gates)
+        if self.vocabulary.usage:
+            before = anchor.record.counter.last if anchor and anchor.record.counter else None
+            pace = self._paces.of(record, *(gap or (before, None)))
+            if record.counter:
+                anchor = Anchor(opening._replace(anchor=None), record, before, record.step)
+            elif anchor:
+                anchor = anchor._replace(unstored=_Chain(anchor.unstored, record))
+        latest = channels.updated(opening.channels, used, self.vocabulary, opening.gates)
+        return Snapshot(record.step, self.tracker.observe(opening.state, used), latest, gates, anchor, pace)
+
+    def _with_use_known(self, opening: Snapshot, anchor: Anchor, reading: CounterReading) -> Snapshot:
+        """The opening again, now that a reading tells the use of the steps since the anchor."""
+        gap = anchor.record.counter and anchor.record.counter.last, reading
+        if not is_covered(gap):
+            return opening
+        unstored, chain = [], anchor.unstored
+        while chain:
+            chain, record = chain
+            unstored.append(record)
+        first, last = anchor.record.step + 1, anchor.stored_until
+        snapshot = self._observe(anchor.opening, anchor.record, (anchor.before, reading))
+        for record in itertools.chain(
+            self.stored_records(first, last) if first <= last else (), unstored[::-1]
+        ):
+            snapshot = self._observe(
+                self.advance(snapshot._replace(anchor=None), record.step, gap), record, gap
+            )
+        return self.advance(snapshot, opening.step, gap)._replace(anchor=anchor)
+
+    def _parts(self, opening: Snapshot) -> tuple[tuple[object, ...], Floats]:
+        fields, belief = self.tracker.dump(opening.state)
+        return (opening.step, fields, opening.channels, opening.gates), belief
+
+    def _from_parts(self, parts: Any, belief: Floats) -> Snapshot:
+        step, fields, last, gates = parts
+        latest = {channel: LastSample(*values) for channel, values in last.items()}
+        return Snapshot(step, self.tracker.load(fields, belief), latest, gates)

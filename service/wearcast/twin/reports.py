@@ -6,14 +6,17 @@ from functools import cached_property
 from wearcast.decisions.advice import Action, Advice, Check
 from wearcast.decisions.description import Limit
 from wearcast.histories.instants import EARLIEST, LATEST, Instant, format_time
+from wearcast.twin import effort
 from wearcast.twin.answers import (
     QUANTILES,
     Belief,
     Forecast,
     Heading,
     LifeDates,
+    LifeForecast,
     Notice,
     Recommendation,
+    RemainingUse,
     RuleCheck,
     Status,
     timestamp,
@@ -90,19 +93,34 @@ class Report:
             "checks": list(map(_rule_check, advice.checks)),
             "next_due": timestamp(due),
             "next_action": next_action,
+            "earliest": None if advice.action == "none" else self._date_in(advice.wait),
             "warnings": self.warnings,
         }
         if advice.ranking is not None:
             answer["component"], answer["ranking"] = advice.component, advice.ranking
         return answer
 
-    def forecast(self, steps: int) -> Forecast:
-        prognosis = self._tracker.forecast(self.snapshot.state, steps)
+    def forecast(self, steps: int, usage_per_step: float | None = None) -> Forecast:
+        """Raises InvalidInput if the model can't be asked about that use."""
+        usage, pace = self.replay.vocabulary.usage, 1.0
+        if usage_per_step is not None:
+            pace = effort.checked_pace(self.replay.model, usage_per_step, steps)
+        prognosis = self._tracker.forecast(self.snapshot.state, steps, pace)
         life = prognosis["remaining_life"]
-        p05, p50, p95 = (self._date_in(life[name]) for name in QUANTILES)
-        dates: LifeDates = {"mean": self._date_in(life["mean"]), "p05": p05, "p50": p50, "p95": p95}
+        in_steps = [life["mean"], *(life[name] for name in QUANTILES)]
+        mean, p05, p50, p95 = map(self._date_in, in_steps)
+        dates = LifeDates(mean=mean, p05=p05, p50=p50, p95=p95)
+        remaining = LifeForecast(
+            mean=life["mean"], p05=life["p05"], p50=life["p50"], p95=life["p95"], dates=dates
+        )
+        if usage:
+            use = usage.per_step if usage_per_step is None else usage_per_step
+            used = [None if count is None else count * use for count in in_steps]
+            remaining["usage"] = RemainingUse(
+                per_step=use, unit=usage.unit, mean=used[0], p05=used[1], p50=used[2], p95=used[3]
+            )
         curve = prognosis["failure_probability"]
-        return {**self.heading(), "failure_probability": curve, "remaining_life": {**life, "dates": dates}}
+        return {**self.heading(), "failure_probability": curve, "remaining_life": remaining}
 
     def life_quantiles(self, shares: Iterable[float]) -> dict[float, int | None]:
         """The steps until the failure probability reaches each share. Empty if that would take long."""

@@ -11,7 +11,8 @@ from wearcast.decisions.system.situation import SystemStrategy
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event
 from wearcast.histories.instants import format_date
-from wearcast.histories.records import StepRecord, Tallies
+from wearcast.histories.records import StepRecord
+from wearcast.histories.tallies import Tallies
 from wearcast.histories.vocabulary import system_vocabulary
 from wearcast.histories.walk import walk
 from wearcast.inference.system import filter as bayes
@@ -60,7 +61,7 @@ class SystemTracker:
                     assert_never(segment.ending)
         return state
 
-    def advance(self, state: State, step: int) -> State:
+    def advance(self, state: State, step: int, pace: float = 1.0) -> State:
         belief = bayes.wait(state.belief, step - state.step, self._model)
         return State(step, belief, belief, state.memory.in_a_later_step(), state.conflict)
 
@@ -72,8 +73,10 @@ class SystemTracker:
 
     def risk(self, state: State) -> Risk:
         model = self._model
-        failure = forecast.failure_probability(state.belief, model, model.step.steps_per_year)
-        return Risk(float(failure), float(forecast.expected_damage(state.belief, model)))
+        failure = model.step.over_a_year(
+            lambda steps: float(forecast.failure_probability(state.belief, model, steps))
+        )
+        return Risk(failure, float(forecast.expected_damage(state.belief, model)))
 
     def limits(self) -> list[Limit]:
         return self._adviser.strategy.limits()
@@ -99,7 +102,7 @@ class SystemTracker:
         model = self._model
         return {"axes": [*model.axes], "shape": [*model.shape], "probabilities": state.belief.tolist()}
 
-    def forecast(self, state: State, steps: int) -> Prognosis:
+    def forecast(self, state: State, steps: int, pace: float = 1.0) -> Prognosis:
         life = forecast.remaining_life(state.belief, self._model)
         p05, p50, p95 = (None if (ahead := life[name]) is None else int(ahead) for name in QUANTILES)
         return {

@@ -58,6 +58,7 @@ def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
     steps |= {calendar.step_at(entry.event.time) for entry in entries}
 
     def note(time: Instant, head: Head, record: StepRecord) -> None:
+        record.counter = head.record.counter  # So that all of a step's moments rest on the same use
         state = ledger.replay.at(Head(head.opening, record), record.step).state
         moment = tracker.describe(state), tracker.risk(state), tracker.advise(state).checks
         found.moments.append(Moment(format_time(time), *moment))
@@ -72,7 +73,7 @@ def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
                 note(event.time, head, StepRecord(step, work[:done], passages[: done + 1]))
                 note(event.time, head, StepRecord(step, work[: done + 1], [*passages[: done + 1], {}]))
         note(min(calendar.start_of(step + 1), until), head, head.record)
-        if readings := tracker.readings(head.record):
+        if readings := ledger.replay.readings(head):
             found.readings.append((format_time(head.record.latest), readings))
     return found
 

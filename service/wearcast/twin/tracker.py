@@ -29,6 +29,8 @@ class ComponentMemory(NamedTuple):
     repaired_in: int
     findings: dict[str, float]  # By method: the worst since the last repair
     alarms: list[tuple[Decision, str, float]]  # Unanswered: the work called for, the monitor and its reading
+    committed: tuple[str | None, int] | None  # A repair's method, and the step in which it was called for
+    failed_in: int | None  # While the part is down: the step of its failure
 
 
 class Condition(NamedTuple):
@@ -56,8 +58,11 @@ class Tracker(Protocol[State]):
     def observe(self, state: State, record: StepRecord) -> State:
         """The state after a step's events so far. `state` is the one in which that step began."""
 
-    def advance(self, state: State, step: int) -> State:
-        """End the state's step, and go on without evidence to the beginning of the later `step`."""
+    def advance(self, state: State, step: int, pace: float = 1.0) -> State:
+        """End the state's step, and go on without evidence to the beginning of the later `step`.
+
+        Each step has `pace` times the usual use. It is 1 unless the model has `usage`.
+        """
 
     def advise(self, state: State) -> Advice: ...
 
@@ -76,7 +81,7 @@ class Tracker(Protocol[State]):
 
     def joint(self, state: State) -> JointTable: ...
 
-    def forecast(self, state: State, steps: int) -> Prognosis:
+    def forecast(self, state: State, steps: int, pace: float = 1.0) -> Prognosis:
         """The next `steps` steps and the remaining life, if no maintenance is done."""
 
     def readings(self, record: StepRecord) -> dict[str, StepReading]:

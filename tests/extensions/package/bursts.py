@@ -7,14 +7,14 @@ import numpy as np
 from scipy.stats import poisson
 
 from wearcast.documents import Positive
-from wearcast.sensors.document import SensorDocument
+from wearcast.sensors.document import MonitorFields
 from wearcast.sensors.forms import TableForm
 from wearcast.sensors.sensor import Description, Reading, Sensor
 
 MOST = 30  # The counter stops here.
 
 
-class PlainBurstsMonitor(SensorDocument):
+class PlainBurstsMonitor(MonitorFields):
     type: Literal["plain_bursts"]
     rates: list[Positive]
 

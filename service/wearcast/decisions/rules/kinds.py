@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, SerializeAsAny
 
 from wearcast.checks import Path
+from wearcast.decisions.rules.age import AgeRule
 from wearcast.decisions.rules.belief import BeliefLimit
 from wearcast.decisions.rules.cost_rate import CostRateRule
 from wearcast.decisions.rules.count import CountRule
@@ -15,6 +16,7 @@ from wearcast.decisions.rules.inspection import FindingLimit, InspectionRule
 from wearcast.decisions.rules.interval import IntervalRule
 from wearcast.decisions.rules.monitor import MonitorLimit, MonitorRule
 from wearcast.decisions.rules.schedule import Schedule
+from wearcast.decisions.rules.since_inspection import SinceInspectionRule
 from wearcast.decisions.rules.trigger import Leaf, RuleDocument, Trigger
 from wearcast.extensions import extensible
 
@@ -42,6 +44,8 @@ Rule = Annotated[
     Never
     | IntervalRule
     | CountRule
+    | AgeRule
+    | SinceInspectionRule
     | MonitorRule
     | InspectionRule
     | FailureProbabilityRule

@@ -11,11 +11,12 @@ is updated on its own. No function changes the belief that it is given. For exam
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Floats32
-from wearcast.inference.component.survival import survival_of
+from wearcast.inference.component.survival import Survival, survival_of
 from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
 
+_FEW_STEPS = 256  # Fewer don't pay for matrix powers that are used only once.
 _LOWEST = -1e300  # Stands for a log-likelihood of −∞ where one is subtracted
 
 
@@ -57,14 +58,18 @@ def advance(belief: Floats, model: ComponentModel, deterioration: Deterioration 
     return normalise(ahead, 3, lambda conflict: _restart(step.apply(belief[conflict]), model))
 
 
-def wait(belief: Floats, steps: int, model: ComponentModel) -> Update:
-    """The result of `advance` so many times over, with the steps' log normalisers summed."""
-    survival = survival_of(model.deterioration)
+def wait(belief: Floats, steps: int, model: ComponentModel, pace: float = 1.0) -> Update:
+    """The result of `advance` so many times over, with the steps' log normalisers summed.
+
+    Each step has `pace` times the usual use.
+    """
+    step = model.deterioration.at_pace(pace)
+    survival = survival_of(step) if pace == 1 else Survival(step, leaps=steps > _FEW_STEPS)
     if survival.least_likely_step >= CONFLICT:
         return survival.leap(belief, steps)
     _, conflict, log_survived = survival.leap(belief, 0)
     for _ in range(steps):
-        belief, restarted, log_step = advance(belief, model)
+        belief, restarted, log_step = advance(belief, model, step)
         conflict, log_survived = conflict | restarted, log_survived + log_step
     return Update(belief, conflict, log_survived)
 

@@ -67,7 +67,7 @@ def failure_probability(
     belief: Floats, model: ComponentModel, horizon: int, first: Deterioration | None = None
 ) -> Floats:
     """P(fault within `horizon` steps)."""
-    if first is not None:
+    if first is not None and horizon:
         belief, horizon = first.apply(belief), horizon - 1
     return at_most_one(expectation(belief, failure_weights(model.deterioration, horizon)))
 
@@ -150,12 +150,9 @@ def _mean_lives(deterioration: Deterioration) -> Floats:
     from scipy.sparse.linalg import spsolve
 
     rates, states, _ = deterioration.transitions.shape
-    moves = sparse.block_diag([sparse.csr_array(rate[:-1, :-1]) for rate in deterioration.transitions])
-    fails = deterioration.transitions[:, :-1, -1]
-    if deterioration.drift is not None:
-        moves = sparse.kron(deterioration.drift, sparse.eye_array(states - 1)) @ moves
-        fails = deterioration.drift @ fails
-    chain = sparse.csr_array(moves)
+    moves, working = deterioration.sparse_matrix(), np.flatnonzero(np.arange(1, rates * states + 1) % states)
+    fails = failure_weights(deterioration, 1)[:, :-1]
+    chain = sparse.csr_array(moves[working][:, working])
     chain.eliminate_zeros()
 
     def leading_to(goals: np.typing.NDArray[np.bool_]) -> np.typing.NDArray[np.bool_]:

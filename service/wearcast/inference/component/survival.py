@@ -15,16 +15,18 @@ DENSE_STATES = 512
 class Survival:
     """The Markov chain of a part, conditioned on its not failing."""
 
-    def __init__(self, deterioration: Deterioration) -> None:
+    def __init__(self, deterioration: Deterioration, *, leaps: bool = True) -> None:
         self._deterioration = deterioration
         rates, self._states, _ = deterioration.transitions.shape
-        self.dense = rates * self._states <= DENSE_STATES
+        self.dense = leaps and rates * self._states <= DENSE_STATES
         self._powers: dict[int, tuple[Floats, Floats]] = {}
 
     @cached_property
     def least_likely_step(self) -> float:
         """The lowest probability, over the working states, of surviving one step."""
-        return float(self._deterioration.transitions[:, :-1, :-1].sum(axis=2).min())
+        working = np.ones((*self._deterioration.transitions.shape[:2], 1))
+        working[:, -1] = 0
+        return float(self._deterioration.expect(working)[:, :-1].min())
 
     def leap(self, belief: Floats, steps: int) -> Update:
         """P(state after `steps` | survived), with log P(survived), for beliefs as the filter has them.

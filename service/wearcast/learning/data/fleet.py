@@ -10,7 +10,7 @@ from typing import NamedTuple, assert_never
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
-from wearcast.histories.records import Tally
+from wearcast.histories.tallies import Tally
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.learning.data.time_slices import TimeSlice
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal, assert_never
 
 from wearcast.histories.events import Event
-from wearcast.histories.records import StepRecord, Tallies, merged
+from wearcast.histories.records import StepRecord
+from wearcast.histories.tallies import Tallies, merged
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.histories.walk import walk
 

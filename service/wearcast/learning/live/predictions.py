@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, assert_never
 import numpy as np
 
 from wearcast.arrays import Floats
-from wearcast.histories.records import Tallies, merged
+from wearcast.histories.tallies import Tallies, merged
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component.forecast import failure_probability

@@ -1,6 +1,7 @@
 """From a component document to its arrays."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +39,15 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
             sensitivity_prior *= monitor.levels.prior[monitor.levels.level_of]
     failure = document.failure
     renewal = np.broadcast_to(damage.initial, (states, states))
+    correctives = dict.fromkeys(
+        repairs, renewed := Repair(_price(failure.cost), renewal, failure.renews_rate, failure.lead_steps)
+    )
+    for name, repair in repairs.items():
+        if document.repairs[name].after_failure:
+            table = np.broadcast_to(repair.table[-1], (states, states))
+            correctives[name] = replace(
+                renewed, table=table, renews_rate=renewed.renews_rate or repair.renews_rate
+            )
     return ComponentModel(
         document=document,
         step=Duration.parse(document.step),
@@ -52,7 +62,7 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
         monitors=monitors,
         inspections=inspections,
         repairs=repairs,
-        corrective=Repair(_price(failure.cost), renewal, failure.renews_rate),
+        correctives=correctives,
         downtime=_price(failure.downtime_cost_per_step),
     )
 
@@ -77,6 +87,7 @@ def _monitors(document: ComponentDocument, damage: Damage, checks: Checks) -> di
             site.refuse("type", f"A model has one {monitor.input}, so at most one {monitor.input} monitor")
         monitors[name] = monitor
     _check_channels(document, checks)
+    _check_operation(document, monitors, checks)
     return monitors
 
 
@@ -92,6 +103,16 @@ def _check_channels(document: ComponentDocument, checks: Checks) -> None:
             taken.add(channel)
 
 
+def _check_operation(document: ComponentDocument, monitors: dict[str, Sensor], checks: Checks) -> None:
+    """The usage channel must be no monitor's, and a gate's channel must take numbers."""
+    readers = {channel: monitor for monitor in monitors.values() for channel in monitor.channels}
+    if document.usage and document.usage.channel in readers:
+        checks.refuse(("usage", "channel"), "A monitor reads this channel; give the usage one of its own")
+    for name, monitor in document.monitors.items():
+        if monitor.only_when and (reader := readers.get(monitor.only_when.channel)) and reader.outcomes:
+            checks.refuse(("monitors", name, "only_when", "channel"), "Must take numbers, not outcomes")
+
+
 def _price(cost: float | list[float] | None) -> Price:
     if cost is None:
         return Price(())
@@ -105,6 +126,6 @@ def _repair(name: str, method: RepairMethod, damage: Damage, checks: Checks) -> 
     else:
         path, axis = ("repairs", name, "table"), (states, "damage state")
         table = checks.distributions(path, method.table, axis, axis)
-        for row in np.flatnonzero(table[:-1, -1] > 0).tolist():
+        for row in np.flatnonzero(table[: states - (not method.after_failure), -1] > 0).tolist():
             checks.refuse((*path, row, states - 1), "Must be 0: a repair does not end in the fault state")
-    return Repair(_price(method.cost), table, method.renews_rate)
+    return Repair(_price(method.cost), table, method.renews_rate, method.lead_steps)

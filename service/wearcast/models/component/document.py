@@ -6,7 +6,7 @@ from pydantic import Discriminator, Field, Tag
 
 from wearcast.distributions import Distribution
 from wearcast.documents import LARGEST, Document, Name, NonNegative, Positive, Probability, Real, Text, Whole
-from wearcast.fields import MAX_DAMAGE_STATES, Cost, KnownCost, Row, Series, Steps, Table
+from wearcast.fields import MAX_DAMAGE_STATES, MAX_LIFETIME_STEPS, Cost, KnownCost, Row, Series, Steps, Table
 from wearcast.models.duration import DurationText
 from wearcast.sensors.kinds import InspectionMethod, MonitorDocument
 
@@ -71,16 +71,37 @@ class ParisDeterioration(Document):
     rate_classes: Annotated[int, Field(ge=1, le=50), Whole] = 7
 
 
+LeadSteps = Annotated[
+    int,
+    Field(ge=0, le=MAX_LIFETIME_STEPS, description="From calling for the repair until it can be made"),
+    Whole,
+]
+
+
+class Usage(Document):
+    """The use by which a part ages, such as its running hours."""
+
+    channel: Name
+    type: Literal["counter", "amount"] = Field(
+        description="A meter's reading, or the use since the last sample"
+    )
+    per_step: Positive = Field(description="The use in one step for which the deterioration holds")
+    unit: Name | None = None
+
+
 class RepairMethod(Document):
     cost: Cost
     table: Table[Row] | None = Field(None, description="[from][to]; by default back to `initial`")
     renews_rate: bool = False
+    lead_steps: LeadSteps = 0
+    after_failure: bool = Field(False, description="Named after a failure, its table applies, not `initial`")
 
 
 class FailureTerms(Document):
     cost: Cost
     renews_rate: bool = False
     downtime_cost_per_step: KnownCost = 0.0
+    lead_steps: LeadSteps = 0
 
 
 ByMonth = Annotated[list[Probability], Field(min_length=12, max_length=12)]
@@ -114,3 +135,4 @@ class ComponentDocument(Document):
     failure: FailureTerms
     discount_rate: float = Field(0.0, ge=0, lt=1, description="Per year, as a fraction: 0.05 for 5%")
     access: Access | None = None
+    usage: Usage | None = None

@@ -16,6 +16,7 @@ from wearcast.errors import Flaw, InvalidInput, pointer
 from wearcast.models.component.deterioration import Deterioration, Input
 from wearcast.models.component.document import ComponentDocument
 from wearcast.models.duration import Duration
+from wearcast.sensors.document import Gate
 from wearcast.sensors.sensor import Sensor, Summary
 
 
@@ -40,6 +41,7 @@ class Repair:
     price: Price
     table: Floats  # [from, to]
     renews_rate: bool
+    lead_steps: int = 0  # From the call for it until it can be made
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +59,29 @@ class ComponentModel:
     monitors: Mapping[str, Sensor]  # In name order
     inspections: Mapping[str, Inspection]  # The first is the default.
     repairs: Mapping[str, Repair]  # The first is the default.
-    corrective: Repair  # Its price is that of a failure.
+    # What each method does when it is named after a failure. The price is that of the failure.
+    correctives: Mapping[str, Repair]
     downtime: Price  # For each step that ends in the fault state
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The shape of a belief."""
         return len(self.rate_prior), len(self.states), len(self.sensitivity_prior)
+
+    @property
+    def corrective(self) -> Repair:
+        """The repair after a failure if no method is named, which is the one that studies make."""
+        return next(iter(self.correctives.values()))
+
+    @cached_property
+    def has_lead_times(self) -> bool:
+        """Whether any preventive repair has to be called for ahead."""
+        return any(method.lead_steps for method in self.repairs.values())
+
+    @cached_property
+    def gates(self) -> Mapping[str, Gate]:
+        """The `only_when` of each monitor that has one."""
+        return {name: one.only_when for name, one in sorted(self.document.monitors.items()) if one.only_when}
 
     def methods(self, work: Literal["inspect", "repair"]) -> list[str]:
         """The names of the methods for this kind of work, with the default first."""

@@ -51,10 +51,8 @@ class Backlog(NamedTuple):
             inspections = inspections or list(inspect)
         elif not inspections:
             repairs = []  # They have lapsed.
-        return Rules(
-            {"inspect": self._ahead(inspect, inspections), "repair": self._ahead(repair, repairs)},
-            rules.repair_needs_inspection,
-        )
+        ahead = self._ahead(inspect, inspections), self._ahead(repair, repairs)
+        return replace(rules, triggers=dict(zip(DECISIONS, ahead, strict=True)))
 
     def _calls(self, trigger: StudyTrigger) -> bool:
         """Whether the trigger calls for work now because of an earlier step."""
