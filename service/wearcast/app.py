@@ -63,15 +63,14 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
         summary="A maintenance digital twin",
         version=version("wearcast"),
         lifespan=lifespan,
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,  # `api.openapi` has the routes of the document and its page.
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.twins, app.state.metrics, app.state.stopping = twins, metrics.Metrics(twins), threading.Event()
     app.state.notifier = Notifier(twins, notification_settings, app.state.stopping)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     answer_errors_as_problems(app)
-    app.add_middleware(Gate, twins=twins)
+    app.add_middleware(Gate, twins=twins, routes=app.routes)
     app.add_middleware(Tracing, metrics=app.state.metrics)
     for module in _ROUTES:
         app.include_router(module.router, dependencies=[Depends(check_query)])

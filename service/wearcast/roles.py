@@ -11,6 +11,6 @@ class Role(StrEnum):
     ADMIN = "admin"
 
     def covers(self, needed: "Role") -> bool:
-        """Whether this role may do all that `needed` may: any listed before it, but ingest can't read."""
+        """Whether this role includes `needed`. Each includes those before it, but ingest can't read."""
         order = list(Role)
         return needed is self or (self is not Role.INGEST and order.index(needed) < order.index(self))

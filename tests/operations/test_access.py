@@ -1,13 +1,17 @@
 import json
 import re
+from contextlib import closing
+from http.client import HTTPConnection
 
 import httpx
 import pytest
 
 from tests.databases import sqlite_url
 from tests.events import inspection, sample
-from tests.serving import run_wearcast, served_process, wait_for
+from tests.serving import run_wearcast, running_service, served_process, wait_for
+from wearcast.api import health
 from wearcast.api.access import COOKIE
+from wearcast.api.routing import flattened, stated_access
 from wearcast.roles import Role
 from wearcast.twin import keys
 
@@ -192,3 +196,26 @@ def test_metrics_add_up_over_several_workers_and_logs_are_json_with_a_request_id
         assert f'wearcast_samples_total{{outcome="{outcome}"}} {count}.0' in metrics
     assert 'wearcast_studies{status="queued"} 0.0' in metrics
     assert sum(map(float, re.findall(r"wearcast_assets\{.*\} (.*)", metrics))) == 1
+
+
+def test_every_route_states_who_may_call_it(sqlite_api):
+    routes = list(flattened(sqlite_api.app.routes))
+    assert {"/v1/samples", "/assets/{id}", "/openapi.json"} < {route.path for route in routes}
+    assert [route.path for route in routes if stated_access(route) is None] == []
+
+
+def test_a_route_that_states_no_role_is_closed_to_all_but_an_admin(tmp_path, monkeypatch, clock):
+    monkeypatch.setattr(health.router, "routes", list(health.router.routes))
+    health.router.add_api_route("/unmarked", lambda: "secret")
+    with running_service(sqlite_url(tmp_path), clock) as api:
+        callers = {}, new_key(api, "planner"), new_key(api, "admin")
+        for path in ("/unmarked", "/unmarked%0A"):
+            assert [api.get(path, headers=key).status_code for key in callers] == [401, 403, 200]
+
+
+def test_a_refusal_does_not_wait_for_the_body(sqlite_api):
+    viewer = new_key(sqlite_api, "viewer")
+    for headers, status in (({}, 401), (viewer, 403)):
+        with closing(HTTPConnection(sqlite_api.url.removeprefix("http://"), timeout=10)) as connection:
+            connection.request("POST", "/v1/samples", headers=headers | {"Content-Length": "100"})
+            assert connection.getresponse().status == status

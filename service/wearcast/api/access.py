@@ -1,43 +1,25 @@
-"""Who may ask for what. Every request passes here before any route, so no route can be left open."""
+"""The gate that checks each request's key and origin, before any route runs or any body is read."""
 
 import ipaddress
 import math
-import re
 import time
 from urllib.parse import urlencode, urlsplit
 
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from wearcast.api.problems import problem, problem_for
+from wearcast.api.routing import READS, Open, flattened, needed_access
 from wearcast.errors import Unavailable
-from wearcast.roles import Role
 from wearcast.twin import keys
 from wearcast.twin.context import Twins
 from wearcast.twin.keys import ANYONE, TRUST_SECONDS, Holder
 
 SIGN_IN = "/sign-in"
 COOKIE = "wearcast_key"  # Where a browser that has signed in keeps its key
-_PROBES = ("/healthz", "/readyz")
-_READS = ("GET", "HEAD")
-_ASSET = "/v1/assets/[^/]+"
-# The least role for each request that is not a read. One that is not listed needs an admin.
-_WRITES = {
-    Role.INGEST: f"POST ({_ASSET}/samples|/v1/samples|/v1/telegraf)",
-    Role.VIEWER: f"POST {_ASSET}/what-if",
-    Role.OPERATOR: f"POST ({_ASSET}/(inspections|repairs|failures)|/v1/imports)|DELETE {_ASSET}/events/[^/]+",
-    Role.PLANNER: f"PUT /v1/models/[^/]+|(PUT|DELETE) {_ASSET}|POST /v1/studies|DELETE /v1/studies/[^/]+",
-}
-
-
-def needed_role(method: str, path: str) -> Role:
-    if method in _READS:
-        return Role.VIEWER
-    return next(
-        (role for role, form in _WRITES.items() if re.fullmatch(form, f"{method} {path}")), Role.ADMIN
-    )
 
 
 def is_loopback(host: str | None) -> bool:
@@ -51,14 +33,14 @@ def is_loopback(host: str | None) -> bool:
 class Gate:
     """Lets a request through with its `state.holder` set, or answers it with a refusal."""
 
-    def __init__(self, app: ASGIApp, twins: Twins) -> None:
-        self._app, self._twins = app, twins
+    def __init__(self, app: ASGIApp, twins: Twins, routes: list[BaseRoute]) -> None:
+        self._app, self._twins, self._routes = app, twins, list(flattened(routes))
         self._needs_key, self._open_until = False, -math.inf
         self._holders: dict[str, tuple[Holder, float]] = {}  # By key, with the time until which it is trusted
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = None
-        if scope["type"] == "http" and scope["path"] not in _PROBES:
+        if scope["type"] == "http":
             try:
                 refusal = await self._refusal(Request(scope))
             except Unavailable as error:
@@ -66,22 +48,24 @@ class Gate:
         await (refusal or self._app)(scope, receive, send)
 
     async def _refusal(self, request: Request) -> Response | None:
+        needed = needed_access(self._routes, request.method, request.scope["path"])
+        if needed is Open.PROBE:
+            return None
         if await self._is_open():
             request.state.holder = ANYONE
-            return _from_afar(request) or _from_another_site(request)
-        method, path = request.method, request.scope["path"]
+            return _from_another_machine(request) or _from_another_site(request)
         scheme, _, key = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             # A browser adds its cookie by itself, whichever page has caused the request.
             if refusal := _from_another_site(request):
                 return refusal
             key = request.cookies.get(COOKIE, "")
-        if path == SIGN_IN:
+        if needed is Open.SIGN_IN:
             return None
         holder = await self._holder(key.strip()) if key else None
         if holder is None:
-            return _unknown(request, had_key=bool(key))
-        if not holder.role.covers(needed := needed_role(method, path)):
+            return _unauthorized(request, had_key=bool(key))
+        if not holder.role.covers(needed):
             return problem(403, f"This needs a key with the role {needed}; yours has the role {holder.role}")
         request.state.holder = holder
         return None
@@ -101,8 +85,8 @@ class Gate:
         return holder
 
 
-def _from_afar(request: Request) -> Response | None:
-    """A page elsewhere can point its own host name at 127.0.0.1, so the name is checked as well."""
+def _from_another_machine(request: Request) -> Response | None:
+    """Refuse other machines. The host name is checked too, as any site can point its own at 127.0.0.1."""
     if request.client and is_loopback(request.client.host) and is_loopback(_host(request)):
         return None
     return problem(
@@ -113,13 +97,13 @@ def _from_afar(request: Request) -> Response | None:
 
 
 def _from_another_site(request: Request) -> Response | None:
-    """A link from elsewhere may lead to a page; nothing else that another site causes is taken."""
+    """Refuse a request that another site has caused, unless it is a link to a page."""
     headers = request.headers
     origin, site = headers.get("origin"), headers.get("sec-fetch-site")
     foreign_origin = (
         origin is not None and origin.partition("://")[2].lower() != headers.get("host", "").lower()
     )
-    is_link = request.method in _READS and headers.get("sec-fetch-dest") == "document"
+    is_link = request.method in READS and headers.get("sec-fetch-dest") == "document"
     if foreign_origin or (site in ("cross-site", "same-site") and not is_link):
         return problem(403, "Requests from pages of another site are refused")
     return None
@@ -132,11 +116,9 @@ def _host(request: Request) -> str | None:
         return None
 
 
-def _unknown(request: Request, *, had_key: bool) -> Response:
-    wants_page = "text/html" in request.headers.get("accept", "") and not request.scope["path"].startswith(
-        "/v1/"
-    )
-    if wants_page and request.method in _READS:
+def _unauthorized(request: Request, *, had_key: bool) -> Response:
+    is_page = "text/html" in request.headers.get("accept", "") and request.method in READS
+    if is_page and not request.scope["path"].startswith("/v1/"):
         asked = (request.scope["raw_path"] + b"?" + request.scope["query_string"]).removesuffix(b"?")
         return RedirectResponse(SIGN_IN + ("" if asked == b"/" else f"?{urlencode({'next': asked})}"), 303)
     detail = "The key is unknown or revoked" if had_key else "Send a key, as `Authorization: Bearer KEY`"

@@ -3,21 +3,23 @@
 import hashlib
 from typing import Annotated, Literal, cast
 
-from fastapi import APIRouter, Depends, Header, Query, Response
+from fastapi import Depends, Header, Query, Response
 from pydantic_core import to_json
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, Cursor, Limit, TheTwins
+from wearcast.api.routing import Router
 from wearcast.decisions.advice import Action
 from wearcast.documents import Name, Text
+from wearcast.roles import Role
 from wearcast.store.fleet import FleetFilter
 from wearcast.twin import assets, fleet
 from wearcast.twin.assets import Asset
 from wearcast.twin.fleet import ActionCounts, AssetPage, FleetCounts
 from wearcast.twin.kinds import StrategyDocument
 
-router = APIRouter(tags=["assets"])
+router = Router(tags=["assets"])
 
 _EXAMPLE = {
     "model": "blade-shm",
@@ -54,8 +56,9 @@ IfMatch = Annotated[list[str] | None, Depends(_if_match)]
 Wanted = Annotated[FleetFilter, Depends(_filter)]
 
 
-@router.put(
-    "/v1/assets/{id}",
+@router.on(
+    "PUT /v1/assets/{id}",
+    Role.PLANNER,
     status_code=201,
     responses={200: {"model": Asset, "description": "The asset was there already"}},
     openapi_extra=json_body("wearcast.api.assets:AssetBody", _EXAMPLE),
@@ -74,20 +77,23 @@ def put_asset(
     return _with_etag(asset, response)
 
 
-@router.get("/v1/assets/{id}")
+@router.on("GET /v1/assets/{id}", Role.VIEWER)
 def get_asset(asset_id: AssetId, twins: TheTwins, response: Response) -> Asset:
     """An asset's settings, and its status now."""
     return _with_etag(assets.get_asset(twins, asset_id), response)
 
 
-@router.delete("/v1/assets/{id}", status_code=204)
+@router.on("DELETE /v1/assets/{id}", Role.PLANNER, status_code=204)
 def retire_asset(asset_id: AssetId, twins: TheTwins, if_match: IfMatch) -> None:
     """Take an asset out of the fleet. Its history stays readable."""
     assets.retire_asset(twins, asset_id, if_match)
 
 
-@router.get(
-    "/v1/assets", response_model=AssetPage, responses={304: {"description": "The page has not changed"}}
+@router.on(
+    "GET /v1/assets",
+    Role.VIEWER,
+    response_model=AssetPage,
+    responses={304: {"description": "The page has not changed"}},
 )
 def list_assets(
     twins: TheTwins,
@@ -105,7 +111,7 @@ def list_assets(
     return Response(body, headers=headers, media_type="application/json")
 
 
-@router.get("/v1/fleet")
+@router.on("GET /v1/fleet", Role.VIEWER)
 def count_assets(twins: TheTwins, wanted: Wanted) -> FleetCounts:
     """How many assets each action is recommended for."""
     return {"actions": cast(ActionCounts, fleet.count_fleet(twins, wanted))}

@@ -7,13 +7,15 @@ from collections.abc import AsyncIterator
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Request
+from fastapi import Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from wearcast.api.parameters import TheTwins, holder_of, twins_of
+from wearcast.api.routing import Router
 from wearcast.errors import Unavailable
 from wearcast.feeds.notifier import POLL, Notifier
+from wearcast.roles import Role
 from wearcast.store.changes import Change
 from wearcast.twin import changes, keys
 from wearcast.twin.context import Twins
@@ -32,11 +34,12 @@ class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
 
-router = APIRouter(tags=["feeds"])
+router = Router(tags=["feeds"])
 
 
-@router.get(
-    "/v1/changes",
+@router.on(
+    "GET /v1/changes",
+    Role.VIEWER,
     response_class=EventStream,
     responses={200: {"content": {EventStream.media_type: {"example": _EXAMPLE}}}},
 )
@@ -54,7 +57,7 @@ def get_changes(
     """Each change of an asset's recommended action, as a server-sent event that holds a webhook's body."""
     last = changes.last_change_id(twins)
     start = next(given for given in (last_event_id, after, last) if given is not None)
-    if start > last:  # The database is not the one that the client knew, so it needs to hear everything.
+    if start > last:  # The database is not the one that the client knew, so it needs every change.
         start = 0
     seconds = math.inf if wait is None else wait
     return EventStream(_events(request, start, last, seconds), headers=_HEADERS)
@@ -65,13 +68,13 @@ async def _events(request: Request, sent: int, last: int, seconds: float) -> Asy
     read = partial(_read, await twins_of(request), holder_of(request))
     # An id without data is no event, but a client that is cut off before its first resumes from it.
     yield f"retry: 2000\nid: {sent}\n\n"
-    started = spoke = time.monotonic()
+    started = wrote = time.monotonic()
     while not notifier.stopping.is_set():
-        if sent < max(last, notifier.last_id) or time.monotonic() - spoke >= HEARTBEAT:
+        if sent < max(last, notifier.last_id) or time.monotonic() - wrote >= HEARTBEAT:
             if (found := await run_in_threadpool(read, sent)) is None:
                 return
             yield "".join(f"id: {change.id}\ndata: {change.message}\n\n" for change in found) or ":\n\n"
-            spoke = time.monotonic()
+            wrote = time.monotonic()
             if found:
                 sent = found[-1].id
                 continue
@@ -81,7 +84,7 @@ async def _events(request: Request, sent: int, last: int, seconds: float) -> Asy
 
 
 def _read(twins: Twins, holder: Holder, after: int) -> list[Change] | None:
-    """None if the stream must end. The client then asks again, and hears why."""
+    """The next changes, or None if the stream must end. The client then reconnects, and learns why."""
     try:
         if holder == keys.ANYONE:
             has_access = not keys.needs_key(twins)

@@ -3,12 +3,13 @@
 import re
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi import Depends, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, Caller, Cursor, Limit, QueryTime, TheTwins
+from wearcast.api.routing import Router
 from wearcast.documents import Json, parse
 from wearcast.feeds.files.exporting import COLUMNS, export_events
 from wearcast.histories.event_documents import (
@@ -19,14 +20,13 @@ from wearcast.histories.event_documents import (
 )
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import EARLIEST, LATEST
+from wearcast.roles import Role
 from wearcast.store.log import Selection
 from wearcast.twin import events
-from wearcast.twin.answers import (
-    EventLabel,
-)
+from wearcast.twin.answers import EventLabel
 from wearcast.twin.events import EventPage, RecordedWork
 
-router = APIRouter(prefix="/v1/assets/{id}", tags=["events"])
+router = Router(prefix="/v1/assets/{id}", tags=["events"])
 
 _CSV_EXAMPLE = ",".join(COLUMNS) + "\r\nt07-blade-a,sample,2025-03-01T12:00:00Z,shm,0.12,good,,,,,,\r\n"
 
@@ -43,8 +43,9 @@ def _work_route(label: str, document: type[WorkDocument], description: str, exam
         return recorded
 
     type_name = f"{document.__module__}:{document.__name__}"
-    router.post(
-        f"/{label}s",
+    router.on(
+        f"POST /{label}s",
+        Role.OPERATOR,
         name=f"record_{label}",
         description=description,
         status_code=201,
@@ -72,8 +73,9 @@ async def _selection(
     )
 
 
-@router.get(
-    "/events",
+@router.on(
+    "GET /events",
+    Role.VIEWER,
     response_model=EventPage,
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}, "example": _CSV_EXAMPLE}}}},
 )
@@ -96,7 +98,7 @@ def list_events(
     return StreamingResponse(export_events(twins, [asset_id], selection), 200, headers, "text/csv")
 
 
-@router.delete("/events/{event_id}", status_code=204)
+@router.on("DELETE /events/{event_id}", Role.OPERATOR, status_code=204)
 def void_event(
     asset_id: AssetId, event_id: Annotated[int, Path(ge=1, lt=2**63)], twins: TheTwins, by: Caller
 ) -> None:

@@ -2,29 +2,26 @@
 
 from typing import Literal
 
-from fastapi import APIRouter
-
 from wearcast.api.parameters import TheTwins
-from wearcast.twin.answers import (
-    Answer,
-)
+from wearcast.api.routing import Open, Router
+from wearcast.twin.answers import Answer
 
-router = APIRouter(tags=["health"])
+router = Router(tags=["health"])
 
 
 class Health(Answer):
     status: Literal["ok"]
 
 
-@router.head("/healthz", include_in_schema=False)
-@router.get("/healthz")
+@router.on("HEAD /healthz", Open.PROBE, include_in_schema=False)
+@router.on("GET /healthz", Open.PROBE)
 async def alive() -> Health:
     """The process answers."""
     return Health(status="ok")
 
 
-@router.head("/readyz", include_in_schema=False)
-@router.get("/readyz")
+@router.on("HEAD /readyz", Open.PROBE, include_in_schema=False)
+@router.on("GET /readyz", Open.PROBE)
 def ready(twins: TheTwins) -> Health:
     """The database answers too; else 503."""
     twins.database.check()

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, contextmanager
 from tempfile import TemporaryFile
 from typing import IO, Annotated, Literal, NotRequired
 
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import HTTPException, Query, Request
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import ImmutableMultiDict, UploadFile
@@ -16,27 +16,22 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from wearcast.api.bodies import body_pieces
 from wearcast.api.metrics import metrics_of
 from wearcast.api.parameters import Caller, TheTwins
+from wearcast.api.routing import Router
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput, TooMany
 from wearcast.feeds.files.options import MAX_BYTES, Options
 from wearcast.feeds.files.unpacking import room_on_disk
 from wearcast.histories.events import Quality
 from wearcast.histories.vocabulary import Reason
-from wearcast.twin.answers import (
-    Answer,
-    EventLabel,
-    Notice,
-    Timestamp,
-    doc,
-    example,
-)
+from wearcast.roles import Role
+from wearcast.twin.answers import Answer, EventLabel, Notice, Timestamp, doc, example
 from wearcast.twin.context import Twins
 
-router = APIRouter(tags=["feeds"])
+router = Router(tags=["feeds"])
 
 MAX_UPLOADS = 4  # At a time in one process, each with its memory, its room on disk and its thread
-STALL_SECONDS = 60  # After which a sender that has gone silent gives up its place
-_places = threading.Semaphore(MAX_UPLOADS)
+STALL_SECONDS = 60  # After which a sender that has gone silent loses its slot
+_upload_slots = threading.Semaphore(MAX_UPLOADS)
 _BYTES = {"type": "string", "format": "binary"}
 _BODY = {
     "required": True,
@@ -114,13 +109,13 @@ class ImportSummary(Answer):
 
 
 @contextmanager
-def _place() -> Iterator[None]:
-    if not _places.acquire(blocking=False):
+def _upload_slot() -> Iterator[None]:
+    if not _upload_slots.acquire(blocking=False):
         raise TooMany(f"{MAX_UPLOADS} files are being imported already; send this one again in a moment")
     try:
         yield
     finally:
-        _places.release()
+        _upload_slots.release()
 
 
 async def _pieces(request: Request) -> AsyncGenerator[bytes]:
@@ -159,10 +154,8 @@ async def _uploaded(request: Request) -> AsyncIterator[tuple[IO[bytes], Json]]:
         files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
         if not files:
             raise InvalidInput.at("/file", "The form holds no whole file; with curl, write -F file=@NAME")
-        yield (
-            files[0].file,
-            _fields(ImmutableMultiDict([p for p in form.multi_items() if p[1] is not files[0]])),
-        )
+        others = ImmutableMultiDict([item for item in form.multi_items() if item[1] is not files[0]])
+        yield files[0].file, _fields(others)
     finally:
         await form.close()
 
@@ -178,16 +171,14 @@ def _import(twins: Twins, file: IO[bytes], given: ImportParameters, by: str | No
     return importing.import_file(twins, file, given, dry_run=given.dry_run, replace=replace, by=by)
 
 
-@router.post(
-    "/v1/imports",
-    response_model=ImportSummary,
-    openapi_extra={"requestBody": _BODY},
+@router.on(
+    "POST /v1/imports", Role.OPERATOR, response_model=ImportSummary, openapi_extra={"requestBody": _BODY}
 )
 async def import_file(
     request: Request, query: Annotated[ImportParameters, Query()], twins: TheTwins, by: Caller
 ) -> Json:
     """Import samples, or a log of work. A 422 names the parameter that is needed, and nothing is stored."""
-    with _place():
+    with _upload_slot():
         async with _uploaded(request) as (file, fields):
             given = ImportParameters.of(query.model_dump(exclude_defaults=True) | fields)
             summary = await run_in_threadpool(_import, twins, file, given, by)

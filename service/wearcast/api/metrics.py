@@ -6,22 +6,24 @@ from contextlib import suppress
 from functools import cache
 from typing import get_args
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
+from wearcast.api.routing import Router
 from wearcast.errors import Unavailable
 from wearcast.histories.vocabulary import Reason
+from wearcast.roles import Role
 from wearcast.store.fleet import FleetFilter
 from wearcast.store.studies import OPEN
 from wearcast.studies.queue import count_studies
 from wearcast.twin.context import Twins
 from wearcast.twin.fleet import count_fleet
 
-router = APIRouter(tags=["health"])
+router = Router(tags=["health"])
 
 _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
@@ -54,7 +56,7 @@ class Metrics:
 
 
 class _Stored(Collector):
-    """What the database says as it is scraped; the same from every server."""
+    """The gauges that are read from the database at each scrape, and so are the same on every server."""
 
     def __init__(self, twins: Twins) -> None:
         self._twins = twins
@@ -75,7 +77,7 @@ def metrics_of(request: Request) -> Metrics:
     return metrics
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
+@router.on("GET /metrics", Role.VIEWER, response_class=PlainTextResponse)
 def get_metrics(request: Request) -> Response:
     """In Prometheus's text format."""
     return Response(generate_latest(metrics_of(request).registry), media_type="text/plain; version=0.0.4")

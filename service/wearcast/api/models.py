@@ -2,22 +2,25 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Cursor, Limit, ModelName, QueryTime, TheTwins
+from wearcast.api.routing import Router
 from wearcast.models.catalogue import builtin_document
+from wearcast.roles import Role
 from wearcast.store.models import MAX_VERSION
 from wearcast.twin import models
 from wearcast.twin.fit_answers import ModelFit
 from wearcast.twin.models import MODEL_DOCUMENT, ModelPage, ModelVersion, StoredModel
 
-router = APIRouter(prefix="/v1/models", tags=["models"])
+router = Router(prefix="/v1/models", tags=["models"])
 
 
-@router.put(
-    "/{name}",
+@router.on(
+    "PUT /{name}",
+    Role.PLANNER,
     status_code=201,
     responses={200: {"model": StoredModel, "description": "The document equals the latest version"}},
     openapi_extra=json_body(MODEL_DOCUMENT, builtin_document("blade-alarms")),
@@ -29,13 +32,13 @@ def put_model(name: ModelName, body: JsonBody, twins: TheTwins, response: Respon
     return stored
 
 
-@router.get("")
+@router.on("GET", Role.VIEWER)
 def list_models(twins: TheTwins, limit: Limit = 100, cursor: Cursor = None) -> ModelPage:
     """The latest version of each model, by name."""
     return models.list_models(twins, limit, cursor)
 
 
-@router.get("/{name}")
+@router.on("GET /{name}", Role.VIEWER)
 def get_model(
     name: ModelName, twins: TheTwins, version: Annotated[int | None, Query(ge=1, le=MAX_VERSION)] = None
 ) -> ModelVersion:
@@ -43,7 +46,7 @@ def get_model(
     return models.get_model(twins, name, version)
 
 
-@router.get("/{name}/fit")
+@router.on("GET /{name}/fit", Role.VIEWER)
 def get_model_fit(
     name: ModelName,
     twins: TheTwins,

@@ -7,15 +7,17 @@ from importlib.resources import files
 from pkgutil import resolve_name
 from typing import Any
 
-from fastapi import APIRouter, FastAPI, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.openapi.utils import get_openapi
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from pydantic import TypeAdapter
 
 from wearcast.api.problems import MEDIA_TYPE, Problem
+from wearcast.api.routing import Router
 from wearcast.documents import Json
+from wearcast.roles import Role
 
-router = APIRouter(include_in_schema=False)
+router = Router(include_in_schema=False)
 
 _REF = "#/components/schemas/{model}"
 _PAGE = """<!doctype html>
@@ -87,21 +89,23 @@ def _resolve_types(operations: list[Json], schemas: Json) -> None:
             raise TypeError(f"Two types of the API are both called {name}")
 
 
-@router.get("/docs")
+@router.on("GET,HEAD /openapi.json", Role.VIEWER)
+async def openapi_json(request: Request) -> Response:
+    return JSONResponse(document(request.app))
+
+
+@router.on("GET /docs", Role.VIEWER)
 async def docs() -> Response:
     return HTMLResponse(_PAGE)
 
 
-@router.get("/docs/start.js")
+@router.on("GET /docs/start.js", Role.VIEWER)
 async def docs_start() -> Response:
     return Response(_START, media_type="text/javascript")
 
 
-@router.get("/docs/swagger-ui-bundle.js")
-def docs_script() -> Response:
-    return FileResponse(str(files("fastapi_swagger.resources") / "swagger-ui-bundle.js"))
-
-
-@router.get("/docs/swagger-ui.css")
-def docs_style() -> Response:
-    return FileResponse(str(files("fastapi_swagger.resources") / "swagger-ui.css"))
+@router.on("GET /docs/swagger-ui-bundle.js", Role.VIEWER)
+@router.on("GET /docs/swagger-ui.css", Role.VIEWER)
+def docs_file(request: Request) -> Response:
+    name = request.scope["route"].path.removeprefix("/docs/")
+    return FileResponse(str(files("fastapi_swagger.resources") / name))

@@ -12,6 +12,7 @@ from wearcast.twin.context import Twins
 from wearcast.twin.keys import Holder
 
 MAX_PAGE = 10_000
+_LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d\d:?\d\d$)|(?<=\.\d)(\d*) (?=\d\d:?\d\d$)")
 
 
 async def twins_of(request: Request) -> Twins:
@@ -20,7 +21,7 @@ async def twins_of(request: Request) -> Twins:
 
 
 def holder_of(request: Request) -> Holder:
-    """Whom the gate has let through."""
+    """The holder of the request's key, as the gate has found it."""
     holder: Holder = request.state.holder
     return holder
 
@@ -30,18 +31,14 @@ async def caller_of(request: Request) -> str | None:
 
 
 def _plus_restored(text: object) -> object:
-    """In a query string, an offset's `+` that was not escaped arrives as a space."""
-    return (
-        re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)|(?<=\.\d)(\d*) (?=\d\d:?\d\d$)", r"\1+", text)
-        if isinstance(text, str)
-        else text
-    )
+    """Put back the `+` of a time's offset, which arrives as a space if a query string left it bare."""
+    return _LOST_PLUS.sub(r"\1+", text) if isinstance(text, str) else text
 
 
 QueryTime = Annotated[Time, BeforeValidator(_plus_restored)]
 
 TheTwins = Annotated[Twins, Depends(twins_of)]
-Caller = Annotated[str | None, Depends(caller_of)]  # Who is asking, for the record
+Caller = Annotated[str | None, Depends(caller_of)]  # The key's name, which events and studies record
 AssetId = Annotated[Name, Path(alias="id", examples=["t07-blade-a"])]
 ModelName = Annotated[Name, Path(examples=["blade-shm"])]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="The most items on a page")]

@@ -2,38 +2,36 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import Query
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, At, Cursor, Limit, QueryTime, TheTwins
+from wearcast.api.routing import Router
 from wearcast.fields import MAX_LIFETIME_STEPS
+from wearcast.roles import Role
 from wearcast.twin import questions
-from wearcast.twin.answers import (
-    Belief,
-    Forecast,
-    Recommendation,
-)
+from wearcast.twin.answers import Belief, Forecast, Recommendation
 from wearcast.twin.questions import AssetHistory, WhatIfAnswer
 
-router = APIRouter(prefix="/v1/assets/{id}", tags=["questions"])
+router = Router(prefix="/v1/assets/{id}", tags=["questions"])
 
 _SUPPOSED = {"events": [{"type": "inspection", "time": "2025-03-01T12:00:00Z", "outcome": "d4"}]}
 
 
-@router.get("/belief")
+@router.on("GET /belief", Role.VIEWER)
 def get_belief(asset_id: AssetId, twins: TheTwins, at: At = None, joint: bool = False) -> Belief:
     """What the twin believes of the hidden state. `joint` adds the whole table."""
     return questions.report_at(twins, asset_id, at).belief(joint=joint)
 
 
-@router.get("/recommendation")
+@router.on("GET /recommendation", Role.VIEWER)
 def get_recommendation(asset_id: AssetId, twins: TheTwins, at: At = None) -> Recommendation:
     """What to do, and why."""
     return questions.report_at(twins, asset_id, at).recommendation()
 
 
-@router.get("/forecast")
+@router.on("GET /forecast", Role.VIEWER)
 def get_forecast(
     asset_id: AssetId,
     twins: TheTwins,
@@ -53,7 +51,7 @@ def get_forecast(
     )
 
 
-@router.get("/history")
+@router.on("GET /history", Role.VIEWER)
 def get_history(
     asset_id: AssetId,
     twins: TheTwins,
@@ -68,7 +66,7 @@ def get_history(
     return questions.history(twins, asset_id, at, since, limit, cursor)
 
 
-@router.post("/what-if", openapi_extra=json_body("wearcast.twin.questions:WhatIf", _SUPPOSED))
+@router.on("POST /what-if", Role.VIEWER, openapi_extra=json_body("wearcast.twin.questions:WhatIf", _SUPPOSED))
 def what_if(asset_id: AssetId, body: JsonBody, twins: TheTwins, at: At = None) -> WhatIfAnswer:
     """The belief and the recommendation with further events, past or future. Nothing is stored."""
     return questions.what_if(twins, asset_id, body, at)

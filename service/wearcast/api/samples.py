@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 from pydantic_core import to_json
@@ -12,14 +12,16 @@ from wearcast.api.bodies import read_body
 from wearcast.api.metrics import metrics_of
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, holder_of, twins_of
+from wearcast.api.routing import Router
 from wearcast.documents import Document, Name, decode_json, parse
 from wearcast.errors import TooLarge
 from wearcast.histories.event_documents import SampleDocument
 from wearcast.histories.instants import parse_time
+from wearcast.roles import Role
 from wearcast.twin import ingest
 from wearcast.twin.ingest import AssetSampleReceipt, Receipt, Rejection, Sample, SampleReceipt
 
-router = APIRouter(tags=["events"])
+router = Router(tags=["events"])
 
 MAX_SAMPLES = 100_000
 OnConflict = Annotated[
@@ -47,8 +49,9 @@ class _Envelope(Document):
     samples: list[Any]
 
 
-@router.post(
-    "/v1/assets/{id}/samples",
+@router.on(
+    "POST /v1/assets/{id}/samples",
+    Role.INGEST,
     response_model=AssetSampleReceipt,
     openapi_extra=json_body("wearcast.api.samples:AssetSamples", {"samples": [_EXAMPLE]}),
 )
@@ -59,8 +62,9 @@ async def post_asset_samples(
     return await _answer(request, asset_id, on_conflict)
 
 
-@router.post(
-    "/v1/samples",
+@router.on(
+    "POST /v1/samples",
+    Role.INGEST,
     response_model=SampleReceipt,
     openapi_extra=json_body(
         "wearcast.api.samples:FleetSamples", {"samples": [{"asset": "t07-blade-a", **_EXAMPLE}]}

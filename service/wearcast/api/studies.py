@@ -4,26 +4,21 @@ import asyncio
 import time
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Caller, Cursor, Limit, TheTwins
+from wearcast.api.routing import Router
 from wearcast.documents import Json, Name
+from wearcast.roles import Role
 from wearcast.store.studies import StudyStatus
 from wearcast.studies import queue
-from wearcast.twin.answers import (
-    Answer,
-    NextCursor,
-    Timestamp,
-    described_by,
-    doc,
-    example,
-)
+from wearcast.twin.answers import Answer, NextCursor, Timestamp, described_by, doc, example
 from wearcast.twin.paging import Page
 
-router = APIRouter(prefix="/v1/studies", tags=["studies"])
+router = Router(prefix="/v1/studies", tags=["studies"])
 
 StudyId = Annotated[Name, Path(alias="id", examples=["5f0c2a9e41d7b683"])]
 _POLL = 0.1
@@ -65,8 +60,9 @@ class StudyPage(Answer):
     next: NextCursor
 
 
-@router.post(
-    "",
+@router.on(
+    "POST",
+    Role.PLANNER,
     status_code=202,
     response_model=Study,
     openapi_extra=json_body("wearcast.studies.schemas:StudyRequest", _EXAMPLE),
@@ -86,7 +82,7 @@ def start_study(
     return study
 
 
-@router.get("", response_model=StudyPage)
+@router.on("GET", Role.VIEWER, response_model=StudyPage)
 def list_studies(
     twins: TheTwins, status: StudyStatus | None = None, limit: Limit = 100, cursor: Cursor = None
 ) -> Page[Json]:
@@ -94,7 +90,7 @@ def list_studies(
     return queue.list_studies(twins, status, limit, cursor)
 
 
-@router.get("/{id}", response_model=Study)
+@router.on("GET /{id}", Role.VIEWER, response_model=Study)
 async def get_study(
     study_id: StudyId,
     twins: TheTwins,
@@ -110,7 +106,7 @@ async def get_study(
     return await run_in_threadpool(queue.get_study, twins, study_id)
 
 
-@router.delete("/{id}", status_code=204)
+@router.on("DELETE /{id}", Role.PLANNER, status_code=204)
 def cancel_study(
     study_id: StudyId,
     twins: TheTwins,

@@ -2,17 +2,19 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import Depends, Query, Request
 
 from wearcast.api.bodies import read_body
 from wearcast.api.parameters import TheTwins, holder_of
+from wearcast.api.routing import Router
 from wearcast.api.samples import MAX_SAMPLES, OnConflict, acknowledge
 from wearcast.feeds.readings import Precision, RejectionLog
 from wearcast.feeds.telegraf import MetricOptions, metrics_in, samples_in
+from wearcast.roles import Role
 from wearcast.twin import ingest
 from wearcast.twin.ingest import SampleReceipt
 
-router = APIRouter(tags=["feeds"])
+router = Router(tags=["feeds"])
 
 _METRIC = {
     "name": "opcua",
@@ -31,9 +33,8 @@ _PRECISION = "The unit of timestamps. By default ns in line protocol, and told f
 _rejections = RejectionLog("The Telegraf route")
 
 
-@router.post(
-    "/v1/telegraf",
-    openapi_extra={"requestBody": {"required": True, "content": _BODIES}},
+@router.on(
+    "POST /v1/telegraf", Role.INGEST, openapi_extra={"requestBody": {"required": True, "content": _BODIES}}
 )
 def post_telegraf(
     body: Annotated[bytes, Depends(read_body)],

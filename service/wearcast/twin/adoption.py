@@ -7,9 +7,7 @@ from wearcast.histories.event_documents import SampleEvent
 from wearcast.histories.instants import format_time
 from wearcast.learning.request import FitHistory
 from wearcast.store import assets
-from wearcast.twin.answers import (
-    Status,
-)
+from wearcast.twin.answers import Status
 from wearcast.twin.assets import put_asset
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Receipt, Sample, take_samples, take_work

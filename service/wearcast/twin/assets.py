@@ -17,15 +17,7 @@ from wearcast.store import assets, log, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.models import MAX_VERSION
 from wearcast.twin import effort
-from wearcast.twin.answers import (
-    Answer,
-    Status,
-    Timestamp,
-    described_by,
-    doc,
-    example,
-    timestamp,
-)
+from wearcast.twin.answers import Answer, Status, Timestamp, described_by, doc, example, timestamp
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
 from wearcast.twin.models import require_model

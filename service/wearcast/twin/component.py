@@ -26,11 +26,7 @@ from wearcast.models.component.deterioration import MAX_PACE, Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
 from wearcast.sensors.sensor import Reading, Sensor
 from wearcast.twin import component_answers
-from wearcast.twin.answers import (
-    BeliefFields,
-    JointTable,
-    StepReading,
-)
+from wearcast.twin.answers import BeliefFields, JointTable, StepReading
 from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk
 
 _UNUSUAL_PACE = 10  # A step with more than so many times the usual use gives a warning.

@@ -11,12 +11,7 @@ from wearcast.histories.tallies import Tallies, merged
 from wearcast.inference.component import forecast
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
-from wearcast.twin.answers import (
-    QUANTILES,
-    BeliefFields,
-    JointTable,
-    StepReading,
-)
+from wearcast.twin.answers import QUANTILES, BeliefFields, JointTable, StepReading
 from wearcast.twin.tracker import Prognosis
 
 

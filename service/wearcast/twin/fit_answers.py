@@ -2,12 +2,7 @@
 
 from typing import Annotated, Literal
 
-from wearcast.twin.answers import (
-    Answer,
-    Timestamp,
-    doc,
-    example,
-)
+from wearcast.twin.answers import Answer, Timestamp, doc, example
 
 Verdict = Literal["consistent", "doubtful", "poor", "no_evidence"]
 

@@ -12,12 +12,7 @@ from wearcast.histories.instants import EARLIEST, SECOND, Instant
 from wearcast.store import fleet
 from wearcast.store.fleet import FleetFilter
 from wearcast.twin import paging
-from wearcast.twin.answers import (
-    Answer,
-    NextCursor,
-    Notice,
-    example,
-)
+from wearcast.twin.answers import Answer, NextCursor, Notice, example
 from wearcast.twin.assets import Asset, asset_answer
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset

@@ -12,11 +12,7 @@ from wearcast.histories.events import Event, Run
 from wearcast.histories.instants import Instant, format_time
 from wearcast.histories.vocabulary import Reason, Refusal
 from wearcast.store import log
-from wearcast.twin.answers import (
-    Answer,
-    Recommendation,
-    example,
-)
+from wearcast.twin.answers import Answer, Recommendation, example
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger
 

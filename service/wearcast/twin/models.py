@@ -14,14 +14,7 @@ from wearcast.store import models
 from wearcast.store.migrate import open_database
 from wearcast.store.models import ModelRow
 from wearcast.twin import audit, paging
-from wearcast.twin.answers import (
-    Answer,
-    NextCursor,
-    Notice,
-    Timestamp,
-    described_by,
-    example,
-)
+from wearcast.twin.answers import Answer, NextCursor, Notice, Timestamp, described_by, example
 from wearcast.twin.context import Clock, Twins, system_clock
 from wearcast.twin.kinds import kind_of
 

@@ -18,12 +18,7 @@ from wearcast.histories.walk import walk
 from wearcast.inference.system import filter as bayes
 from wearcast.inference.system import forecast
 from wearcast.models.system.model import SystemModel
-from wearcast.twin.answers import (
-    QUANTILES,
-    BeliefFields,
-    JointTable,
-    StepReading,
-)
+from wearcast.twin.answers import QUANTILES, BeliefFields, JointTable, StepReading
 from wearcast.twin.tracker import Condition, Prognosis, Risk
 
 

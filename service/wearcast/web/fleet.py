@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 from wearcast.api.parameters import TheTwins
 from wearcast.decisions.advice import Action
 from wearcast.documents import Text
+from wearcast.roles import Role
 from wearcast.store import assets, lookups, models
 from wearcast.store.fleet import FleetFilter
 from wearcast.twin import fleet
@@ -26,7 +27,7 @@ _Blank = BeforeValidator(lambda value: value.strip() or None if isinstance(value
 _Word = Annotated[Text | None, _Blank]  # A form sends its empty fields too.
 
 
-@router.get("/")
+@router.on("GET /", Role.VIEWER)
 def fleet_page(
     request: Request,
     twins: TheTwins,

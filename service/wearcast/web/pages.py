@@ -8,12 +8,13 @@ from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlencode
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
 from wearcast.api.problems import status_of
+from wearcast.api.routing import Router
 from wearcast.errors import WearcastError
 from wearcast.histories.instants import format_time
 from wearcast.roles import Role
@@ -128,8 +129,8 @@ class PageRoute(APIRoute):
         return handle_with_error_page
 
 
-def page_router() -> APIRouter:
-    return APIRouter(route_class=PageRoute)
+def page_router() -> Router:
+    return Router(route_class=PageRoute)
 
 
 def _here(request: Request, **changes: object) -> str:

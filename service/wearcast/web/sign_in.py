@@ -3,31 +3,32 @@
 import re
 from urllib.parse import parse_qs
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from wearcast.api.access import COOKIE, SIGN_IN
 from wearcast.api.bodies import body_pieces
 from wearcast.api.parameters import TheTwins
+from wearcast.api.routing import Open, Router
 from wearcast.errors import TooLarge
 from wearcast.roles import Role
 from wearcast.twin import keys
 from wearcast.web.pages import page_headers, style_hash, templates
 from wearcast.web.static_files import content
 
-router = APIRouter()
+router = Router()
 
 _MAX_BODY = 4096
 _OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")  # After two slashes, a browser reads a host's name.
 
 
-@router.get(SIGN_IN)
+@router.on(f"GET {SIGN_IN}", Open.SIGN_IN)
 def sign_in_page(request: Request, twins: TheTwins) -> Response:
     return _page() if keys.needs_key(twins) else _onward(request)
 
 
-@router.post(SIGN_IN)
+@router.on(f"POST {SIGN_IN}", Open.SIGN_IN)
 async def sign_in(request: Request, twins: TheTwins) -> Response:
     try:
         body = b"".join([piece async for piece in body_pieces(request, _MAX_BODY)])

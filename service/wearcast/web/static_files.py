@@ -8,11 +8,13 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
+from wearcast.api.routing import Router
 from wearcast.errors import NotFound
+from wearcast.roles import Role
 
-router = APIRouter()
+router = Router()
 
 PLOTLY = "plotly.js"
 _FOLDER = Path(__file__).parent / "static"
@@ -42,7 +44,7 @@ def plotly_style_ids() -> list[str]:
     return [found.decode() for found in _OWN_STYLE_SHEET.findall(content(PLOTLY))]
 
 
-@router.get("/static/{edition}/{name}")
+@router.on("GET /static/{edition}/{name}", Role.VIEWER)
 def static_file(edition: str, name: str, request: Request) -> Response:
     body = content(name)
     lasting = "private, max-age=31536000, immutable" if edition == _edition() else "no-store"

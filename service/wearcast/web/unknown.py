@@ -1,10 +1,12 @@
 """The error page for an address that leads nowhere."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from starlette.routing import Match
 from starlette.types import Scope
 
+from wearcast.api.routing import Router
 from wearcast.errors import NotFound
+from wearcast.roles import Role
 from wearcast.web.pages import PageRoute, wants_page
 
 
@@ -19,9 +21,9 @@ class _LastResort(PageRoute):
         return super().matches(scope) if is_page and wants_page(Request(scope)) else (Match.NONE, {})
 
 
-router = APIRouter(route_class=_LastResort)
+router = Router(route_class=_LastResort)
 
 
-@router.get("/{path:path}")
+@router.on("GET /{path:path}", Role.VIEWER)
 def unknown_page() -> Response:
     raise NotFound("No page has this address")

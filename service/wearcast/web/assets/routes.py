@@ -10,6 +10,7 @@ from wearcast.errors import InvalidInput
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import EARLIEST, LATEST, SECOND, format_time
 from wearcast.models.duration import DAY
+from wearcast.roles import Role
 from wearcast.store import lookups, models
 from wearcast.store.log import WORK, Selection
 from wearcast.twin import assets, events, questions
@@ -30,7 +31,7 @@ _LOG_PAGE = 25
 _PERIODS = {1: "Day", 14: "2 weeks", 91: "3 months", 365: "Year", 1826: "5 years"}  # By days
 
 
-@router.get("/assets/{id}")
+@router.on("GET /assets/{id}", Role.VIEWER)
 def asset_page(
     asset_id: AssetId,
     request: Request,
@@ -64,7 +65,7 @@ def asset_page(
     )
 
 
-@router.get("/assets/{id}/log")
+@router.on("GET /assets/{id}/log", Role.VIEWER)
 def log_page(
     asset_id: AssetId,
     request: Request,
@@ -86,7 +87,7 @@ def log_page(
     return render(request, "asset_log.html", **heading, **context)
 
 
-@router.get("/assets/{id}/what-if")
+@router.on("GET /assets/{id}/what-if", Role.VIEWER)
 def what_if_part(asset_id: AssetId, request: Request, twins: TheTwins, body: str) -> Response:
     """The answer to one supposed inspection, made now, as part of a page."""
     inspection = decode_json(body.encode())
@@ -99,7 +100,7 @@ def what_if_part(asset_id: AssetId, request: Request, twins: TheTwins, body: str
     return render(request, "parts/what_if.html", before=before.belief(), after=after)
 
 
-@router.get("/new/asset")
+@router.on("GET /new/asset", Role.VIEWER)
 def register_page(request: Request, twins: TheTwins, model: Name | None = None) -> Response:
     with twins.database.read() as connection:
         names = models.names(connection)
@@ -108,7 +109,7 @@ def register_page(request: Request, twins: TheTwins, model: Name | None = None) 
     return render(request, "asset_new.html", names=names, model=row, choices=choices)
 
 
-@router.get("/assets/{id}/settings")
+@router.on("GET /assets/{id}/settings", Role.VIEWER)
 def settings_page(asset_id: AssetId, request: Request, twins: TheTwins) -> Response:
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
@@ -117,7 +118,7 @@ def settings_page(asset_id: AssetId, request: Request, twins: TheTwins) -> Respo
     return render(request, "asset_settings.html", **heading, versions=versions)
 
 
-@router.get("/import")
+@router.on("GET /import", Role.VIEWER)
 def import_page(request: Request, asset: Name | None = None) -> Response:
     return render(request, "import.html", asset_id=asset)
 

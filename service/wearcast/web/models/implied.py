@@ -7,17 +7,7 @@ from wearcast.sensors.sensor import Description
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.model_kind import ModelKind
 from wearcast.web.formats import MONTHS, percent, time_unit, with_unit
-from wearcast.web.panels import (
-    SERIES,
-    Chart,
-    Column,
-    Panel,
-    Table,
-    categories,
-    numbers,
-    probabilities,
-    ramp,
-)
+from wearcast.web.panels import SERIES, Chart, Column, Panel, Table, categories, numbers, probabilities, ramp
 
 _POINTS = 300
 

@@ -10,6 +10,7 @@ from wearcast.documents import Name
 from wearcast.errors import NotFound
 from wearcast.histories.instants import format_time
 from wearcast.models.duration import Duration
+from wearcast.roles import Role
 from wearcast.store import lookups
 from wearcast.store.models import MAX_VERSION
 from wearcast.studies import queue
@@ -25,7 +26,7 @@ _PAGE = 50
 Version = Annotated[int | None, Query(ge=1, le=MAX_VERSION)]
 
 
-@router.get("/models")
+@router.on("GET /models", Role.VIEWER)
 def models_page(request: Request, twins: TheTwins, cursor: Cursor = None) -> Response:
     page = models.list_models(twins, _PAGE, cursor)
     followers = Counter[str]()
@@ -39,7 +40,7 @@ def models_page(request: Request, twins: TheTwins, cursor: Cursor = None) -> Res
     return render(request, "models.html", models=listed, cursor=cursor, onward=page["next"])
 
 
-@router.get("/models/{name}")
+@router.on("GET /models/{name}", Role.VIEWER)
 def model_page(
     name: ModelName, request: Request, twins: TheTwins, version: Version = None, csv: str | None = None
 ) -> Response:
@@ -57,7 +58,7 @@ def model_page(
     return render(request, "model.html", stored=stored, panels=panels, kind=kind_of(model), versions=versions)
 
 
-@router.get("/new/model")
+@router.on("GET /new/model", Role.VIEWER)
 def upload_page(
     request: Request,
     twins: TheTwins,

@@ -7,6 +7,7 @@ from fastapi import Request, Response
 from wearcast.api.parameters import Cursor, TheTwins
 from wearcast.api.studies import StudyId
 from wearcast.documents import Json, Name
+from wearcast.roles import Role
 from wearcast.store import lookups, models
 from wearcast.studies import queue
 from wearcast.twin.context import Twins
@@ -25,13 +26,13 @@ _FITTED = 10_000
 StudyType = Literal["optimize", "evaluate", "policy", "sweep", "fit"]
 
 
-@router.get("/studies")
+@router.on("GET /studies", Role.VIEWER)
 def studies_page(request: Request, twins: TheTwins, cursor: Cursor = None) -> Response:
     page = queue.list_studies(twins, None, _PAGE, cursor)
     return render(request, "studies.html", studies=page["items"], cursor=cursor, onward=page["next"])
 
 
-@router.get("/studies/{id}")
+@router.on("GET /studies/{id}", Role.VIEWER)
 def study_page(
     study_id: StudyId, request: Request, twins: TheTwins, family: int | None = None, csv: str | None = None
 ) -> Response:
@@ -53,7 +54,7 @@ def study_page(
     )
 
 
-@router.get("/new/study")
+@router.on("GET /new/study", Role.VIEWER)
 def start_page(
     request: Request,
     twins: TheTwins,
