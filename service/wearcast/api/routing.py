@@ -5,8 +5,11 @@ from enum import Enum, auto
 from typing import Any, TypeVar
 
 from fastapi import APIRouter
+from pydantic import with_config
+from typing_extensions import is_typeddict
 
 from wearcast.roles import Role
+from wearcast.twin import answers
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 READS = ("GET", "HEAD")
@@ -32,6 +35,10 @@ class Router(APIRouter):
 
         def add(endpoint: Endpoint) -> Endpoint:
             vars(endpoint)["access"] = access
+            answer: Any = options.get("response_model", endpoint.__annotations__.get("return"))
+            if is_typeddict(answer):
+                # Pydantic misses an inherited `defer_build`, and would build each validator at the start.
+                with_config(answers.CONFIG)(answer)
             self.add_api_route(path, endpoint, methods=methods.split(","), **options)
             return endpoint
 

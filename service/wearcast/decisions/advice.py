@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import ConfigDict, Field, with_config
+from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
 Action = Literal["none", "inspect", "repair", "corrective_repair"]
@@ -32,7 +32,7 @@ class Caution(NamedTuple):
     detail: str
 
 
-@with_config(ConfigDict(extra="ignore"))  # So that its schema, like every answer's, allows later fields
+@with_config(extra="ignore")  # So that its schema, like every answer's, allows later fields
 class RankedComponent(TypedDict):
     component: Annotated[str, Field(examples=["hub_reduction_gear_1"])]
     score: Annotated[

@@ -37,9 +37,12 @@ NextCursor = Annotated[str | None, doc("The `cursor` of the next page; null on t
 EventLabel = Literal["sample", "inspection", "failure", "repair"]
 Marginals = dict[str, dict[str, float]]  # By variable and state
 QUANTILES: dict[Literal["p05", "p50", "p95"], float] = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
+CONFIG = ConfigDict(
+    extra="forbid", json_schema_extra=lambda schema: schema.pop("additionalProperties"), defer_build=True
+)
 
 
-@with_config(ConfigDict(extra="forbid", json_schema_extra=lambda schema: schema.pop("additionalProperties")))
+@with_config(CONFIG)
 class Answer(TypedDict):
     """The base of all answers. A route that gave an undeclared field would fail, and not drop it."""
 
