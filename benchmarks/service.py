@@ -7,13 +7,17 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import count
 
 import psutil
 
 import wearcast
 from benchmarks.report import Figure, progress, show
 from benchmarks.timing import Feed, Timer, empty_database, in_ms, medians
+from tests.events import sample
+from tests.random_models import changed
 from tests.serving import RISK_BASED, Clock, running_service, served_process, wait_for
+from wearcast.histories.instants import SECOND, format_time, parse_time
 from wearcast.models.catalogue import builtin_document, load_model
 from wearcast.twin.assets import put_asset
 
@@ -139,6 +143,37 @@ def bearing(postgres: bool) -> Iterator[Figure]:
             )
 
 
+def gate_and_counter(postgres: bool) -> Iterator[Figure]:
+    """Samples of the monitor, of its gate and of the counter take turns, as a plant sends them."""
+    usage = {"channel": "hours", "type": "counter", "per_step": 600}
+    gate = {"channel": "rpm", "at_least": 500}
+    operated = changed("blade-shm", {"usage": usage, "monitors.shm.only_when": gate})
+    with empty_database(postgres) as url, served_process(url) as service:
+        timer, feed, number = Timer(service.url), Feed(), count(1)
+        service.register("plain")
+        service.register("operated", operated)
+        last_month = format_time(parse_time(feed.time()) - 35 * 86_400 * SECOND)
+        service.tell("operated", sample(last_month, 0, "hours"), sample(last_month, 900, "rpm"))
+
+        def poll() -> float:
+            turn = next(number)
+            body = feed.batch(1)
+            body["samples"][0] |= [
+                {},
+                {"channel": "rpm", "value": 900},
+                {"channel": "hours", "value": 700 + turn / 100},
+            ][turn % 3]
+            return timer.post("/v1/assets/operated/samples", body)
+
+        seconds = medians(
+            1500, {"operated": poll, "plain": lambda: timer.post("/v1/assets/plain/samples", feed.batch(1))}
+        )
+    ratio = seconds["operated"] / seconds["plain"]
+    yield Figure(
+        "A sample with a gate and a counter: time ÷ plain", ratio, at_most=1.5, detail=in_ms(seconds)
+    )
+
+
 def beside_a_study(postgres: bool) -> Iterator[Figure]:
     with empty_database(postgres) as url, served_process(url) as service:
         service.register()
@@ -172,7 +207,10 @@ def start(postgres: bool) -> Iterator[Figure]:
     yield Figure("Memory when ready", max(megabytes), "MB", at_most=200)
 
 
-PARTS = {part.__name__: part for part in (ingest, long_history, fleet_list, bearing, beside_a_study, start)}
+PARTS = {
+    part.__name__: part
+    for part in (ingest, long_history, fleet_list, bearing, gate_and_counter, beside_a_study, start)
+}
 
 
 def main() -> int:

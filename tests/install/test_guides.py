@@ -157,3 +157,11 @@ def test_the_production_server_takes_its_keys_until_one_is_rotated(read):
     with pytest.raises(subprocess.CalledProcessError) as refusal:
         guide.run(calls)
     assert json.loads(refusal.value.output)["status"] == 401
+
+
+def test_the_gearbox_waits_for_its_crane_as_told(read):
+    guide = read("follow-a-real-machine")
+    _, stopped, found, derated = map(guide.answer, guide.sh)
+    assert [stopped["reason"], found["reason"]] == guide.quotes
+    assert (stopped["warnings"], f"`{found['earliest']}`" in guide.text) == ([], True)
+    assert f"falls to {percent(derated['failure_probability'][-1])}." in guide.text

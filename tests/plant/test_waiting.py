@@ -112,7 +112,10 @@ def test_a_gearbox_replaced_in_april_is_not_replaced_again_in_june():
     assert (answer["action"], answer["next_due"]) == ("none", "2028-10-01T00:00:00Z")
     for at in ("2028-10-01", "2031-01-01"):
         reason = advice(GEARBOX, events, at, repair={"rule": "age", "steps": 54})["reason"]
-        assert reason == "Repair (replace): the repair 54 months after the last repair has been due since 2028-10-01."
+        assert (
+            reason
+            == "Repair (replace): the repair 54 months after the last repair has been due since 2028-10-01."
+        )
 
 
 @pytest.mark.parametrize(
@@ -153,7 +156,7 @@ def test_an_inspection_is_skipped_only_if_every_possible_finding_leads_to_the_re
 def test_a_measurement_is_skipped_too():
     strategy = {
         "inspect": risk(0.01),
-        "repair": {"rule": "interval", "steps": 30},
+        "repair": {"rule": "interval", "steps": 10},
         "skip_needless_inspections": True,
     }
     assert advice("main-bearing", [], "2022-06-15", **strategy)["action"] == "inspect"

@@ -11,7 +11,6 @@ from wearcast.decisions import agenda as agendas
 from wearcast.decisions.advice import DECISIONS, Action, Advice, Caution
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.description import Limit
-from wearcast.decisions.rules.trigger import shown
 from wearcast.decisions.situation import Situation, Strategy, Watch
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event
@@ -24,19 +23,26 @@ from wearcast.inference.component import filter as bayes
 from wearcast.inference.component import forecast
 from wearcast.models.component.deterioration import MAX_PACE, Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
-from wearcast.sensors.sensor import Reading, Sensor
+from wearcast.sensors.sensor import Reading
 from wearcast.twin import component_answers
 from wearcast.twin.answers import BeliefFields, JointTable, StepReading
+from wearcast.twin.component_warnings import (
+    UNUSUAL_PACE,
+    Warnings,
+    as_cautions,
+    with_conflict,
+    with_oversize,
+    with_set_aside,
+    with_unusual_usage,
+)
 from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk
-
-_UNUSUAL_PACE = 10  # A step with more than so many times the usual use gives a warning.
 
 
 class State(NamedTuple):
     step: int
     belief: Floats
     failed: bool = False
-    warnings: Mapping[str, str] = {}  # By code, and then any monitor's name. A repair ends them.
+    warnings: Warnings = {}
     agenda: Agenda = Agenda()
     # The rest lasts only for the open step.
     deterioration: Deterioration | None = None  # Out of this step, if inputs to it were measured
@@ -88,10 +94,8 @@ class ComponentTracker:
     def advance(self, state: State, step: int, pace: float = 1.0) -> State:
         if state.failed:
             return State(step, state.belief, True, state.warnings, state.agenda)
-        if pace > _UNUSUAL_PACE:
-            state = state._replace(
-                warnings={"unusual_usage": self._unusual_usage(state, pace), **state.warnings}
-            )
+        if pace > UNUSUAL_PACE:
+            state = state._replace(warnings=with_unusual_usage(state.warnings, pace, self._date(state)))
         # Steps without events are looked at one by one while one may commit a repair, for at most a lifetime.
         watched_until = min(step, state.step + self._model.lifetime_steps)
         while state.step < step:
@@ -125,8 +129,7 @@ class ComponentTracker:
         return self._strategy.limits()
 
     def cautions(self, state: State) -> list[Caution]:
-        lasting = (Caution(key.partition(" ")[0], detail) for key, detail in state.warnings.items())
-        return [*lasting, *self._strategy.cautions(self._calendar, state.step)]
+        return [*as_cautions(state.warnings), *self._strategy.cautions(self._calendar, state.step)]
 
     def describe(self, state: State) -> BeliefFields:
         return component_answers.belief(self._model, state.belief, state.failed)
@@ -186,15 +189,8 @@ class ComponentTracker:
             conflict |= later_conflict
         warnings = state.warnings
         if conflict:
-            warnings = _with_conflict(warnings, "The asset has outlived what the model allows")
+            warnings = with_conflict(warnings, "The asset has outlived what the model allows")
         return State(step, belief, False, warnings, state.agenda)
-
-    def _unusual_usage(self, state: State, pace: float) -> str:
-        counted = f" It counts as {MAX_PACE} times." if pace > MAX_PACE else ""
-        return (
-            f"The step from {self._date(state)} had {pace:.3g} times the usual use.{counted} "
-            "Check the usage samples, and void any that are wrong."
-        )
 
     def _observe_segment(self, state: State, segment: Segment, earlier: Tallies) -> State:
         """The state after a segment's evidence. `earlier` are the step's samples before the segment."""
@@ -223,15 +219,12 @@ class ComponentTracker:
             if reading:
                 readings.append(monitor.log_likelihood(*reading))
             if set_aside is not None or (reading and warnings):
-                key = f"implausible_reading {monitor.name}"
-                warnings = {other: detail for other, detail in warnings.items() if other != key}
-                if set_aside is not None:
-                    warnings[key] = _implausible(monitor, set_aside, self._date(state))
+                warnings = with_set_aside(warnings, monitor, set_aside, self._date(state))
         for log_likelihood in (*readings, *evidence.findings):
             belief, conflict, _ = bayes.observe(belief, log_likelihood, self._model)
             if conflict:
                 what = f"Evidence in the step from {self._date(state)} defies the model"
-                warnings = _with_conflict(warnings, what)
+                warnings = with_conflict(warnings, what)
         alarms: dict[str, float] = {}
         early: dict[str, float] = {}
         for watch in self._mean_watches:
@@ -253,12 +246,9 @@ class ComponentTracker:
                 raised = watch.is_met(reading.value) and self._is_complete(watch, reading)
                 answered = math.inf if raised else reading.samples
                 evidence.answered[watch.key] = max(answered, evidence.answered.get(watch.key, 0))
-        warnings = dict(state.warnings)
+        warnings = state.warnings
         if finding > sensor.plausible_up_to:
-            warnings["beyond_failure_size"] = (
-                f"The size {finding:g} of {format_date(inspection.time)} is past the "
-                f"failure size of {self._model.sizes[-1]:g}. Check its unit, or record a failure."
-            )
+            warnings = with_oversize(warnings, finding, self._model.sizes[-1], format_date(inspection.time))
         return state._replace(agenda=agenda, warnings=warnings)
 
     def _fail(self, state: State) -> State:
@@ -266,7 +256,7 @@ class ComponentTracker:
         warnings = state.warnings
         if conflict:
             what = f"The failure in the step from {self._date(state)} defies the model"
-            warnings = _with_conflict(warnings, what)
+            warnings = with_conflict(warnings, what)
         agenda = state.agenda._replace(committed=None, failed_in=state.step)
         return state._replace(belief=belief, failed=True, warnings=warnings, agenda=agenda)
 
@@ -301,17 +291,3 @@ class ComponentTracker:
 
     def _date(self, state: State) -> str:
         return format_date(self._calendar.start_of(state.step))
-
-
-def _with_conflict(warnings: Mapping[str, str], what: str) -> Mapping[str, str]:
-    """Add the warning `model_conflict` unless it is there, since the first is the one to look into."""
-    detail = f"{what}, so the belief was restarted. Check the records and the model."
-    return {"model_conflict": detail, **warnings}
-
-
-def _implausible(monitor: Sensor, value: float, date: str) -> str:
-    return (
-        f"{monitor.name} read {shown(monitor.stated(value))} in the step from {date}, which no working state "
-        "explains, so it was set aside. If the machine stood still, give the monitor an `only_when`; if the "
-        "value is a logger's code, give it a `valid_range`."
-    )

@@ -1,6 +1,6 @@
 """A single component's model, as the twin and its pages see it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from wearcast.inference.component import forecast
 from wearcast.inference.component.resolution import resolution_warnings
 from wearcast.inference.component.survival import survival_of
 from wearcast.models.component.model import ComponentModel
+from wearcast.phrases import amount
 from wearcast.sensors.sensor import Description
 from wearcast.twin.answers import QUANTILES, BeliefFields, Notice
 from wearcast.twin.component import ComponentTracker
@@ -48,6 +49,7 @@ class ComponentKind(ModelKind):
         if any(model.downtime.cycle):
             prices[f"Downtime, for {model.step.in_words(1)}"] = model.downtime
         self.prices, self.discount_rate = prices, model.document.discount_rate
+        self.operation = list(_operation(model))
 
     def trackers(self, strategy: object, policies: PolicySource) -> TrackerFactory:
         return partial(ComponentTracker, self.model, compile_strategy(self.model, strategy, policies))
@@ -119,3 +121,23 @@ class ComponentKind(ModelKind):
             return [size[name] for name in QUANTILES]
         shares, weights = list(QUANTILES.values()), list((belief["damage"] or {}).values())
         return list(map(float, np.quantile(self.sizes, shares, weights=weights, method="inverted_cdf")))
+
+
+def _operation(model: ComponentModel) -> Iterator[tuple[str, str]]:
+    if usage := model.document.usage:
+        use = f"{amount(usage.per_step, 6)} {usage.unit or ''}".strip()
+        yield (
+            "Ageing",
+            f"By the {usage.type} {usage.channel}; the usual use is {use} in {model.step.in_words(1)}",
+        )
+    for name, gate in model.gates.items():
+        bounds = {"at least": gate.at_least, "at most": gate.at_most}
+        tests = (f"{words} {amount(bound, 6)}" for words, bound in bounds.items() if bound is not None)
+        yield f"Monitor: {name}", f"Used only when {gate.channel} is {' and '.join(tests)}"
+    for name, method in model.document.repairs.items():
+        if method.lead_steps:
+            yield f"Repair: {name}", f"Has a lead time of {model.step.in_words(method.lead_steps)}"
+        if method.after_failure:
+            yield f"Repair: {name}", "Has its own result after a failure too"
+    if lead := model.corrective.lead_steps:
+        yield "Repair after a failure", f"Has a lead time of {model.step.in_words(lead)}"

@@ -61,6 +61,7 @@ class ModelKind(ABC):
     size_unit: str | None = None
     access: Mapping[str, Sequence[float]] = {}  # By kind of work and month: the chance that it is possible
     prices: Mapping[str, Price] = {}  # By label
+    operation: Sequence[tuple[str, str]] = ()  # What the model says of use, gates and lead times, by subject
     discount_rate = 0.0  # Of `prices`, in a year
     parts: Sequence[PartSummary] = ()
 

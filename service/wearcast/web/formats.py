@@ -12,7 +12,7 @@ from wearcast.phrases import NOT_GIVEN, amount, counted
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _YEAR = 365.25 * DAY
 _UNITS = ((_YEAR, "year"), (_YEAR / 12, "month"), (DAY, "day"), (3600, "hour"), (60, "minute"))
-_DATE_IN_A_SENTENCE = re.compile(r"\b(since|on|from|of) (\d{4})-(0[1-9]|1[0-2])-(\d\d)\b")
+_DATE_IN_A_SENTENCE = re.compile(r"\b(since|on|from|of|before) (\d{4})-(0[1-9]|1[0-2])-(\d\d)\b")
 
 
 def percent(probability: float | None) -> str:

@@ -24,7 +24,8 @@ def life_chart(report: Report, forecast: Forecast) -> Chart:
     ahead = {step + 1: curve[step] for step in range(0, len(curve), 1 + len(curve) // _POINTS)}
     # The quantiles are points of the same curve, so they carry it on where it was cut short.
     if (life["p95"] or math.inf) > len(curve):
-        quantiles = report.life_quantiles(_FINER) | {share: life[name] for name, share in QUANTILES.items()}
+        finer = {} if life.get("usage") else report.life_quantiles(_FINER)  # Those assume the usual use.
+        quantiles = finer | {share: life[name] for name, share in QUANTILES.items()}
         ahead |= {steps: share for share, steps in sorted(quantiles.items()) if steps and steps > len(curve)}
     points = {calendar.start_of(report.step + steps): share for steps, share in ahead.items()}
     points.pop(LATEST, None)

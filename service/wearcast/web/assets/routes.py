@@ -37,6 +37,7 @@ def asset_page(
     request: Request,
     twins: TheTwins,
     days: Annotated[int | None, Query(ge=1, le=100_000)] = None,
+    usage_per_step: Annotated[float | None, Query(ge=0, allow_inf_nan=False)] = None,
     csv: str | None = None,
 ) -> Response:
     with twins.database.read() as connection:
@@ -46,7 +47,7 @@ def asset_page(
         history = timeline(ledger, since, report.at)
     belief = report.belief()
     has_future = not belief["failed"] and ledger.asset.retired_at is None
-    forecast = report.forecast(outlook.FORECAST_STEPS) if has_future else None
+    forecast = report.forecast(outlook.FORECAST_STEPS, usage_per_step) if has_future else None
     charts = _charts(report, history, forecast)
     if csv is not None:
         return download([chart for group in charts.values() for chart in group], csv, asset_id)

@@ -18,6 +18,10 @@ def implied(model: Model) -> list[Panel]:
     panels: list[Panel] = [_life(kind), *sensors]
     panels += [_access(kind)] if kind.access else []
     panels += [_costs(kind)] if kind.prices else []
+    if kind.operation:
+        panels.append(
+            Table("operation", "Operation", [Column("What"), Column("How")], kind.operation, wide=False)
+        )
     return panels + ([_wear(kind), _parts(kind)] if kind.parts else [])
 
 
