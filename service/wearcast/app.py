@@ -22,7 +22,7 @@ from wearcast.api import (
     studies,
     telegraf,
 )
-from wearcast.api.access import Gate
+from wearcast.api.access import AccessGuard
 from wearcast.api.problems import answer_errors_as_problems
 from wearcast.api.queries import check_query
 from wearcast.api.tracing import Tracing
@@ -70,7 +70,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
     app.state.notifier = Notifier(twins, notification_settings, app.state.stopping)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     answer_errors_as_problems(app)
-    app.add_middleware(Gate, twins=twins, routes=app.routes)
+    app.add_middleware(AccessGuard, twins=twins, routes=app.routes)
     app.add_middleware(Tracing, metrics=app.state.metrics)
     for module in _ROUTES:
         app.include_router(module.router, dependencies=[Depends(check_query)])

@@ -30,7 +30,7 @@ def is_loopback(host: str | None) -> bool:
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
-class Gate:
+class AccessGuard:
     """Lets a request through with its `state.holder` set, or answers it with a refusal."""
 
     def __init__(self, app: ASGIApp, twins: Twins, routes: list[BaseRoute]) -> None:

@@ -1,4 +1,4 @@
-"""Routes that each state who may call them. `access.Gate` enforces that before a route is entered."""
+"""Routes that each state who may call them. `access.AccessGuard` enforces that before a route is entered."""
 
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto

@@ -42,7 +42,7 @@ class State(NamedTuple):
     step: int
     belief: Floats
     failed: bool = False
-    warnings: Warnings = {}
+    warnings: Warnings = {}  # noqa: RUF012
     agenda: Agenda = Agenda()
     # The rest lasts only for the open step.
     deterioration: Deterioration | None = None  # Out of this step, if inputs to it were measured
