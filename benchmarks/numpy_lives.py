@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wearcast.decisions.policy import Policy
+from wearcast.decisions.rules.clock import Clock
 from wearcast.decisions.rules.failure_probability import RiskLimit
 from wearcast.decisions.rules.inspection import FindingLimit
 from wearcast.decisions.rules.monitor import MonitorLimit
@@ -44,10 +45,10 @@ def pick(probabilities, chances):
 
 class NumpyLives:
     def __init__(self, trial):
-        self.scenario, self.rules = trial.scenario, trial.strategy
+        self.scenario, self.rules, self.outset = trial.scenario, trial.strategy, trial.outset
         self.model, self.world = trial.scenario.model, trial.scenario.world
         self.triggers = {"inspect": (), "repair": ()} if trial.policies else self.rules.triggers
-        self.filters = trial.needs_belief
+        self.filters = trial.needs_belief or bool(self.rules.findings_to_foresee)
         self.loads = typical_readings(self.world) if self.world.input_monitors else None
         self.true_growths = self.by_load(self.world, self.loads is not None)
         self.growths = self.by_load(self.model, self.model.input_monitors and self.scenario.use_monitoring)
@@ -76,36 +77,40 @@ class NumpyLives:
                     )
 
             self.findings = {}
-            wanted, inspected = self.decide("inspect", working), np.zeros(count, bool)
-            allowed = self.allowed(0)
+            self.note_calls()
+            free, inspected = working & (self.committed < 0), np.zeros(count, bool)
+            seen = scenario.past.is_inspected and not self.step
+            wanted, allowed = self.decide("inspect", free), self.allowed(0)
+            instead = np.full(count, -1)
             for number, name in enumerate(model.inspections):
-                if (lives := wanted[name] & allowed).any():
+                if name in self.rules.findings_to_foresee and not seen:
+                    instead = np.where(wanted[name], self.sure_repair(name), instead)
+                if (lives := wanted[name] & allowed & (instead < 0)).any():
                     sensors = model.inspections[name].sensor, self.world.inspections[name].sensor
                     self.findings[name] = self.listen(len(scenario.monitors) + number, *sensors, lives)
                     spent += lives * terms.inspection[number, self.step]
                     inspected |= lives
-            self.inspected = inspected
-            unseen = np.any([*wanted.values(), inspected], axis=0) & ~inspected
+            self.inspected, self.inspected_in[inspected] = inspected, self.step
 
-            needs_inspection = self.rules.repair_needs_inspection
-            wanted, mended = (
-                self.decide("repair", inspected if needs_inspection else working),
-                np.zeros(count, bool),
-            )
-            allowed = self.allowed(1)
+            asked = free & (instead < 0) & (inspected | seen | (not self.rules.repair_needs_inspection))
+            wanted, mended = self.decide("repair", asked), np.zeros(count, bool)
+            binds, allowed = inspected | seen | (self.owes("repair", MonitorLimit) & asked), self.allowed(1)
             for number, name in enumerate(model.repairs):
-                lives = wanted[name] & allowed
+                called, lead = wanted[name] | (instead == number), self.world.repairs[name].lead_steps
+                self.ready_in[called] = self.step + lead
+                lives = (called | (self.committed == number)) & (self.ready_in <= self.step) & allowed
+                self.committed[called & (binds | (lead > 0))] = number
                 self.repair(model.repairs[name], self.world.repairs[name], lives)
                 spent += lives * terms.repair[number, self.step]
                 mended |= lives
-            unmended = (np.any(list(wanted.values()), axis=0) & ~mended) | (unseen & needs_inspection)
-            restored = down & self.allowed(2)
+            restored = down & (self.ready_in <= self.step) & self.allowed(2)
             self.repair(model.corrective, self.world.corrective, restored)
             down &= ~restored
-            self.note("inspect", unseen, inspected | mended | restored)
-            self.note("repair", unmended, mended | restored)
+            self.settle(inspected, mended | restored)
 
             failed = self.move(~down)
+            self.committed[mended | failed] = -1
+            self.ready_in[failed] = self.step + 1 + self.world.corrective.lead_steps
             hazard = self.advance(~down, failed) if self.filters else failed
             loss = terms.failure[self.step] + terms.downtime[self.step]
             spent += down * terms.downtime[self.step]
@@ -124,7 +129,12 @@ class NumpyLives:
         )
         self.load, self.renewals = np.zeros((2, count), int)
         self.repaired_in = np.full(count, -self.scenario.age)
-        self.owed = {t: np.zeros(count, bool) for ts in self.triggers.values() for t in ts}
+        self.inspected_in = np.full(count, -self.scenario.past.since_inspection)
+        self.owed = {t: np.full(count, t in self.outset.due) for ts in self.triggers.values() for t in ts}
+        self.committed, self.ready_in = np.full(count, -1), np.full(count, self.scenario.corrective_from)
+        if committed := self.outset.committed:
+            self.committed[:] = list(self.model.repairs).index(committed.method)
+            self.ready_in[:] = self.scenario.wait_left(committed)
         # [rate, damage, sensitivity, life]: with the lives last, NumPy's inner loops are long.
         self.belief = np.repeat(self.scenario.start(self.model)[..., None], count * self.filters, axis=3)
 
@@ -142,6 +152,13 @@ class NumpyLives:
         """Each life's reading; NaN where there is none."""
         readings = np.full(len(lives), np.nan)
         readings[lives] = self.sense(draws.SENSOR_DRAWS + 3 * number, true_sensor, lives)
+        if sensor in self.model.damage_monitors:
+            low, high = sensor.plausible_samples()
+            readings[(readings < low) | (readings > high)] = np.nan
+            for outcome in sensor.implausible_outcomes:
+                readings[readings == sensor.outcomes.index(outcome)] = np.nan
+            low, high = sensor.plausible_readings(sensor.samples_per_step)
+            lives = (low <= readings) & (readings <= high)
         if self.filters and not isinstance(sensor, LoadMeter):
             self.observe(sensor, readings, lives)
         return readings
@@ -243,11 +260,8 @@ class NumpyLives:
         return self.costs[: 1 + repairs].argmin(axis=0) == np.arange(1, 1 + repairs)[:, None]
 
     def fires(self, trigger):
-        if isinstance(trigger, Schedule):
-            return self.owed[trigger] | self.is_scheduled(trigger)
-        if isinstance(trigger, MonitorLimit):
-            reading = self.readings.get(trigger.monitor, np.nan)
-            return (trigger.low <= reading) & (reading <= trigger.high)
+        if isinstance(trigger, Schedule | Clock | MonitorLimit):
+            return self.owed[trigger]
         if isinstance(trigger, FindingLimit):
             return np.any(
                 [self.findings.get(n, self.nothing()) >= at for n, at in trigger.limits.items()], axis=0
@@ -266,13 +280,39 @@ class NumpyLives:
     def nothing(self):
         return np.full(len(self.keys), np.nan)
 
-    def is_scheduled(self, trigger):
-        return self.scenario.steps[self.step] in trigger.steps
+    def sure_repair(self, inspection):
+        """For each life, the number of the repair to which every possible finding would lead, or -1."""
+        belief, findings, everyone = self.belief, self.findings, np.ones(len(self.keys), bool)
+        sure = np.ones((len(self.model.repairs), len(self.keys)), bool)
+        for finding, likelihood in zip(*self.rules.findings_to_foresee[inspection], strict=True):
+            joint = belief * likelihood[..., None]
+            chance = joint.sum(axis=(0, 1, 2))
+            self.belief = joint / np.maximum(chance, bayes.CONFLICT)
+            self.findings = {inspection: np.full(len(chance), finding)}
+            sure &= np.array(list(self.decide("repair", everyone).values())) | (chance <= bayes.CONFLICT)
+        self.belief, self.findings = belief, findings
+        return np.where(sure.sum(axis=0) == 1, sure.argmax(axis=0), -1)
 
-    def note(self, decision, blocked, settled):
-        for trigger in self.triggers[decision]:
-            if isinstance(trigger, Schedule):
-                self.owed[trigger] = (self.owed[trigger] | (blocked & self.is_scheduled(trigger))) & ~settled
+    def note_calls(self):
+        for trigger, owed in self.owed.items():
+            if isinstance(trigger, MonitorLimit):
+                reading = self.readings.get(trigger.monitor, np.nan)
+                owed |= (trigger.low <= reading) & (reading <= trigger.high)
+            elif isinstance(trigger, Schedule) and self.step:
+                owed |= self.scenario.steps[self.step] in trigger.steps
+            elif isinstance(trigger, Clock):
+                due = trigger.steps + (self.repaired_in if trigger.since == "repair" else self.inspected_in)
+                owed[:] = (due <= self.step) & ((self.inspected_in < due) | (not trigger.fires_once))
+
+    def owes(self, decision, kind=object):
+        owed = [self.owed[trigger] for trigger in self.triggers[decision] if isinstance(trigger, kind)]
+        return np.any(owed, axis=0)
+
+    def settle(self, inspected, repaired):
+        for trigger in self.triggers["inspect"]:
+            self.owed[trigger] &= ~(inspected | repaired)
+        for trigger in self.triggers["repair"]:
+            self.owed[trigger] &= self.owes("inspect") if self.rules.repair_needs_inspection else ~repaired
 
     def repair(self, method, true_method, lives):
         lives = np.flatnonzero(lives)
@@ -287,7 +327,7 @@ class NumpyLives:
         if true_method.renews_rate:
             self.rate[lives] = pick(self.world.rate_prior, rate)
         self.renewals[lives] += 1
-        self.repaired_in[lives] = self.step
+        self.repaired_in[lives] = self.inspected_in[lives] = self.step
         if self.filters:
             repaired = np.ascontiguousarray(method.table.T) @ self.belief[..., lives].sum(axis=2)
             if method.renews_rate:

@@ -67,6 +67,36 @@ def watch(channel, **limit):
     return {"rule": "monitor", "channel": channel, **limit}
 
 
+def age(steps):
+    return {"rule": "age", "steps": steps}
+
+
+def since_inspection(steps):
+    return {"rule": "since_inspection", "steps": steps}
+
+
+def waiting_document(seed, *, weather=False):
+    """A rich model whose repairs take time, with closed seasons. Without `weather` the others are open."""
+    rng = np.random.default_rng(seed)
+    leads = [(2, 0, 1), (0, 3, 0), (0, 0, 2)][seed % 3]
+    document = changed(
+        rich_document(seed) | {"lifetime_steps": 24},
+        dict(
+            zip(
+                ("repairs.replace.lead_steps", "repairs.patch.lead_steps", "failure.lead_steps"),
+                leads,
+                strict=True,
+            )
+        ),
+    )
+    for kind, chances in document["access"].items():
+        is_open = rng.permutation(12) >= 5
+        document["access"][kind] = (is_open * (np.array(chances) if weather else 1.0)).tolist()
+    if seed % 2:
+        document["repairs"]["replace"] |= {"after_failure": True, "table": [[0.6, 0.3, 0.1, 0]] * 4}
+    return document
+
+
 def rich_document(seed, *, seasons=True):
     """A random model with changing prices, discounting, and an index whose sensitivity does not last."""
     rng = np.random.default_rng(seed)
@@ -126,9 +156,71 @@ BELIEF_STRATEGIES = [
     },
 ]
 
+SKIP, PATCH = {"skip_needless_inspections": True}, {"method": "patch"}
+
+CLOCK_STRATEGIES = [
+    {
+        "inspect": either(since_inspection(3) | {"method": "rope"}, age(2)),
+        "repair": either(finding("cracked"), age(7) | PATCH, watch("strain", at_least=1.5)),
+    },
+    {
+        "inspect": either(age(4), watch("strain", at_least=1.1) | {"method": "rope"}),
+        "repair": either(since_inspection(5), every(5) | PATCH, watch("vibration", at_least=0.9), age(8)),
+        "repair_needs_inspection": True,
+    },
+    {
+        "inspect": either(since_inspection(2), every(5) | {"method": "rope"}),
+        "repair": either(finding("cracked") | PATCH, age(5), watch("strain", at_least=1.3) | PATCH),
+        **SKIP,
+    },
+    {"repair": either(since_inspection(6), age(4) | PATCH)},
+]
+
+SKIPPING_STRATEGIES = [
+    {"inspect": risk(0.1, 2), "repair": either(risk(0.17, 2), damage(0.3) | PATCH), **SKIP},
+    {
+        "inspect": either(since_inspection(3) | {"method": "rope"}, watch("strain", at_least=0.9)),
+        "repair": either({"rule": "cost_rate", "horizon_steps": 2}, finding("cracked") | PATCH, every(9)),
+        "repair_needs_inspection": True,
+        **SKIP,
+    },
+]
+
 BEARING_STRATEGY = {
     "inspect": either(risk(0.02, 1), every(6) | {"method": "screening"}),
     "repair": either({"rule": "cost_rate", "horizon_steps": 2}, {"rule": "inspection", "at_least": 12}),
+}
+
+# The world gives outcomes and means that the model sets aside, since they would pass for good news.
+_SILENT = changed(rich_document(0, seasons=False), {"monitors.strain.samples_per_step": 1})
+IMPLAUSIBLE = {
+    "model": changed(
+        _SILENT,
+        {
+            "monitors.alarm.table": [[0, 0.9, 0, 0.1], [0, 0.6, 0, 0.4], [0, 0.2, 0, 0.8], [0, 0, 1, 0]],
+            "monitors.alarm.outcomes": ["off", "quiet", "fault", "high"],
+        },
+    ),
+    "true_model": changed(
+        _SILENT,
+        {
+            "monitors.alarm.table": [
+                [0.3, 0.6, 0, 0.1],
+                [0.3, 0.4, 0, 0.3],
+                [0.3, 0.1, 0, 0.6],
+                [0, 0, 1, 0],
+            ],
+            "monitors.alarm.outcomes": ["off", "quiet", "fault", "high"],
+            "monitors.strain.response.baseline": -1.7,
+            "monitors.vibration.response.baseline": -1.7,
+        },
+    ),
+    "strategy": {
+        "inspect": either(
+            watch("strain", at_most=-1.5), watch("vibration", at_most=-1.7) | {"method": "rope"}
+        ),
+        "repair": either(finding("cracked"), damage(0.3) | PATCH),
+    },
 }
 
 # The model holds that damage never skips a state and that an inspection can't find what isn't there.

@@ -68,4 +68,4 @@ def test_another_strategy_judges_the_same_finding_by_its_own_limit(api):
     assert first_step(api, "judged", {"repair": finding("d3")}, "exact") == (0, 1)
     assert first_step(api, "judged", {"repair": finding("d4")}, "exact") == (0, 0)
     strict = {"inspect": every(100), "repair": finding("d3"), "repair_needs_inspection": True}
-    assert first_step(api, "judged", strict, "exact") == (1, 1)
+    assert first_step(api, "judged", strict, "exact") == (0, 1)

@@ -10,11 +10,16 @@ from benchmarks.numpy_lives import NumpyLives
 from tests.planning.cases import (
     BEARING_STRATEGY,
     BELIEF_STRATEGIES,
+    CLOCK_STRATEGIES,
+    IMPLAUSIBLE,
     SIMPLE_STRATEGIES,
+    SKIP,
+    SKIPPING_STRATEGIES,
     SURPRISED,
     rich_document,
     small_bearing,
     trial_of,
+    waiting_document,
 )
 from tests.random_models import changed, random_document
 from wearcast.compute import lanes
@@ -45,6 +50,12 @@ REQUESTS = {
         f"random {seed}": {"model": rich_document(seed, seasons=seed % 2), "strategy": strategy}
         for seed, strategy in enumerate(2 * BELIEF_STRATEGIES + SIMPLE_STRATEGIES)
     },
+    **{
+        f"waiting {seed}": {"model": waiting_document(seed, weather=True), "strategy": strategy}
+        for seed, strategy in enumerate(2 * (CLOCK_STRATEGIES + SKIPPING_STRATEGIES + BELIEF_STRATEGIES[:2]))
+    },
+    "implausible readings": IMPLAUSIBLE,
+    "skipping under loads": {"model": small_bearing(), "strategy": BEARING_STRATEGY | SKIP},
     "no monitoring": {"model": rich_document(1), "strategy": BELIEF_STRATEGIES[0], "use_monitoring": False},
     "other hidden states": {
         "model": rich_document(2),

@@ -20,6 +20,15 @@ def study(
     model: Annotated[
         str | None, typer.Option(help="A model's name or file, in place of the request's.")
     ] = None,
+    asset: Annotated[
+        str | None, typer.Option(help="Plan for this live asset, in place of the request's model or asset.")
+    ] = None,
+    horizon_steps: Annotated[
+        int | None,
+        typer.Option(
+            min=1, help="Plan so many steps for the asset. By default: the rest of its planned life."
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result, not a table.")] = False,
     threads: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
 ) -> None:
@@ -35,7 +44,7 @@ def study(
     from wearcast.studies.settings import StudySettings
     from wearcast.studies.sources import DatabaseSources
 
-    request, study_id = _request(file, model), queue.new_id()
+    request, study_id = _request(file, model, asset, horizon_steps), queue.new_id()
     settings = StudySettings.load(study_threads=threads)
     with ExitStack() as stack:
         twins = stack.enter_context(opened_twins()) if Settings.load().names_a_database else None
@@ -73,14 +82,20 @@ def worker() -> None:
             time.sleep(0.1)
 
 
-def _request(file: Path | None, model: str | None) -> Any:
-    if file is None and model is None:
-        raise WearcastError("Give a request file, or --model to search for that model's cheapest strategy")
+def _request(file: Path | None, model: str | None, asset: str | None, horizon_steps: int | None) -> Any:
+    if file is None and model is None and asset is None:
+        raise WearcastError("Give a request file, or --model or --asset to search for its cheapest strategy")
+    if model is not None and asset is not None:
+        raise WearcastError("Give --model or --asset, not both")
     request = {"type": "optimize"} if file is None else read_json(file)
-    if model is not None and isinstance(request, dict):
-        inner = request.get("study") if request.get("type") == "sweep" else request
-        if isinstance(inner, dict):
-            inner["model"] = (
-                read_json(Path(model)) if model.endswith(".json") or Path(model).is_file() else model
-            )
+    inner = request.get("study") if isinstance(request, dict) and request.get("type") == "sweep" else request
+    if isinstance(inner, dict):
+        if model is not None:
+            is_file = model.endswith(".json") or Path(model).is_file()
+            inner["model"] = read_json(Path(model)) if is_file else model
+        if asset is not None:
+            inner.pop("model", None)
+            inner["asset"] = asset
+        if horizon_steps is not None:
+            inner["horizon_steps"] = horizon_steps
     return request

@@ -29,6 +29,7 @@ class AssetNow:
     failed: bool
     belief: Floats  # In the model's shape, and given the evidence that this step has brought so far
     memory: Json = field(default_factory=dict)  # What else its strategy remembers
+    strategy: Json | None = None  # The one that it follows, if that is known
 
 
 @dataclass(frozen=True)
@@ -78,15 +79,6 @@ def resolve_asset(asset_id: str, sources: Sources) -> AssetNow:
         return sources.asset(asset_id)
     except NotFound as error:
         raise InvalidInput.at("/asset", str(error)) from None
-
-
-def check_life_left(asset: AssetNow, model: Model) -> None:
-    if asset.step >= model.lifetime_steps:
-        raise InvalidInput.at(
-            "/asset",
-            f"The asset is in step {asset.step}, past its model's {model.lifetime_steps} lifetime steps; "
-            "give it a model with a longer life",
-        )
 
 
 def resolve_model(model: str | Json, sources: Sources, name: str = "model") -> Model:

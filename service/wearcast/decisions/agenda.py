@@ -87,7 +87,9 @@ def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> 
         if cause := _first_fired(checks := tuple(strategy.ask("repair", asked))):
             date = format_date(situation.calendar.start_of(situation.step))
             call = Call(situation.step, checks, "" if date in cause.detail else f"in the step from {date}, ")
-    if call and (is_alarm or strategy.model.repairs[call.cause.method or ""].lead_steps):
+    # A step has one repair. If a rule still fires after it, that call is made in the next step.
+    may_call = agenda.repaired_in < situation.step
+    if call and (is_alarm or (may_call and strategy.model.repairs[call.cause.method or ""].lead_steps)):
         return agenda._replace(committed=call)
     return agenda
 
@@ -110,6 +112,12 @@ def next_due(strategy: Strategy, situation: Situation) -> tuple[int, Action] | N
     )
     due = [(step, work) for work in decisions if (step := strategy.next_due(work, situation)) is not None]
     return min(due, default=None)
+
+
+def for_next_inspection(agenda: Agenda, strategy: Strategy, situation: Situation) -> Situation:
+    """The situation as the repair rules would see it if the part were inspected now, but for the finding."""
+    # An inspection that comes late stands for the step in which it fell due.
+    return _for_repair(agenda, strategy, situation, strategy.owed_since("inspect", situation))
 
 
 def _first_in_precedence(agenda: Agenda, strategy: Strategy, situation: Situation) -> Advice:
@@ -172,9 +180,7 @@ def _with_finding(
     findings = dict(agenda.findings)
     if not math.isnan(finding):
         findings[method] = max(finding, findings.get(method, finding))
-    # An inspection that comes late stands for the step in which it fell due.
-    due_since = strategy.owed_since("inspect", situation)
-    return _for_repair(agenda, strategy, situation._replace(inspected=True, findings=findings), due_since)
+    return for_next_inspection(agenda, strategy, situation)._replace(inspected=True, findings=findings)
 
 
 def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspection_step: int) -> Situation:

@@ -4,8 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from wearcast.compute.study import AssetNow
 from wearcast.documents import Document, Json, Name, Whole
 from wearcast.errors import InvalidInput
+from wearcast.fields import Steps
+from wearcast.models.catalogue import Model
 
 MAX_LIFETIMES = 100_000_000
 DEFAULT_LIFETIMES = 100_000
@@ -20,6 +23,11 @@ class PlanningRequest(Document):
 
     model: Name | Json | None = Field(None, description="A model's name, or a whole document")
     asset: Name | None = Field(None, description="In place of `model`: plan the rest of this asset's life")
+    horizon_steps: Steps | None = Field(
+        None,
+        description="With `asset`: plan so many steps from the present one; by default up to the end of its "
+        "model's lifetime",
+    )
     true_model: Name | Json | None = Field(
         None, description="The world follows this model, while the decisions use `model`"
     )
@@ -28,6 +36,23 @@ class PlanningRequest(Document):
         None, description="Lives to simulate; by default up to 100,000, as the work allows"
     )
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
+
+    def end_step(self, asset: AssetNow | None, model: Model) -> int | None:
+        """The first step past any horizon. Raises InvalidInput if no step is left to plan."""
+        if asset is None:
+            if self.horizon_steps is not None:
+                detail = "Is for a live asset; for a new one, set the model's lifetime_steps"
+                raise InvalidInput.at("/horizon_steps", detail)
+            return None
+        if self.horizon_steps is not None:
+            return asset.step + self.horizon_steps
+        if asset.step >= model.lifetime_steps:
+            raise InvalidInput.at(
+                "/asset",
+                f"The asset is in step {asset.step}, past its model's {model.lifetime_steps} lifetime steps; "
+                "set horizon_steps to the number of steps to plan for, or give it a model with a longer life",
+            )
+        return None
 
 
 def affordable_lifetimes(work_per_life: float, budget: float) -> int:

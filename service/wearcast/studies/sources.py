@@ -100,9 +100,8 @@ class DatabaseSources:
             snapshot = ledger.report().snapshot
             belief, age, failed, memory = ledger.replay.tracker.condition(snapshot.state)
             document = ledger.replay.model.document.as_json()
-            return AssetNow(
-                document, ledger.asset.commissioned_at, snapshot.step, age, failed, belief, memory._asdict()
-            )
+            start, strategy = ledger.asset.commissioned_at, json.loads(ledger.asset.strategy)
+            return AssetNow(document, start, snapshot.step, age, failed, belief, memory._asdict(), strategy)
 
         return self._pin(self.pinned.assets, asset_id, read)
 

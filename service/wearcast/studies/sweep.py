@@ -19,7 +19,16 @@ from wearcast.studies.registry import STUDY_TYPES
 MAX_POINTS = 100
 _SWEPT_TYPES = [name for name, study_type in STUDY_TYPES.items() if study_type.sweepable]
 # The fields of a request that no model has
-_REQUEST_FIELDS = ("strategy", "families", "lifetimes", "seed", "use_monitoring", "start_month", "readings")
+_REQUEST_FIELDS = (
+    "strategy",
+    "families",
+    "lifetimes",
+    "seed",
+    "use_monitoring",
+    "start_month",
+    "readings",
+    "horizon_steps",
+)
 
 DottedPath = Annotated[str, Field(min_length=1, max_length=1000)]
 

@@ -148,10 +148,10 @@ class ComponentTracker:
     def condition(self, state: State) -> Condition:
         agenda = state.agenda
         alarms = [
-            (decision, watch.monitor, agenda.alarms[watch.key].value)
+            (decision, watch.monitor, alarm.value, alarm.first_step, alarm.last_step)
             for decision in (DECISIONS if agenda.alarms else ())
             for watch in self._strategy.watches(decision)
-            if watch.key in agenda.alarms
+            if (alarm := agenda.alarms.get(watch.key))
         ]
         committed = agenda.committed and (agenda.committed.cause.method, agenda.committed.step)
         memory = ComponentMemory(

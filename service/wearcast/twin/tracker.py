@@ -28,7 +28,8 @@ class ComponentMemory(NamedTuple):
     inspected_in: int  # The step of the latest inspection
     repaired_in: int
     findings: dict[str, float]  # By method: the worst since the last repair
-    alarms: list[tuple[Decision, str, float]]  # Unanswered: the work called for, the monitor and its reading
+    # Unanswered: the work called for, the monitor, its reading, and the first and the last step of the alarm
+    alarms: list[tuple[Decision, str, float, int, int]]
     committed: tuple[str | None, int] | None  # A repair's method, and the step in which it was called for
     failed_in: int | None  # While the part is down: the step of its failure
 

@@ -8,6 +8,7 @@ from pydantic import Discriminator, Field, SerializeAsAny
 from wearcast.checks import Path
 from wearcast.decisions.rules.age import AgeRule
 from wearcast.decisions.rules.belief import BeliefLimit
+from wearcast.decisions.rules.clock import Clock
 from wearcast.decisions.rules.cost_rate import CostRateRule
 from wearcast.decisions.rules.count import CountRule
 from wearcast.decisions.rules.expected_damage import ExpectedDamageRule
@@ -57,7 +58,7 @@ Rule = Annotated[
     SerializeAsAny(),
 ]
 # The triggers that exact evaluation and the simulation kernels know. Each `match` over them is exhaustive.
-StudyTrigger = Schedule | MonitorLimit | FindingLimit | BeliefLimit
+StudyTrigger = Schedule | Clock | MonitorLimit | FindingLimit | BeliefLimit
 
 
 def study_triggers(triggers: Iterable[Trigger]) -> Iterator[StudyTrigger]:

@@ -35,8 +35,8 @@ class RuleSite(NamedTuple):
 class Trigger(ABC):
     """A rule compiled for one model. It fires when its work is called for.
 
-    A live asset can follow any trigger. A study can price a `Schedule`, a `MonitorLimit`, a `FindingLimit`
-    or a `BeliefLimit`, whose numbers it reads. For example:
+    A live asset can follow any trigger. A study can price a `Schedule`, a `Clock`, a `MonitorLimit`, a
+    `FindingLimit` or a `BeliefLimit`, whose numbers it reads. For example:
 
         rules = compile_rules(model, {"repair": {"rule": "expected_damage", "at_least": 0.6}})
         [trigger] = rules.triggers["repair"]

@@ -23,7 +23,7 @@ class EvaluateRequest(ComponentRequest):
     type: Literal["evaluate"]
     strategy: Json = Field(description="Rules or a policy, as for an asset")
     method: Literal["auto", "exact", "simulation"] = Field(
-        "auto", description="`auto` is exact whenever no rule looks at the belief"
+        "auto", description="`auto` is exact if no rule looks at the belief and the state is not too large"
     )
 
 
@@ -36,7 +36,7 @@ def prepare(request: Json, sources: Sources) -> Evaluation[ComponentTotals]:
         raise InvalidInput.at(
             "/method", f"Can't be exact, since {trial.why_not_exact}; use simulation or auto"
         )
-    if asked.method != "simulation" and not trial.why_not_exact:
+    if asked.method == "exact" or (asked.method == "auto" and trial.is_best_exact):
         study = Evaluation(ComponentSimulator(trial), asked.strategy, None, (asked.seed, FRESH))
         check_work(study.work, "/method", "use simulation, or a model with fewer states or steps")
         return study

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from wearcast.arrays import Floats
-from wearcast.compute.study import AssetNow, Sources, check_life_left, resolve_asset, resolve_model
+from wearcast.compute.study import AssetNow, Sources, resolve_asset, resolve_model
 from wearcast.documents import Json, Whole
 from wearcast.errors import InvalidInput, inside
 from wearcast.histories.calendar import Calendar
@@ -18,7 +18,7 @@ from wearcast.histories.instants import Instant, from_datetime, to_datetime
 from wearcast.inference.component.filter import initial_belief
 from wearcast.models.catalogue import model_from_text, text_of
 from wearcast.models.component.model import ComponentModel, Price
-from wearcast.planning.component.backlog import Backlog
+from wearcast.planning.component.backlog import Backlog, Commitment
 from wearcast.planning.component.compatibility import check_compatible
 from wearcast.planning.requests import PlanningRequest
 from wearcast.planning.results import ByMethod, Cost, EvaluateResult, Method, PerStep
@@ -54,6 +54,7 @@ class Scenario:
     failed: bool = False
     asset_belief: bytes | None = None  # A live asset's, which holds the first step's readings already
     backlog: Backlog | None = None  # A live asset's
+    end_step: int | None = None  # The first step past the plan; by default the end of the model's lifetime
 
     @property
     def model(self) -> ComponentModel:
@@ -69,7 +70,34 @@ class Scenario:
 
     @property
     def steps(self) -> range:
-        return range(self.first_step, self.model.lifetime_steps)
+        return range(self.first_step, self.end_step or self.model.lifetime_steps)
+
+    @property
+    def past(self) -> Backlog:
+        """The live asset's backlog, or that of a new part."""
+        return self.backlog or Backlog()
+
+    def wait_for(self, repair: str) -> int:
+        """The world's lead time of a repair. Like each wait here, it is cut to the length of the study."""
+        return min(self.world.repairs[repair].lead_steps, len(self.steps))
+
+    def wait_left(self, committed: Commitment) -> int:
+        """The steps from the first until the lead time of a repair that was called for earlier is over."""
+        return self._until(committed.called_in + self.world.repairs[committed.method].lead_steps)
+
+    @property
+    def corrective_wait(self) -> int:
+        """The world's lead time of the corrective repair."""
+        return min(self.world.corrective.lead_steps, len(self.steps))
+
+    @property
+    def corrective_from(self) -> int:
+        """For a part that is down at the start: the steps until its corrective repair's lead time is over."""
+        failed_in = self.first_step if self.past.failed_in is None else self.past.failed_in
+        return self._until(failed_in + self.world.corrective.lead_steps) if self.failed else 0
+
+    def _until(self, step: int) -> int:
+        return min(max(step - self.first_step, 0), len(self.steps))
 
     @property
     def monitors(self) -> list[str]:
@@ -124,6 +152,7 @@ def scenario_of(request: ComponentRequest, sources: Sources) -> Scenario:
     if world.document.model_dump() == model.document.model_dump():
         world = model
     texts = text_of(model.document), text_of(world.document)
+    end_step = request.end_step(asset, model)
     if asset is None:
         start = from_datetime(datetime(2001, request.start_month or 1, 1, tzinfo=UTC))
         return Scenario(*texts, request.use_monitoring, start)
@@ -132,11 +161,10 @@ def scenario_of(request: ComponentRequest, sources: Sources) -> Scenario:
     _check_asset(asset, model, world)
     belief = np.asarray(asset.belief, dtype=np.float64).tobytes()
     given = (*texts, request.use_monitoring, asset.commissioned_at)
-    return Scenario(*given, asset.step, asset.age, asset.failed, belief, Backlog.of(asset))
+    return Scenario(*given, asset.step, asset.age, asset.failed, belief, Backlog.of(asset), end_step)
 
 
 def _check_asset(asset: AssetNow, model: ComponentModel, world: ComponentModel) -> None:
-    check_life_left(asset, model)
     for field, other in (("/asset", model), ("/true_model", world)):
         if other.shape != asset.belief.shape:
             raise InvalidInput.at(
@@ -171,7 +199,7 @@ def _terms(scenario: Scenario) -> Terms:
         months = [to_datetime(calendar.start_of(step)).month - 1 for step in steps]
         access = np.array([by_month.inspection, by_month.preventive_repair, by_month.corrective_repair])
         access = access[:, months]
-    if scenario.backlog and scenario.backlog.inspected_in == steps.start:
+    if scenario.past.is_inspected:
         access[0, 0] = 0  # A step has one inspection.
     return Terms(
         discounted(*(world.inspections[name].price for name in model.inspections)),

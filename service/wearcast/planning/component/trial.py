@@ -1,17 +1,16 @@
 """One strategy in one scenario, and what can be said of it before any work is done."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import assert_never
 
-import numpy as np
-
-from wearcast.arrays import Bools
 from wearcast.compute.study import Sources
 from wearcast.decisions.policy import Policy
 from wearcast.decisions.rule_strategy import Rules
 from wearcast.decisions.rules.belief import BeliefLimit
+from wearcast.decisions.rules.clock import Clock
 from wearcast.decisions.rules.inspection import FindingLimit
 from wearcast.decisions.rules.kinds import study_triggers
 from wearcast.decisions.rules.monitor import MonitorLimit
@@ -19,7 +18,14 @@ from wearcast.decisions.rules.schedule import Schedule
 from wearcast.decisions.rules.trigger import Trigger
 from wearcast.decisions.strategies import compile_strategy
 from wearcast.documents import Json
+from wearcast.planning.component.exact.slots import Slots
+from wearcast.planning.component.outset import Outset, outset_of
 from wearcast.planning.component.scenario import Scenario
+from wearcast.planning.component.triggers import skipping_needs_belief
+from wearcast.planning.component.work import exact_work
+
+_MAX_EXACT_STATES = 4_000_000  # 32 MB, of which the recursion holds a few
+_MOST_WORK_FOR_SLOTS = 2e10  # Some seconds
 
 
 @dataclass(frozen=True)
@@ -49,8 +55,21 @@ class Trial:
         return _compiled(self)
 
     @property
+    def outset(self) -> Outset:
+        return _outset(self)
+
+    @property
+    def slots(self) -> Slots:
+        """What an exact evaluation adds to the hidden state."""
+        rules = self.strategy
+        return Slots.of(self.scenario, rules, self.outset.committed) if isinstance(rules, Rules) else Slots()
+
+    @property
     def needs_belief(self) -> bool:
-        return bool(self.policies) or any(isinstance(trigger, BeliefLimit) for trigger in self.triggers)
+        rules = self.strategy
+        if isinstance(rules, Policy) or any(isinstance(trigger, BeliefLimit) for trigger in self.triggers):
+            return True
+        return skipping_needs_belief(rules)
 
     @property
     def monitor_limits(self) -> list[MonitorLimit]:
@@ -67,11 +86,25 @@ class Trial:
                 case MonitorLimit():
                     if measured := trigger.model.monitors[trigger.monitor].input:
                         return f"a monitor rule looks at the {measured}"
-                case Schedule() | FindingLimit():
+                case Schedule() | Clock() | FindingLimit():
                     pass
                 case _:
                     assert_never(trigger)
+        if self.needs_belief:
+            return "skip_needless_inspections looks at the belief, to tell which findings are still possible"
+        copies = self.slots.copies
+        if copies > 1 and (states := copies * math.prod(self.scenario.world.shape)) > _MAX_EXACT_STATES:
+            return f"its clocks and lead times make {states:,} states, and the limit is {_MAX_EXACT_STATES:,}"
         return None
+
+    @property
+    def is_best_exact(self) -> bool:
+        """Whether it can be evaluated exactly, and its clocks and lead times don't make that slow."""
+        if self.why_not_exact:
+            return False
+        return (
+            exact_work(self.scenario, self.slots.copies) - exact_work(self.scenario) <= _MOST_WORK_FOR_SLOTS
+        )
 
     @property
     def sees_more_than_the_filter(self) -> bool:
@@ -91,18 +124,10 @@ class Trial:
 
 @lru_cache(maxsize=16)
 def _compiled(trial: Trial) -> Rules | Policy:
-    written, backlog = json.loads(trial.strategy_text), trial.scenario.backlog
-    strategy = compile_strategy(trial.scenario.model, written, dict(trial.policies).__getitem__)
-    return backlog.carried_into(strategy) if backlog and isinstance(strategy, Rules) else strategy
+    written = json.loads(trial.strategy_text)
+    return compile_strategy(trial.scenario.model, written, dict(trial.policies).__getitem__)
 
 
-def method_number(trigger: Trigger) -> int:
-    return trigger.model.methods(trigger.site.decision).index(trigger.method)
-
-
-def scheduled_steps(scenario: Scenario, schedule: Schedule) -> Bools:
-    """[step of the study]: whether the schedule fires."""
-    steps = scenario.steps
-    fires = np.zeros(steps.stop, dtype=bool)
-    fires[[step for step in schedule.steps[: steps.stop] if step < steps.stop]] = True
-    return fires[steps.start :]
+@lru_cache(maxsize=16)
+def _outset(trial: Trial) -> Outset:
+    return outset_of(trial.scenario, trial.strategy, json.loads(trial.strategy_text))

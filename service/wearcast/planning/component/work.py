@@ -35,9 +35,10 @@ def policy_work(scenario: Scenario, vectors: float) -> float:
     return float(vectors * np.prod(scenario.model.shape) * len(scenario.steps) / 4)
 
 
-def exact_work(scenario: Scenario) -> float:
+def exact_work(scenario: Scenario, copies: int = 1) -> float:
+    """The work of an exact evaluation whose clocks and waiting repairs make so many copies of the state."""
     rates, states, sensitivities = scenario.world.shape
-    step = 30 * _NUMPY_CALL + rates * states * sensitivities * (states + rates + 20)
+    step = 30 * _NUMPY_CALL + copies * rates * states * sensitivities * (states + rates + 20)
     return float(step * len(scenario.steps))
 
 

@@ -24,6 +24,7 @@ class AssetStart(NamedTuple):
     step: int
     memory: Memory
     belief: Floats
+    end_step: int | None = None  # The first step past the plan; by default the end of the model's lifetime
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ class SystemScenario:
 
     @property
     def steps(self) -> range:
-        return range(self.start.step if self.start else 0, self.model.lifetime_steps)
+        start, life = self.start, self.model.lifetime_steps
+        return range(start.step, start.end_step or life) if start else range(life)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the models as documents, so that a worker compiles them once for all of its batches."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from wearcast.compute.study import Sources, check_life_left, resolve_asset, resolve_model
+from wearcast.compute.study import Sources, resolve_asset, resolve_model
 from wearcast.decisions.system.adviser import Memory
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput
@@ -35,6 +35,7 @@ def scenario_of(request: SystemRequest, sources: Sources) -> SystemScenario:
     if request.model is None:
         raise InvalidInput.at("/model", "Name a model or an asset")
     model = _system(request.model, sources, "model")
+    request.end_step(None, model)
     if request.true_model is None:
         return SystemScenario(model, model, request.readings)
     if request.readings == "ignored":
@@ -56,12 +57,12 @@ def _of_asset(request: SystemRequest, asset_id: str, sources: Sources) -> System
         raise InvalidInput.at("/readings", "A live asset always uses its readings")
     asset = resolve_asset(asset_id, sources)
     model = _system(asset.model, sources, "asset")
-    check_life_left(asset, model)
+    end_step = request.end_step(asset, model)
     memory = Memory.from_json(asset.memory)
     if (len(memory.repaired_in), asset.belief.size) != (len(model.parts), model.size):
         detail = "To start from the asset's belief, the model needs the same components and joint states"
         raise InvalidInput.at("/asset", detail)
-    return SystemScenario(model, model, "used", AssetStart(asset.step, memory, asset.belief))
+    return SystemScenario(model, model, "used", AssetStart(asset.step, memory, asset.belief, end_step))
 
 
 def _system(model: str | Json, sources: Sources, field: str) -> SystemModel:

@@ -34,13 +34,15 @@ def fill_likelihood(
     kind, rows, table_at = sensor["kind"], sensor["rows"], sensor["table_at"]
     values = load(readings, 0)
     outcomes, continuous = spread(0.0), 0
+    if kind in (t.INDEX, t.BINNED_INDEX):
+        lanes &= at_least(values, sensor["low"]) & at_least(spread(sensor["high"]), values)
     if kind == t.GRADES:
         outcomes = values
     elif kind == t.BINNED_INDEX:
         for edge in range(sensor["edges"]):
             outcomes += reaches(values, item(pool, sensor["edges_at"] + edge))
     else:
-        continuous = at_least(values, -math.inf)  # The others are NaN.
+        continuous = lanes & at_least(values, -math.inf)  # The others are NaN.
     store(scratch, 0, where(lanes & ~continuous, outcomes + 1.0, 0.0) * float(rows) + float(table_at))
     for lane in range(0, LANES, 4):
         a, b = int(item(scratch, lane)), int(item(scratch, lane + 1))

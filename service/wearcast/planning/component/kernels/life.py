@@ -6,11 +6,12 @@ from wearcast.compute.lanes import Lanes, Mask, count, load, store, total, where
 from wearcast.compute.reference import by_reference
 from wearcast.compute.underflow import flush_underflows, restore_underflows
 from wearcast.compute.width import LANES
-from wearcast.planning.component.kernels import filtering
+from wearcast.planning.component.kernels import filtering, waiting
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels import world as hidden
-from wearcast.planning.component.kernels.deciding import choose, keep_owed
+from wearcast.planning.component.kernels.deciding import choose, note_calls, repair_alarms, settle
 from wearcast.planning.component.kernels.evidence import fill_likelihood
+from wearcast.planning.component.kernels.skipping import skip_needless
 from wearcast.planning.component.kernels.tables import INSPECT, REPAIR, Beliefs, FilterTables, LaneStates
 
 
@@ -38,7 +39,7 @@ def simulate(
         costs, everyone = ledger.costs[block], (1 << min(LANES, life_count - block * LANES)) - 1
         hidden.begin(world, lives, seed, first_life + block * LANES)
         filtering.begin(model, beliefs)
-        down = everyone if world.start_failed else 0
+        committed, down = waiting.begin(decider, lives, everyone), everyone if world.start_failed else 0
         for step in range(len(prices)):
             working = everyone & ~down
             hidden.draw_loads(world, lives, step)
@@ -46,32 +47,47 @@ def simulate(
                 observed = working if step or not world.first_is_observed else 0
                 _observe(world, model, lives, beliefs, ledger, step, monitor, observed)
 
-            wanted = choose(decider, model, beliefs, lives, INSPECT, step, working)
-            inspected = hidden.accessible(lives, step, INSPECT, access[step, INSPECT], wanted)
-            uninspected = wanted & ~inspected
-            for method in range(lives.chosen.shape[1] if wanted else 0):
-                lanes = _charge_work(lives, ledger, costs, prices, INSPECT, method, step, inspected)
-                if lanes:
-                    _observe(world, model, lives, beliefs, ledger, step, world.monitors + method, lanes)
+            note_calls(decider, lives, step)
+            free, seen = working & ~committed, everyone if world.start_inspected and not step else 0
+            wanted = choose(decider, model, beliefs, lives, INSPECT, step, free)
+            inspected, skipped = 0, 0
+            if wanted:
+                if len(decider.findings) and not seen:
+                    skipped = skip_needless(decider, model, beliefs, lives, step)
+                inspected = hidden.accessible(lives, step, INSPECT, access[step, INSPECT], wanted & ~skipped)
+                store(lives.worked_in, INSPECT, where(inspected, float(step), load(lives.worked_in, INSPECT)))
+                for method in range(lives.chosen.shape[1]):
+                    lanes = _charge_work(lives, ledger, costs, prices, INSPECT, method, step, inspected)
+                    if lanes:
+                        _observe(world, model, lives, beliefs, ledger, step, world.monitors + method, lanes)
 
-            asked = inspected if decider.repair_needs_inspection else working
-            wanted = choose(decider, model, beliefs, lives, REPAIR, step, asked)
-            repaired = hidden.accessible(lives, step, REPAIR, access[step, REPAIR], wanted)
-            unrepaired = (wanted & ~repaired) | (uninspected & ~asked)
-            for method in range(corrective if wanted else 0):
-                lanes = _charge_work(lives, ledger, costs, prices, REPAIR, method, step, repaired)
-                if lanes:
-                    _repair(world, model, lives, beliefs, step, method, lanes)
+            asked = free & (inspected | seen if decider.repair_needs_inspection else ~skipped)
+            wanted = choose(decider, model, beliefs, lives, REPAIR, step, asked) | skipped | committed
+            repaired = 0
+            if wanted:
+                delayed = waiting.call(world, lives, step, committed, skipped)
+                ready = waiting.ready(lives, wanted, step)
+                repaired = hidden.accessible(lives, step, REPAIR, access[step, REPAIR], ready)
+                committed |= delayed | inspected | seen | (repair_alarms(decider, lives) & ~skipped)
+                committed &= wanted & ~repaired
+                for method in range(corrective):
+                    lanes = _charge_work(lives, ledger, costs, prices, REPAIR, method, step, repaired)
+                    if lanes:
+                        _repair(world, model, lives, beliefs, step, method, lanes)
 
-            restored = hidden.accessible(lives, step, t.FAIL, access[step, t.FAIL], down)
-            if restored:
+            restored = 0
+            if down:
+                ready = waiting.ready(lives, down, step)
+                restored = hidden.accessible(lives, step, t.FAIL, access[step, t.FAIL], ready)
                 _repair(world, model, lives, beliefs, step, corrective, restored)
                 down &= ~restored
                 working |= restored
-            keep_owed(decider, lives, INSPECT, step, uninspected, inspected | repaired | restored)
-            keep_owed(decider, lives, REPAIR, step, unrepaired, repaired | restored)
+            settle(decider, lives, inspected, repaired | restored)
 
             failed = hidden.move(world, lives, step, working)
+            if failed:
+                waiting.delay(lives, failed, step + 1 + world.repairs[corrective]["lead_steps"])
+                committed &= ~failed
             if len(ledger.trace):
                 _trace(lives, ledger.trace[step], corrective, restored, failed)
             expected = where(failed, 1.0, 0.0)
@@ -152,9 +168,9 @@ def _charge_failures(
     store(costs, t.FAIL, load(costs, t.FAIL) + expected * failure)
     store(costs, t.DOWNTIME, load(costs, t.DOWNTIME) + expected * downtime)
     if down | failed:
-        waiting = where(down, downtime, 0.0)
-        store(costs, t.DOWNTIME, load(costs, t.DOWNTIME) + waiting)
-        store(costs, t.PAID, load(costs, t.PAID) + where(failed, failure + downtime, waiting))
+        standing = where(down, downtime, 0.0)
+        store(costs, t.DOWNTIME, load(costs, t.DOWNTIME) + standing)
+        store(costs, t.PAID, load(costs, t.PAID) + where(failed, failure + downtime, standing))
 
 
 @inlined

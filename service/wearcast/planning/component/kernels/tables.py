@@ -18,7 +18,9 @@ Records: TypeAlias = NDArray[Any]
 EVERY_LANE = (1 << LANES) - 1
 
 GRADES, INDEX, BINNED_INDEX, GAUGE, LOAD = range(5)  # Kinds of sensor
-SCHEDULE, MONITOR, FINDING, BELIEF, BELIEF_BY_AGE = range(5)  # Kinds of trigger
+SCHEDULE, MONITOR, CLOCK, FINDING, BELIEF, BELIEF_BY_AGE = range(
+    6
+)  # Kinds of trigger; the last on the belief
 INSPECT, REPAIR, FAIL, DOWNTIME, PAID = range(5)  # The decisions, and the rows of `LaneCosts.costs`
 
 # What each of a step's random numbers is for. A sensor has three, from SENSOR_DRAWS + 3 × its number.
@@ -34,18 +36,24 @@ def _record(whole: str, real: str = "") -> np.dtype[np.void]:
 # A band is `length` weights in the pool, for consecutive states from `first`.
 BAND = _record("weights_at first length")
 # A repair's rows are `stride` apart; 0 if they are all the same.
-REPAIR_RECORD = _record("table_at stride renews_rate")
+REPAIR_RECORD = _record("table_at stride renews_rate lead_steps")
 # A sensor has `width` outcomes, levels or points. Grades: cumulative chances [outcome, damage].
 # An index: means [damage, sensitivity] if it is persistent; else means [damage, level] and the levels'
 # cumulative chances. A gauge: sizes and chances of detection [damage, point].
 WORLD_SENSOR = _record("kind width chances_at means_at persistent", "sd")
 # Likelihoods have `rows` [working damage, level], with a maximum of 1. They come from a table
 # [1 + outcome, row] whose first entry is for no reading, or from a mixture of normal densities with means
-# and log-weights [point, padded row].
-FILTER_SENSOR = _record("kind levels rows table_at edges_at edges points means_at log_weights_at", "sd")
+# and log-weights [point, padded row]. An index's mean outside `low` to `high` is set aside.
+FILTER_SENSOR = _record(
+    "kind levels rows table_at edges_at edges points means_at log_weights_at", "sd low high"
+)
 # `limits_at`: by step for a schedule (1 where it fires) or a belief; by inspection method for a finding.
-# `weights_at`: [load class, rate, padded damage]. `sensor`, `low` and `high` are a monitor's.
-TRIGGER = _record("kind method sensor limits_at weights_at classes", "low high")
+# `weights_at`: [load class, rate, padded damage]. A monitor's trigger fires while its `sensor` reads from
+# `low` to `high`, and a clock's while so many steps have passed since the row `sensor` of `worked_in`.
+# `is_due`: a schedule, a clock or an earlier alarm fires in the first step.
+TRIGGER = _record("kind method sensor limits_at weights_at classes is_due", "low high")
+# A class of an inspection's findings: its mildest `value`, and its likelihood [working damage].
+FINDING_CLASS = _record("method likelihood_at", "value")
 
 
 class World(NamedTuple):
@@ -63,7 +71,9 @@ class World(NamedTuple):
     drift_at: int  # [from, to]; −1 if there is none
     loads_at: int  # [load class]: the chances, then the readings
     start_age: int
+    start_since_inspection: int
     start_failed: bool
+    start_inspected: bool  # The first step has had its inspection.
     first_is_observed: bool  # The first step's readings are already in the starting belief.
 
 
@@ -95,6 +105,11 @@ class Decider(NamedTuple):
     triggers: Records  # TRIGGER: those for inspections, then those for repairs
     first_repair_trigger: int
     repair_needs_inspection: bool
+    findings: Records  # FINDING_CLASS, from mild to bad. Empty unless needless inspections are skipped.
+    committed: int  # The method of the repair that is committed at the start, or −1
+    first_ready_in: (
+        int  # The step from which that repair, or the corrective one of a failed start, is possible
+    )
     # Empty unless there is a policy: its cost vectors, which the pool holds as float64 too.
     vectors: NDArray[np.float32]  # [vector, row]
     starts: Ints  # [step, choice + 1]
@@ -110,13 +125,16 @@ class LaneStates(NamedTuple):
     load: Ints  # This step's load class
     load_read: Ints  # This step's load class, or 0 if the load was not read
     renewals: Ints  # Repairs so far
-    repaired_in: Floats  # The step of the last repair
+    worked_in: Floats  # [INSPECT or REPAIR, lane]: the step of the last such work. A repair counts as both.
+    ready_in: Floats  # The step from which the repair that is called for, or the corrective one, is possible
     stays: Floats  # [from or to, lane]: the chances at which the damage does not move, as far as known
     chances: Floats  # Scratch
     positions: Ints  # Scratch
     readings: Floats  # [sensor, lane]: an outcome's index, a mean or a size; NaN if nothing was found
     chosen: Ints  # [decision, method] → the mask of the lanes that do it in this step
-    owed: Ints  # [trigger] → the mask of the lanes whose scheduled work was blocked
+    owed: Ints  # [trigger] → the mask of the lanes in which a schedule, a clock or an alarm is unanswered
+    instead: Ints  # [method] → of the lanes that skip this step's inspection, those that call for this repair
+    pending: Ints  # [method] → of the lanes with a committed repair, those that wait for this one
 
 
 class Beliefs(NamedTuple):

@@ -37,9 +37,8 @@ def begin(world: World, lives: LaneStates, seed: int, first_life: int) -> None:
         lives.damage[lane] = state // sensitivities % states
         lives.sensitivity[lane] = state % sensitivities
         lives.load[lane] = lives.load_read[lane] = lives.renewals[lane] = 0
-        lives.repaired_in[lane], lives.stays[1, lane] = -world.start_age, 0.0
-    for trigger in range(len(lives.owed)):
-        lives.owed[trigger] = 0
+        lives.worked_in[t.INSPECT, lane] = -world.start_since_inspection
+        lives.worked_in[t.REPAIR, lane], lives.stays[1, lane] = -world.start_age, 0.0
 
 
 @kernel
@@ -134,7 +133,8 @@ def repair(world: World, lives: LaneStates, step: int, number: int, lanes: Mask)
         if method["renews_rate"]:
             lives.rate[lane] = pick(pool, world.rate_prior_at, uniform(key, counter + t.RATE_DRAW))
         lives.renewals[lane] += 1
-        lives.repaired_in[lane], lives.stays[1, lane] = step, 0.0
+        lives.worked_in[t.INSPECT, lane] = lives.worked_in[t.REPAIR, lane] = step
+        lives.stays[1, lane] = 0.0
 
 
 @inlined

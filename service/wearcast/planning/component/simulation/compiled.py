@@ -46,13 +46,16 @@ class CompiledTrial(NamedTuple):
             load=np.zeros(LANES, np.int64),
             load_read=np.zeros(LANES, np.int64),
             renewals=np.zeros(LANES, np.int64),
-            repaired_in=aligned_zeros(LANES),
+            worked_in=aligned_zeros(2, LANES),
+            ready_in=aligned_zeros(LANES),
             stays=aligned_zeros(2, LANES),
             chances=aligned_zeros(LANES),
             positions=np.zeros(LANES, np.int64),
             readings=aligned_zeros(sensors, LANES),
             chosen=np.zeros((2, methods), np.int64),
             owed=np.zeros(len(self.decider.triggers), np.int64),
+            instead=np.zeros(methods, np.int64),
+            pending=np.zeros(methods, np.int64),
         )
         simulate(*self, lives, _beliefs(self.model), ledger, seed, first_life, count)
         return ledger
@@ -69,7 +72,7 @@ def _compiled(trial: Trial) -> CompiledTrial:
     model = lay_out_filter(scenario) if trial.needs_belief else NO_FILTER
     if trial.sees_more_than_the_filter:
         model = model._replace(foresees_failures=False)
-    decider, terms = lay_out_decider(scenario, trial.strategy), scenario.terms
+    decider, terms = lay_out_decider(trial), scenario.terms
     return CompiledTrial(lay_out_world(scenario), model, decider, _prices(terms), terms.access.T.copy())
 
 

@@ -53,7 +53,13 @@ def lay_out_filter(scenario: Scenario) -> t.FilterTables:
     return t.FilterTables(
         arrivals=_arrivals(model.deterioration, pool),
         diagonals=np.stack(diagonals) if diagonals else NO_FILTER.diagonals,
-        sensors=records(t.FILTER_SENSOR, (_sensor(sensor, pool) for sensor in sensors)),
+        sensors=records(
+            t.FILTER_SENSOR,
+            (
+                _sensor(one, pool, is_monitor=one in model.monitors.values()) | _plausible(one)
+                for one in sensors
+            ),
+        ),
         level_of=_levels(sensors, sensitivities),
         repairs=records(t.REPAIR_RECORD, (repair_record(r, rows_of(r)[:, :-1], pool) for r in repairs)),
         rates=rates,
@@ -92,10 +98,22 @@ def _diagonals(growth: Deterioration, pool: Pool) -> t.Records:
     return pool.add_bands(tiles, tiles.max(axis=3) > 0)
 
 
-def _sensor(sensor: Sensor, pool: Pool) -> dict[str, float]:
+def _plausible(sensor: Sensor) -> dict[str, float]:
+    """The range of the means that the filter takes, each as if all of its samples were alike."""
+    lows, highs = zip(
+        sensor.plausible_readings(sensor.samples_per_step), sensor.plausible_samples(), strict=True
+    )
+    return {"low": max(lows), "high": min(highs)}
+
+
+def _sensor(sensor: Sensor, pool: Pool, *, is_monitor: bool) -> dict[str, float]:
     match form := sensor.kernel_form():
         case TableForm(table):
-            return {"kind": t.GRADES} | _table(sensor.log_likelihood(np.arange(float(table.shape[1]))), pool)
+            by_outcome = sensor.log_likelihood(np.arange(float(table.shape[1])))
+            if is_monitor and sensor.implausible_outcomes:
+                set_aside = np.isin(sensor.outcomes, list(sensor.implausible_outcomes))
+                by_outcome = np.where(set_aside[:, None, None], 0.0, by_outcome)
+            return {"kind": t.GRADES} | _table(by_outcome, pool)
         case NormalForm(_, _, levels, edges) if edges is not None:
             one_in_each = np.append(np.nextafter(edges[0], -np.inf), edges)
             logs = [sensor.log_likelihood(mean, sensor.samples_per_step) for mean in one_in_each]

@@ -11,7 +11,7 @@ import numpy as np
 from wearcast.arrays import Floats
 from wearcast.compute.width import LANES
 from wearcast.documents import Json
-from wearcast.planning.component.exact import evaluate_exactly
+from wearcast.planning.component.exact.recursion import evaluate_exactly
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.trial import Trial
 from wearcast.planning.component.work import exact_work, life_work
@@ -77,14 +77,14 @@ class ComponentSimulator(Simulator[ComponentTotals]):
         return self if self.trial.scenario.model_is_true else replace(self, trial=modelled)
 
     def is_exact(self, strategy: Json) -> bool:
-        return self._trial_of(strategy).why_not_exact is None
+        return self._trial_of(strategy).is_best_exact
 
     def solve(self, strategy: Json) -> EvaluateResult:
         return evaluate_exactly(self._trial_of(strategy))
 
     @property
     def work_to_solve(self) -> float:
-        return exact_work(self.trial.scenario)
+        return exact_work(self.trial.scenario, self.trial.slots.copies)
 
     def _trial_of(self, strategy: Json) -> Trial:
         return replace(self.trial, strategy_text=json.dumps(strategy))

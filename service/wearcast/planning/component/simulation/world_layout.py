@@ -42,7 +42,9 @@ def lay_out_world(scenario: Scenario) -> t.World:
         drift_at=-1 if drift is None else pool.add(_cumulative(drift)),
         loads_at=loads_at,
         start_age=scenario.age,
+        start_since_inspection=scenario.past.since_inspection,
         start_failed=scenario.failed,
+        start_inspected=scenario.past.is_inspected,
         first_is_observed=scenario.asset_belief is not None,
         pool=pool.array(),
     )
@@ -55,7 +57,8 @@ def rows_of(repair: Repair) -> Floats:
 
 def repair_record(repair: Repair, rows: Floats, pool: Pool) -> dict[str, float]:
     stride = rows.shape[1] if len(rows) > 1 else 0
-    return {"table_at": pool.add(rows), "stride": stride, "renews_rate": repair.renews_rate}
+    effect = {"table_at": pool.add(rows), "stride": stride, "renews_rate": repair.renews_rate}
+    return {**effect, "lead_steps": repair.lead_steps}
 
 
 def _sensor(form: KernelForm, pool: Pool) -> dict[str, float]:
