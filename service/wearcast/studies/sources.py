@@ -117,13 +117,8 @@ class DatabaseSources:
                     f"These assets have more than {MAX_EVENTS:,} events; name fewer, or export them "
                     "and fit from the files"
                 )
-            asset = ledger.asset
-            until = (
-                ledger.present
-                if asset.retired_at is None
-                else max(asset.retired_at, ledger.head.record.latest)
-            )
-            return AssetHistory(ledger.replay.model.document.as_json(), asset.commissioned_at, until, events)
+            document = ledger.replay.model.document.as_json()
+            return AssetHistory(document, ledger.asset.commissioned_at, ledger.present, events)
 
         return self._pin(self.pinned.histories, asset_id, read)
 

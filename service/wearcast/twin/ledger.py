@@ -67,18 +67,12 @@ class Ledger:
 
     @property
     def present(self) -> Instant:
-        """Now, but never before an event that was taken from a clock that runs ahead."""
-        return max(self.now, self.head.record.latest, self.asset.commissioned_at)
+        """Now, or when the asset was retired; but never before an event from a clock that runs ahead."""
+        end = self.now if self.asset.retired_at is None else self.asset.retired_at
+        return max(end, self.head.record.latest, self.asset.commissioned_at)
 
     def report(self) -> Report:
         return Report(self.asset.id, self.replay, self.head, self.present)
-
-    def last_report(self) -> Report:
-        """The report for now or, if the asset is retired, for when it left the fleet."""
-        if self.asset.retired_at is None:
-            return self.report()
-        at = max(self.asset.retired_at, self.asset.commissioned_at, self.head.record.latest)
-        return Report(self.asset.id, self.replay, self.head, at)
 
     def check_time(self, time: Instant, field: str = "time", *, may_be_future: bool = False) -> None:
         """Raises Refusal if the asset can have no event at this time."""

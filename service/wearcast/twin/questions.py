@@ -61,7 +61,7 @@ def report_at(twins: Twins, asset_id: str, at: Instant | None = None) -> Report:
     """A report on the asset with its events up to and including `at`, by default now."""
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
-        return _report(ledger, _instant(ledger, at), [])
+        return _report(ledger, _instant_in_service(ledger, at), [])
 
 
 def what_if(twins: Twins, asset_id: str, body: object, at: Instant | None = None) -> WhatIfAnswer:
@@ -87,12 +87,18 @@ def history(
     after = paging.position_in(cursor, _POSITION)
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
-        at = _instant(ledger, at)
+        at = _instant_in_service(ledger, at)
         present = ledger.calendar.step_at(at)
         first = max(0 if after is None else after + 1, 0 if since is None else ledger.calendar.step_at(since))
         found = list(_steps(ledger, first, min(first + limit, present), at)) if first <= present else []
     page = paging.page(found, limit, lambda step: step, lambda step: step["step"])
     return {"asset": asset_id, "at": format_time(at), "step": present, **page}
+
+
+def _instant_in_service(ledger: Ledger, at: Instant | None) -> Instant:
+    """The instant to answer for. A retired asset does not age, so its time ends when it was retired."""
+    is_after_service = at is not None and ledger.asset.retired_at is not None and at > ledger.present
+    return _instant(ledger, None if is_after_service else at)
 
 
 def _instant(ledger: Ledger, at: Instant | None) -> Instant:

@@ -42,7 +42,7 @@ def asset_page(
 ) -> Response:
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
-        report = ledger.last_report()
+        report = ledger.report()
         since = max(ledger.asset.commissioned_at, report.at - days * DAY * SECOND if days else EARLIEST)
         history = timeline(ledger, since, report.at)
     belief = report.belief()
@@ -78,7 +78,7 @@ def log_page(
     end = LATEST if until is None else until
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
-        heading = _heading(ledger, ledger.last_report())
+        heading = _heading(ledger, ledger.report())
         since = lookups.start_of_latest(connection, ledger.asset.key, _LOG_PAGE, end, work=show == "work")
     selection = Selection(WORK if show == "work" else [EventType.SAMPLE], since, end, include_voided=True)
     # Many channels may share the page's first instant, and all of those belong on it.
@@ -114,7 +114,7 @@ def register_page(request: Request, twins: TheTwins, model: Name | None = None) 
 def settings_page(asset_id: AssetId, request: Request, twins: TheTwins) -> Response:
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
-        heading = _heading(ledger, ledger.last_report())
+        heading = _heading(ledger, ledger.report())
         versions = list(lookups.versions(connection, ledger.asset.model))
     return render(request, "asset_settings.html", **heading, versions=versions)
 
