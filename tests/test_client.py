@@ -15,6 +15,7 @@ from wearcast_client import ApiError, Client, Unreachable, types
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 SETTINGS = {"model": "blade-shm", "commissioned_at": COMMISSIONED, "strategy": RISK_BASED}
+RECORD = {"cost": 480, "reference": "WO-1", "links": ["https://example.com/1.pdf"]}
 STUDY = {"type": "evaluate", "model": "blade-alarms", "strategy": {}}
 
 
@@ -30,8 +31,8 @@ def test_every_call_answers_in_its_type(sqlite_api):
         asset = "WTG 7?#.."
         fits(client.put_asset(asset, **SETTINGS, tags=["north"])["status"], types.Status)
         assert [fits(one, types.Asset) for one in client.assets(tag="north")] == [client.asset(asset)]
-        found = fits(client.post_inspection(asset, START, "d4", note="Tip"), types.Recorded)
-        fits(found["event"], types.Event)
+        found = fits(client.post_inspection(asset, START, "d4", note="Tip", **RECORD), types.Recorded)
+        assert fits(found["event"], types.Event).items() >= RECORD.items()
         assert fits(client.recommendation(asset), types.Recommendation)["action"] == "repair"
         assert fits(client.belief(asset, at=START, joint=True), types.Belief)["damage"][
             "d4"
@@ -40,8 +41,10 @@ def test_every_call_answers_in_its_type(sqlite_api):
         assert len([fits(step, types.HistoryStep) for step in client.history(asset, since=START)]) == 6
         supposed = fits(client.what_if(asset, [{"type": "repair", "time": START}]), types.WhatIf)
         assert supposed["recommendation"]["action"] == "none"
-        client.post_failure(asset, START + timedelta(1), cost=480)
-        client.post_repair(asset, START + timedelta(2))
+        for days, post in enumerate((client.post_failure, client.post_repair), start=1):
+            assert post(asset, START + timedelta(days), **RECORD)["event"].items() >= RECORD.items()
+        with pytest.raises(TypeError, match="a list of addresses"):
+            client.post_repair(asset, START, links=RECORD["links"][0])
         client.void_event(asset, found["event"]["id"])
         assert [event["type"] for event in client.events(asset, page_size=1)] == ["failure", "repair"]
         client.retire_asset(asset)
@@ -54,6 +57,15 @@ def test_every_call_answers_in_its_type(sqlite_api):
         client.put_asset("heater", **SETTINGS | {"model": "air-heater", "strategy": {}}, description="North")
         assert [one["id"] for one in client.assets(search="nor")] == ["heater"]
         fits(client.belief("heater"), types.Belief)
+
+
+def test_a_forecast_may_be_for_another_use(sqlite_api):
+    usage = {"channel": "hours", "type": "counter", "per_step": 600, "unit": "h"}
+    sqlite_api.register(model=builtin_document("blade-shm") | {"usage": usage})
+    with Client(sqlite_api.url) as client:
+        usual, halved = (client.forecast("a", usage_per_step=use)["remaining_life"] for use in (None, 300))
+    assert fits(fits(halved, types.RemainingLife)["usage"], types.RemainingUse)["per_step"] == 300
+    assert halved["mean"] == pytest.approx(2 * usual["mean"], rel=0.02)
 
 
 def test_a_url_without_a_scheme_is_refused_at_once():

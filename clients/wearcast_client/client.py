@@ -141,10 +141,14 @@ class Client:
         method: str | None = None,
         component: str | None = None,
         note: str | None = None,
+        cost: float | None = None,
+        reference: str | None = None,
+        links: Sequence[str] = (),
     ) -> t.Recorded:
-        finding = {"outcome": outcome, "size": size}
+        """Record a finding. Several findings of one method and instant each need a `reference`."""
+        found = {"outcome": outcome, "size": size, "method": method, "component": component}
         return self._record(
-            asset, "inspections", time=time, method=method, component=component, note=note, **finding
+            asset, "inspections", links, time=time, note=note, cost=cost, reference=reference, **found
         )
 
     def post_repair(
@@ -156,15 +160,25 @@ class Client:
         component: str | None = None,
         note: str | None = None,
         cost: float | None = None,
+        reference: str | None = None,
+        links: Sequence[str] = (),
     ) -> t.Recorded:
+        done = {"method": method, "component": component}
         return self._record(
-            asset, "repairs", time=time, method=method, component=component, note=note, cost=cost
+            asset, "repairs", links, time=time, note=note, cost=cost, reference=reference, **done
         )
 
     def post_failure(
-        self, asset: str, time: t.Time, *, note: str | None = None, cost: float | None = None
+        self,
+        asset: str,
+        time: t.Time,
+        *,
+        note: str | None = None,
+        cost: float | None = None,
+        reference: str | None = None,
+        links: Sequence[str] = (),
     ) -> t.Recorded:
-        return self._record(asset, "failures", time=time, note=note, cost=cost)
+        return self._record(asset, "failures", links, time=time, note=note, cost=cost, reference=reference)
 
     def events(
         self,
@@ -188,8 +202,18 @@ class Client:
     def recommendation(self, asset: str, *, at: t.Time | None = None) -> t.Recommendation:
         return cast(t.Recommendation, self._ask(asset, "recommendation", at=at))
 
-    def forecast(self, asset: str, *, steps: int | None = None, at: t.Time | None = None) -> t.Forecast:
-        return cast(t.Forecast, self._ask(asset, "forecast", steps=steps, at=at))
+    def forecast(
+        self,
+        asset: str,
+        *,
+        steps: int | None = None,
+        at: t.Time | None = None,
+        usage_per_step: float | None = None,
+    ) -> t.Forecast:
+        """With `usage_per_step`, the forecast is for that much use, if the model ages by use."""
+        return cast(
+            t.Forecast, self._ask(asset, "forecast", steps=steps, at=at, usage_per_step=usage_per_step)
+        )
 
     def history(
         self, asset: str, *, since: t.Time | None = None, at: t.Time | None = None
@@ -229,7 +253,10 @@ class Client:
             raise StudyFailed(study)
         return study["result"]
 
-    def _record(self, asset: str, kind: str, **fields: object) -> t.Recorded:
+    def _record(self, asset: str, kind: str, links: Sequence[str], **fields: object) -> t.Recorded:
+        if isinstance(links, str):
+            raise TypeError(f"links is a list of addresses, such as [{links!r}]")
+        fields["links"] = list(links) or None
         body = {name: value for name, value in fields.items() if value is not None}
         return cast(t.Recorded, self._service.call("POST", path("assets", asset, kind), body))
 

@@ -77,6 +77,8 @@ class Event(TypedDict):
     size: NotRequired[float]
     note: NotRequired[str]
     cost: NotRequired[float]
+    reference: NotRequired[str]
+    links: NotRequired[list[str]]
 
 
 class Heading(TypedDict):
@@ -102,6 +104,7 @@ class Recommendation(Heading):
     checks: list[Check]
     next_due: str | None
     next_action: Action | None
+    earliest: str | None
     warnings: list[Notice]
     component: NotRequired[str | None]
     ranking: NotRequired[list[Json]]
@@ -124,12 +127,22 @@ class Belief(Heading, BeliefFields):
     joint: NotRequired[Json]
 
 
+class RemainingUse(TypedDict):
+    per_step: float
+    unit: str | None
+    mean: float | None
+    p05: float | None
+    p50: float | None
+    p95: float | None
+
+
 class RemainingLife(TypedDict):
     mean: float | None
     p05: int | None
     p50: int | None
     p95: int | None
     dates: dict[str, str | None]
+    usage: NotRequired[RemainingUse]
 
 
 class Forecast(Heading):

@@ -4,6 +4,16 @@ from tests.events import failure, inspection, repair, sample
 from tests.random_models import random_document
 
 EVENTS = "/v1/assets/a/events"
+NO_LINKS = [
+    *("javascript:alert(1)", "file:///C:/report.pdf", "//example.com", "https://", "http://[example.com"),
+    *(
+        "https://example.com/a b",
+        "https://example.com/\n",
+        "https://example.com:port",
+        "https://me:pw@example.com",
+    ),
+    "https://example.com/" + "x" * 2000,
+]
 
 
 def test_the_same_event_again_is_200_and_other_content_409(api):
@@ -89,6 +99,12 @@ def test_events_are_listed_by_type_and_time_a_page_at_a_time(api):
         (repair("2025-01-01", cost=-1, colour="red"), ["/cost", "/colour"]),
         (repair("2025-01-01", component="gear"), ["/component"]),
         (failure("2025-01-01", cost=True), ["/cost"]),
+        (failure("2025-01-01", reference="", links="https://example.com"), ["/reference", "/links"]),
+        (
+            repair("2025-01-01", reference="a\nb", links=["https://example.com"] * 11),
+            ["/reference", "/links"],
+        ),
+        (repair("2025-01-01", links=NO_LINKS), [f"/links/{place}" for place in range(len(NO_LINKS))]),
     ],
 )
 def test_bad_work_is_refused_with_a_pointer_for_each_field(sqlite_api, event, pointers):

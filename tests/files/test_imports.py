@@ -104,20 +104,20 @@ def test_uploads_past_the_limit_are_asked_to_come_again(sqlite_api):
     sqlite_api.register()
     with ExitStack() as uploads:
         begun = [uploads.enter_context(begin_upload(sqlite_api)) for _ in range(imports.MAX_UPLOADS)]
-        wait_for(lambda: imports._places._value == 0)
+        wait_for(lambda: imports._upload_slots._value == 0)
         refused = post(sqlite_api, SIMPLE * 100_000, asset="a")
         assert (refused.status_code, "retry-after" in refused.headers) == (429, True)
         begun[0].send(SIMPLE[5:].encode())
         assert begun[0].getresponse().status == 200
         assert counts(imported(sqlite_api, SIMPLE, asset="a")) == (0, 2, {})
-    wait_for(lambda: imports._places._value == imports.MAX_UPLOADS)
+    wait_for(lambda: imports._upload_slots._value == imports.MAX_UPLOADS)
 
 
 def test_an_upload_that_stalls_gives_up_its_place(sqlite_api, monkeypatch):
     monkeypatch.setattr(imports, "STALL_SECONDS", 0.1)
     with begin_upload(sqlite_api) as stalled:
         assert stalled.getresponse().status == 408
-    assert imports._places._value == imports.MAX_UPLOADS
+    assert imports._upload_slots._value == imports.MAX_UPLOADS
 
 
 def test_a_refusal_points_to_its_parameter_and_stores_nothing(sqlite_api):
@@ -207,14 +207,15 @@ WO;Equipment;Work Type;Completed;Status;Result;Total Cost;Description
 8;WTG-01;Inspection;14.03.2024 09:00;Closed;d4;;
 """
     params = {"timezone": "Europe/Berlin", "rename": "PM02=inspection"}
-    assert counts(imported(api, text, **params)) == (4, 0, {"invalid_value": 3, "conflict": 1})
+    assert counts(imported(api, text, **params)) == (5, 0, {"invalid_value": 3})
     assert stored(api, "WTG-01") == [
-        inspection("2024-03-14T08:00:00Z", "d3", method="visual"),
-        failure("2024-04-02T07:00:00Z"),
-        repair("2024-04-15T07:00:00Z", method="repair", cost=30000.5, note="New blade"),
-        inspection("2024-05-20T07:00:00Z", "none", method="visual", note="Rope access"),
+        inspection("2024-03-14T08:00:00Z", "d3", method="visual", cost=800, reference="1"),
+        inspection("2024-03-14T08:00:00Z", "d4", method="visual", reference="8"),
+        failure("2024-04-02T07:00:00Z", reference="2"),
+        repair("2024-04-15T07:00:00Z", method="repair", cost=30000.5, note="New blade", reference="3"),
+        inspection("2024-05-20T07:00:00Z", "none", method="visual", note="Rope access", reference="4"),
     ]
-    assert counts(imported(api, text, **params))[:2] == (0, 4)
+    assert counts(imported(api, text, **params))[:2] == (0, 5)
     assert verify_asset(api.twins, "WTG-01") is None
 
 

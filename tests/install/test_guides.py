@@ -106,9 +106,9 @@ def test_the_files_are_imported_as_told(read):
     _, samples, orders, advice = map(guide.run, guide.sh)
     assert [samples] == guide.printed
     (rejected,) = json.loads(orders)["rejected"]
-    assert (json.loads(orders)["accepted"], rejected["line"]) == (1, 3)
+    assert (json.loads(orders)["accepted"], rejected["line"]) == (2, 3)
     assert [rejected["detail"], json.loads(advice)["reason"]] == guide.quotes
-    assert len(Path("stored.csv").read_text().splitlines()) == 1 + 3
+    assert len(Path("stored.csv").read_text().splitlines()) == 1 + 4
 
 
 def test_the_streams_lead_to_an_inspection(read, sqlite_api, tmp_path):

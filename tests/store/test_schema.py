@@ -11,6 +11,8 @@ from wearcast.store.tables import metadata
 from wearcast.twin import audit
 
 
+# Alembic compares an index on an expression only in PostgreSQL.
+@pytest.mark.filterwarnings("ignore:.*expression-based index")
 def test_the_migrations_lead_to_the_tables_from_the_first_revision(database_url):
     with Database(database_url).write() as connection:
         upgrade(connection, revisions()[0])

@@ -228,3 +228,28 @@ def test_a_mistyped_start_date_is_put_right_in_the_settings(page, sqlite_api):
     page.get_by_label("In service since").fill("2020-01-01")
     click(page, "Save")
     expect(page.locator(".heading")).to_contain_text("In service since 1 Jan 2020")
+
+
+def test_a_second_finding_is_recorded_under_a_reference_and_the_log_shows_its_links(page, sqlite_api):
+    sqlite_api.register("a")
+    sqlite_api.tell("a", {"type": "inspection", "time": "2025-06-01T08:00:00Z", "outcome": "d2"})
+    reference, link = "<b>D-2</b>", "https://example.com/\"><b>1.jpg?a=1&b='2'"
+    page.refusals += [409, 422]
+    page.goto("/assets/a/log")
+    click(page, "Record inspection")
+    form = page.locator("#inspection")
+    form.get_by_label("Finding").select_option("d5")
+    form.get_by_label("Time").fill("2025-06-01T08:00")
+    click(page, "Record the inspection")
+    expect(form.get_by_role("alert")).to_contain_text("to keep both records")
+    for name, value in {"reference": reference, "cost": "800", "links": "javascript:alert(1)"}.items():
+        form.locator(f"[name='/{name}']").fill(value)
+    click(page, "Record the inspection")
+    expect(form.locator("label:has([name='/links']) .flaw")).to_contain_text("must begin with http")
+    form.locator("[name='/links']").fill(f"{link}\n\nhttp://example.com/2.jpg\n")
+    click(page, "Record the inspection")
+    details = page.locator(".log .details").first
+    expect(details).to_contain_text(f"Found d5 · Cost 800 Reference {reference}", use_inner_text=True)
+    shown = details.get_by_role("link").evaluate_all("all => all.map(a => [a.getAttribute('href'), a.rel])")
+    assert shown == [[address, "noopener noreferrer"] for address in (link, "http://example.com/2.jpg")]
+    expect(page.locator(".log b")).to_have_count(0)

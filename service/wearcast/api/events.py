@@ -28,7 +28,7 @@ from wearcast.twin.events import EventPage, RecordedWork
 
 router = Router(prefix="/v1/assets/{id}", tags=["events"])
 
-_CSV_EXAMPLE = ",".join(COLUMNS) + "\r\nt07-blade-a,sample,2025-03-01T12:00:00Z,shm,0.12,good,,,,,,\r\n"
+_CSV_EXAMPLE = ",".join(COLUMNS) + "\r\nt07-blade-a,sample,2025-03-01T12:00:00Z,shm,0.12,good,,,,,,,,\r\n"
 
 
 def _work_route(label: str, document: type[WorkDocument], description: str, example: Json) -> None:

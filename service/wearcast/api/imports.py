@@ -49,7 +49,8 @@ _BODY = {
 class ImportParameters(Options):
     dry_run: bool = Field(False, description="Report what would happen, and store nothing")
     on_conflict: Literal["reject", "replace"] = Field(
-        "reject", description="What to do with another value for a stored sample's instant"
+        "reject",
+        description="What to do with another value for a stored sample's instant, or for a stored reference",
     )
 
 
@@ -89,6 +90,8 @@ class UnderstoodRow(Answer):
     size: NotRequired[float | None]
     note: NotRequired[str | None]
     cost: NotRequired[float | None]
+    reference: NotRequired[str | None]
+    links: NotRequired[list[str] | None]
 
 
 class ImportSummary(Answer):

@@ -29,7 +29,7 @@ def import_files(
     files: Annotated[list[Path], typer.Argument(help="CSV, TSV or workbooks, plain or gzipped; - is stdin.")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is detected; store nothing.")] = False,
     on_conflict: Annotated[
-        Literal["reject", "replace"], typer.Option(help="For another value at a stored sample's instant.")
+        Literal["reject", "replace"], typer.Option(help="For a stored sample or reference that differs.")
     ] = "reject",
     as_json: Annotated[bool, typer.Option("--json", help="One line of JSON for each file.")] = False,
     asset: Annotated[str | None, _hint("The asset; of a file with several, the one to take.")] = None,

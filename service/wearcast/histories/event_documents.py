@@ -1,11 +1,43 @@
 """Events as users write them."""
 
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
-from pydantic import Field, StrictInt
+from pydantic import AfterValidator, Field, StrictInt
 
 from wearcast.documents import Document, Name, NonNegative, Real, Text
 from wearcast.histories.instants import Time
+
+MAX_LINKS = 10
+MAX_LINK_LENGTH = 2_000
+
+
+def _web_address(text: str) -> str:
+    if not text.lower().startswith(("http://", "https://")):
+        raise ValueError("A link must begin with http:// or https://")
+    if not text.isprintable() or " " in text or "\\" in text:
+        raise ValueError("A link can't hold spaces, backslashes or control characters; write a space as %20")
+    try:
+        parts = urlsplit(text)
+        host, _ = parts.hostname, parts.port
+    except ValueError:
+        host = None
+    if not host:
+        raise ValueError("A link needs a valid host and port, as in https://example.com/report.pdf")
+    if "@" in parts.netloc:
+        raise ValueError("A link can't hold a user name or a password, since every reader would see it")
+    return text
+
+
+Link = Annotated[str, Field(max_length=MAX_LINK_LENGTH), AfterValidator(_web_address)]
+Links = Annotated[
+    Annotated[list[Link], Field(max_length=MAX_LINKS)] | None,
+    Field(description="The http or https addresses of reports or photos"),
+]
+Reference = Annotated[
+    Name | None,
+    Field(description="The number of an order or a defect, which tells several records of one job apart"),
+]
 
 
 class SampleDocument(Document):
@@ -24,6 +56,9 @@ class InspectionDocument(Document):
     method: Name | None = Field(None, description="By default the model's first")
     component: Name | None = Field(None, description="For a system, in place of a method")
     note: Text | None = None
+    cost: NonNegative | None = None
+    reference: Reference = None
+    links: Links = None
 
 
 class RepairDocument(Document):
@@ -32,12 +67,16 @@ class RepairDocument(Document):
     component: Name | None = Field(None, description="For a system, in place of a method")
     note: Text | None = None
     cost: NonNegative | None = None
+    reference: Reference = None
+    links: Links = None
 
 
 class FailureDocument(Document):
     time: Time
     note: Text | None = None
     cost: NonNegative | None = None
+    reference: Reference = None
+    links: Links = None
 
 
 class SampleEvent(SampleDocument):

@@ -1,5 +1,6 @@
 """What happens to an asset, after it has been checked against the asset's model."""
 
+from collections.abc import Callable
 from enum import IntEnum
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
@@ -26,7 +27,10 @@ class EventType(IntEnum):
 
 
 class Event(NamedTuple):
-    """The first three fields identify an event of an asset, and sort events into their order."""
+    """The time, type, source and reference identify an event of an asset, and sort events into their order.
+
+    Events that differ in the reference alone are records of one job.
+    """
 
     time: Instant
     type: EventType
@@ -36,6 +40,8 @@ class Event(NamedTuple):
     quality: Quality = "good"
     note: str | None = None
     cost: float | None = None
+    reference: str = ""  # The number of an order or a defect. A sample has none.
+    links: tuple[str, ...] = ()
 
 
 class Run(NamedTuple):
@@ -57,4 +63,5 @@ class Run(NamedTuple):
         return before, Run(channel, times[count:], numbers[count:], outcomes)
 
 
-IDENTITY = itemgetter(0, 1, 2)
+Identity = tuple[Instant, EventType, str, str]  # An asset has at most one active event of each identity.
+IDENTITY: Callable[[Event], Identity] = itemgetter(0, 1, 2, 8)

@@ -126,21 +126,18 @@ class Vocabulary:
 
     def event(self, document: SampleDocument | WorkDocument) -> Event:
         """The event for a document. Raises Refusal."""
-        time = document.time
         match document:
             case SampleDocument():
-                return self.sample(time, document.channel, document.value, document.quality)
+                return self.sample(document.time, document.channel, document.value, document.quality)
             case InspectionDocument():
                 name = self._known(self._source(document), tuple(self.inspections), "inspection")
                 size, outcome = _finding(self.inspections[name], document.size, document.outcome)
-                return Event(time, EventType.INSPECTION, name, size, outcome, note=document.note)
+                return _work(document, EventType.INSPECTION, name, size, outcome)
             case FailureDocument():
-                return self.checked(
-                    Event(time, EventType.FAILURE, "", note=document.note, cost=document.cost)
-                )
+                return self.checked(_work(document, EventType.FAILURE, ""))
             case RepairDocument():
                 name = self._known(self._source(document), self.repairs, "repair")
-                return Event(time, EventType.REPAIR, name, note=document.note, cost=document.cost)
+                return _work(document, EventType.REPAIR, name)
             case _:
                 assert_never(document)
 
@@ -233,6 +230,17 @@ def usage_scale(usage: Usage) -> Scale:
 
 def _scale(sensor: Sensor) -> Scale:
     return Scale(sensor.outcomes, sensor.failure_reports, sensor.least, sensor.valid_range)
+
+
+def _work(
+    document: WorkDocument,
+    kind: EventType,
+    source: str,
+    size: float | None = None,
+    outcome: str | None = None,
+) -> Event:
+    record = document.note, document.cost, document.reference or "", tuple(document.links or ())
+    return Event(document.time, kind, source, size, outcome, "good", *record)
 
 
 def _finding(scale: Scale, size: float | None, outcome: str | int | None) -> tuple[float | None, str | None]:

@@ -4,29 +4,40 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnClause, Connection, Select, bindparam, insert, select, text, tuple_, update
+from sqlalchemy import (
+    ColumnClause,
+    Connection,
+    Select,
+    Text,
+    bindparam,
+    insert,
+    literal_column,
+    select,
+    text,
+    tuple_,
+    update,
+)
 
-from wearcast.histories.events import Event, EventType, Run
+from wearcast.histories.events import IDENTITY, Event, EventType, Identity, Run
 from wearcast.histories.instants import EARLIEST, LATEST, Instant
 from wearcast.store.statements import Prepared
-from wearcast.store.tables import events
+from wearcast.store.tables import REFERENCE, events
 
 WORK = tuple(kind for kind in EventType if kind is not EventType.SAMPLE)
 _PAGE = 5_000
 _RUN_ROWS = 250
 _TYPES = tuple(EventType)
 _FIELDS = [events.c[name] for name in Event._fields]
-_ORDER = (events.c.time, events.c.type, events.c.source, events.c.void)
-# A sample has no note or cost, and leaving them out makes a large batch quicker.
+_ORDER = (events.c.time, events.c.type, events.c.source, literal_column(REFERENCE, Text), events.c.void)
+# Leaving out the fields that only work has makes a large batch quicker.
 _SAMPLE_COLUMNS = ("asset_key", *Event._fields[:6], "received_at", "recorded_by")
 _ADD_SAMPLES = Prepared(
     insert(events).inline().values({n: bindparam(n) for n in _SAMPLE_COLUMNS}), *_SAMPLE_COLUMNS
 )
-_COLUMNS = ("asset_key", *Event._fields, "received_at", "recorded_by")
+_COLUMNS = ("asset_key", *Event._fields[:8], "received_at", "recorded_by", "reference", "links")
 _ADD_WORK = Prepared(insert(events).inline().values({n: bindparam(n) for n in _COLUMNS}), *_COLUMNS)
 
-Identity = tuple[Instant, EventType, str]  # An asset has at most one active event of each identity.
-Position = tuple[Instant, int, str, int]  # An entry's place in the order of an asset's log
+Position = tuple[Instant, int, str, str, int]  # An entry's place in the order of an asset's log
 
 
 class Entry(NamedTuple):
@@ -39,8 +50,8 @@ class Entry(NamedTuple):
 
     @property
     def position(self) -> Position:
-        time, kind, source = self.event[:3]
-        return time, int(kind), source, 0 if self.voided_at is None else self.id
+        time, kind, source, reference = IDENTITY(self.event)
+        return time, int(kind), source, reference, 0 if self.voided_at is None else self.id
 
 
 class Selection(NamedTuple):
@@ -55,7 +66,7 @@ def add(connection: Connection, key: int, new: Collection[Event], now: Instant, 
     samples = [(key, e[0], 0, e[2], e[3], e[4], e[5], now, by) for e in new if not e[1]]
     _ADD_SAMPLES.run_many(connection, samples)
     if len(samples) < len(new):
-        _ADD_WORK.run_many(connection, ((key, e.time, int(e.type), *e[2:], now, by) for e in new if e.type))
+        _ADD_WORK.run_many(connection, (_work_row(key, event, now, by) for event in new if event.type))
 
 
 def add_run(connection: Connection, key: int, run: Run, now: Instant, by: str | None) -> None:
@@ -97,7 +108,7 @@ def active_at(connection: Connection, key: int, times: Iterable[Instant]) -> dic
     """The entries at these instants that are not voided, by their events' identities."""
     queries = (_entries(key).where(events.c.time.in_(chunk), events.c.void == 0) for chunk in _chunks(times))
     found = (_entry(row) for query in queries for row in connection.execute(query).all())
-    return {entry.event[:3]: entry for entry in found}
+    return {IDENTITY(entry.event): entry for entry in found}
 
 
 def page(
@@ -128,6 +139,11 @@ def stream(connection: Connection, key: int, selection: Selection) -> Iterator[E
         after = entries[-1].position
 
 
+def _work_row(key: int, work: Event, now: Instant, by: str | None) -> tuple[object, ...]:
+    links = " ".join(work.links)
+    return key, work.time, int(work.type), *work[2:8], now, by, work.reference or None, links or None
+
+
 def _value_of(run: Run) -> ColumnClause[Any]:
     return events.c.outcome if run.outcomes else events.c.number
 
@@ -138,8 +154,10 @@ def _entries(key: int) -> Select[Any]:
 
 
 def _entry(row: Sequence[Any]) -> Entry:
-    event_id, time, kind, source, number, outcome, quality, note, cost, *rest = row
-    return Entry(event_id, Event(time, _TYPES[kind], source, number, outcome, quality, note, cost), *rest)
+    event_id, time, kind, source, number, outcome, quality, note, cost, reference, links, *rest = row
+    links = tuple(links.split(" ")) if links else ()
+    event = Event(time, _TYPES[kind], source, number, outcome, quality, note, cost, reference or "", links)
+    return Entry(event_id, event, *rest)
 
 
 def _chunks(values: Iterable[int]) -> Iterator[list[int]]:

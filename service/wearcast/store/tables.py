@@ -68,6 +68,9 @@ tags = Table(
 # The assets whose step records, checkpoints and statuses a migration has left to be made anew
 outdated = Table("outdated", metadata, _asset_key())
 
+# An event's reference as its identity has it. A unique index would take any two nulls as different.
+REFERENCE = "coalesce(reference, '')"
+
 events = Table(
     "events",
     metadata,
@@ -88,7 +91,9 @@ events = Table(
     Column("void", BigInteger, nullable=False, server_default="0"),
     Column("voided_at", BigInteger),
     Column("voided_by", Text),
-    Index("events_identity", "asset_key", "time", "type", "source", "void", unique=True),
+    Column("reference", Text),  # Null where there is none: in PostgreSQL even empty text takes room.
+    Column("links", Text),  # With spaces between them
+    Index("events_identity", "asset_key", "time", "type", "source", text(REFERENCE), "void", unique=True),
     Index(
         "events_work", "asset_key", "time", sqlite_where=text("type > 0"), postgresql_where=text("type > 0")
     ),

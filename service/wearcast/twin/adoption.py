@@ -10,7 +10,7 @@ from wearcast.store import assets
 from wearcast.twin.answers import Status
 from wearcast.twin.assets import put_asset
 from wearcast.twin.context import Twins
-from wearcast.twin.ingest import Receipt, Sample, take_samples, take_work
+from wearcast.twin.ingest import Receipt, Sample, take_samples, take_work_log
 from wearcast.twin.ledger import Ledger
 
 
@@ -33,7 +33,8 @@ def adopt_asset(twins: Twins, asset_id: str, history: FitHistory, settings: Json
             work.append((position, event))
     with twins.database.write() as connection:
         ledger = Ledger.to_write(twins, connection, asset_id)
-        take_work(ledger, work, receipt, None)  # Work that came after its samples would have them read again.
+        # Work goes first: work that came after its samples would have them read again.
+        take_work_log(ledger, work, receipt, False, None)
         receipt.rejected.sort(key=lambda one: (history.events[one.position].time, one.position))
         take_samples(ledger, samples, receipt, False, None)
         return receipt, ledger.publish().status()

@@ -186,6 +186,8 @@ class EventFields(Answer, total=False):
     size: float | None
     note: str | None
     cost: float | None
+    reference: Annotated[str | None, doc("The number of an order or a defect", "WO-4711")]
+    links: Annotated[list[str], example(["https://example.com/reports/4711.pdf"])]
 
 
 class _EventId(Answer):

@@ -2,12 +2,12 @@
 
 from typing import Annotated, assert_never, cast
 
-from pydantic import Field, TypeAdapter
+from pydantic import BeforeValidator, Field, TypeAdapter
 
 from wearcast.documents import Text
 from wearcast.errors import Conflict, NotFound
 from wearcast.histories.event_documents import WorkDocument
-from wearcast.histories.events import Event, EventType
+from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.store import log
@@ -27,7 +27,18 @@ from wearcast.twin.ingest import Receipt, take_work
 from wearcast.twin.ledger import Ledger
 
 _TYPE = Annotated[int, Field(ge=0, le=max(EventType))]
-_POSITION = TypeAdapter[log.Position](tuple[paging.Int64, _TYPE, Text, paging.Int64])
+
+
+def _with_reference(position: object) -> object:
+    """A cursor's position. One that release 0.1.0 gave out lacks the reference."""
+    if not isinstance(position, list):
+        return position
+    return (*position[:3], "", position[3]) if len(position) == 4 else tuple(position)
+
+
+_POSITION = TypeAdapter[log.Position](
+    Annotated[tuple[paging.Int64, _TYPE, Text, Text, paging.Int64], BeforeValidator(_with_reference)]
+)
 
 
 class RecordedWork(Answer):
@@ -51,7 +62,7 @@ def record_work(
         take_work(ledger, [(0, document)], receipt, by)
         if receipt.rejected:
             raise Conflict(receipt.rejected[0].detail)
-        entry = log.active_at(connection, ledger.asset.key, [event.time])[event[:3]]
+        entry = log.active_at(connection, ledger.asset.key, [event.time])[IDENTITY(event)]
         report = ledger.publish() if receipt.accepted else ledger.report()
     stored = event_answer(entry, ledger.vocabulary)
     return {"event": stored, "recommendation": report.recommendation()}, receipt.accepted > 0
@@ -93,6 +104,9 @@ def as_document(event: Event, vocabulary: Vocabulary) -> EventFields:
         case EventType.INSPECTION | EventType.FAILURE | EventType.REPAIR:
             fields[vocabulary.named_by] = event.source or None
             fields |= {"outcome": event.outcome, "size": event.number, "note": event.note, "cost": event.cost}
+            fields["reference"] = event.reference or None
+            if event.links:
+                fields["links"] = list(event.links)
             return cast(EventFields, {name: value for name, value in fields.items() if value is not None})
         case _:
             assert_never(event.type)

@@ -7,8 +7,9 @@ from itertools import repeat
 from typing import Annotated, NamedTuple
 
 from wearcast.errors import Conflict, Forbidden, NotFound
+from wearcast.histories import jobs
 from wearcast.histories.event_documents import WorkDocument
-from wearcast.histories.events import Event, Run
+from wearcast.histories.events import IDENTITY, Event, Identity, Run
 from wearcast.histories.instants import Instant, format_time
 from wearcast.histories.vocabulary import Reason, Refusal
 from wearcast.store import log
@@ -133,18 +134,50 @@ def take_work(
     ledger: Ledger, work: Iterable[tuple[int, WorkDocument]], receipt: Receipt, by: str | None
 ) -> None:
     """As `take_samples`, for inspections, repairs and failures, each with its position."""
+    _store_work(ledger, _checked_work(ledger, work, receipt), receipt, by)
+
+
+def take_work_log(
+    ledger: Ledger, work: Iterable[tuple[int, WorkDocument]], receipt: Receipt, replace: bool, by: str | None
+) -> None:
+    """As `take_work`, for the rows of a file, which must bring all its rows of an instant at once.
+
+    No row conflicts with another, and one that is stored already with fewer details is a duplicate.
+    With `replace`, changed rows that have a reference take the place of what is stored under it.
+    """
+    checked = _checked_work(ledger, work, receipt)
+    rows = jobs.told_apart([event for _, event in checked])
+    stored = log.active_at(ledger.connection, ledger.asset.key, {row.time for row in rows})
+    known, superseded = jobs.compare(rows, [entry.event for entry in stored.values()])
+    if replace and superseded:
+        log.void(ledger.connection, [stored[IDENTITY(event)].id for event in superseded], ledger.now, by)
+        ledger.absorb([], superseded)
+    new = [(position, row) for (position, _), row in zip(checked, rows, strict=True) if row not in known]
+    receipt.duplicates += len(rows) - len(new)
+    _store_work(ledger, new, receipt, by)
+
+
+def _checked_work(
+    ledger: Ledger, work: Iterable[tuple[int, WorkDocument]], receipt: Receipt
+) -> list[tuple[int, Event]]:
     checked = []
     for position, document in work:
         try:
             checked.append((position, ledger.checked_event(document)))
         except Refusal as refusal:
             receipt.rejected.append(Rejection(position, refusal.reason, refusal.detail))
-    conflicts = _store(ledger, checked, receipt, False, by)
+    return checked
+
+
+def _store_work(ledger: Ledger, work: Sequence[tuple[int, Event]], receipt: Receipt, by: str | None) -> None:
+    conflicts = _store(ledger, work, receipt, False, by)
     stored = log.active_at(ledger.connection, ledger.asset.key, {known.time for _, known in conflicts})
     for position, known in conflicts:
+        under = f" with the reference {known.reference!r}" if known.reference else ""
         detail = (
-            f"Event {stored[known[:3]].id} is another {known.type.label} at {format_time(known.time)}; "
-            "void it first if this one corrects it"
+            f"Event {stored[IDENTITY(known)].id} is another {known.type.label} at {format_time(known.time)}"
+            f"{under}; give this one a `reference` of its own to keep both records, "
+            "or void the other first if this one corrects it"
         )
         receipt.rejected.append(Rejection(position, "conflict", detail))
 
@@ -196,10 +229,10 @@ def _store(
     """
     latest = ledger.head.record.latest  # Nothing after it can be stored already.
     stored = log.active_at(ledger.connection, ledger.asset.key, {e[0] for _, e in events if e[0] <= latest})
-    new: dict[log.Identity, Event] = {}
+    new: dict[Identity, Event] = {}
     replaced, conflicts = [], []
     for position, event in events:
-        identity = event[:3]
+        identity = IDENTITY(event)
         known = new.get(identity) or (stored[identity].event if identity in stored else None)
         if known == event:
             receipt.duplicates += 1

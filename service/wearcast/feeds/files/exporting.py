@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from wearcast.documents import Json
 from wearcast.feeds.files.names import escape_formulas, note_cell
+from wearcast.feeds.files.references import links_cell, reference_cell
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.store import log
@@ -15,11 +16,13 @@ from wearcast.twin.events import as_document
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.ledger import require_asset
 
-COLUMNS = (
+_FIRST_COLUMNS = (
     *("asset", "type", "time"),
     *("channel", "value", "quality"),
     *("method", "component", "outcome", "size", "cost", "note"),
 )
+_LAST_COLUMNS = ("reference", "links")  # After `voided_at` too, since programs may count on its place
+COLUMNS = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
 _PAGE = 5_000
 
 
@@ -28,7 +31,7 @@ def export_events(twins: Twins, asset_ids: Iterable[str], selection: Selection) 
     with twins.database.read() as connection:
         rows = [require_asset(connection, asset_id) for asset_id in asset_ids]
         known = [kind_of(twins.model(connection, row.model, row.model_version)).vocabulary for row in rows]
-    columns = (*COLUMNS, *(["voided_at"] if selection.include_voided else []))
+    columns = (*_FIRST_COLUMNS, "voided_at", *_LAST_COLUMNS) if selection.include_voided else COLUMNS
 
     def parts() -> Iterator[str]:
         yield _text([columns])
@@ -59,6 +62,10 @@ def _cells(asset_id: str, entry: Entry, vocabulary: Vocabulary) -> dict[str, obj
             cells[name] = escape_formulas(cells[name])
     if "note" in cells:
         cells["note"] = note_cell(cells["note"])
+    if "reference" in cells:
+        cells["reference"] = reference_cell(cells["reference"])
+    if "links" in cells:
+        cells["links"] = links_cell(cells["links"])
     if entry.voided_at is not None:
         cells["voided_at"] = format_time(entry.voided_at)
     return cells

@@ -39,6 +39,23 @@ ROLES = {
     "status": _keys("status workorderstatus wostatus orderstatus"),
     "voided": _keys("voidedat"),
 }
+_NUMBERED = _keys("id no nr num number ref reference")
+# These have a role only in a table that holds work. A defect's number comes before its order's.
+RECORD_ROLES = {
+    "reference": (
+        "reference",
+        *(thing + end for thing in _keys("defect damage finding anomaly") for end in _NUMBERED),
+        *(thing + end for thing in _keys("workorder wo order notification") for end in (*_NUMBERED, "")),
+        *(thing + end for thing in _keys("job ticket report inspection") for end in _NUMBERED),
+        *_keys(
+            "ref refno referenceid referenceno referencenumber referenz aufnr auftrag auftragsnr "
+            "auftragsnummer meldungsnummer"
+        ),
+    ),
+    "links": _keys(
+        "links link urls url hyperlink reportlink reporturl photolink photourl imagelink imageurl"
+    ),
+}
 # These name a channel only beside a column called Value.
 LOOSE_CHANNEL = _keys("name id item key type kind quantity measurement series")
 # These name an outcome only where the file is a log of work for other reasons.

@@ -14,6 +14,7 @@ from wearcast.feeds.files.times import TimeColumns
 from wearcast.feeds.files.values import is_number
 
 _WORK = ("type", "method", "component", "outcome", "size", "note", "cost", "status")
+_SIGNS_OF_WORK = {"type", "outcome", "size"}  # With one of these roles, any row may hold work.
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Layout:
             return "log"
         return "long" if "channel" in self.roles else "wide"
 
+    @property
+    def has_work(self) -> bool:
+        return self.is_log or bool(_SIGNS_OF_WORK & self.roles.keys())
+
 
 def find_layout(
     table: FileTable, times: TimeColumns, found: Roles, options: Options, labels: Labels
@@ -39,7 +44,7 @@ def find_layout(
     # A model may have a channel that is called size, sensor or value.
     own = {c: channel for c, name in names.items() if (channel := _channel(name, channels or ()))}
     if options.column and options.type is None:
-        return _named_columns(table, found, options, labels)
+        return _named_columns(table, times, found, options, labels)
     is_long = "channel" in found and "value" in found
     roles = {role: column for role, column in found.items() if is_long or column not in own}
     value = roles.pop("value", None)
@@ -50,6 +55,12 @@ def find_layout(
     # A table of readings may mark work in a column that is otherwise empty.
     is_typed = "type" in roles and not own and 2 * len(table.cells(roles["type"])) >= len(table.head)
     is_log = options.type is not None or is_typed
+    has_findings = any(key(name) in headers.LOOSE_OUTCOME for name in free.values())
+    records = {}
+    if is_log or has_findings or _SIGNS_OF_WORK & roles.keys():
+        others = {c: name for c, name in free.items() if c not in own and not _channel(name, options.channel)}
+        records = _record_roles(others)
+        free = {column: name for column, name in free.items() if column not in records.values()}
     values: dict[int, str | None] = {}
     if value is not None and not own:
         values[value] = options.channel[0] if len(options.channel) == 1 and "channel" not in roles else None
@@ -66,6 +77,8 @@ def find_layout(
         has_unknown_types = any(key(name) in headers.ROLES["type"] for name in free.values())
         if has_unknown_types or not {"outcome", "size"} & roles.keys():
             raise _no_values(table, channels)
+    if is_log or _SIGNS_OF_WORK & roles.keys():
+        roles |= records
     _check_distinct(table, values)
     return Layout(roles, values, is_log or (not values and "type" in roles))
 
@@ -83,13 +96,28 @@ def _channel(header: str, channels: Collection[str]) -> str | None:
     return matching(header, channels) or matching(without_unit(header), channels)
 
 
-def _named_columns(table: FileTable, found: Roles, options: Options, labels: Labels) -> Layout:
+def _record_roles(free: dict[int, str]) -> Roles:
+    """The columns of references and links among those `free` of a role."""
+    keys = {column: key(name) for column, name in free.items()}
+    roles = {}
+    for role, names in headers.RECORD_ROLES.items():
+        if found := [column for name in names for column in keys if keys[column] == name]:
+            roles[role] = found[0]
+    return roles
+
+
+def _named_columns(
+    table: FileTable, times: TimeColumns, found: Roles, options: Options, labels: Labels
+) -> Layout:
     """The layout where the user has named the columns of values."""
     rename, channels, series = labels.rename, labels.channels, labels.series
     columns = [table.column_named(name, "column") for name in options.column]
     types = table.cells(found["type"]) if "type" in found else [""]
     has_work = all(key(rename(cell)) in headers.TYPES for cell in types)
     roles = {role: c for role, c in found.items() if role != "value" and (has_work or role not in _WORK)}
+    if _SIGNS_OF_WORK & roles.keys():
+        taken = {*times.all, *columns, *found.values()}
+        roles |= _record_roles({c: rename(name) for c, name in enumerate(table.header) if c not in taken})
     merged = None
     if "channel" in roles and len(columns) == 1:
         # InfluxDB writes a _field also where a query asked for one quantity.

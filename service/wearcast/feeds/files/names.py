@@ -66,13 +66,22 @@ def unescape_formulas(cell: str) -> str:
 def note_cell(note: str) -> str:
     """A note as a CSV cell. One that is empty or padded is marked, so that it is read back unchanged."""
     cell = escape_formulas(note)
-    return cell if cell and cell == cell.strip(PADDING) else f"'[{cell}]"
+    return cell if cell and cell == cell.strip(PADDING) else marked(note)
+
+
+def marked(text: str) -> str:
+    """A cell whose text is read back as it is, whatever else it looks like."""
+    return f"'[{escape_formulas(text)}]"
+
+
+def is_marked(cell: str) -> bool:
+    cell = cell.strip(PADDING)
+    return cell.startswith("'[") and cell.endswith("]")
 
 
 def note_in(cell: str) -> str | None:
     cell = cell.strip(PADDING)
-    is_marked = cell.startswith("'[") and cell.endswith("]")
-    return unescape_formulas(cell[2:-1]) if is_marked else unescape_formulas(cell) or None
+    return unescape_formulas(cell[2:-1]) if is_marked(cell) else unescape_formulas(cell) or None
 
 
 class Renames:

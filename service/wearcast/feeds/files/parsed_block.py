@@ -47,6 +47,8 @@ class WorkRow(NamedTuple):
     size: float | None = None
     note: str | None = None
     cost: float | None = None
+    reference: str | None = None
+    links: list[str] | None = None
 
 
 @dataclass

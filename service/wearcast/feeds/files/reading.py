@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 
 from wearcast.arrays import Bools, Ints
+from wearcast.decisions.advice import Caution
 from wearcast.feeds.files.delimited import CellBlock, Progress, no_progress
 from wearcast.feeds.files.detection import ReadPlan, detect
 from wearcast.feeds.files.labels import AssetLookup, ResolvedAsset
@@ -45,10 +46,15 @@ def open_file(
 class OpenFile:
     def __init__(self, plan: ReadPlan, options: Options) -> None:
         self._plan, self._roles = plan, plan.layout.roles
-        self.detected, self.warnings = plan.detected(), plan.warnings
+        self.detected = plan.detected()
         self.strings = StringTable()
         self.row_count = self.skipped_empty = self.skipped_other = 0  # Counted as blocks are parsed
         self._samples, self._work = SampleReader(plan, self.strings), WorkReader(plan, options.type)
+
+    @property
+    def warnings(self) -> list[Caution]:
+        """What was assumed about the file, and what was left out of the rows that have been parsed."""
+        return [*self._plan.warnings, *self._work.warnings()]
 
     def rows(self) -> Iterator[SampleRow | WorkRow | Rejection]:
         """All rows, in the file's order. A row of a wide file gives a sample for each channel."""
@@ -65,6 +71,7 @@ class OpenFile:
     def parsed_blocks(self, progress: Progress = no_progress) -> Iterator[ParsedBlock]:
         """The file's rows a block at a time, with the samples in arrays."""
         self.row_count = self.skipped_empty = self.skipped_other = 0
+        self._work.left_out.clear()
         for block in self._plan.table.blocks(progress):
             parsed = self._read(block)
             self.row_count += parsed.rows
@@ -85,7 +92,7 @@ class OpenFile:
             else:
                 parsed.rejected.append(Rejection(block.lines[row], "invalid_time", problems[row]))
         self._drop_unwanted(block, is_left, parsed)
-        if self._plan.layout.is_log or {"type", "outcome", "size"} & self._roles.keys():
+        if self._plan.layout.has_work:
             self._read_work(block, times, is_left, parsed)
         if self._plan.layout.values and is_left.any():
             self._samples.read(block, np.flatnonzero(is_left), times, parsed)

@@ -23,7 +23,7 @@ from wearcast.histories.events import EventType, Run
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.twin.context import Twins
-from wearcast.twin.ingest import Receipt, Rejection, Sample, take_runs, take_samples, take_work
+from wearcast.twin.ingest import Receipt, Rejection, Sample, take_runs, take_samples, take_work_log
 from wearcast.twin.ledger import Ledger
 
 TRANSACTION_SECONDS = 0.2
@@ -55,7 +55,7 @@ class BatchWriter:
                 waiting = np.concatenate([waiting, following])
             if not len(waiting):
                 return
-            count = _batch_size(waiting[: size + 1], size)
+            count = _batch_size(waiting[: _LARGEST + 1], size)
             receipt, seconds = self._store(waiting[:count])
             yield receipt
             time.sleep(seconds * _PAUSE)
@@ -130,24 +130,34 @@ class BatchWriter:
                 documents.append((work.line, _document(work, ledger.vocabulary)))
             except InvalidInput as error:
                 receipt.rejected.append(Rejection(work.line, "invalid_value", str(error).removeprefix("/")))
-        take_work(ledger, documents, receipt, self.by)
+        take_work_log(ledger, documents, receipt, self.replace, self.by)
 
 
 def _document(work: WorkRow, vocabulary: Vocabulary) -> WorkDocument:
     fields = {"time": format_time(work.time), vocabulary.named_by: work.method, "outcome": work.outcome}
-    more = {"size": work.size, "note": work.note, "cost": work.cost}
+    more = {
+        "size": work.size,
+        "note": work.note,
+        "cost": work.cost,
+        "reference": work.reference,
+        "links": work.links,
+    }
     given = {name: value for name, value in {**fields, **more}.items() if value is not None}
     document: WorkDocument = parse(WORK_DOCUMENTS[work.type], given)
     return document
 
 
-def _batch_size(events: SampleArray, size: int) -> int:
-    """How many events the next transaction takes. It splits no instant, so a dry run finds duplicates."""
+def _batch_size(waiting: SampleArray, size: int) -> int:
+    """How many of the waiting events the next transaction takes.
+
+    It splits no instant, so that the records of one job are judged together and a dry run finds duplicates.
+    """
+    events = waiting[: size + 1]
     is_new_asset = np.diff(events["asset"], prepend=events["asset"][0]) != 0
     weights = 1 + _WORK_WEIGHT * (events["channel"] == WORK) + _ASSET_WEIGHT * is_new_asset
     count = int(np.searchsorted(np.cumsum(weights), size, side="right"))
     if count == len(events):
         return count
-    taken, following = events[:count], events[count]
-    same = (taken["asset"] == following["asset"]) & (taken["time"] == following["time"])
-    return count - int(same.sum()) or count
+    following = events[count]
+    same = (waiting["asset"] == following["asset"]) & (waiting["time"] == following["time"])
+    return int(same.argmax()) or int(same.sum())

@@ -58,7 +58,7 @@ def suitable_step(histories: Sequence[FitHistory]) -> str:
     for history in histories:
         span += max((event.time for event in history.events), default=history.commissioned_at)
         span -= history.commissioned_at
-        lives += 1 + sum(isinstance(event, RepairEvent) for event in history.events)
+        lives += 1 + len({event.time for event in history.events if isinstance(event, RepairEvent)})
         times = defaultdict(set)
         for event in history.events:
             if isinstance(event, SampleEvent):

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
-from operator import itemgetter
 
 from wearcast.documents import LARGEST, MAX_FLAWS
 from wearcast.errors import Flaw, InvalidInput, listing, pointer
 from wearcast.histories.calendar import MAX_STEPS, Calendar
-from wearcast.histories.events import Event
+from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import format_time
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import Refusal, Vocabulary
@@ -19,7 +18,6 @@ from wearcast.learning.result import FitWarning
 from wearcast.models.duration import Duration
 
 MAX_FLEET_STEPS = 20_000_000
-_IDENTITY = itemgetter(0, 1, 2)  # An event's time, type and source
 # Makes a flaw in the request from a history's number, a pointer into that history, and a detail.
 LocateFlaw = Callable[[int, str, str], Flaw]
 
@@ -46,7 +44,7 @@ class HistoryReader:
             )
             yield FitWarning(code="unknown_channel", detail=detail)
         if self._conflicts:
-            detail = f"{self._conflicts:,} events differ from one at the same instant; the first was used."
+            detail = f"{self._conflicts:,} samples differ from one at the same instant; the first was used."
             yield FitWarning(code="conflicting_events", detail=detail)
 
     def _time_slices(self, number: int, history: FitHistory) -> Iterator[TimeSlice]:
@@ -82,11 +80,14 @@ class HistoryReader:
                     self._refuse(number, at, refusal.detail)
             else:
                 events.append(event)
-        events.sort(key=_IDENTITY)
+        events.sort(key=IDENTITY)
         distinct = []
-        for _, (first, *others) in groupby(events, _IDENTITY):
+        for _, (first, *others) in groupby(events, IDENTITY):
             distinct.append(first)
-            self._conflicts += sum(other[:5] != first[:5] for other in others) if others else 0
+            if others and first.type == EventType.SAMPLE:
+                self._conflicts += sum(other[:5] != first[:5] for other in others)
+            else:
+                distinct += others  # They are records of one job, whose worst finding counts.
         return distinct
 
     def _is_used(self, event: Event) -> bool:

@@ -54,6 +54,7 @@ function report(summary) {
     time(row.time),
     [row.type, row.channel ?? row.method ?? row.component].filter(Boolean).join(" · "),
     row.value ?? row.outcome ?? row.size,
+    row.reference,
     row.note,
   ]);
   const rejected = summary.rejected.slice(0, ROWS_SHOWN).map((row) => [row.line, row.detail]);
@@ -69,7 +70,7 @@ function report(summary) {
     reading(summary),
     table(first, ["Line", "Why"], rejected),
     summary.dry_run
-      ? table("The first events", ["Line", "Asset", "Time (UTC)", "Event", "Value", "Note"], events)
+      ? table("The first events", ["Line", "Asset", "Time (UTC)", "Event", "Value", "Reference", "Note"], events)
       : element("p", {}, onward),
   );
 }

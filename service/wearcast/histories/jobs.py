@@ -1,0 +1,95 @@
+"""Several records of one job in a file: keeping them apart, and recognising those that are stored.
+
+A file may have no references, or one order's number on several findings. It may also have been imported
+before with fewer of its columns. No finding may be lost for that, and no record stored twice.
+"""
+
+import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Sequence
+from hashlib import sha256
+from typing import NamedTuple
+
+from wearcast.histories.events import IDENTITY, Event, EventType
+
+_MARK = re.compile(r"~[0-9a-f]{8}$")
+_NUMERAL = re.compile(r"(\d+)(?:\.0)?", re.ASCII)
+_ROOM = 191  # What a mark leaves of the 200 characters of a reference
+
+
+class Comparison(NamedTuple):
+    known: set[Event]  # The rows that are stored already
+    superseded: list[Event]  # The stored records for whose references the file has other rows
+
+
+def told_apart(rows: Sequence[Event]) -> list[Event]:
+    """The rows, with a mark on the reference of each that shares its identity with a different row.
+
+    A mark is made from the row's content, so it does not depend on the order of the rows.
+    """
+    versions = Counter(map(IDENTITY, set(rows)))
+    return [_marked(row) if versions[IDENTITY(row)] > 1 else row for row in rows]
+
+
+def compare(rows: Collection[Event], stored: Collection[Event]) -> Comparison:
+    """Pair rows that have been told apart with the stored records that they repeat, each at most once."""
+    new, left = set(rows) - set(stored), set(stored) - set(rows)
+    # What differs under one and the same reference has been changed, and repeats nothing.
+    edited = {IDENTITY(row) for row in new if row.reference} & set(map(IDENTITY, left))
+    changed = {record for record in new | left if IDENTITY(record) in edited}
+    paired = _paired(new - changed, left - changed, _have_one_number)
+    new, left = new - paired, left - paired
+    # So has what is left of a number on both sides.
+    renewed = {(row[:3], _number(row)) for row in new if _number(row)} & {
+        (one[:3], _number(one)) for one in left
+    }
+    changed |= {record for record in new | left if (record[:3], _number(record)) in renewed}
+    new -= _paired(new - changed, left - changed, _lack_a_number)
+    return Comparison(set(rows) - new, sorted(left & changed, key=IDENTITY))
+
+
+def _paired(rows: set[Event], stored: set[Event], may_pair: Callable[[Event, Event], bool]) -> set[Event]:
+    """The rows and the stored records that can be put in pairs which say the same."""
+    candidates = defaultdict(list)
+    for record in sorted(stored, key=IDENTITY):
+        candidates[_substance(record)].append(record)
+    paired = set()
+    for row in sorted(rows, key=IDENTITY):
+        alike = candidates[_substance(row)]
+        if found := next((one for one in alike if may_pair(row, one) and _agree(row, one)), None):
+            alike.remove(found)
+            paired |= {row, found}
+    return paired
+
+
+def _marked(row: Event) -> Event:
+    content = json.dumps([row.number, row.outcome, row.note, row.cost, row.links])
+    return row._replace(reference=f"{row.reference[:_ROOM]}~{sha256(content.encode()).hexdigest()[:8]}")
+
+
+def _number(record: Event) -> str:
+    """The reference without a mark. Spreadsheets write 004711 as 4711 or 4711.0, so those are one."""
+    given = _MARK.sub("", record.reference)
+    numeral = _NUMERAL.fullmatch(given)
+    return str(int(numeral[1])) if numeral else given
+
+
+def _have_one_number(row: Event, record: Event) -> bool:
+    return _number(row) == _number(record)
+
+
+def _lack_a_number(row: Event, record: Event) -> bool:
+    return not (_number(row) and _number(record))
+
+
+def _substance(record: Event) -> tuple[object, ...]:
+    """All but the reference, the links and an inspection's cost, which release 0.1.0 did not keep."""
+    cost = None if record.type == EventType.INSPECTION else record.cost
+    return *record[:5], record.note, cost
+
+
+def _agree(row: Event, record: Event) -> bool:
+    """Whether two records have the same cost and links, as far as both have any."""
+    costs, links = {row.cost, record.cost} - {None}, {row.links, record.links} - {()}
+    return len(costs) < 2 and len(links) < 2
