@@ -1,5 +1,7 @@
 """Histories drawn from a component model, as a fleet's records would hold them."""
 
+from functools import partial
+
 import numpy as np
 
 from wearcast.histories.calendar import Calendar
@@ -11,16 +13,20 @@ from wearcast.sensors.damage_index import DamageIndex
 COMMISSIONED = "2000-01-01T00:00:00Z"
 
 
-def simulate(model, assets, seed, *, steps=None, inspect_every=12, repair_at=None, samples=None):
+def simulate(model, assets, seed, *, steps=None, inspect_every=12, repair_at=None, samples=None, pace=None):
     """Each asset is watched for `steps`, by default the model's lifetime, and repaired after a failure.
 
     The first inspection method is used every so many steps. An outcome of `repair_at` or worse brings
     the first repair method. An index sends `samples` a step, by default as many as its model assumes.
+    For a model with `usage`, `pace(rng, asset)` draws a step's use as a multiple of the usual.
     """
     model = load_model(model)
     rng = np.random.default_rng(seed)
     plan = steps or model.lifetime_steps, inspect_every, repair_at, samples
-    return [_Asset(model, rng).history(f"asset-{number}", *plan) for number in range(assets)]
+    return [
+        _Asset(model, rng, pace and partial(pace, rng, number)).history(f"asset-{number}", *plan)
+        for number in range(assets)
+    ]
 
 
 def first_lives(model, assets, seed=0, **options):
@@ -34,8 +40,9 @@ def first_lives(model, assets, seed=0, **options):
 
 
 class _Asset:
-    def __init__(self, model, rng):
+    def __init__(self, model, rng, pace):
         self.model, self.rng, self.events = model, rng, []
+        self.pace, self.meter = pace, 0.0
         self.calendar = Calendar(parse_time(COMMISSIONED), model.step)
         self.rate, self.damage = self.draw(model.rate_prior), self.draw(model.initial)
         self.sensitivity = self.draw(model.sensitivity_prior)
@@ -49,13 +56,22 @@ class _Asset:
                 self.report(step, channel, monitor, samples)
             if model.inspections and inspect_every and step and step % inspect_every == 0:
                 self.inspect(step, repair_at)
-            if model.deterioration.drift is not None:
-                self.rate = self.draw(model.deterioration.drift[self.rate])
-            self.damage = self.draw(model.deterioration.transitions[self.rate, self.damage])
+            for _ in range(self.use(step) if self.pace else 1):
+                if model.deterioration.drift is not None:
+                    self.rate = self.draw(model.deterioration.drift[self.rate])
+                self.damage = self.draw(model.deterioration.transitions[self.rate, self.damage])
             if self.damage == len(model.states) - 1:
                 self.note("failure", step, 0.9)
         until = format_time(self.calendar.start_of(steps) - 1_000_000)
         return {"id": name, "commissioned_at": COMMISSIONED, "until": until, "events": self.events}
+
+    def use(self, step):
+        """Report the step's use, and return the number of usual steps by which the part ages in it."""
+        usage, pace = self.model.document.usage, self.pace()
+        value = self.meter if usage.type == "counter" else pace * usage.per_step
+        self.note("sample", step, 0, channel=usage.channel, value=value)
+        self.meter += pace * usage.per_step
+        return int(pace) + (self.rng.random() < pace % 1)
 
     def report(self, step, channel, monitor, samples):
         if isinstance(monitor, CategoricalSensor):

@@ -45,7 +45,7 @@ def predicted(document, history):
     vocabulary, calendar = component_vocabulary(model), Calendar(parse_time(COMMISSIONED), model.step)
     events = sorted(map(vocabulary.event, EVENTS.validate_python(history["events"])), key=lambda e: e[:3])
     last = calendar.step_at(parse_time(history["until"]))
-    steps = time_slices(summarise(events, calendar, vocabulary), vocabulary, last)
+    steps = time_slices(summarise(events, calendar, vocabulary), vocabulary, calendar, last)
     return Predictions(model, initial_belief(model)).follow(steps)
 
 

@@ -137,6 +137,35 @@ def test_each_field_of_a_request_has_an_option(folder):
     assert "(--max-rounds)" in done.stderr
 
 
+def test_the_use_and_a_gate_are_given_by_options(folder):
+    rows = [line.split(",") for line in Path("vibration.csv").read_text().splitlines()[1:]]
+    lines = [
+        f"{a},{day},{value if n % 7 else 0},{1500 if n % 7 else 0},{n % 3 * 310}"
+        for n, (a, day, value) in enumerate(rows)
+    ]
+    Path("vibration.csv").write_text("\n".join(["asset,date,vibration,rpm,hours", *lines]))
+    usage = [
+        "--usage",
+        "hours",
+        "--usage-type",
+        "amount",
+        "--usage-unit",
+        "h",
+        "--commissioned-at",
+        "2018-01-01",
+    ]
+    gate = ["--only-when", "vibration if rpm>=500", "--only-when", "vibration if rpm <= 3000"]
+    done = invoke("fit", *FILES, *SMALL, "-o", "pump.json", *usage, *gate)
+    model = json.loads(Path("pump.json").read_text())
+    assert model["usage"] == {"channel": "hours", "type": "amount", "per_step": 310, "unit": "h"}
+    gates = {name: monitor["only_when"] for name, monitor in model["monitors"].items()}
+    assert gates == {"vibration": {"channel": "rpm", "at_least": 500, "at_most": 3000}}
+    assert "the usual use of 310 h" in done.stdout
+    assert "--only-when" not in done.stderr
+    ungated = invoke("fit", *FILES, *SMALL, "-o", "pump.json", *usage).stderr
+    assert re.search("vibration drops to 0 in .* left out.*--only-when", ungated)
+
+
 def test_a_date_is_in_the_zone_of_the_files(folder):
     """The first samples are of that very day."""
     files = [
@@ -187,6 +216,14 @@ def test_names_that_differ_in_case_are_one(folder):
         ([*FILES, "-o", "m.json", "--repair-cost", "weld=3"], "^--repair-cost: There is no"),
         ([*FILES, "-o", "m.json", "--failure-cost", "weld=3"], "^--failure-cost must be a plain number"),
         ([*FILES, "-o", "m.json", "--until", "2025-12-01"], "^p01, until: Must not be before"),
+        ([*FILES, "-o", "m.json", "--usage", "vibration"], "^--usage-type: "),
+        (
+            [*FILES, "-o", "m.json", "--usage", "h", "--usage-type", "amount"],
+            "^--usage: No sample mentions 'h'",
+        ),
+        ([*FILES, "-o", "m.json", "--only-when", "rpm"], "^--only-when: Must be like"),
+        ([*FILES, "-o", "m.json", "--only-when", "rpm>=5"], "^--only-when: No sample mentions 'rpm'"),
+        ([*FILES, "-o", "m.json", "--only-when", "rpm>=5", "--only-when", "kw>=5"], "tests one channel"),
         ([*FILES, "-o", "m.json", "--until", "2025-13-01"], "^--until: Must be a date"),
     ],
 )

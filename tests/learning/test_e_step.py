@@ -100,6 +100,41 @@ def test_likelihood_and_expected_counts_equal_enumeration(seed):
         )
 
 
+@pytest.mark.parametrize("drift", [False, True])
+def test_expected_counts_under_uneven_use_are_the_slopes_of_a_dense_likelihood(drift):
+    """The expected count of a transition with the probability p is p × ∂ log L / ∂p."""
+    usage = {"channel": "hours", "type": "amount", "per_step": 10}
+    document = random_document(2, states=4, drift=drift, indices=0) | {"usage": usage}
+    paces, findings = [0.3, 0, 2.6, 1, 3, 0.9], [0, 1, 0, 2, 1, 2]
+    events = [failure("2020-01-07T05:00:00Z"), sample("2020-01-07", 70, "hours")]
+    for day, (pace, finding) in enumerate(zip(paces, findings, strict=True), start=1):
+        events.append(sample(f"2020-01-0{day}", 10 * pace, "hours"))
+        events.append(inspection(f"2020-01-0{day + 1}", finding, method="rope"))
+    law, table = document["deterioration"], np.array(document["inspections"]["rope"]["table"])
+    transitions, drifts = np.array(law["transitions"]), np.array(law.get("rate_transitions", np.eye(2)))
+
+    def log_likelihood(transitions, drifts):
+        step = np.einsum("mn,nde->mdne", drifts, transitions[:, :3, :3]).reshape(6, 6)
+        belief = np.outer(law["prior"], document["damage"]["initial"][:3]).ravel()
+        for pace, finding in zip(paces, findings, strict=True):
+            move = np.linalg.matrix_power(step, int(pace)) @ ((1 - pace % 1) * np.eye(6) + pace % 1 * step)
+            belief = belief @ move * np.tile(table[:3, finding], 2)
+        return np.log(belief @ (drifts @ transitions[:, :3, 3]).ravel())
+
+    def slopes(function, values):  # By a complex step, which has no rounding error
+        nudges = 1e-30j * np.eye(values.size).reshape(-1, *values.shape)
+        return values * np.reshape([function(values + nudge).imag / 1e-30 for nudge in nudges], values.shape)
+
+    _, e_step, parameters = encoded([{"commissioned_at": START, "events": events}], document)
+    counts = e_step.counts(parameters)
+    assert counts.log_likelihood == pytest.approx(log_likelihood(transitions, drifts), abs=1e-10)
+    expected = slopes(lambda nudged: log_likelihood(nudged, drifts), transitions)
+    np.testing.assert_allclose(counts.transitions, expected[:, :3], atol=1e-10)
+    if drift:
+        expected = slopes(lambda nudged: log_likelihood(transitions, nudged), drifts)
+        np.testing.assert_allclose(counts.drifts, expected, atol=1e-10)
+
+
 def assert_same_belief_as_live(document, history, at):
     events = [event for event in history["events"] if parse_time(event["time"]) <= parse_time(at)]
     start = history["commissioned_at"]
@@ -158,12 +193,14 @@ def test_forward_pass_gives_the_live_belief_for_a_crack():
     assert_same_belief_as_live(changed("main-bearing", {}), history, "2023-01-01T00:00:00Z")
 
 
-def test_skipping_improbable_states_changes_no_count(monkeypatch):
+@pytest.mark.parametrize("pace", [None, lambda rng, asset: rng.choice([0, 0.4, 2.5])], ids=["even", "uneven"])
+def test_skipping_improbable_states_changes_no_count(monkeypatch, pace):
     document = changed("blade-shm", {"monitors.shm.likelihood": "exact", "monitors.shm.noise_sd": 0.03})
     sizes = np.linspace(0, 1, 41).tolist()
     document["damage"] = {"states": [f"d{n}" for n in range(41)], "sizes": sizes, "initial": [1] + [0] * 40}
     document["deterioration"]["mean_steps_to_failure"], document["inspections"] = 80, {}
-    _, e_step, parameters = encoded(simulate(document, 5, 0, samples=1), document)
+    document["usage"] = pace and {"channel": "hours", "type": "amount", "per_step": 600}
+    _, e_step, parameters = encoded(simulate(document, 5, 0, samples=1, pace=pace), document)
     assert math.prod(parameters.shape) > e_step_module._LARGE
     skipping = e_step.counts(parameters)
     monkeypatch.setattr(e_step_module, "_LARGE", math.inf)

@@ -74,7 +74,7 @@ def test_a_fleets_index_is_what_the_live_sensor_reads(variant):
     model, [history] = load_model(document), jumbled_histories(document, assets=1)
     vocabulary, calendar = component_vocabulary(model), Calendar(parse_time(COMMISSIONED), model.step)
     events = sorted(map(vocabulary.event, EVENTS.validate_python(history["events"])), key=lambda e: e[:3])
-    slices = time_slices(summarise(events, calendar, vocabulary), vocabulary, 0)
+    slices = time_slices(summarise(events, calendar, vocabulary), vocabulary, calendar, 0)
     sensor = model.monitors["strain"]
     values, counts = zip(*filter(None, (sensor.read(one.tallies) for one in slices)), strict=True)
     readings = prepared([history], model=document).fleet.index(sensor.weights, sensor.offset)

@@ -1,15 +1,26 @@
 """GET /v1/models/{name}/fit, and fitting live assets."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 import pytest
 
 from benchmarks.simulated_histories import COMMISSIONED, simulate
 from tests import live
 from tests.events import inspection, sample
-from tests.learning.fits import encoded, predicted, quick_fit
+from tests.learning.fits import EVENTS, encoded, predicted, quick_fit
+from tests.learning.test_same_as_live import COUNTER, GATES, RECONDITIONED, jumbled_histories
 from tests.random_models import changed, random_document
 from wearcast.errors import InvalidInput
+from wearcast.histories.calendar import Calendar
+from wearcast.histories.instants import format_time, parse_time
+from wearcast.histories.records import summarise
+from wearcast.histories.vocabulary import component_vocabulary
+from wearcast.learning.data.time_slices import time_slices
 from wearcast.learning.live.misfit import FitStatistics, p_value, pooled
+from wearcast.learning.live.predictions import FAILURES
+from wearcast.models.catalogue import load_model
 from wearcast.studies.local import run_prepared
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import DatabaseSources
@@ -56,9 +67,9 @@ def test_p_values_are_seldom_small_for_a_right_model_and_mostly_for_a_wrong_one(
     assert small(changed(model, {"monitors.shm.noise_sd": 0.5}), 20) >= 0.8
 
 
-def populate(api, clock, histories):
+def populate(api, clock, histories, model=MODEL):
     clock.set(histories[0]["until"])
-    api.ok("PUT", "/v1/models/blade", MODEL)
+    api.ok("PUT", "/v1/models/blade", model)
     for history in histories:
         api.register(history["id"], "blade", {}, COMMISSIONED)
         api.tell(history["id"], *history["events"])
@@ -92,6 +103,76 @@ def test_fit_is_consistent_until_a_sensor_goes_wrong(api, clock, monkeypatch):
 
     api.ok("DELETE", "/v1/assets/asset-3")
     assert api.ok("GET", "/v1/models/blade/fit", since=COMMISSIONED)["verdict"] == "consistent"
+
+
+def test_the_check_follows_use_gates_and_reconditioned_parts_from_any_step(sqlite_api, clock):
+    """From each step on, the likelihood is that of the whole history less that of the steps before."""
+    document = changed(random_document(1, states=4), COUNTER | GATES | RECONDITIONED)
+    histories = [
+        h | {"id": f"a{n}", "until": "2000-02-10T00:00:00Z"}
+        for n, h in enumerate(jumbled_histories(document, 3))
+    ]
+    populate(sqlite_api, clock, histories, document)
+    model, by_step = load_model(document), np.zeros(41)
+    vocabulary, calendar = component_vocabulary(model), Calendar(parse_time(COMMISSIONED), model.step)
+    fleet, e_step, parameters = encoded(histories, document)
+    scores, node = e_step.scores(parameters), 0
+    for history in histories:
+        events = sorted(map(vocabulary.event, EVENTS.validate_python(history["events"])), key=lambda e: e[:3])
+        for one in time_slices(summarise(events, calendar, vocabulary), vocabulary, calendar, 40):
+            for step in range(one.step - one.waited, one.step) if one.waited else [one.step]:
+                by_step[step] += scores.moves[node]
+                node += 1
+            by_step[one.step] += scores.evidence[node - 1]
+    assert node == len(fleet.moves)
+    for step in range(0, 25, 2):
+        answer = sqlite_api.ok("GET", "/v1/models/blade/fit", since=format_time(calendar.start_of(step)))
+        assert answer["log_likelihood"] == pytest.approx(by_step[step:].sum(), abs=1e-8)
+
+
+def test_a_right_model_is_consistent_under_uneven_use_and_one_without_the_use_is_not():
+    usage = {"channel": "hours", "type": "amount", "per_step": 600}
+    model = changed(MODEL, {"usage": usage, "monitors.shm.noise_sd": 0.03})
+    histories = simulate(model, 30, 0, steps=40, samples=1, pace=lambda rng, _: rng.choice([0, 0, 0.5, 9]))
+
+    def chance(histories):
+        found = [predicted(model, history) for history in histories]
+        return p_value(reduce(add, (FitStatistics.of(one, FAILURES) for one in found)).misfit)
+
+    assert chance(histories) >= 0.05
+    unmetered = [h | {"events": [e for e in h["events"] if e.get("channel") != "hours"]} for h in histories]
+    assert chance(unmetered) < 0.001
+
+
+@pytest.mark.parametrize(("samples", "likelihood"), [(1, "binned"), (4, "exact")])
+def test_a_model_whose_readings_are_often_set_aside_is_poor(sqlite_api, clock, samples, likelihood):
+    model = changed(MODEL, {"monitors.shm.likelihood": likelihood, "monitors.shm.valid_range": None})
+    histories = simulate(model, 2, 0, steps=30, samples=samples)
+    spoilt = [event for event in histories[1]["events"] if event["type"] == "sample"][::4]
+    for event in spoilt:
+        event["value"] = -50
+    histories.append(histories[1] | {"id": "stopped", "events": spoilt})
+    populate(sqlite_api, clock, histories, model)
+    answer = sqlite_api.ok("GET", "/v1/models/blade/fit")
+    index = answer["sources"][-1]
+    assert (answer["verdict"], index["set_aside"]) == ("poor", 2 * len(spoilt))
+    assert index["observations"] == 60 + len(spoilt)
+    assert "only_when" in answer["summary"]
+    assert ["set aside" in asset["reason"] for asset in answer["worst"]] == [True, True, False]
+
+
+def test_a_structure_takes_the_usage_and_the_gates_of_its_live_assets(sqlite_api, clock):
+    gate = GATES["monitors.strain.only_when"]
+    document = changed(random_document(1), COUNTER | {"monitors.strain.only_when": gate})
+    histories = [
+        h | {"id": f"a{n}", "until": "2000-02-10T00:00:00Z"}
+        for n, h in enumerate(jumbled_histories(document, 3))
+    ]
+    populate(sqlite_api, clock, histories, document)
+    request = {"type": "fit", "assets": ["a0", "a1", "a2"], "structure": {"step": "P1D"}}
+    origin = prepare(request, DatabaseSources(sqlite_api.twins)).origin
+    assert (origin.document["usage"], list(origin.indices)) == (COUNTER["usage"], ["strain", "vibration"])
+    assert {name: one.as_json() for name, one in origin.vocabulary.gates.items()} == {"strain": gate}
 
 
 def test_one_number_has_a_bias_and_no_spread(sqlite_api, clock):

@@ -29,6 +29,12 @@ THRESHOLDS = {
 GAUGE = {"type": "measurement", "cost": 1, "noise_sd": 0.4}
 MISSES = {"probability_of_detection": {"type": "exponential", "maximum": 0.9, "scale": 0.3}}
 MEANS = [[0.1, 0.3], [0.2, 0.9], [0.6, 0.7], [1.0, 1.2]]
+COUNTER = {"usage": {"channel": "hours", "type": "counter", "per_step": 1.5}}
+GATES = {
+    "monitors.strain.only_when": {"channel": "speed", "at_least": 0.4},
+    "monitors.alarm.only_when": {"channel": "vibration", "at_least": 0.1, "at_most": 0.7},
+}
+RECONDITIONED = {"repairs.patch.after_failure": True, "failure.renews_rate": False}
 # Each beside an alarm, two indices, two graded inspections, a replacement and an imperfect repair.
 VARIANTS = {
     "plain": {},
@@ -45,6 +51,12 @@ VARIANTS = {
     "repairs renew the rate": {
         f"{part}.renews_rate": True for part in ("repairs.replace", "repairs.patch", "failure")
     },
+    "amounts of use": {"usage": {"channel": "hours", "type": "amount", "per_step": 0.4}},
+    "counter, gates and lead times": COUNTER
+    | GATES
+    | {"repairs.patch.lead_steps": 2, "failure.lead_steps": 1},
+    "reconditioned after a failure": RECONDITIONED
+    | {"repairs.replace.after_failure": True, "repairs.replace.renews_rate": True},
 }
 
 
@@ -61,8 +73,12 @@ def jumbled_histories(document, assets=12):
         return str(rng.choice(scale.outcomes, p=odds / odds.sum()))
 
     def events_at(at):
+        nonlocal meter
         for name, scale in words.channels.items():
-            if rng.random() < 0.6:
+            if name == words.counter:
+                meter = rng.choice([0, meter, meter + rng.exponential(2)], p=[0.05, 0.25, 0.7])
+                yield from [sample(at, float(meter), name)] * (rng.random() < 0.4)
+            elif rng.random() < 0.6:
                 yield sample(at, outcome(scale) if scale.outcomes else rng.random(), name)
         for name, scale in words.inspections.items():
             if rng.random() < 0.2:
@@ -77,7 +93,7 @@ def jumbled_histories(document, assets=12):
         if rng.random() < 0.2:
             yield repair(at, method=str(rng.choice(words.repairs)))
 
-    histories = []
+    histories, meter = [], 0.0
     for _ in range(assets):
         hours = np.cumsum(rng.choice([1, 3, 20, 100], 25, p=[0.3, 0.3, 0.3, 0.1]))
         events = [event for hour in hours[:-1] for event in events_at(time(hour))]
@@ -110,7 +126,9 @@ def test_a_model_and_what_is_learned_from_it(variant, drift):
     document = changed(random_document(1, states=4, drift=drift), VARIANTS[variant])
     histories = jumbled_histories(document)
     fleet, e_step, parameters = encoded(histories, document)
-    assert {ADVANCE, FAIL, CORRECTIVE, FIRST_REPAIR, FIRST_REPAIR + 1} < set(fleet.moves)
+    correctives = {FIRST_REPAIR + 2, FIRST_REPAIR + 3} if "reconditioned" in variant else {CORRECTIVE}
+    assert {ADVANCE, FAIL, FIRST_REPAIR, FIRST_REPAIR + 1} | correctives < set(fleet.moves)
+    assert ("usage" in document) == (fleet.paces.max() > 2) == (fleet.paces[fleet.paces % 1 > 0].size > 0)
     assert FAIL in fleet.moves[fleet.bounds[1:] - 1]
     assert_all_three_agree(document, histories, fleet, e_step, parameters)
 
@@ -129,6 +147,43 @@ def test_a_model_that_is_learned_from_a_structure(states, mix):
     e_step = EStep(study.fleet, parameters)
     parameters = m_step(parameters, e_step)
     assert_all_three_agree(parameters.as_json(), histories, study.fleet, e_step, parameters)
+
+
+@pytest.mark.parametrize("mix", [False, True], ids=["a gate for one channel", "a gate for a mix"])
+def test_a_structure_with_a_counter_and_a_gate(mix):
+    gate = GATES["monitors.strain.only_when"]
+    histories = jumbled_histories(changed(random_document(1), COUNTER | {"monitors.strain.only_when": gate}))
+    structure = {"step": "P1D", "mix": mix, "damage_states": 4, "rate_classes": 2, "sensitivity_levels": 1}
+    structure |= {
+        "usage": {"channel": "hours", "type": "counter"},
+        "only_when": gate if mix else {"strain": gate},
+    }
+    study = prepared(histories, structure=structure)
+    parameters = parameters_from_structure(study.origin, study.origin.size_search.smallest, study.fleet)
+    document = parameters.as_json()
+    assert {name: one.get("only_when") for name, one in document["monitors"].items()} == (
+        {"alarm": gate, "health": gate} if mix else {"alarm": None, "strain": gate, "vibration": None}
+    )
+    assert_all_three_agree(document, histories, study.fleet, EStep(study.fleet, parameters), parameters)
+
+
+def test_a_default_repair_that_applies_after_a_failure_leaves_the_others_as_they_were():
+    changes = RECONDITIONED | {"repairs.patch.renews_rate": True}
+    document = changed(random_document(1, states=4), changes)
+    document["repairs"] = dict(reversed(document["repairs"].items()))
+    histories = jumbled_histories(document)
+    assert_all_three_agree(document, histories, *encoded(histories, document))
+
+
+def test_a_monitor_that_is_held_has_the_same_readings_set_aside():
+    changes = {"monitors.strain.response.baseline": 0.7, "monitors.strain.noise_sd": 0.12}
+    document = changed(random_document(1, states=4), changes | {"monitors.strain.step_sd": 0})
+    histories = jumbled_histories(document)
+    screenings = [
+        one for h in histories for ones in predicted(document, h).screenings.values() for one in ones
+    ]
+    assert {(True, True), (True, False), (False, True)} == {one[:2] for one in screenings}
+    assert_all_three_agree(document, histories, *encoded(histories, document))
 
 
 @pytest.mark.parametrize("fixed", [[], ["deterioration.rate_factors"], ["deterioration.sojourn_weights"]])

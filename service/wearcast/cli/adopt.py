@@ -1,7 +1,6 @@
 """wearcast adopt."""
 
 import json
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -76,31 +75,34 @@ def _cheapest(document: "Json", lifetimes: int | None) -> "Json":
 
 def _register(name: str, document: "Json", strategy: object, histories: list["FitHistory"]) -> bool:
     """Store the model and register each asset with its history. Returns whether everything was taken."""
+    from wearcast.cli.fleet_advice import advice_lines, lifetime_warning
     from wearcast.histories.instants import format_time
     from wearcast.twin.adoption import adopt_asset
     from wearcast.twin.models import put_model
 
-    actions, events, problems = Counter[str](), 0, []
+    statuses, events, problems = {}, 0, []
     with opened_twins() as twins, progress_bar("Registering") as report:
         version = put_model(twins, name, document)[0]["version"]
         settings = {"model": name, "model_version": version, "strategy": strategy}
         for number, history in enumerate(histories, start=1):
             try:
-                receipt, status = adopt_asset(twins, str(history.id), history, settings)
+                receipt, statuses[str(history.id)] = adopt_asset(twins, str(history.id), history, settings)
             except Conflict as conflict:
                 problems.append(f"{history.id} was left as it is: {conflict}")
                 continue
-            actions[status["action"]] += 1
             events += receipt.accepted
             problems += [
                 f"{history.id} at {format_time(history.events[position].time)} was left out: {detail}"
                 for position, _, detail in receipt.rejected
             ]
             report(number / len(histories))
-        database = str(twins.database)
-    show(f"Stored {name} version {version} in {database}. Assets: {actions.total():,}; {events:,} new events")
+        database, advice = str(twins.database), advice_lines(twins, document, statuses)
+    show(f"Stored {name} version {version} in {database}. Assets: {len(statuses):,}; {events:,} new events")
     show(f"Their strategy: {json.dumps(strategy)}")
-    show("Recommended now: " + ", ".join(f"{action} {count:,}" for action, count in actions.most_common()))
+    for line in advice:
+        show(line)
+    if past := lifetime_warning(document, statuses):
+        warn(past)
     for problem in problems[:_SHOWN] + [f"{len(problems):,} problems in all"] * (len(problems) > _SHOWN):
         warn(problem)
     return not problems

@@ -1,6 +1,7 @@
 """wearcast fit."""
 
 import json
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,12 +18,15 @@ if TYPE_CHECKING:
 # A warning names the request's fields. These are their options.
 _OPTIONS_FOR = {
     "costs_missing": "--inspection-cost, --repair-cost, --failure-cost",
+    "implausible_reading": "--only-when 'GATE>=LOWEST', --valid-range CHANNEL=LOWEST,HIGHEST",
     "long_step": "--step",
     "not_converged": "--max-rounds",
     "outcome_order": "--outcomes NAME=MILDEST,…,WORST",
     "read_as_outcomes": "--outcomes NAME=",
     "wild_values": "--valid-range CHANNEL=LOWEST,HIGHEST",
 }
+_FOR_A_STRUCTURE = ("implausible_reading", "wild_values")  # With --model, the remedy is in the model's file.
+_GATE = re.compile(r"(?:(?P<gated>.+) if )?(?P<channel>.+?)(?P<test>[<>])=(?P<limit>.+)")
 
 
 def _cost(text: str, metavar: str = "[METHOD=]COST") -> Any:
@@ -61,7 +65,8 @@ def fit(
     failure_cost: Annotated[str | None, _cost("Of a failure with its repair.", "COST")] = None,
     step: Annotated[str | None, _structure("Such as P1M, P7D or PT1H.")] = None,
     lifetime_steps: Annotated[
-        int | None, _structure("The planned life of an asset; by default the longest history.")
+        int | None,
+        _structure("The planned life of an asset; by default the oldest's age and up to 20 years."),
     ] = None,
     damage_states: Annotated[int | None, _structure("With the fault state.")] = None,
     rate_classes: Annotated[int | None, _structure("Of assets that wear faster or slower.")] = None,
@@ -74,6 +79,16 @@ def fit(
     ] = None,
     outcomes: Annotated[list[str] | None, _structure("NAME=MILDEST,…,WORST. May be repeated.")] = None,
     valid_range: Annotated[list[str] | None, _structure("CHANNEL=LOWEST,HIGHEST. May be repeated.")] = None,
+    usage: Annotated[str | None, _structure("The channel of the use by which parts age.")] = None,
+    usage_type: Annotated[
+        str | None, _structure("counter for a meter's readings; amount for the use since the last sample.")
+    ] = None,
+    usage_per_step: Annotated[float | None, _structure("The usual use; by default the fleet's mean.")] = None,
+    usage_unit: Annotated[str | None, _structure("Such as h.")] = None,
+    only_when: Annotated[
+        list[str] | None,
+        _structure("When the machine runs: 'rpm>=500', or 'vibration if rpm>=500'. May be repeated."),
+    ] = None,
     **file_options: Any,
 ) -> None:
     """Learn a model from a fleet's history, and check it on assets that it has not seen.
@@ -109,9 +124,15 @@ def fit(
         mix=mix,
         outcomes=_lists("--outcomes", outcomes, str),
         valid_ranges=_lists("--valid-range", valid_range, float),
+        usage=_given(channel=usage, type=usage_type, per_step=usage_per_step, unit=usage_unit) or None,
+        only_when=_gates(only_when or []) or None,
     )
     flags = {f"/{field}": _flag(field) for field in settings}
     flags |= {f"/structure/{field}": _flag(field) for field in structure}
+    if "usage" in structure:
+        flags |= {
+            f"/structure/usage/{field}": _flag(f"usage_{field}") for field in ("type", "per_step", "unit")
+        }
     if structure and model is not None:
         raise WearcastError(f"{_flag(next(iter(structure)))} is for a fit without --model, whose shape stays")
     if structure or "model" not in request:
@@ -132,7 +153,8 @@ def fit(
     else:
         show_fit(result, output)
     for warning in result["warnings"]:
-        options = _OPTIONS_FOR.get(warning["code"])
+        has_option = "structure" in request or warning["code"] not in _FOR_A_STRUCTURE
+        options = _OPTIONS_FOR.get(warning["code"]) if has_option else None
         warn(f"{warning['detail']} ({options})" if options else warning["detail"])
 
 
@@ -212,6 +234,26 @@ def _lists(flag: str, texts: list[str] | None, convert: type) -> dict[str, list[
         } or None
     except ValueError:
         raise WearcastError(f"{flag}: Must be a name, =, and values with commas between them") from None
+
+
+def _gates(texts: list[str]) -> "Json":
+    """A structure's `only_when`. Two tests of one channel make one gate with both limits."""
+    gates: dict[str, Json] = {}
+    for text in texts:
+        try:
+            if not (match := _GATE.fullmatch(text)):
+                raise ValueError(text)
+            channel, limit = match["channel"].strip(), float(match["limit"])
+        except ValueError:
+            forms = "'rpm>=500', 'pitch<=30' or 'vibration if rpm>=500'"
+            raise WearcastError(f"--only-when: Must be like {forms}, with the quotes; not {text!r}") from None
+        gate = gates.setdefault((match["gated"] or "").strip(), {"channel": channel})
+        if gate["channel"] != channel or ("" in gates and len(gates) > 1):
+            raise WearcastError(
+                "--only-when: Give one gate for all channels, or one for each; a gate tests one channel"
+            )
+        gate["at_least" if match["test"] == ">" else "at_most"] = limit
+    return gates.get("", gates)
 
 
 def _format_json(value: object, indent: str = "") -> str:

@@ -6,6 +6,7 @@ from rich.table import Column, Table
 
 from wearcast.cli.common import table_console
 from wearcast.documents import Json
+from wearcast.phrases import amount
 
 _LIFE_ROWS = (
     ("remaining life: root mean square error, in steps", "rmse", ",.1f"),
@@ -22,6 +23,9 @@ def show_fit(result: Json, output: Path) -> None:
     data, sizes, validation = result["data"], result["sizes"], result["validation"]
     counts = "{assets:,} assets, {failures:,} failures, {steps:,} steps".format(**data)
     console.print(f"{counts} of {result['model']['step']}")
+    if usage := result["model"].get("usage"):
+        use = f"{amount(usage['per_step'], 6)} {usage.get('unit') or ''}".strip()
+        console.print(f"Parts age by {usage['channel']}. A step of life is the usual use of {use}.")
     if sizes:
         names = ("damage_states", "rate_classes", "sensitivity_levels")
         console.print(", ".join(f"{name.replace('_', ' ')}: {sizes[name]}" for name in names))
@@ -30,6 +34,8 @@ def show_fit(result: Json, output: Path) -> None:
     if validation:
         console.print(_validation(validation))
         console.print(validation["summary"])
+    life = result["planned_life"]
+    console.print(life["summary"] + " Set it with --lifetime-steps." * life["is_default"])
     console.print(f"Wrote {output}")
 
 

@@ -139,3 +139,5 @@ def _names_in(model: Json) -> Iterator[tuple[str, str]]:
         for name, part in model.get(section, {}).items():
             yield from (("source", channel) for channel in (part.get("mix") or {}).get("weights", [name]))
             yield from (("outcome", outcome) for outcome in part.get("outcomes", ()))
+    gates = (monitor.get("only_when") for monitor in model.get("monitors", {}).values())
+    yield from (("source", one["channel"]) for one in (model.get("usage"), *gates) if one)

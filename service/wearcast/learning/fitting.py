@@ -18,8 +18,17 @@ from wearcast.learning.em.e_step import EStep
 from wearcast.learning.em.split_merge import split_merge
 from wearcast.learning.em.squarem import EMRun, squarem, warm_start
 from wearcast.learning.parameters.model import Parameters
+from wearcast.learning.parameters.valid_ranges import with_valid_ranges
 from wearcast.learning.request import FitRequest
-from wearcast.learning.result import FitResult, FitWarning, FleetSummary, Sizes, SizeTrial, Validation
+from wearcast.learning.result import (
+    FitResult,
+    FitWarning,
+    FleetSummary,
+    PlannedLife,
+    Sizes,
+    SizeTrial,
+    Validation,
+)
 from wearcast.learning.starts.from_model import parameters_from_model
 from wearcast.learning.starts.from_structure import parameters_from_structure
 from wearcast.learning.starts.origin import FromModel, FromStructure
@@ -46,7 +55,7 @@ class Fitting:
         self._folds = self._split(self._request.validation_folds or _FOLDS)
         self._fitted: dict[tuple[Sizes | None, int], tuple[Parameters, HeldOutScores]] = {}
 
-    def result(self, names: list[str], notices: list[FitWarning]) -> FitResult:
+    def result(self, names: list[str], life: PlannedLife, notices: list[FitWarning]) -> FitResult:
         """Run the fit. `names` are the assets', and `notices` the warnings from preparing the study."""
         sizes, tried = self._choose()
         self._runner.report(_SELECTED)
@@ -56,7 +65,7 @@ class Fitting:
         warnings = [*notices, *self._warnings(final, checked, names), *prices.missing(self._origin.document)]
         self._runner.report(1.0)
         return FitResult(
-            model=_described(final.parameters.as_json(), self._data, warnings),
+            model=_described(with_valid_ranges(final.parameters, self._fleet), self._data, warnings),
             log_likelihood=final.log_likelihood,
             converged=final.converged,
             rounds=len(final.trace) - 1,
@@ -66,6 +75,7 @@ class Fitting:
             selection=[SizeTrial(**dict(other), log_likelihood=score) for other, score in tried.items()],
             validation=checked,
             data=self._data,
+            planned_life=life,
             warnings=warnings,
         )
 
@@ -119,8 +129,8 @@ class Fitting:
         return origin.size_search.select(score)
 
     def _validate(self, sizes: Sizes | None) -> Validation:
-        data = self._data
-        every, horizon = math.ceil(data.steps / _FORECASTS), max(round(data.steps / data.lives / 10), 1)
+        data, use = self._data, float(self._fleet.lives.use.sum())
+        every, horizon = math.ceil(data.steps / _FORECASTS), max(round(use / data.lives / 10), 1)
         fitted = self._held_out(sizes, range(len(self._folds)))
         jobs = (
             partial(tasks.validate, self._fleet, fold, parameters, every, horizon)

@@ -9,7 +9,7 @@ from wearcast.fields import Cost, Steps
 from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.instants import Time
 from wearcast.models.duration import DurationText
-from wearcast.sensors.document import Range
+from wearcast.sensors.document import Gate, Range
 
 MAX_ASSETS = 100_000
 MAX_EVENTS = 10_000_000  # Of all the histories together
@@ -18,6 +18,17 @@ CostByMethod = Annotated[
     Annotated[NonNegative, Tag("for every method")] | Annotated[dict[Name, Cost], Tag("by method")],
     Discriminator(lambda cost: "by method" if isinstance(cost, dict) else "for every method"),
     Field(description="One price for every method, or a cost for each by name"),
+]
+
+
+def _gate_form(gates: object) -> str:
+    is_one = isinstance(gates, Gate) or (isinstance(gates, dict) and isinstance(gates.get("channel"), str))
+    return "for every channel" if is_one else "by channel"
+
+
+GateByChannel = Annotated[
+    Annotated[Gate, Tag("for every channel")] | Annotated[dict[Name, Gate], Tag("by channel")],
+    Discriminator(_gate_form),
 ]
 
 
@@ -32,6 +43,17 @@ class FitHistory(Document):
     )
 
 
+class FleetUsage(Document):
+    """A model's `usage`, of which the fit can find `per_step`."""
+
+    channel: Name
+    type: Literal["counter", "amount"] = Field(
+        description="A meter's reading, or the use since the last sample"
+    )
+    per_step: Positive | None = Field(None, description="By default the fleet's mean use in a step, rounded")
+    unit: Name | None = None
+
+
 class Structure(Document):
     """For a fleet without a model. A number that is left out is chosen by cross-validation."""
 
@@ -43,7 +65,7 @@ class Structure(Document):
     sensitivity_levels: Annotated[int, Field(ge=1, le=25), Whole] | None = None
     renews_rate: bool | None = Field(None, description="Whether a repair redraws the rate class")
     lifetime_steps: Steps | None = Field(
-        None, description="The planning horizon; by default the length of the longest history"
+        None, description="The planned life; by default the oldest asset's age and up to 20 more years"
     )
     mix: bool | None = Field(
         None, description="Learn one index from the numeric channels; by default where there are over two"
@@ -52,6 +74,10 @@ class Structure(Document):
         {}, description="By channel or inspection method, from mildest to worst; [] for a channel of numbers"
     )
     valid_ranges: dict[Name, Range] = Field({}, description="By channel: a sample outside is not used")
+    usage: FleetUsage | None = Field(None, description="The use by which the parts age; it is no monitor")
+    only_when: GateByChannel = Field(
+        {}, description="One gate for every channel, or one for each by name. A gate's channel is no monitor"
+    )
 
 
 class Costs(Document):

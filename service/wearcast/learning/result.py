@@ -27,7 +27,10 @@ class SizeTrial(Sizes):
 
 
 class LifeErrors(Result):
-    """Forecasts made along the held-out lives that ended in a failure. Errors and widths are in steps."""
+    """Forecasts made along the held-out lives that ended in a failure. Errors and widths are in steps.
+
+    With `usage`, a step is `per_step` of use.
+    """
 
     forecasts: int
     rmse: float | None = Field(description="Of the mean; null if a forecast has no finite mean")
@@ -85,6 +88,13 @@ class FleetSummary(Result):
     inspections: dict[str, int]
 
 
+class PlannedLife(Result):
+    steps: int = Field(description="The model's `lifetime_steps`")
+    oldest_steps: int = Field(description="The age of the oldest asset where its records end")
+    is_default: bool = Field(description="Whether the fit chose it")
+    summary: str
+
+
 class FitResult(Result):
     model: Json
     log_likelihood: float
@@ -96,4 +106,5 @@ class FitResult(Result):
     selection: list[SizeTrial] = Field(description="The sizes that were tried")
     validation: Validation | None
     data: FleetSummary
+    planned_life: PlannedLife | None = Field(None, description="Null only in a result of version 0.1.0")
     warnings: list[FitWarning]

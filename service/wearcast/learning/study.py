@@ -11,18 +11,19 @@ from wearcast.compute.runners import Runner
 from wearcast.compute.study import Sources
 from wearcast.documents import Json, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, pointer
-from wearcast.fields import MAX_LIFETIME_STEPS
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Vocabulary, component_vocabulary
 from wearcast.learning import prices
-from wearcast.learning.data import data_checks
+from wearcast.learning.data import data_checks, use
 from wearcast.learning.data.discovery import discover_vocabulary, suitable_step
-from wearcast.learning.data.fleet import FleetData
-from wearcast.learning.data.reader import HistoryReader
+from wearcast.learning.data.fleet import ADVANCE, FleetData, after_failure
+from wearcast.learning.data.planned_life import planned_life
+from wearcast.learning.data.reader import MAX_FLEET_STEPS, HistoryReader
+from wearcast.learning.data.screening import Screen
 from wearcast.learning.request import MAX_EVENTS, Costs, FitHistory, FitRequest, Structure
-from wearcast.learning.result import FitWarning
+from wearcast.learning.result import FitWarning, PlannedLife
 from wearcast.learning.starts.emissions import FitContext
-from wearcast.learning.starts.origin import FromModel, FromStructure, free_parts
+from wearcast.learning.starts.origin import FromModel, FromStructure, Paths, free_parts, held_monitors
 from wearcast.learning.validation.selection import MAX_BELIEFS, SizeSearch
 from wearcast.models.catalogue import load_model
 from wearcast.models.component.document import MAX_JOINT_STATES
@@ -39,6 +40,7 @@ class FitStudy:
     fleet: FleetData
     names: list[str]  # [asset]
     origin: FromModel | FromStructure
+    life: PlannedLife
     notices: list[FitWarning]
 
     @property
@@ -47,7 +49,7 @@ class FitStudy:
         origin, request = self.origin, self.request
         states = origin.joint_states if isinstance(origin, FromModel) else origin.size_search.max_joint_states
         fits = request.validation_folds + request.starts + 4
-        return _WORK_OF_A_FIT * len(self.fleet.moves) * states * fits
+        return _WORK_OF_A_FIT * int(self.fleet.first_substeps[-1]) * states * fits
 
     def with_costs(self, costs: Json) -> "FitStudy":
         """The study with these costs, which a user may give once the histories have shown the methods."""
@@ -58,7 +60,7 @@ class FitStudy:
         from wearcast.learning.fitting import Fitting  # It imports Numba.
 
         fitting = Fitting(self.request, self.fleet, self.origin, runner)
-        return fitting.result(self.names, self.notices).as_json()
+        return fitting.result(self.names, self.life, self.notices).as_json()
 
 
 def prepare(request: Json, sources: Sources) -> FitStudy:
@@ -77,20 +79,33 @@ def prepare(request: Json, sources: Sources) -> FitStudy:
         written = fit.structure.step or suitable_step(histories)
         structure, step = fit.structure.model_copy(update={"step": written}), Duration.parse(written)
         vocabulary, notices = discover_vocabulary(histories, structure, own_models)
+        held, own_correctives = [], []
     else:
         model = _starting_model(fit, own_models, sources)
+        free = free_parts(model.document.as_json(), fit.fixed)
+        held, own_correctives = held_monitors(model, free), after_failure(model)
         vocabulary, notices, step = component_vocabulary(model), [], model.step
-    reader = HistoryReader(vocabulary, step, locate)
-    fleet = reader.fleet(histories)
+    screen = Screen(vocabulary, held)
+    reader = HistoryReader(screen.vocabulary, step, locate)
+    fleet = reader.fleet(histories, own_correctives)
+    samples = reader.samples.by_channel()
+    if screen.find_stops(samples):
+        fleet = HistoryReader(screen.vocabulary, step, locate).fleet(histories, own_correctives)
+    fleet = screen.plausible(fleet, samples)
+    _check_use(fleet, where)
     data = data_checks.describe(fleet)
     data_checks.require_enough(data, where, has_model=not fit.structure)
-    notices += [*reader.notices(), *data_checks.warnings(fleet, data, vocabulary)]
+    notices += [*reader.notices(), *screen.notices, *data_checks.warnings(fleet, data, vocabulary)]
+    if vocabulary.usage:
+        notices += use.warnings(vocabulary.usage, step, histories, fleet.paces[fleet.moves == ADVANCE])
     origin: FromModel | FromStructure
     if fit.structure:
-        origin = _from_structure(fit, structure, vocabulary, fleet, notices)
+        life = planned_life(structure.lifetime_steps, step, reader.ages, fleet)
+        origin = _from_structure(fit, structure, life.steps, vocabulary, fleet, notices)
     else:
-        origin = _from_model(fit, model, fleet, notices)
-    return FitStudy(fit.model_copy(update={"histories": None}), fleet, names, origin, notices)
+        life = planned_life(model.lifetime_steps, step, reader.ages, fleet)
+        origin = _from_model(fit, model, free, fleet, notices)
+    return FitStudy(fit.model_copy(update={"histories": None}), fleet, names, origin, life, notices)
 
 
 def _check_choices(fit: FitRequest) -> None:
@@ -159,10 +174,9 @@ def _starting_model(fit: FitRequest, own_models: list[Json], sources: Sources) -
 
 
 def _from_model(
-    fit: FitRequest, model: ComponentModel, fleet: FleetData, notices: list[FitWarning]
+    fit: FitRequest, model: ComponentModel, free: Paths, fleet: FleetData, notices: list[FitWarning]
 ) -> FromModel:
     document = prices.applied(model.document.as_json(), fit.costs)
-    free = free_parts(document, fit.fixed)
     if model.size_edges is not None:
         if ("deterioration",) in free:
             detail = "Paris' law is not learned. Hold `deterioration` fixed, or give a `structure`"
@@ -174,7 +188,12 @@ def _from_model(
 
 
 def _from_structure(
-    fit: FitRequest, structure: Structure, vocabulary: Vocabulary, fleet: FleetData, notices: list[FitWarning]
+    fit: FitRequest,
+    structure: Structure,
+    lifetime_steps: int,
+    vocabulary: Vocabulary,
+    fleet: FleetData,
+    notices: list[FitWarning],
 ) -> FromStructure:
     indices, left_out = data_checks.plan_indices(fleet, vocabulary, structure.mix)
     notices += left_out
@@ -188,20 +207,27 @@ def _from_structure(
             inspections[name] = {"type": "measurement", "cost": None}
             if np.isnan(fleet.inspections[name].values).any():
                 inspections[name]["probability_of_detection"] = {}
-    longest = int(np.add.reduceat(fleet.moves < 0, fleet.bounds[:-1], dtype=np.int64).max())
     document = {
         "kind": "component",
         "step": structure.step,
-        "lifetime_steps": structure.lifetime_steps or min(longest + 1, MAX_LIFETIME_STEPS),
+        "lifetime_steps": lifetime_steps,
         "inspections": inspections,
         "repairs": {name: {"cost": None} for name in vocabulary.repairs},
         "failure": {"cost": None},
     }
+    if vocabulary.usage:
+        document["usage"] = vocabulary.usage.as_json()
     return FromStructure(prices.applied(document, fit.costs), vocabulary, indices, size_search)
 
 
+def _check_use(fleet: FleetData, at: str) -> None:
+    if fleet.first_substeps[-1] - len(fleet.moves) > MAX_FLEET_STEPS:
+        detail = f"The histories hold the use of over {MAX_FLEET_STEPS:,} usual steps; check `per_step`"
+        raise InvalidInput.at(at, detail)
+
+
 def _check_size(joint_states: int, fleet: FleetData, at: str) -> None:
-    longest = int(np.diff(fleet.bounds).max())
+    longest = fleet.longest
     if joint_states * longest > MAX_BELIEFS or 2 * joint_states > MAX_JOINT_STATES:
         detail = (
             f"{joint_states:,} joint states over the {longest:,} steps of the longest history are too much "

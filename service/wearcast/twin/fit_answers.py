@@ -23,6 +23,7 @@ class SourceFit(FitScores):
     type: Literal["failures", "monitor", "inspection"]
     name: Annotated[str, example("visual")]
     outcomes: Annotated[dict[str, OutcomeCount], doc("Empty for an index with the exact likelihood")]
+    set_aside: Annotated[int, doc("Readings that were set aside as implausible, wholly or in part", 0)]
     bias: Annotated[float | None, doc("Of numbers, in predicted standard deviations: 0 is right")]
     spread: Annotated[float | None, doc("Of two or more numbers, over the predicted spread: 1 is right")]
 

@@ -1,10 +1,11 @@
 """Use case: how well a model has predicted the evidence of the assets that it follows."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 
 from wearcast.errors import InvalidInput
 from wearcast.histories.instants import Instant, format_time
-from wearcast.learning.data.time_slices import TimeSlice, time_slices
+from wearcast.learning.data.time_slices import Opening, time_slices
 from wearcast.learning.live.misfit import FitStatistics, p_value, pooled
 from wearcast.learning.live.predictions import FAILURES, EvidenceSource, Predictions
 from wearcast.models.component.model import ComponentModel
@@ -46,9 +47,9 @@ def model_fit(twins: Twins, name: str, version: int | None, since: Instant | Non
                 continue
             predictions = _predictions(ledger, model, first, last)
         cut_short |= bool(window and first)
-        by_source = {source: FitStatistics.of(predictions, source) for source in predictions.log_likelihoods}
+        by_source = {source: FitStatistics.of(predictions, source) for source in predictions.sources}
         for source, stats in by_source.items():
-            key = source, _outcomes(model, source)
+            key = source, predictions.categories(source)
             totals[key] = totals[key] + stats if key in totals else stats
         if by_source:
             scored.append(_asset(asset_id, by_source, predictions.conflicts))
@@ -70,19 +71,20 @@ def model_fit(twins: Twins, name: str, version: int | None, since: Instant | Non
 
 
 def _predictions(ledger: Ledger, model: ComponentModel, first: int, last: int) -> Predictions:
-    replay = ledger.replay
-    condition = replay.tracker.condition(replay.at(ledger.head_before(first), first).state)
-    records = derived.records(ledger.connection, ledger.asset.key, first, last)
-    opening = TimeSlice("fail" if condition.failed else "start", first)
-    return Predictions(model, condition.belief).follow(time_slices(records, ledger.vocabulary, last, opening))
-
-
-def _outcomes(model: ComponentModel, source: EvidenceSource) -> tuple[str, ...]:
-    if source == FAILURES:
-        return "survived", "failed"
-    if source.type == "monitor":
-        return model.monitors[source.name].categories
-    return model.inspections[source.name].sensor.categories
+    replay, records = (
+        ledger.replay,
+        partial(derived.records, ledger.connection, ledger.asset.key, first, last),
+    )
+    snapshot, counter = replay.at(ledger.head_before(first), first), None
+    if (anchor := snapshot.anchor) and anchor.record.counter:
+        counter = anchor.record.counter.last
+        # A counter's next reading tells the use of the steps before `first` too.
+        if following := next((record.counter.first for record in records() if record.counter), None):
+            snapshot = replay.with_use_known(snapshot, anchor, following)
+    condition = replay.tracker.condition(snapshot.state)
+    opening = Opening(first, condition.failed, snapshot.gates, counter)
+    slices = time_slices(records(), ledger.vocabulary, ledger.calendar, last, opening)
+    return Predictions(model, condition.belief).follow(slices)
 
 
 def _totals(statistics: Collection[FitStatistics]) -> FitScores:
@@ -113,6 +115,7 @@ def _source(source: EvidenceSource, outcomes: tuple[str, ...], stats: FitStatist
             name: {"observed": round(observed), "expected": expected}
             for name, (observed, expected) in zip(outcomes, stats.outcomes.T.tolist(), strict=True)
         },
+        "set_aside": stats.set_aside,
         "bias": bias,
         "spread": None if bias is None or count < 2 else max(squares / count - bias**2, 0) ** 0.5,
     }
@@ -122,6 +125,12 @@ def _reason(source: EvidenceSource, stats: FitStatistics) -> str:
     if source == FAILURES:
         how = {-1: "fewer", 0: "at other times", 1: "more, or sooner,"}[stats.lean]
         return f"Failures were {how} than the model predicted."
+    if stats.is_often_set_aside:
+        return (
+            f"{stats.set_aside:,} of the {stats.observations:,} readings of {source.name} had values that no "
+            "working state explains, which were set aside. "
+            "Check its `only_when`, `valid_range` and `response`."
+        )
     return f"The readings of {source.name} were {_LEANS[stats.lean]} than the model predicted."
 
 

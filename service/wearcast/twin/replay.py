@@ -76,7 +76,7 @@ class Replay:
         """The snapshot in `step`, which is the head's own or a later one, after all the head's events."""
         opening, record = head
         if record.counter and opening.anchor:
-            opening = self._with_use_known(opening, opening.anchor, record.counter.first)
+            opening = self.with_use_known(opening, opening.anchor, record.counter.first)
         return self.advance(self._observe(opening, record), step)
 
     def advance(self, snapshot: Snapshot, step: int, gap: Gap = (None, None)) -> Snapshot:
@@ -153,7 +153,7 @@ class Replay:
         latest = channels.updated(opening.channels, used, self.vocabulary, opening.gates)
         return Snapshot(record.step, self.tracker.observe(opening.state, used), latest, gates, anchor, pace)
 
-    def _with_use_known(self, opening: Snapshot, anchor: Anchor, reading: CounterReading) -> Snapshot:
+    def with_use_known(self, opening: Snapshot, anchor: Anchor, reading: CounterReading) -> Snapshot:
         """The opening again, now that a reading tells the use of the steps since the anchor."""
         gap = anchor.record.counter and anchor.record.counter.last, reading
         if not is_covered(gap):

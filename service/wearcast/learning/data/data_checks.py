@@ -8,6 +8,7 @@ from wearcast.arrays import Floats
 from wearcast.errors import InvalidInput, listing
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.learning.data.fleet import FleetData
+from wearcast.learning.data.operation import sensed_channels
 from wearcast.learning.result import FitWarning, FleetSummary
 from wearcast.models.component.document import MAX_METHODS
 from wearcast.phrases import counted
@@ -74,15 +75,16 @@ def warnings(fleet: FleetData, data: FleetSummary, vocabulary: Vocabulary) -> It
     if data.assets < FEW:
         detail = f"Too little data: only {counted(data.assets, 'asset')}. Others may behave differently."
         yield FitWarning(code="few_assets", detail=detail)
-    if data.failures and np.median(fleet.lives.steps[fleet.lives.failed]) < _SHORTEST_LIFE:
+    if data.failures and np.median(fleet.lives.use[fleet.lives.failed]) < _SHORTEST_LIFE:
         detail = f"Most lives that failed took under {_SHORTEST_LIFE} steps; a shorter step would see more."
         yield FitWarning(code="long_step", detail=detail)
     if silent := [name for name, count in (data.readings | data.inspections).items() if not count]:
         yield FitWarning(code="no_readings", detail=f"Nothing usable came from: {listing(silent)}.")
-    if constant := [name for name, readings in fleet.channels.items() if is_constant(readings.values)]:
+    sensed = {name: fleet.channels[name] for name in sensed_channels(vocabulary)}
+    if constant := [name for name, readings in sensed.items() if is_constant(readings.values)]:
         detail = f"These channels are constant, so they tell nothing of the damage: {listing(constant)}."
         yield FitWarning(code="constant_channel", detail=detail)
-    for name, readings in fleet.channels.items():
+    for name, readings in sensed.items():
         if not vocabulary.channels[name].outcomes and (outlier := _outlier(readings.values)) is not None:
             detail = (
                 f"{name} has values far from all its others, such as {outlier:g}, which spoil the fit if "
@@ -96,9 +98,9 @@ def plan_indices(
 ) -> tuple[Mapping[str, list[str]], list[FitWarning]]:
     """The index monitors to make of the numeric channels, each with the channels that it reads."""
     numeric = {
-        name: len(readings.nodes)
-        for name, readings in fleet.channels.items()
-        if len(readings.nodes) and not vocabulary.channels[name].outcomes
+        name: count
+        for name in sensed_channels(vocabulary)
+        if (count := len(fleet.channels[name].nodes)) and not vocabulary.channels[name].outcomes
     }
     varying = [name for name in numeric if not is_constant(fleet.channels[name].values)]
     if not varying or not (len(numeric) >= _MIXED_FROM if mix is None else mix):
@@ -111,6 +113,12 @@ def plan_indices(
             f"{listing(channels)}. Use a longer step or fewer channels, or set `mix` to false"
         )
         raise InvalidInput.at("/structure/mix", detail)
+    if len({vocabulary.channels[name].gated_by for name in channels}) > 1:
+        detail = (
+            f"A mix is one monitor with one gate, and these channels have different ones: "
+            f"{listing(channels)}. Give one gate for every channel, or set `mix` to false"
+        )
+        raise InvalidInput.at("/structure/only_when", detail)
     rare = [name for name in numeric if name not in channels]
     detail = f"These channels report too seldom to be part of the mix, and were left out: {listing(rare)}."
     name = "health"

@@ -10,14 +10,16 @@ from itertools import pairwise
 from statistics import fmean, median
 from typing import assert_never
 
-from wearcast.documents import Json
+from wearcast.documents import Json, parse
 from wearcast.errors import InvalidInput, listing, pointer
 from wearcast.histories.event_documents import FailureEvent, InspectionEvent, RepairEvent, SampleEvent
 from wearcast.histories.instants import SECOND
 from wearcast.histories.vocabulary import NOTHING_FOUND, Scale, Vocabulary
-from wearcast.learning.request import FitHistory, Structure
+from wearcast.learning.data.operation import operating_channels, with_operation
+from wearcast.learning.request import FitHistory, FleetUsage, Structure
 from wearcast.learning.result import FitWarning
 from wearcast.models.duration import DAY, Duration
+from wearcast.sensors.document import Gate
 
 _STEPS = ("PT1S", "PT10S", "PT1M", "PT10M", "PT1H", "PT6H", "P1D", "P7D", "P1M", "P3M", "P1Y")
 _MOST_STEPS, _FEWEST_STEPS = 400, 20  # In an average life
@@ -104,13 +106,18 @@ def discover_vocabulary(
     _check_names(structure, named, methods)
 
     notices: list[FitWarning] = []
-    scales = {name: _channel(name, mentions, structure, notices) for name, mentions in named.items()}
+    operating = operating_channels(structure, named)
+    scales = {
+        name: Scale() if name in operating else _channel(name, mentions, structure, notices)
+        for name, mentions in named.items()
+    }
     findings = {
         name: Scale() if mentions.measures else _graded(name, mentions, structure.outcomes.get(name), notices)
         for name, mentions in methods.items()
     }
     default = ["repair"] if None in repairs or not repairs else []
-    return Vocabulary(scales, findings, tuple(dict.fromkeys([*default, *filter(None, repairs)]))), notices
+    vocabulary = Vocabulary(scales, findings, tuple(dict.fromkeys([*default, *filter(None, repairs)])))
+    return with_operation(vocabulary, structure, histories), notices
 
 
 def _check_names(structure: Structure, channels: Mapping[str, object], methods: Mapping[str, object]) -> None:
@@ -197,10 +204,25 @@ def _ordered(name: str, words: Mapping[str, list[float]], notices: list[FitWarni
 
 
 def _with_hints(structure: Structure, model: Json, used: Collection[str | None]) -> Structure:
-    """The structure, with the outcomes and valid ranges that the model states for the sensors in use."""
+    """The structure, with the model's usage, and the outcomes, valid ranges and gates of its sensors."""
     sensors = model.get("monitors", {}) | model.get("inspections", {})
     sensors = {name: sensor for name, sensor in sensors.items() if name in used}
     outcomes = {name: sensor.get("outcomes", []) for name, sensor in sensors.items()}
     ranges = {name: sensor["valid_range"] for name, sensor in sensors.items() if sensor.get("valid_range")}
-    hinted = {"outcomes": outcomes | structure.outcomes, "valid_ranges": ranges | structure.valid_ranges}
+    hinted: Json = {
+        "outcomes": outcomes | structure.outcomes,
+        "valid_ranges": ranges | structure.valid_ranges,
+    }
+    if "usage" not in structure.model_fields_set and (usage := model.get("usage")):
+        same_step = Duration.parse(model["step"]) == Duration.parse(structure.step or model["step"])
+        kept = {field: value for field, value in usage.items() if same_step or field != "per_step"}
+        hinted["usage"] = parse(FleetUsage, kept) if usage["channel"] in used else None
+    if "only_when" not in structure.model_fields_set:
+        hinted["only_when"] = {
+            channel: parse(Gate, gate)
+            for name, monitor in model.get("monitors", {}).items()
+            if (gate := monitor.get("only_when")) and gate["channel"] in used
+            for channel in (monitor.get("mix") or {}).get("weights", [name])
+            if channel in used
+        }
     return structure.model_copy(update=hinted)

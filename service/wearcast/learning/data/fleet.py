@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, assert_never
 
@@ -13,10 +13,11 @@ from wearcast.arrays import Bools, Floats, Ints
 from wearcast.histories.tallies import Tally
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.learning.data.time_slices import TimeSlice
+from wearcast.models.component.model import ComponentModel
 
-# The move that leads into a node. Codes from 0 on are renewals, with the model's repairs last.
+# The move that leads into a node. Codes from 0 on are renewals. From FIRST_REPAIR on come the model's
+# repairs and then, for each method with `after_failure`, the corrective repair by that method.
 ADVANCE, FAIL, START, CORRECTIVE, FIRST_REPAIR = -1, -2, 0, 1, 2
-_CODES = {"start": START, "fail": FAIL, "corrective": CORRECTIVE}
 
 
 class ReadingSeries(NamedTuple):
@@ -44,6 +45,7 @@ class Lifetimes(NamedTuple):
 
     of_node: Ints  # [node] → life
     steps: Ints  # [life]: the steps that it survived, and the one in which it failed
+    use: Floats  # [life]: the same, with each step that it survived counted at its pace
     failed: Bools  # [life]
 
 
@@ -51,6 +53,7 @@ class Lifetimes(NamedTuple):
 class FleetData:
     bounds: Ints  # [asset + 1]: each asset's first node, and then the number of nodes
     moves: Ints  # [node]: the code of the move that leads into it
+    paces: Floats  # [node]: the use of that move, in usual steps; 1 for a failure, and 0 for a renewal
     channels: Mapping[str, ReadingSeries]
     inspections: Mapping[str, ReadingSeries]
 
@@ -67,18 +70,42 @@ class FleetData:
     def lives(self) -> Lifetimes:
         of_node = np.cumsum(self.moves >= 0) - 1
         steps = np.bincount(of_node, self.moves < 0).astype(np.int64)
-        return Lifetimes(of_node, steps, np.bincount(of_node, self.moves == FAIL) > 0)
+        use = np.bincount(of_node, self.paces).astype(np.float64)
+        return Lifetimes(of_node, steps, use, np.bincount(of_node, self.moves == FAIL) > 0)
 
     @cached_property
-    def ages(self) -> Ints:
+    def elapsed(self) -> Ints:
         """[node]: steps since the life began."""
-        ages: Ints = np.arange(len(self.moves)) - np.flatnonzero(self.moves >= 0)[self.lives.of_node]
+        steps: Ints = np.arange(len(self.moves)) - np.flatnonzero(self.moves >= 0)[self.lives.of_node]
+        return steps
+
+    @cached_property
+    def ages(self) -> Floats:
+        """[node]: the use since the life began, in usual steps."""
+        used = self.paces.cumsum()
+        ages: Floats = used - used[self.moves >= 0][self.lives.of_node]
         return ages
 
     @cached_property
-    def remaining(self) -> Ints:
-        """[node]: steps to the end of the life, counted as a forecast counts them."""
-        return self.lives.steps[self.lives.of_node] - self.ages
+    def remaining(self) -> Floats:
+        """[node]: the use until the life ends, in usual steps, counted as a forecast counts them."""
+        return np.maximum(self.lives.use[self.lives.of_node] - self.ages, 0)
+
+    @cached_property
+    def first_substeps(self) -> Ints:
+        """[node + 1]: the number of earlier moves, if each is cut into parts of at most one usual step."""
+        return np.concatenate([[0], np.maximum(np.ceil(self.paces), 1).astype(np.int64).cumsum()])
+
+    @property
+    def longest(self) -> int:
+        """The most such parts that one asset has. The kernel stores a belief for each."""
+        return int(np.diff(self.first_substeps[self.bounds]).max())
+
+    def without(self, channel: str, nodes: Ints) -> "FleetData":
+        """The fleet with a channel's readings at these nodes left out."""
+        readings = self.channels[channel]
+        kept = readings.where(~np.isin(readings.nodes, nodes))
+        return replace(self, channels={**self.channels, channel: kept})
 
     def only(self, assets: Bools) -> "FleetData":
         kept = assets[self.asset_of]
@@ -89,7 +116,8 @@ class FleetData:
             return {name: some._replace(nodes=renumbered[some.nodes]) for name, some in found.items()}
 
         bounds = np.concatenate([[0], np.cumsum(np.diff(self.bounds)[assets])])
-        return FleetData(bounds, self.moves[kept], of_kept(self.channels), of_kept(self.inspections))
+        moves, paces = self.moves[kept], self.paces[kept]
+        return FleetData(bounds, moves, paces, of_kept(self.channels), of_kept(self.inspections))
 
     def index(self, weights: Mapping[str, float], offset: float) -> ReadingSeries:
         """The readings of a damage index with these channel weights: `DamageIndex.read` on arrays."""
@@ -110,15 +138,30 @@ class FleetData:
         return np.flatnonzero(reporting == len(channels))
 
 
-def gather(histories: Iterable[Iterable[TimeSlice]], vocabulary: Vocabulary) -> FleetData:
-    bounds, moves = [0], list[int]()
+def after_failure(model: ComponentModel) -> list[str]:
+    """The repairs whose own table applies after a failure, in the order of their corrective moves."""
+    return [name for name, method in model.document.repairs.items() if method.after_failure]
+
+
+def gather(
+    histories: Iterable[Iterable[TimeSlice]], vocabulary: Vocabulary, own_correctives: Sequence[str]
+) -> FleetData:
+    """The histories as arrays. `own_correctives` are the repairs that `after_failure` lists."""
+    bounds, moves, paced = [0], list[int](), list[tuple[int, Floats]]()
+    correctives = {name: FIRST_REPAIR + len(vocabulary.repairs) + n for n, name in enumerate(own_correctives)}
     samples, findings = defaultdict(list), defaultdict(list)
     for history in histories:
         for time_slice in history:
             match time_slice.move:
-                case "start" | "fail" | "corrective":
-                    moves.append(_CODES[time_slice.move])
+                case "start":
+                    moves.append(START)
+                case "fail":
+                    moves.append(FAIL)
+                case "corrective":
+                    moves.append(correctives.get(time_slice.method, CORRECTIVE))
                 case "wait":
+                    if time_slice.paces is not None:
+                        paced.append((len(moves), time_slice.paces))
                     moves += [ADVANCE] * time_slice.waited
                 case "repair":
                     moves.append(FIRST_REPAIR + vocabulary.repairs.index(time_slice.method))
@@ -136,9 +179,14 @@ def gather(histories: Iterable[Iterable[TimeSlice]], vocabulary: Vocabulary) -> 
                 value = outcomes.index(event.outcome) if outcomes else size
                 findings[event.source].append((node, value, 1, math.nan))
         bounds.append(len(moves))
+    codes = np.array(moves)
+    paces = (codes < 0).astype(np.float64)
+    for first, own in paced:
+        paces[first : first + len(own)] = own
     return FleetData(
         np.array(bounds),
-        np.array(moves),
+        codes,
+        paces,
         {name: ReadingSeries.of(samples[name]) for name in vocabulary.channels},
         {name: ReadingSeries.of(findings[name]) for name in vocabulary.inspections},
     )

@@ -12,6 +12,7 @@ from wearcast.histories.instants import format_time
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.learning.data.fleet import FleetData, gather
+from wearcast.learning.data.samples import SampleLog
 from wearcast.learning.data.time_slices import TimeSlice, time_slices
 from wearcast.learning.request import FitHistory
 from wearcast.learning.result import FitWarning
@@ -23,15 +24,20 @@ LocateFlaw = Callable[[int, str, str], Flaw]
 
 
 class HistoryReader:
+    """Reads a fleet once. Beside its arrays it keeps what the checks of the data need."""
+
     def __init__(self, vocabulary: Vocabulary, step: Duration, locate: LocateFlaw) -> None:
         self._vocabulary, self._step, self._locate = vocabulary, step, locate
+        self.samples = SampleLog(vocabulary)
+        self.ages: list[int] = []  # [asset]: the step in which its records end
         self._flaws: list[Flaw] = []
         self._unknown: Counter[str] = Counter()
         self._conflicts = self._steps = 0
 
-    def fleet(self, histories: Sequence[FitHistory]) -> FleetData:
+    def fleet(self, histories: Sequence[FitHistory], own_correctives: Sequence[str]) -> FleetData:
         """Raises InvalidInput for events that no live asset would take."""
-        fleet = gather(map(self._time_slices, range(len(histories)), histories), self._vocabulary)
+        slices = map(self._time_slices, range(len(histories)), histories)
+        fleet = gather(slices, self._vocabulary, own_correctives)
         if self._flaws:
             raise InvalidInput(self._flaws)
         return fleet
@@ -60,7 +66,10 @@ class HistoryReader:
                 "check its dates, or use a longer step"
             )
             raise InvalidInput([self._locate(number, "", detail)])
-        return time_slices(summarise(events, calendar, self._vocabulary), self._vocabulary, last_step)
+        self.samples.add(events)
+        self.ages.append(last_step)
+        records = summarise(events, calendar, self._vocabulary)
+        return time_slices(records, self._vocabulary, calendar, last_step)
 
     def _events(self, number: int, history: FitHistory) -> list[Event]:
         events = []

@@ -15,13 +15,16 @@ _QUADRATURE = 400
 
 @dataclass(frozen=True)
 class WeibullLife:
-    """A Weibull distribution of life in steps. A life of n steps ends between n − 1 and n."""
+    """A Weibull distribution of life in steps. A life of n steps ends between n − 1 and n.
+
+    For a part that ages by use, the steps are usual steps of use, and need not be whole.
+    """
 
     shape: float
     scale: float
 
     @classmethod
-    def fit(cls, steps: Ints, ended: Bools) -> "WeibullLife":
+    def fit(cls, steps: Floats, ended: Bools) -> "WeibullLife":
         """The most probable distribution, given lives of `steps`. Those not `ended` are right-censored."""
         centre = np.log([_USUAL_SHAPE, max(steps.max(), 1)])
         ended = ended & (steps > 0)
@@ -39,19 +42,19 @@ class WeibullLife:
     def mean(self) -> float:
         return self.scale * math.gamma(1 + 1 / self.shape) + 0.5
 
-    def log_survival(self, ages: Ints, steps: Ints | int = 1) -> Floats:
+    def log_survival(self, ages: Floats, steps: Floats | Ints | int = 1) -> Floats:
         """log P(survives so many more steps | reached the age)"""
         return self._cumulative_hazard(ages) - self._cumulative_hazard(ages + steps)
 
-    def log_failure(self, ages: Ints) -> Floats:
+    def log_failure(self, ages: Floats) -> Floats:
         """log P(fails within a step | reached the age)"""
         return np.log(np.maximum(-np.expm1(self.log_survival(ages)), 1e-300))
 
-    def quantile(self, level: float, ages: Floats | Ints) -> Floats:
+    def quantile(self, level: float, ages: Floats) -> Floats:
         """A quantile of the life that remains at each age, not rounded to steps."""
         return self.scale * (self._cumulative_hazard(ages) - math.log1p(-level)) ** (1 / self.shape) - ages
 
-    def mean_remaining(self, ages: Ints) -> Floats:
+    def mean_remaining(self, ages: Floats) -> Floats:
         """The mean remaining life at each age in whole steps, from many evenly spaced quantiles."""
         distinct, positions = np.unique(ages, return_inverse=True)
         levels = (np.arange(_QUADRATURE) + 0.5) / _QUADRATURE
@@ -59,5 +62,5 @@ class WeibullLife:
         means: Floats = np.mean(lives, axis=0)[positions]
         return means
 
-    def _cumulative_hazard(self, ages: Floats | Ints) -> Floats:
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
         return np.exp(np.minimum(self.shape * np.log(np.maximum(ages / self.scale, 1e-300)), 200))

@@ -36,10 +36,13 @@ class NodeScores(NamedTuple):
 
 
 class EStep:
-    """A fleet's readings, encoded once for some parameters and for all that EM makes from them."""
+    """A fleet's readings, encoded once for some parameters and for all that EM makes from them.
+
+    The kernel takes at most one usual step at a time. So a node with the pace 2.3 is three nodes to it, with
+    the shares 1, 1 and 0.3, and the last of them has the readings.
+    """
 
     def __init__(self, fleet: FleetData, parameters: Parameters) -> None:
-        self._fleet = fleet
         parts = [emission.encode(fleet) for emission in parameters.emissions]
         self.features = [part.features for part in parts]
         firsts = np.cumsum([0, *map(len, self.features)])
@@ -48,10 +51,14 @@ class EStep:
         terms = np.concatenate([none, *(part.terms + firsts[n] for n, part in enumerate(parts))])
         weights = np.concatenate([np.zeros(0), *(part.weights for part in parts)])
         order = nodes.argsort(kind="stable")
-        entries = nodes[order].searchsorted(np.arange(len(fleet.moves) + 1))
-        self._whole = NodeArrays(fleet.bounds, fleet.moves, entries, terms[order], weights[order])
-        chunks = min(math.ceil(len(fleet.moves) * math.prod(parameters.shape) / _CHUNK_WORK), _MOST_CHUNKS)
-        cuts = np.unique(fleet.bounds.searchsorted(np.linspace(0, len(fleet.moves), chunks + 1)))
+        self._starts = starts = fleet.first_substeps  # [node + 1] → the kernel's node
+        bounds, moves, lasts = starts[fleet.bounds], fleet.moves.repeat(np.diff(starts)), starts[1:] - 1
+        shares = np.ones(len(moves))
+        shares[lasts] = fleet.paces - (lasts - starts[:-1])
+        entries = lasts[nodes[order]].searchsorted(np.arange(len(moves) + 1))
+        self._whole = NodeArrays(bounds, moves, shares, entries, terms[order], weights[order])
+        chunks = min(math.ceil(len(moves) * math.prod(parameters.shape) / _CHUNK_WORK), _MOST_CHUNKS)
+        cuts = np.unique(bounds.searchsorted(np.linspace(0, len(moves), chunks + 1)))
         self._chunks = [self._chunk(first, end) for first, end in pairwise(cuts)]
 
     def counts(self, parameters: Parameters, mapper: Map = map, *, tempering: float = 1) -> ExpectedCounts:
@@ -75,27 +82,30 @@ class EStep:
     def scores(self, parameters: Parameters) -> NodeScores:
         normalisers = _run(self._chain(parameters), self._whole, backward=False)[1].normalisers
         moved, seen = normalisers[:, 0], normalisers[:, 1] / normalisers[:, 0]
-        conflicts = np.flatnonzero(np.minimum(moved, seen) < CONFLICT)
-        return NodeScores(np.log(moved), np.log(seen) + normalisers[:, 2], conflicts)
+        logs = np.stack([np.log(moved), np.log(seen), normalisers[:, 2]])
+        moved, seen, scales = np.add.reduceat(logs, self._starts[:-1], axis=1)
+        return NodeScores(moved, seen + scales, np.flatnonzero(np.minimum(moved, seen) < math.log(CONFLICT)))
 
     def beliefs(self, parameters: Parameters, nodes: Ints) -> Floats:
         """[node, rate, working state, sensitivity]: P(state | the evidence up to it), for sorted nodes."""
-        chain, fleet = self._chain(parameters), self._fleet
+        chain, bounds, nodes = self._chain(parameters), self._whole.bounds, self._starts[nodes + 1] - 1
         beliefs = np.empty((len(nodes), chain.bands.shape[1]))
-        for asset, (first, end) in enumerate(pairwise(nodes.searchsorted(fleet.bounds))):
+        for asset, (first, end) in enumerate(pairwise(nodes.searchsorted(bounds))):
             if first < end:
                 scratch, _ = _run(chain, self._chunk(asset, asset + 1), backward=False)
-                beliefs[first:end] = scratch.beliefs[nodes[first:end] - fleet.bounds[asset]]
+                beliefs[first:end] = scratch.beliefs[nodes[first:end] - bounds[asset]]
         beliefs /= beliefs.sum(axis=1, keepdims=True)
         rates, levels, states = parameters.shape
         return beliefs.reshape(-1, rates, states, levels)
 
     def _chunk(self, first_asset: int, end_asset: int) -> NodeArrays:
-        bounds, moves, entries, terms, weights = self._whole
+        bounds, moves, shares, entries, terms, weights = self._whole
         bounds = bounds[first_asset : end_asset + 1]
-        moves, entries = moves[bounds[0] : bounds[-1]], entries[bounds[0] : bounds[-1] + 1]
+        nodes, entries = slice(bounds[0], bounds[-1]), entries[bounds[0] : bounds[-1] + 1]
         own = slice(entries[0], entries[-1])
-        return NodeArrays(bounds - bounds[0], moves, entries - entries[0], terms[own], weights[own])
+        return NodeArrays(
+            bounds - bounds[0], moves[nodes], shares[nodes], entries - entries[0], terms[own], weights[own]
+        )
 
     def _chain(self, parameters: Parameters) -> FlatHMM:
         rates, levels, states = parameters.shape
@@ -135,7 +145,7 @@ def _run(chain: FlatHMM, chunk: NodeArrays, *, backward: bool) -> tuple[PassBuff
     longest, states, width = np.diff(chunk.bounds).max(), chain.bands.shape[1], chain.terms.shape[1]
     windows = np.empty((longest, len(chain.rate_prior), 2), np.int64)
     beliefs, likelihoods = np.empty((longest, states)), np.empty((longest, width))
-    scratch = PassBuffers(beliefs, likelihoods, windows, np.empty((4, states)))
+    scratch = PassBuffers(beliefs, likelihoods, windows, np.empty((5, states)))
     out = PassOutput(
         np.empty((len(chunk.moves), 3)),
         np.zeros(chain.bands.shape),

@@ -3,16 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Literal, NamedTuple, assert_never
 
 import numpy as np
 
 from wearcast.arrays import Floats
-from wearcast.histories.tallies import Tallies, merged
+from wearcast.histories.tallies import Tallies, merged, plausible_reading
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component.forecast import failure_probability
-from wearcast.inference.component.survival import survival_of
+from wearcast.inference.component.survival import Survival, survival_of
 from wearcast.inference.update import CONFLICT, Update
 from wearcast.learning.data.time_slices import TimeSlice
 from wearcast.models.component.deterioration import Deterioration
@@ -37,6 +38,14 @@ class CategoricalForecast(NamedTuple):
     times: int = 1
 
 
+class Screening(NamedTuple):
+    """Whether a monitor's reading, or a notable share of the samples behind it, was set aside."""
+
+    set_aside: bool
+    used: bool  # Whether the filter still had a reading
+    load: float  # The number of samples, over the number that the model assumes in a step
+
+
 class Predictions:
     """Follows a history with the filter, as `twin.component` does, and keeps what it predicted."""
 
@@ -47,7 +56,13 @@ class Predictions:
         self.categorical: dict[EvidenceSource, list[CategoricalForecast]] = defaultdict(list)
         self.ranks: dict[EvidenceSource, list[float]] = defaultdict(list)  # P(a lower reading)
         self.log_likelihoods: dict[EvidenceSource, list[float]] = defaultdict(list)
+        self.screenings: dict[EvidenceSource, list[Screening]] = defaultdict(list)
         self.conflicts = 0
+
+    @property
+    def sources(self) -> list[EvidenceSource]:
+        """All that has told something, even if it was set aside."""
+        return list(dict.fromkeys([*self.log_likelihoods, *self.screenings]))
 
     def follow(self, slices: Iterable[TimeSlice]) -> "Predictions":
         """Take the time slices in turn. The belief must be that of the first, before its evidence."""
@@ -58,12 +73,29 @@ class Predictions:
             if model.input_monitors:
                 self._inputs = merged(self._inputs, time_slice.tallies)
             for monitor in model.damage_monitors:
-                if reading := monitor.read(time_slice.tallies):
-                    self._observe(EvidenceSource("monitor", monitor.name), monitor, reading)
+                self._read(monitor, time_slice.tallies)
             for event in time_slice.findings:
                 name, finding = event.source, Reading(component_vocabulary(model).finding(event))
                 self._observe(EvidenceSource("inspection", name), model.inspections[name].sensor, finding)
         return self
+
+    def categories(self, source: EvidenceSource) -> tuple[str, ...]:
+        """The names of the outcomes in a source's categorical forecasts."""
+        if source == FAILURES:
+            return "survived", "failed"
+        if source.type == "monitor":
+            return self._model.monitors[source.name].categories
+        return self._model.inspections[source.name].sensor.categories
+
+    def _read(self, monitor: Sensor, tallies: Tallies) -> None:
+        source = EvidenceSource("monitor", monitor.name)
+        reading, set_aside = plausible_reading(monitor, tallies)
+        if reading:
+            self._observe(source, monitor, reading)
+        if reading or set_aside is not None:
+            own = tallies.get(monitor.name)
+            load = (own.count + own.set_aside) / monitor.samples_per_step if own else 0
+            self.screenings[source].append(Screening(set_aside is not None, reading is not None, load))
 
     def _move(self, to: TimeSlice) -> None:
         model = self._model
@@ -71,30 +103,52 @@ class Predictions:
             case "repair":
                 self.belief = bayes.repair(self.belief, model.repairs[to.method], model)
             case "corrective":
-                self.belief = bayes.repair(self.belief, model.corrective, model)
+                self.belief = bayes.repair(self.belief, model.correctives[to.method], model)
                 if to.step != self._failed_in:
                     self._inputs = {}
             case "fail":
-                self._take(bayes.fail(self.belief, model, self._predict_step(failed=True)))
+                self._fail(1.0 if to.paces is None else float(to.paces[0]))
                 self._failed_in = to.step
             case "wait" | "start":
-                self._take(bayes.advance(self.belief, model, self._predict_step(failed=False)))
+                first, *later = [1.0] * to.waited if to.paces is None else to.paces.tolist()
+                self._survive(first)
                 self._inputs = {}
-                if to.waited > 1:
-                    self._wait(to.waited - 1)
+                for pace, run in groupby(later):
+                    self._wait(len(list(run)), pace)
             case _:
                 assert_never(to.move)
 
-    def _predict_step(self, *, failed: bool) -> Deterioration | None:
-        """Record the present step's hazard, and return its deterioration if inputs to it were measured."""
-        given = self._model.deterioration_given(self._inputs)
-        self._record_hazard(float(failure_probability(self.belief, self._model, 1, given)), failed, 1)
-        return given
+    def _deterioration(self) -> Deterioration:
+        """The transitions out of the present step at the usual use, given any inputs that were measured."""
+        return self._model.deterioration_given(self._inputs) or self._model.deterioration
 
-    def _wait(self, steps: int) -> None:
-        update = whole = bayes.wait(self.belief, steps, self._model)
+    def _hazard(self, step: Deterioration) -> float:
+        given = None if step is self._model.deterioration else step
+        return float(failure_probability(self.belief, self._model, 1, given))
+
+    def _survive(self, pace: float) -> None:
+        step = self._deterioration().at_pace(pace)
+        self._record_hazard(self._hazard(step), False, 1)
+        self._take(bayes.advance(self.belief, self._model, step))
+
+    def _fail(self, pace: float) -> None:
+        """The filter takes a failure as one usual step, and so does the likelihood.
+
+        The model is judged by the risk of all the step's use if that is more, since a hard-run machine may
+        fail from a state that is several usual steps from the fault.
+        """
+        step = self._deterioration()
+        self._record_hazard(self._hazard(step), True, 1)
+        if pace > 1:
+            hazard = self._hazard(step.at_pace(pace))
+            self.categorical[FAILURES][-1] = CategoricalForecast(np.array([1 - hazard, hazard]), True)
+        self._take(bayes.fail(self.belief, self._model, step))
+
+    def _wait(self, steps: int, pace: float) -> None:
+        update = whole = bayes.wait(self.belief, steps, self._model, pace)
         if update.conflict:  # The prediction is for the whole silence, so a restart within it must not count.
-            whole = survival_of(self._model.deterioration).leap(self.belief, steps)
+            step = self._model.deterioration.at_pace(pace)
+            whole = (survival_of(step) if pace == 1 else Survival(step)).leap(self.belief, steps)
         self._record_hazard(-math.expm1(min(float(whole.log_normaliser), 0) / steps), False, steps)
         self._take(update)
 

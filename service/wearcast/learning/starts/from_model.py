@@ -6,7 +6,7 @@ from typing import assert_never
 import numpy as np
 
 from wearcast.arrays import Floats
-from wearcast.learning.data.fleet import FleetData
+from wearcast.learning.data.fleet import FleetData, after_failure
 from wearcast.learning.parameters.model import Parameters, Renewal
 from wearcast.learning.parameters.probabilities import Probabilities
 from wearcast.learning.parameters.transitions import PSEUDO_MOVES, BinomialJumps, JumpTransitions
@@ -25,9 +25,10 @@ def parameters_from_model(origin: FromModel, fleet: FleetData) -> Parameters:
         return Probabilities.of(rows, weight if path in origin.free else None)
 
     document, drift = model.document, model.deterioration.drift
+    methods = [*model.repairs.items(), *((name, model.correctives[name]) for name in after_failure(model))]
     repairs = [
         Renewal(None if document.repairs[name].table is None else method.table[:-1, :-1], method.renews_rate)
-        for name, method in model.repairs.items()
+        for name, method in methods
     ]
     return Parameters(
         document.as_json(),
@@ -35,7 +36,7 @@ def parameters_from_model(origin: FromModel, fleet: FleetData) -> Parameters:
         probabilities(model.rate_prior, len(model.rate_prior), "deterioration", "prior"),
         None if drift is None else probabilities(drift, 10, "deterioration", "rate_transitions"),
         _transitions(model, origin.free),
-        (Renewal(None, True), Renewal(None, model.corrective.renews_rate), *repairs),
+        (Renewal(None, True), Renewal(None, document.failure.renews_rate), *repairs),
         FitContext(model, fleet, origin.free).emissions(),
     )
 

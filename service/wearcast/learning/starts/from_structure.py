@@ -90,6 +90,10 @@ def _document(origin: FromStructure, sizes: Sizes, indices: list[IndexEmission])
         elif math.isfinite((valid_range := origin.vocabulary.channels[index.name].valid_range)[0]):
             monitor["valid_range"] = list(valid_range)
         monitors[index.name] = monitor
+    for name, monitor in monitors.items():
+        channel = origin.indices.get(name, [name])[0]  # The channels of a mix all have the same gate.
+        if gate := origin.vocabulary.channels[channel].gated_by:
+            monitor["only_when"] = origin.vocabulary.gates[gate].as_json()
     states, renews = sizes.damage_states - 1, {"renews_rate": sizes.renews_rate}
     return origin.document | {
         "damage": {
@@ -108,14 +112,14 @@ def _transitions(fleet: FleetData, sizes: Sizes) -> JumpTransitions:
     states, lives = sizes.damage_states - 1, fleet.lives
     ended = lives.failed.copy()
     ended[lives.of_node[fleet.moves >= FIRST_REPAIR] - 1] = True
-    law = WeibullLife.fit(lives.steps, ended)
+    law = WeibullLife.fit(lives.use, ended)
     short_life = max(float(law.quantile(0.02, np.zeros(1))[0]), law.mean / 3, 1)
     stride = math.ceil(states / short_life)
     log_life_sd = math.pi / math.sqrt(6) / law.shape
     factors = np.exp(min(log_life_sd, 0.4) * _normal_scores(sizes.rate_classes))
     pace = min(states / (stride * law.mean), 0.9 / factors.max())
     paces = BinomialJumps.of(factors, np.full(states, pace), stride)
-    steps = len(fleet.moves)
+    steps = float(lives.use.sum()) + len(lives.use)
     hazard = _PSEUDO_SUDDEN_FAILURES / (steps + 1)
     rows = np.tile([1 - hazard, hazard], (states, 1))
     sudden = Probabilities.of(rows, steps / (10 * states), _finer_at_first(states)[::-1])

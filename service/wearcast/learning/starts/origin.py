@@ -7,6 +7,8 @@ from wearcast.documents import Json
 from wearcast.errors import InvalidInput, pointer
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.learning.validation.selection import SizeSearch
+from wearcast.models.component.model import ComponentModel
+from wearcast.sensors.sensor import Sensor
 
 Paths = frozenset[tuple[str, ...]]  # Into a model's document, such as ("monitors", "strain", "noise_sd")
 
@@ -33,6 +35,16 @@ class FromStructure:
     vocabulary: Vocabulary
     indices: Mapping[str, list[str]]  # By monitor, the channels that it reads
     size_search: SizeSearch
+
+
+def held_monitors(model: ComponentModel, free: Paths) -> list[Sensor]:
+    """The monitors whose range of readings the fit can't change."""
+    fields = "table", "response", "noise_sd", "step_sd"
+    return [
+        monitor
+        for monitor in model.damage_monitors
+        if not any(("monitors", monitor.name, field) in free for field in fields)
+    ]
 
 
 def free_parts(document: Json, fixed: Sequence[str]) -> Paths:

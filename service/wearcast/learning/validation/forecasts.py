@@ -1,4 +1,8 @@
-"""Forecasts along held-out lives, by a fitted model and by age alone, beside what then happened."""
+"""Forecasts along held-out lives, by a fitted model and by age alone, beside what then happened.
+
+A forecast assumes the usual use. So where parts age by use, the life that came and the baseline's ages are
+counted in usual steps of use too, and neither forecast is blamed for how much a machine was run.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -35,9 +39,9 @@ class HeldOutForecasts(NamedTuple):
 
 def checkpoints(fleet: FleetData, every: int) -> tuple[Ints, LifeOutcomes]:
     """The nodes from which to forecast, `every` steps apart in each life, and what followed each."""
-    lives = fleet.lives
-    nodes = np.flatnonzero(((fleet.ages + lives.of_node) % every == 0) & (fleet.remaining > 0))
-    return nodes, LifeOutcomes(fleet.remaining[nodes], lives.failed[lives.of_node[nodes]])
+    lives, remaining = fleet.lives, np.rint(fleet.remaining).astype(np.int64)
+    nodes = np.flatnonzero(((fleet.elapsed + lives.of_node) % every == 0) & (remaining > 0))
+    return nodes, LifeOutcomes(remaining[nodes], lives.failed[lives.of_node[nodes]])
 
 
 def by_model(
@@ -47,7 +51,7 @@ def by_model(
     beliefs = np.pad(beliefs, ((0, 0), (0, 0), (0, 1)))
     means = np.array([mean_life(belief[:, :, None], model) or np.inf for belief in beliefs])
     flat = beliefs.reshape(len(beliefs), beliefs.shape[1] * beliefs.shape[2])
-    table = _failure_table(model, max(_FURTHEST * int(fleet.lives.steps.max()), horizon), horizon)
+    table = _failure_table(model, max(_FURTHEST * int(fleet.lives.use.max() + 0.5), horizon), horizon)
 
     def failed_by(steps: Ints) -> Floats:
         return np.asarray(np.einsum("fs,fs->f", flat, table[steps]))
@@ -67,8 +71,8 @@ def log_scores(model: ComponentModel, beliefs: Floats, truths: LifeOutcomes) -> 
 
 
 def by_age(law: WeibullLife, fleet: FleetData, nodes: Ints, horizon: int) -> HeldOutForecasts:
-    before, ages = np.maximum(fleet.ages - 1, 0), fleet.ages[nodes]
-    survivals = law.log_survival(before) * (fleet.moves == ADVANCE)
+    before, ages = np.maximum(fleet.ages - fleet.paces, 0), fleet.ages[nodes]
+    survivals = law.log_survival(before, fleet.paces) * (fleet.moves == ADVANCE)
     log_moves = np.where(fleet.moves == FAIL, law.log_failure(before), survivals)
     lives = np.stack([law.quantile(level, ages) for level in QUANTILES], axis=1)
     quantiles = np.clip(np.ceil(lives), 1, 1e15)

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from wearcast.arrays import Floats
 from wearcast.learning.data.fleet import CORRECTIVE, FleetData
 from wearcast.learning.request import Structure
@@ -46,7 +44,7 @@ class SizeSearch:
         candidates |= {name: [size] for name, size in structure if name in candidates and size is not None}
         if not indices:
             candidates["sensitivity_levels"] = [1]
-        return cls(candidates, indices, int(np.diff(fleet.bounds).max()))
+        return cls(candidates, indices, fleet.longest)
 
     @property
     def smallest(self) -> Sizes:

@@ -2,6 +2,9 @@
 
 Within each rate class only a window of the states is worked on: a large model's belief is next to
 nothing over most of them.
+
+A node with a share φ below 1 moves by (1 − φ)·I + φ·T. Only the part that moves adds to the expected counts
+of the transitions and of the drift.
 """
 
 from wearcast.arrays import Floats, Ints
@@ -42,6 +45,9 @@ def _forward(
         else:
             source = apply_drift(chain.drift, before, spare, False) if len(chain.drift) else before
             _advance(chain, move, source, earlier_windows, belief, windows)
+            if nodes.shares[node] < 1:
+                _scale(belief, nodes.shares[node], belief, windows)
+                _add_standing(belief, windows, 1 - nodes.shares[node], before, earlier_windows)
 
         likelihood = scratch.likelihoods[node - first]
         normalisers[node, 2] = _likelihood(chain, nodes, node, windows, likelihood)
@@ -102,7 +108,7 @@ def _backward(
     """The backward pass. It scales `future` so that `future` × the stored belief is the smoothed belief."""
     rates, width = len(chain.rate_prior), chain.terms.shape[1]
     future, ahead = scratch.vectors[0], scratch.vectors[1]
-    spare, smoothed = scratch.vectors[2], scratch.vectors[3]
+    spare, smoothed, scaled = scratch.vectors[2], scratch.vectors[3], scratch.vectors[4]
     loops.fill(future, 1 / out.normalisers[end - 1, 1])
     for node in range(end - 1, first - 1, -1):
         belief, windows = scratch.beliefs[node - first], scratch.windows[node - first]
@@ -129,13 +135,19 @@ def _backward(
         drifts = len(chain.drift) > 0
         source = apply_drift(chain.drift, before, spare, False) if drifts else before
         target = smoothed if drifts else future
-        _advance_transposed(chain, move, source, earlier, ahead, windows, target, out.flows)
+        share = nodes.shares[node]
+        if share < 1:
+            _scale(scaled, share, ahead, windows)
+        moving = scaled if share < 1 else ahead
+        _advance_transposed(chain, move, source, earlier, moving, windows, target, out.flows)
         if drifts:
             apply_drift(chain.drift, target, future, True)
             for rate in range(rates):
                 own = before[rate * width :][:width]
                 for other in range(rates):
                     out.drifts[rate, other] += loops.dot(own, target[other * width :])
+        if share < 1:
+            _add_standing(future, earlier, 1 - share, ahead, windows)
 
 
 @inlined
@@ -163,6 +175,24 @@ def _advance_transposed(
             if at < stop:
                 chances = chain.bands[band, at:]
                 loops.flow(flows[band, at:stop], future[at:], before[at:], chances, ahead[at + shift :])
+
+
+@kernel
+def _scale(target: Floats, factor: float, values: Floats, windows: Ints) -> None:
+    for rate in range(len(windows)):
+        start = rate * (len(target) // len(windows))
+        low, high = start + windows[rate, 0], start + windows[rate, 1]
+        loops.multiply(target[low:high], factor, values[low:])
+
+
+@kernel
+def _add_standing(target: Floats, windows: Ints, share: float, values: Floats, others: Ints) -> None:
+    """Add a share of the values, whose windows are `others`, wherever both have a state."""
+    for rate in range(len(windows)):
+        start = rate * (len(target) // len(windows))
+        low, high = max(windows[rate, 0], others[rate, 0]), min(windows[rate, 1], others[rate, 1])
+        if low < high:
+            loops.add_multiple(target[start + low : start + high], share, values[start + low :])
 
 
 @inlined

@@ -30,6 +30,7 @@ class NodeArrays(NamedTuple):
 
     bounds: Ints  # [asset + 1] → node
     moves: Ints  # [node]: ADVANCE, FAIL or a renewal's number
+    shares: Floats  # [node]: the probability that an ADVANCE happens; otherwise the state stands still
     entries: Ints  # [node + 1] → entry
     terms: Ints  # [entry]
     weights: Floats  # [entry]
@@ -41,7 +42,7 @@ class PassBuffers(NamedTuple):
     beliefs: Floats  # [node, state], in proportion to the filtered belief
     likelihoods: Floats  # [node, damage × sensitivity], scaled to a maximum of 1
     windows: Ints  # [node, rate, (first, end)], along damage × sensitivity
-    vectors: Floats  # [4, state]
+    vectors: Floats  # [5, state]
 
 
 class PassOutput(NamedTuple):

@@ -30,6 +30,12 @@ def fill(target: Floats, value: float) -> None:
 
 
 @_loop
+def multiply(target: Floats, factor: float, values: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = factor * values[i]
+
+
+@_loop
 def add_multiple(target: Floats, factor: float, values: Floats) -> None:
     for i in range(len(target)):
         target[i] += factor * values[i]
