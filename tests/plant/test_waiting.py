@@ -192,3 +192,10 @@ def test_a_systems_risk_is_that_of_a_year_too():
     one, two = report.forecast(2)["failure_probability"]
     assert report.status()["failure_probability"] == pytest.approx((one + two) / 2)
     assert one < two
+
+
+def test_a_call_is_found_in_a_silence_longer_than_the_planned_life():
+    expected = advice(CRANE, [], "2024-06-01", repair=risk(0.1))
+    short = advice(CRANE | {"lifetime_steps": 5}, [], "2024-06-01", repair=risk(0.1))
+    assert short["reason"] == expected["reason"]
+    assert "in the step from 202" in short["reason"]

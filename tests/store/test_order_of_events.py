@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from tests import live
 from tests.events import failure, inspection, repair, sample
-from tests.random_models import random_document
+from tests.random_models import changed, random_document
 from tests.serving import COMMISSIONED, Clock
 from wearcast.documents import parse
 from wearcast.histories.event_documents import EventDocument
@@ -31,6 +31,16 @@ STRATEGY = {
         "of": [{"rule": "inspection", "at_least": "cracked"}, {"rule": "expected_damage", "at_least": 0.6}],
     },
 }
+# A machine that stops, ages by its counter, and waits for its repairs. One monitor is the gate of another.
+OPERATED = changed(
+    MODEL | {"usage": {"channel": "hours", "type": "counter", "per_step": 2}},
+    {
+        "monitors.alarm.only_when": {"channel": "rpm", "at_least": 1},
+        "monitors.strain.only_when": {"channel": "rpm", "at_least": 1, "at_most": 2},
+        "monitors.vibration.only_when": {"channel": "strain", "at_least": 0.25},
+        "repairs.replace.lead_steps": 2,
+    },
+)
 DOCUMENT = TypeAdapter(EventDocument)
 
 # Few days, on both sides of the blocks that checkpoints are kept for, so that events meet.
@@ -55,10 +65,26 @@ any_event = st.one_of(
     st.builds(repair, times, method=st.sampled_from(["patch", "replace"])),
     st.builds(failure, times),
 )
+references = st.sampled_from(["A-1", "A-2"])
+operation = st.one_of(
+    st.builds(
+        sample,
+        times,
+        st.sampled_from([0, 1, 3]),
+        st.just("rpm"),
+        quality=st.sampled_from(["good", "good", "bad"]),
+    ),
+    st.builds(sample, times, st.sampled_from([0, 1, 5, 5.5, 40]), st.just("hours")),
+    st.builds(sample, times, st.sampled_from([-9, 0.1, 0.7]), st.sampled_from(["strain", "vibration"])),
+    st.builds(
+        inspection, times, st.sampled_from(["clean", "cracked"]), method=st.just("rope"), reference=references
+    ),
+    st.builds(repair, times, method=st.just("patch"), reference=references),
+)
 
 
 def identity(event):
-    return event["time"], event["type"], event.get("channel") or event.get("method")
+    return event["time"], event["type"], event.get("channel") or event.get("method"), event.get("reference")
 
 
 def deliver(twins, asset, batch):
@@ -95,12 +121,18 @@ def twins(database_url):
     opened.database.close()
 
 
-def test_any_order_batching_repetition_voids_and_restarts_give_the_same_answers(twins):
+@pytest.mark.parametrize(
+    ("model", "some_event"),
+    [(MODEL, any_event), (OPERATED, operation | any_event)],
+    ids=["plain", "operated"],
+)
+def test_any_order_batching_repetition_voids_and_restarts_give_the_same_answers(twins, model, some_event):
     numbers = count()
+    put_model(twins, "random", model)
 
     @settings(max_examples=40)
     @given(
-        st.lists(any_event, min_size=6, max_size=30, unique_by=identity),
+        st.lists(some_event, min_size=6, max_size=30, unique_by=identity),
         st.randoms(use_true_random=True),
         times,
     )
@@ -125,7 +157,7 @@ def test_any_order_batching_repetition_voids_and_restarts_give_the_same_answers(
         kept = [event for event in all_events if identity(event) not in mistakes]
         for at in (NOW, earlier):
             stored = questions.report_at(running, asset, parse_time(at))
-            assert answers(stored) == answers(live.report(MODEL, kept, at, STRATEGY))
+            assert answers(stored) == answers(live.report(model, kept, at, STRATEGY))
         assert audit.verify_asset(running, asset) is None
 
     check()

@@ -37,6 +37,8 @@ from wearcast.twin.component_warnings import (
 )
 from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk
 
+_WATCHED_STEPS = 20_000  # For so long a silence, the step in which a repair was called for is found exactly.
+
 
 class State(NamedTuple):
     step: int
@@ -47,6 +49,7 @@ class State(NamedTuple):
     # The rest lasts only for the open step.
     deterioration: Deterioration | None = None  # Out of this step, if inputs to it were measured
     early_alarms: Mapping[str, float] = {}  # By watch: a mean that has too few samples to count yet
+    observed_in: int = 0  # The last step that has a record. No checkpoint needs it, as a record follows each.
 
 
 @dataclass
@@ -89,25 +92,25 @@ class ComponentTracker:
                     state = self._repair(state, model.correctives[segment.repair])
                 case _:
                     assert_never(segment.ending)
-        return state
+        return state._replace(observed_in=record.step) if model.has_lead_times else state
 
     def advance(self, state: State, step: int, pace: float = 1.0) -> State:
         if state.failed:
             return State(step, state.belief, True, state.warnings, state.agenda)
         if pace > UNUSUAL_PACE:
             state = state._replace(warnings=with_unusual_usage(state.warnings, pace, self._date(state)))
-        # Steps without events are looked at one by one while one may commit a repair, for at most a lifetime.
-        watched_until = min(step, state.step + self._model.lifetime_steps)
+        watched_until = min(step, state.observed_in + _WATCHED_STEPS) if self._model.has_lead_times else 0
         while state.step < step:
             state = self._close(state)
-            is_watched = self._model.has_lead_times and not state.agenda.committed
-            state = self._move(
-                state, state.step + 1 if is_watched and state.step < watched_until else step, pace
-            )
-            if is_watched and pace == 1 and state.step < watched_until:
+            if state.agenda.committed or state.step >= watched_until:
+                return self._move(state, step, pace)
+            # A step without events may commit a repair too, so the part stops in each that could.
+            state = self._move(state, state.step + 1, pace)
+            if pace == 1 and state.step < watched_until:
                 chance = self._strategy.first_chance_of_repair(self._situation(state))
-                if chance is None or chance > state.step:
-                    state = self._move(state, step if chance is None else min(chance, step), pace)
+                unforeseen = min(state.step + self._model.lifetime_steps, watched_until)
+                if (stop := unforeseen if chance is None else min(chance, unforeseen)) > state.step:
+                    state = self._move(state, stop, pace)
         return state
 
     def advise(self, state: State) -> Advice:
@@ -190,7 +193,7 @@ class ComponentTracker:
         warnings = state.warnings
         if conflict:
             warnings = with_conflict(warnings, "The asset has outlived what the model allows")
-        return State(step, belief, False, warnings, state.agenda)
+        return State(step, belief, False, warnings, state.agenda, observed_in=state.observed_in)
 
     def _observe_segment(self, state: State, segment: Segment, earlier: Tallies) -> State:
         """The state after a segment's evidence. `earlier` are the step's samples before the segment."""
