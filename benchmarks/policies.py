@@ -18,11 +18,20 @@ from benchmarks.simulation import seconds
 from wearcast.planning.component.evaluate import prepare
 from wearcast.studies.local import LocalSources, run_study
 
+
+def _with_lead_time(name: str, steps: int) -> dict:
+    document = LocalSources().model(name)
+    return document | {
+        "repairs": {key: one | {"lead_steps": steps} for key, one in document["repairs"].items()}
+    }
+
+
 # The request's fields, and the most that the policy may cost and its study may take
 CASES = {
     "offshore-seasons": ({"model": "offshore-seasons"}, 26.9, 10),
     "blade-alarms": ({"model": "blade-alarms"}, 32_400, 60),
     "blade-alarms, no monitoring": ({"model": "blade-alarms", "use_monitoring": False}, 43_200, 60),
+    "blade-alarms, 3 months' lead time": ({"model": _with_lead_time("blade-alarms", 3)}, 37_800, 60),
     "blade-shm": ({"model": "blade-shm"}, 43.2, 60),
 }
 SIMULATED_LIVES, NUMPY_LIVES, ROUNDS = 20_000, (1024, 4096), 2

@@ -56,11 +56,16 @@ class DecisionTrees:
     """Expected costs by going down every branch, with the live filter and nothing of the solver.
 
     It takes categorical sensors, monthly steps, and a life that begins in January. With a policy it
-    takes that policy's choices; without, the cheapest of all at every node.
+    takes that policy's choices; without, the cheapest of all at every node. A `call` is a repair's name
+    and the step in which its lead time ends. A repair without a lead time that access blocks right after
+    an inspection stays due too.
     """
 
-    def __init__(self, document, table=None):
+    def __init__(self, document, table=None, *, end=None):
         self.model, self.table = load_model(document), table
+        self.end = end or self.model.lifetime_steps
+        self.failure_lead = document["failure"].get("lead_steps", 0)
+        self.leads = {name: method.get("lead_steps", 0) for name, method in document["repairs"].items()}
         self.access = document.get("access", {})
         self.discount = (1 + document.get("discount_rate", 0)) ** (-1 / 12)
         self.known = {}
@@ -68,10 +73,12 @@ class DecisionTrees:
     def whole_life(self):
         return self.hear(0, bayes.initial_belief(self.model), list(self.model.monitors.values()))
 
-    def hear(self, step, belief, monitors):
+    def hear(self, step, belief, monitors, call=None):
         if not monitors:
-            return self.decide_on_inspection(step, belief)
-        return self.over_outcomes(belief, monitors[0], lambda after: self.hear(step, after, monitors[1:]))
+            return self.await_repair(step, belief, call) if call else self.decide_on_inspection(step, belief)
+        return self.over_outcomes(
+            belief, monitors[0], lambda after: self.hear(step, after, monitors[1:], call)
+        )
 
     def over_outcomes(self, belief, sensor, then):
         chances = belief.sum(axis=(0, 2)) @ sensor.table
@@ -85,46 +92,68 @@ class DecisionTrees:
         costs = [without := self.decide_on_repair(step, belief)] * (1 + len(self.model.repairs))
         for method in self.model.inspections.values():
             later = self.over_outcomes(
-                belief, method.sensor, lambda after: self.decide_on_repair(step, after)
+                belief, method.sensor, lambda after: self.decide_on_repair(step, after, inspected=True)
             )
             costs.append(self.attempt("inspection", step, price_at(method.price, step) + later, without))
         return self.choose(step, belief, costs)
 
-    def decide_on_repair(self, step, belief):
+    def decide_on_repair(self, step, belief, *, inspected=False):
         costs = [without := self.wait(step, belief)]
-        for method in self.model.repairs.values():
-            done = price_at(method.price, step) + self.wait(step, bayes.repair(belief, method, self.model))
-            costs.append(self.attempt("preventive_repair", step, done, without))
+        for name, lead in self.leads.items():
+            if lead or inspected:
+                costs.append(self.await_repair(step, belief, (name, step + lead)))
+            else:
+                costs.append(
+                    self.attempt("preventive_repair", step, self.repair(step, belief, name), without)
+                )
         return self.choose(step, belief, costs)
+
+    def await_repair(self, step, belief, call):
+        name, ready_in = call
+        if step < ready_in:
+            return self.wait(step, belief, call)
+        blocked = self.wait(step, belief, (name, step + 1)) if "preventive_repair" in self.access else 0
+        return self.attempt("preventive_repair", step, self.repair(step, belief, name), blocked)
+
+    def repair(self, step, belief, name):
+        method = self.model.repairs[name]
+        return price_at(method.price, step) + self.wait(step, bayes.repair(belief, method, self.model))
 
     def choose(self, step, belief, costs):
         if self.table is None:
             return min(costs)
-        return costs[self.table.costs(step, working_states(belief))[0, : len(costs)].argmin()]
+        expected = self.table.costs(step - self.table.first_step, working_states(belief))
+        return costs[expected[0, : len(costs)].argmin()]
 
     def attempt(self, work, step, done, blocked):
         possible = self.access.get(work, [1] * 12)[step % 12]
         return possible * done + (1 - possible) * blocked
 
-    def wait(self, step, belief):
-        key = step, belief.round(13).tobytes()
+    def wait(self, step, belief, call=None):
+        key = step, call, belief.round(13).tobytes()
         if key not in self.known:
             model = self.model
             failing = model.deterioration.apply(belief)[:, -1].sum()
             cost = failing * (price_at(model.corrective.price, step) + price_at(model.downtime, step))
-            if step + 1 < model.lifetime_steps:
+            if step + 1 < self.end:
                 monitors = list(model.monitors.values())
-                survived = self.hear(step + 1, bayes.advance(belief, model).belief, monitors)
-                failed = self.stand_still(step + 1, bayes.fail(belief, model).belief)
+                survived = self.hear(step + 1, bayes.advance(belief, model).belief, monitors, call)
+                failed = self.stand_still(
+                    step + 1, bayes.fail(belief, model).belief, step + 1 + self.failure_lead
+                )
                 cost += self.discount * ((1 - failing) * survived + failing * failed)
             self.known[key] = cost
         return self.known[key]
 
-    def stand_still(self, step, belief):
-        if step == self.model.lifetime_steps:
+    def stand_still(self, step, belief, ready_in):
+        if step == self.end:
             return 0
+        down = price_at(self.model.downtime, step) + self.discount * self.stand_still(
+            step + 1, belief, ready_in
+        )
+        if step < ready_in:
+            return down
         restored = self.wait(step, bayes.repair(belief, self.model.corrective, self.model))
-        down = price_at(self.model.downtime, step) + self.discount * self.stand_still(step + 1, belief)
         return self.attempt("corrective_repair", step, restored, down)
 
 

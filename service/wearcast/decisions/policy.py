@@ -1,6 +1,7 @@
 """A solved policy as a live asset's strategy: of all choices, the one with the least expected cost."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,12 +11,14 @@ from wearcast.arrays import Floats
 from wearcast.decisions.advice import Caution, Check, Decision
 from wearcast.decisions.policy_table import NO_WORK, PolicyTable, working_states
 from wearcast.decisions.situation import Situation, Strategy
+from wearcast.decisions.waiting import first_open_step
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant, format_date, to_datetime
 from wearcast.inference.component.filter import advance
 from wearcast.models.component.model import ComponentModel
 
 _FURTHEST_DUE = 2000  # Steps
+_LOOKED_AHEAD = 32  # Steps at a time, in a silence of unknown length
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,8 @@ class Policy(Strategy):
 
     def ask(self, decision: Decision, situation: Situation) -> list[Check]:
         """A check for each method: its expected cost, against the least without that kind of work."""
+        if self._is_yet_to_begin(situation.calendar, situation.step):
+            return []
         costs = self._costs(situation.calendar, situation.step, situation.belief)
         if situation.inspected:
             costs = costs[: self._choices["repair"].stop]
@@ -40,20 +45,34 @@ class Policy(Strategy):
 
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         """The step in which this work falls due. None if other work comes first, and may change that."""
-        belief, deterioration = situation.belief, situation.deterioration
-        for step in range(situation.step, situation.step + min(self.model.lifetime_steps, _FURTHEST_DUE)):
-            if (choice := int(self._costs(situation.calendar, step, belief).argmin())) != NO_WORK:
+        steps = min(max(self.model.lifetime_steps, len(self.table.steps)), _FURTHEST_DUE)
+        for step, costs in self._costs_in_silence(situation, steps):
+            if (choice := int(costs.argmin())) != NO_WORK:
                 return step if choice in self._choices[decision] else None
-            belief, deterioration = advance(belief, self.model, deterioration).belief, None
         return None
 
+    def first_chance_of_repair(self, situation: Situation) -> int:
+        """The first step that calls for a repair with a lead time, or else the first not looked at."""
+        if self._is_yet_to_begin(situation.calendar, situation.step):
+            return self.table.first_step
+        leads = [0, *(method.lead_steps for method in self.model.repairs.values())]
+        ahead = self._costs_in_silence(situation, _LOOKED_AHEAD)
+        calls = (step for step, costs in ahead if leads[costs[: len(leads)].argmin()])
+        return next(calls, situation.step + _LOOKED_AHEAD)
+
     def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
-        found = []
-        if step >= (horizon := self.model.lifetime_steps):
+        found, planned_steps = [], self.table.steps
+        if step >= planned_steps.stop:
             detail = (
-                f"The policy was planned up to {format_date(calendar.start_of(horizon))}, and now decides as "
-                "if most of a life were still ahead. Give the model the lifetime that you expect, and solve "
-                "it again."
+                f"The policy was planned up to {format_date(calendar.start_of(planned_steps.stop))}, and now "
+                "decides as if most of that time were still ahead. Solve it again for this asset, with the "
+                "`horizon_steps` for which you expect it to run."
+            )
+            found.append(Caution("beyond_policy_horizon", detail))
+        elif step < planned_steps.start and not self._has_calendar(calendar):
+            detail = (
+                f"The policy was planned for an older asset, from its step {planned_steps.start:,} on, and "
+                "decides as in one of its first steps. A policy study of this asset would suit it better."
             )
             found.append(Caution("beyond_policy_horizon", detail))
         if self.is_for_other_seasons(calendar):
@@ -73,14 +92,22 @@ class Policy(Strategy):
 
         It is in the same season and, but for the first year, never nearer to the end of the life.
         """
-        horizon, year = self.model.lifetime_steps, self.model.step.steps_per_year
+        horizon, year = len(self.table.steps), self.model.step.steps_per_year
+        step -= self.table.first_step
         in_season = step - round(self._years_out_of_season(calendar) / self.model.step.years) % year
-        if step >= horizon:
+        if not 0 <= step < horizon:
             first, length = self._early_cycle
             return first + (in_season - first) % length
         if in_season >= 0:
             return in_season
         return in_season + year if in_season + year < horizon else step
+
+    def _has_calendar(self, calendar: Calendar) -> bool:
+        return calendar.commissioned_at == self.table.commissioned_at
+
+    def _is_yet_to_begin(self, calendar: Calendar, step: int) -> bool:
+        """Whether the step was past when the policy was solved for the asset. It then calls for nothing."""
+        return step < self.table.first_step and self._has_calendar(calendar)
 
     def _years_out_of_season(self, calendar: Calendar) -> float:
         """From 0 to 1: how much later in the year the planned life began. 0 if the seasons don't matter."""
@@ -104,7 +131,7 @@ class Policy(Strategy):
     @cached_property
     def _early_cycle(self) -> tuple[int, int]:
         """The first step and the length of one cycle of seasons and prices, far from the end of the life."""
-        model, half = self.model, max(self.model.lifetime_steps // 2, 1)
+        model, half = self.model, max(len(self.table.steps) // 2, 1)
         prices = [m.price for m in model.inspections.values()] + [m.price for m in model.repairs.values()]
         seasons = model.step.steps_per_year if self._is_seasonal else 1
         length = math.lcm(
@@ -125,24 +152,53 @@ class Policy(Strategy):
         costs: Floats = self.table.costs(self.planned_step(calendar, step), working_states(belief))[0]
         return costs
 
+    def _costs_in_silence(self, situation: Situation, steps: int) -> Iterator[tuple[int, Floats]]:
+        """So many steps from the situation's on, each with its costs if no more evidence comes."""
+        belief, deterioration = situation.belief, situation.deterioration
+        for step in range(situation.step, situation.step + steps):
+            if not self._is_yet_to_begin(situation.calendar, step):
+                yield step, self._costs(situation.calendar, step, belief)
+            belief, deterioration = advance(belief, self.model, deterioration).belief, None
+
     def _explain(self, costs: Floats, situation: Situation) -> str:
         """A clause that lists the choices from the cheapest to the dearest."""
-        names = ["no work now"]
-        names += ["a repair" + ("" if name == "repair" else f" ({name})") for name in self.model.repairs]
-        names += [f"an inspection ({name})" for name in self.model.inspections]
+        model, names, late = self.model, {NO_WORK: "no work now"}, ""
+        is_for_life = self.table.steps.stop == model.lifetime_steps
+        period = "the remaining life" if is_for_life else "the rest of its horizon"
+        for choice, (name, method) in zip(self._choices["repair"], model.repairs.items(), strict=True):
+            repair = "a repair" + ("" if name == "repair" else f" ({name})")
+            if not method.lead_steps:
+                names[choice] = repair
+            elif self._is_too_late(situation, method.lead_steps):
+                late += f"; {repair} that is called for now could not be made within {period}"
+            else:
+                names[choice] = f"a call for {repair} {model.step.in_words(method.lead_steps)} ahead"
+        inspections = (f"an inspection ({name})" for name in model.inspections)
+        names.update(zip(self._choices["inspect"], inspections, strict=True))
         order = costs.argsort(kind="stable")
-        amounts = _amounts(costs[order])
         listed = ", ".join(
-            f"{amount} with {names[choice]}" for amount, choice in zip(amounts, order, strict=True)
+            f"{amount} with {names[choice]}"
+            for amount, choice in zip(_amounts(costs[order]), order.tolist(), strict=True)
+            if choice in names
         )
-        return f"the policy expects the remaining life to cost {listed}{self._hindrance(situation)}"
+        return f"the policy expects {period} to cost {listed}{late}{self._hindrance(situation)}"
+
+    def _is_too_late(self, situation: Situation, lead_steps: int) -> bool:
+        """Whether the planned steps end before a repair with this lead time can be made."""
+        planned = self.table.steps
+        ready = planned[self.planned_step(situation.calendar, situation.step)] + lead_steps
+        calendar = Calendar(self.table.commissioned_at, self.model.step)
+        made = first_open_step(self.model, calendar, "repair", ready) if ready in planned else None
+        return made is None or made not in planned
 
     def _hindrance(self, situation: Situation) -> str:
         """A clause on work that the season rules out, since it costs the same as no work."""
         if (access := self.model.document.access) is None:
             return ""
         start = to_datetime(situation.calendar.start_of(situation.step))
-        kinds = {"inspections": access.inspection, "preventive repairs": access.preventive_repair}
+        kinds = {"inspections": access.inspection}
+        if not all(method.lead_steps for method in self.model.repairs.values()):  # A call needs no access.
+            kinds["preventive repairs"] = access.preventive_repair
         barred = " or ".join(kind for kind, by_month in kinds.items() if by_month[start.month - 1] == 0)
         return f"; the model allows no {barred} in {start:%B}" if barred else ""
 

@@ -5,7 +5,7 @@ the expected cost of the remaining life under one plan that begins with that cho
 expected cost at a belief is the least of its vectors' means.
 
 The choices are numbered: no work, each repair, each inspection. So those that are left once an
-inspection has been made or declined come first.
+inspection has been made or declined come first. To choose a repair with a lead time is to call for it.
 """
 
 import hashlib
@@ -29,6 +29,12 @@ class PolicyTable:
     commissioned_at: Instant  # Of the life that was planned; it tells each step's season
     vectors: Floats32  # [vector, rate × working damage × sensitivity], discounted to their own step
     starts: Ints  # [step, choice + 1]: where each choice's vectors begin, and where the last one's end
+    first_step: int = 0  # The asset's step for which the table's step 0 was planned
+
+    @property
+    def steps(self) -> range:
+        """The asset's steps that were planned for. The table numbers them from 0."""
+        return range(self.first_step, self.first_step + len(self.starts))
 
     def costs(self, step: int, beliefs: Floats | Floats32) -> Floats:
         """[belief, choice]: the expected costs, for beliefs [belief, working state]."""
@@ -44,7 +50,8 @@ class PolicyTable:
             "model": self.model_fingerprint,
             "commissioned_at": format_time(self.commissioned_at),
         }
-        return pack(fields, {"starts": self.starts, "vectors": self.vectors})
+        later = {"first_step": self.first_step} if self.first_step else {}
+        return pack(fields | later, {"starts": self.starts, "vectors": self.vectors})
 
     @classmethod
     def load(cls, stored: bytes) -> "PolicyTable":
@@ -54,9 +61,8 @@ class PolicyTable:
             raise ValueError("These bytes are not a policy")
         if fields["version"] != VERSION:
             raise ValueError(f"It has format version {fields['version']}, and only {VERSION} is known")
-        return cls(
-            fields["model"], parse_time(fields["commissioned_at"]), arrays["vectors"], arrays["starts"]
-        )
+        planned_for = fields["model"], parse_time(fields["commissioned_at"])
+        return cls(*planned_for, arrays["vectors"], arrays["starts"], fields.get("first_step", 0))
 
 
 def fingerprint(model: ComponentModel) -> str:

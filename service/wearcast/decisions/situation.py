@@ -78,7 +78,7 @@ class Strategy(ABC):
         """The first step from this one on that calls for the work, if no more evidence comes."""
 
     def first_chance_of_repair(self, situation: Situation) -> int | None:
-        """No later than the first step from this one on that calls for a repair, if no evidence comes."""
+        """No later than the first step from this one on that commits a repair, if no evidence comes."""
         return situation.step
 
     def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:

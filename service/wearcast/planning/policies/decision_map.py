@@ -15,7 +15,8 @@ _ROWS, _COLUMNS = 20, 80
 
 
 def map_decisions(scenario: Scenario, lives: int, seed: int, table: PolicyTable) -> DecisionMap:
-    pomdp, model, span = pomdp_of(scenario), scenario.model, scenario.steps
+    pomdp, model = pomdp_of(scenario), scenario.model
+    span = pomdp.span
     samples = sample_beliefs(pomdp, table, lives, [seed])
     weights = failure_weights(model.deterioration, model.step.steps_per_year)[:, :-1].repeat(pomdp.shape[2])
     steps = np.concatenate([np.full(len(samples[step].working), step) for step in span])
@@ -38,7 +39,7 @@ def map_decisions(scenario: Scenario, lives: int, seed: int, table: PolicyTable)
 
     inspects = choices > len(pomdp.repairs)
     return DecisionMap(
-        steps=columns,
+        steps=[pomdp.planned.start + column for column in columns],
         failure_probability=rows.tolist(),
         inspect=shares(inspects),
         repair=shares((choices != NO_WORK) & ~inspects),

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from wearcast.errors import InvalidInput
+from wearcast.planning.component.simulation.loads import LOAD_CLASSES
 from wearcast.planning.policies.pomdp import MAX_ENTRIES, MAX_INTERVALS, Pomdp
 
 MAX_STATES = 20_000
@@ -11,6 +12,7 @@ _MAX_SAMPLED = 100_000_000  # The most numbers in a round's sampled beliefs, at 
 _ROUND_WORK = 1e11
 _BELIEFS_PER_LIFE = 1.5
 _FEWEST_STORED, _MOST_STORED = 16, 48  # Alpha vectors for a step
+HEARD_STEPS = 4  # The last steps of a lead time, in which a plan depends on what the monitors report
 
 # Each round's lives and alpha vectors. Only a study with a time budget goes on to the further rounds.
 _ROUNDS = [(64, 32), (256, 64), (768, 128), (2048, 256)]
@@ -41,6 +43,11 @@ def is_size_limited(pomdp: Pomdp) -> bool:
     return _wanted(pomdp) * pomdp.steps * pomdp.states > MAX_STORED
 
 
+def unheard_vectors(pomdp: Pomdp, method: int, limit: int) -> int:
+    """The alpha vectors for each earlier step of a lead time. The longer it is, the fewer."""
+    return max(1, min(limit // 4, 2 * limit // pomdp.longest_wait(method)))
+
+
 def _wanted(pomdp: Pomdp) -> int:
     return max(_MOST_STORED, 8 * pomdp.choices)
 
@@ -55,9 +62,17 @@ def round_work(pomdp: Pomdp, size: RoundSize) -> float:
     each_sampled = moving + states * outcomes / 4 + pomdp.choices * size.vectors * comparing
     each_backed_up = 2 * moving + outcomes * (size.vectors * comparing + 10 * states)
     calls = 2e6 * pomdp.choices + 1e5 * outcomes
-    return pomdp.steps * (
-        calls + _BELIEFS_PER_LIFE * size.lives * each_sampled + size.vectors * each_backed_up
+    work = calls + _BELIEFS_PER_LIFE * size.lives * each_sampled + size.vectors * each_backed_up
+    readings = sum(monitor.count_outcomes(MAX_INTERVALS) for monitor in pomdp.monitors)
+    each_heard = (
+        1e6 + 1e5 * readings + size.vectors * (moving + readings * (size.vectors * comparing + 10 * states))
     )
+    for method in pomdp.awaited:
+        wait = pomdp.longest_wait(method)
+        # The bound takes each step of the wait too, once for each class of load.
+        rows = unheard_vectors(pomdp, method, size.vectors) + (LOAD_CLASSES if pomdp.load_meter else 1)
+        work += min(wait, HEARD_STEPS) * each_heard + wait * rows * moving
+    return pomdp.steps * work
 
 
 def check_solvable(pomdp: Pomdp, field: str) -> None:
@@ -68,6 +83,7 @@ def check_solvable(pomdp: Pomdp, field: str) -> None:
         f"{sensitivities:,} sensitivity levels)"
     )
     fewer = "use fewer damage states or bins, rate classes or sensitivity levels"
+    shorter = "fewer horizon_steps" if pomdp.scenario.end_step else "a longer step"
     cells, most_cells = pomdp.steps * pomdp.states, MAX_STORED // max(_FEWEST_STORED, 2 * pomdp.choices)
     outcomes = _count_outcomes(pomdp)
     means = max((monitor.densities for monitor in pomdp.monitors), default=0)
@@ -76,7 +92,7 @@ def check_solvable(pomdp: Pomdp, field: str) -> None:
     elif cells > most_cells:
         flaw = (
             f"its {pomdp.steps:,} steps × {size} are {cells:,}, and with {pomdp.choices - 1} methods the "
-            f"limit is {most_cells:,}; {fewer}, or a longer step"
+            f"limit is {most_cells:,}; {fewer}, or {shorter}"
         )
     elif outcomes * max(pomdp.states, means) > MAX_ENTRIES:
         flaw = (

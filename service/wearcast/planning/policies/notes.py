@@ -18,6 +18,7 @@ def notes_on(pomdp: Pomdp, cost: Cost, lower_bound: float, *, out_of_time: bool)
         notes.append(
             "The policy was cut down to fit its store; a longer step or fewer states may give a better one."
         )
+    notes += _waits(pomdp)
     if meter := pomdp.load_meter:
         notes.append(
             "The policy was planned without load readings. Its beliefs still take those of "
@@ -40,6 +41,23 @@ def notes_on(pomdp: Pomdp, cost: Cost, lower_bound: float, *, out_of_time: bool)
     if pomdp.shape[2] > 1 and (blocks is None or len(blocks) > 1):
         notes.append(
             "The lower bound takes each sensitivity as known, so the best policy may cost well above it."
+        )
+    return notes
+
+
+def _waits(pomdp: Pomdp) -> list[str]:
+    notes, repairs, first = [], pomdp.model.repairs, pomdp.span.start
+    if late := [name for number, name in enumerate(repairs) if pomdp.is_too_late(number, first)]:
+        notes.append(
+            f"The policy never calls for {listing(late)}: lead time and access leave no step for that work "
+            "before the end."
+        )
+    access = pomdp.terms.access[1, first:]
+    is_at_once = not all(method.lead_steps for method in pomdp.repairs)
+    if is_at_once and pomdp.inspections and ((access > 0) & (access < 1)).any():
+        notes.append(
+            "The policy was planned as if a repair that the weather blocks could be reconsidered in the next "
+            "step. One that follows an inspection stays due instead, and the cost allows for that."
         )
     return notes
 

@@ -1,4 +1,6 @@
-"""A scenario as a POMDP over the whole life, in the flat layout that the solver and the bound work in.
+"""A scenario as a POMDP, in the flat layout that the solver and the bound work in.
+
+It covers the whole life, or else the horizon that was asked for. Its steps are numbered from 0 either way.
 
 Beliefs and alpha vectors (expected costs by state) are rows over the working states, [row, rate × damage ×
 sensitivity]. A failed part has only its rate, so its rows are [row, rate]. A belief need not sum to 1.
@@ -11,6 +13,7 @@ Each `backup_` method is the transpose of a step: it turns costs after the step 
 import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +21,7 @@ from wearcast.arrays import Floats, Floats32
 from wearcast.decisions.policy_table import working_states
 from wearcast.inference.component import filter as bayes
 from wearcast.models.component.deterioration import Deterioration
-from wearcast.models.component.model import ComponentModel, Repair
+from wearcast.models.component.model import ComponentModel, Price, Repair
 from wearcast.planning.component.scenario import Scenario, Terms
 from wearcast.sensors.load import LOAD
 from wearcast.sensors.sensor import Sensor
@@ -27,11 +30,20 @@ MAX_INTERVALS = 32  # Into which a continuous reading is cut
 MAX_ENTRIES = 20_000_000  # Of outcomes × states
 
 
+class Call(NamedTuple):
+    """A repair that has been called for."""
+
+    method: int
+    ready_in: int  # The first step that its lead time leaves for it
+
+
 class Pomdp:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.model = model = scenario.model
-        self.steps = steps = model.lifetime_steps
+        self.planned = planned = scenario.steps if scenario.end_step else range(model.lifetime_steps)
+        self.steps = steps = len(planned)
+        self.span = range(scenario.first_step - planned.start, steps)  # The steps whose costs count
         self.discount: float = (1 + model.document.discount_rate) ** -model.step.years  # Over one step
         self.shape = model.shape[0], model.shape[1] - 1, model.shape[2]  # Of the working states
         self.states = math.prod(self.shape)
@@ -42,22 +54,59 @@ class Pomdp:
         self.repairs = list(model.repairs.values())
         self.choices = 1 + len(self.repairs) + len(self.inspections)  # No work, each repair, each inspection
         # An asset that has had this step's inspection can't choose another at the start.
-        inspected = scenario.backlog and scenario.backlog.inspected_in == scenario.backlog.step
-        self.first_choices = 1 + len(self.repairs) if inspected else self.choices
-        self.terms = Terms(  # From step 0, whatever the scenario's first step, and not discounted
-            np.reshape([method.price.by_step(steps) for method in model.inspections.values()], (-1, steps)),
-            np.reshape([method.price.by_step(steps) for method in self.repairs], (-1, steps)),
-            model.corrective.price.by_step(steps),
-            model.downtime.by_step(steps),
-            replace(scenario.as_modelled(), first_step=0, backlog=None).terms.access,
+        self.first_choices = 1 + len(self.repairs) if scenario.past.is_inspected else self.choices
+
+        def by_step(*prices: Price) -> Floats:
+            return np.reshape([price.by_step(planned.stop)[planned.start :] for price in prices], (-1, steps))
+
+        self.terms = Terms(  # Of all the planned steps, and not discounted
+            by_step(*(method.price for method in model.inspections.values())),
+            by_step(*(method.price for method in self.repairs)),
+            by_step(model.corrective.price)[0],
+            by_step(model.downtime)[0],
+            replace(scenario.as_modelled(), first_step=planned.start, backlog=None).terms.access,
         )
 
         # The repairs' tables are cut down to the states that the rows have.
         self._repairs = {method: replace(method, table=method.table[:-1, :-1]) for method in self.repairs}
         self._corrective = replace(model.corrective, table=model.corrective.table[-1:, :-1])
-        self.new_part = self.restore(model.rate_prior[None])
+        self.new_part = working_states(bayes.initial_belief(model))
         start = scenario.start(model)
         self.start = start.sum(axis=(1, 2))[None] if scenario.failed else working_states(start)
+
+        # What a live asset is waiting for. A part that has not failed starts at once.
+        self.restorable_in = self.span.start + scenario.corrective_from
+        self.committed: Call | None = None
+        if (call := scenario.past.committed) and call.method in model.repairs and not scenario.failed:
+            ready_in = self.span.start + scenario.wait_left(call)
+            self.committed = Call(model.methods("repair").index(call.method), ready_in)
+        # The methods for which a call may have to wait
+        self.awaited = [
+            number
+            for number, method in enumerate(self.repairs)
+            if method.lead_steps or (self.committed and self.committed.method == number)
+        ]
+        self._last_access = int(np.flatnonzero(self.terms.access[1]).max(initial=-1))
+
+    def ready_steps(self, method: int, step: int, since: int) -> range:
+        """When the lead time may end of a repair that is awaited in `step`, and called `since` or later.
+
+        The asset's own call counts too. The end of the life stands for all later steps.
+        """
+        lead, call = self.repairs[method].lead_steps, self.committed
+        earliest = min(since + lead, call.ready_in if call and call.method == method else self.steps)
+        return range(min(max(step, earliest), self.steps), min(step + lead, self.steps) + 1)
+
+    def longest_wait(self, method: int) -> int:
+        """The most `ready_steps` that any step has, or slightly more."""
+        lead, call = self.repairs[method].lead_steps, self.committed
+        earliest = min(lead, call.ready_in) if call and call.method == method else lead
+        return 1 + max(min(lead, self.steps - earliest), 0)
+
+    def is_too_late(self, method: int, step: int) -> bool:
+        """Whether the life is sure to end before a repair with a lead time, called in this step, is made."""
+        lead = self.repairs[method].lead_steps
+        return lead > 0 and step + lead > self._last_access
 
     def move(self, beliefs: Floats | Floats32) -> tuple[Floats, Floats]:
         """P(working state) and P(rate, fault) one step later."""
@@ -66,9 +115,12 @@ class Pomdp:
         return self._rows(ahead), ahead[:, -1].reshape(rates, sensitivities, -1).sum(axis=1).T
 
     def backup_move(self, working: Floats, failed: Floats, given: Deterioration | None = None) -> Floats:
-        """The transpose of `move`, under the `given` deterioration or the model's own."""
+        """The transpose of `move`, under the `given` deterioration or the model's own.
+
+        `failed` has a row for each row of `working`, or one for all.
+        """
         columns = self._columns(working)
-        columns[:, -1] = np.tile(failed.T, self.shape[2])
+        columns[:, -1] = np.tile(failed.T, columns.shape[2] // len(failed))
         return self._rows((given or self.model.deterioration).expect(columns))
 
     def repair(self, beliefs: Floats, method: Repair) -> Floats:

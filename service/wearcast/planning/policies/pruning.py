@@ -56,6 +56,12 @@ def prune(
     return [vectors[np.unique(rows)] for vectors, rows in zip(choices, kept, strict=True)]
 
 
+def padded_cover(vectors: Floats32, beliefs: Floats32, count: int) -> Floats32:
+    """Exactly `count` of the alpha vectors, which serve the beliefs well. If fewer will do, some repeat."""
+    costs = vectors @ beliefs.T
+    return vectors.take(np.resize(_cover(costs, costs.min(axis=0), count, accuracy=0), count), axis=0)
+
+
 def _groups(costs: Floats32, limit: int) -> Ints:
     """For costs [belief, vector]: each belief's group, from 0. Only the vectors that save most have one."""
     best = costs.argmin(axis=1)
@@ -71,9 +77,9 @@ def _groups(costs: Floats32, limit: int) -> Ints:
     return groups
 
 
-def _cover(costs: Floats32, least: Floats32, limit: int) -> list[int]:
+def _cover(costs: Floats32, least: Floats32, limit: int, accuracy: float = _ACCURACY) -> list[int]:
     """Indices of vectors, picked greedily: each is the best for the belief whose cost is overstated most."""
-    kept, allowed = [int(costs.sum(axis=1).argmin())], least * np.float32(1 + _ACCURACY)
+    kept, allowed = [int(costs.sum(axis=1).argmin())], least * np.float32(1 + accuracy)
     excess = costs[kept[0]] - allowed
     while len(kept) < limit and excess[worst := excess.argmax()] > 0:
         kept.append(int(costs[:, worst].argmin()))

@@ -3,6 +3,7 @@
 Lives are followed by their beliefs alone, with each outcome drawn by its probability under the belief.
 """
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -65,23 +66,35 @@ class _Rollout:
         self._monitors = [planned_outcomes(sensor, pomdp.model) for sensor in pomdp.monitors]
         self._inspections = [planned_outcomes(sensor, pomdp.model) for sensor in pomdp.inspections]
         self._beliefs = pomdp.new_part.repeat(lives, axis=0)
-        self._failed = pomdp.model.rate_prior[None].repeat(lives, axis=0)
+        self._failed = pomdp.model.rate_prior[None].repeat(min(lives, max(4, lives // 32)), axis=0)
+        self._leads = np.array([0, *(method.lead_steps for method in pomdp.repairs)])  # By choice
+        # For each life: the choice of the repair that it has called for, and when that one's lead time ends
+        self._called, self._ready_in = np.full(lives, NO_WORK), np.zeros(lives, int)
+        # For each step of a failure's lead time: the lives that failed, their rates, and some more rates
+        self._outages: deque[tuple[Bools, Floats, Floats]] = deque()
         self._straying = min(_STRAYS_IN_A_LIFE / pomdp.steps, 0.5)
 
     def take(self, step: int) -> BeliefSample:
         pomdp = self._pomdp
         self._observe_monitors()
-        if step == pomdp.scenario.first_step and pomdp.scenario.asset_belief is not None:
+        if step == pomdp.restorable_in and pomdp.scenario.asset_belief is not None:
             self._join_asset()
-        failed = self._failed[: max(4, len(self._failed) // 32)]
-        beliefs = [self._beliefs, *self._after_work(), pomdp.restore(failed)]
-        sample = BeliefSample(to_float32(np.concatenate(beliefs)), failed)
+        beliefs = [self._beliefs, *self._after_work(), pomdp.restore(self._failed)]
+        sample = BeliefSample(to_float32(np.concatenate(beliefs)), self._failed)
         self._work(step)
+        self._move()
+        return sample
+
+    def _move(self) -> None:
+        """A life that fails goes on as if it had not, until its corrective repair's lead time is over."""
+        pomdp = self._pomdp
         ahead, failing = pomdp.move(self._beliefs)
         fails = self._random.random(len(ahead)) < failing.sum(axis=1)
-        self._beliefs, self._failed = normalised(ahead), normalised(failing)
-        self._beliefs[fails] = pomdp.restore(self._failed[fails])
-        return sample
+        self._beliefs, failing = normalised(ahead), normalised(failing)
+        self._outages.append((fails, failing[fails], failing[: len(self._failed)].copy()))
+        if len(self._outages) > pomdp.model.corrective.lead_steps:
+            fails, rates, self._failed = self._outages.popleft()
+            self._beliefs[fails], self._called[fails] = pomdp.restore(rates), NO_WORK
 
     def _observe_monitors(self) -> None:
         for outcomes in self._monitors:
@@ -106,7 +119,9 @@ class _Rollout:
         joining, start = 3 * len(self._beliefs) // 4, self._pomdp.start
         if self._pomdp.scenario.failed:
             self._failed[0], start = start[0], self._pomdp.restore(start)
-        self._beliefs[:joining] = start
+        self._beliefs[:joining], self._called[:joining] = start, NO_WORK
+        if call := self._pomdp.committed:
+            self._called[:joining], self._ready_in[:joining] = 1 + call.method, call.ready_in
 
     def _after_work(self) -> list[Floats]:
         """Beliefs that work would lead to. They decide whether it pays, even where no life calls for it."""
@@ -130,28 +145,42 @@ class _Rollout:
         pomdp, beliefs = self._pomdp, self._beliefs
         first_inspection = 1 + len(pomdp.repairs)
         costs = self._costs(step, beliefs)
-        choices = self._choose(costs, pomdp.terms.access[0, step])
+        choices = self._choose(costs)
+        choices[self._blocked(pomdp.terms.access[0, step])] = NO_WORK
         for number, outcomes in enumerate(self._inspections, first_inspection):
             if (lives := choices == number).any():
                 beliefs[lives] = observe_drawn(beliefs[lives], outcomes, self._random, evenness=0.2)
                 costs[lives] = self._costs(step, beliefs[lives])
-        choices = self._choose(costs[:, :first_inspection], pomdp.terms.access[1, step], eagerness=0.2)
+        choices = self._repairs_made(step, self._choose(costs[:, :first_inspection], eagerness=0.2))
         for number, method in enumerate(pomdp.repairs, 1):
             if (lives := choices == number).any():
                 beliefs[lives] = pomdp.repair(beliefs[lives], method)
+
+    def _repairs_made(self, step: int, choices: Ints) -> Ints:
+        """The repairs that are made in this step. Those that are chosen and have a lead time are called."""
+        leads = self._leads[choices]
+        calling = leads > 0
+        self._called[calling], self._ready_in[calling] = choices[calling], step + leads[calling]
+        choices = np.where(calling, NO_WORK, choices) + self._called * (self._ready_in <= step)
+        choices[self._blocked(self._pomdp.terms.access[1, step])] = NO_WORK
+        self._called[choices != NO_WORK] = NO_WORK
+        return choices
 
     def _costs(self, step: int, beliefs: Floats) -> Floats:
         if self._policy is None:
             return np.zeros((len(beliefs), self._pomdp.choices))
         return self._policy.costs(step, to_float32(beliefs))
 
-    def _choose(self, costs: Floats, access: float, eagerness: float = 1) -> Ints:
+    def _choose(self, costs: Floats, eagerness: float = 1) -> Ints:
         choices: Ints = costs.argmin(axis=1)
         choices[self._strays(LATE, 0.85)] = NO_WORK
         eager = self._strays(EAGER if self._policy else None, self._straying * eagerness)
         choices[eager] = self._random.integers(1, costs.shape[1], eager.sum())
-        choices[self._random.random(len(choices)) >= access] = NO_WORK
+        choices[self._called != NO_WORK] = NO_WORK
         return choices
+
+    def _blocked(self, access: float) -> Bools:
+        return self._random.random(len(self._habits)) >= access
 
     def _strays(self, habit: int | None, chance: float) -> Bools:
         """Which lives stray now: each with that chance, among those with the habit or, for None, all."""

@@ -1,5 +1,7 @@
 """The Markov decision process on a belief grid: where each event leads from each of its points."""
 
+from collections import defaultdict
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +59,24 @@ class GridMdp:
         links = sum(event.points.nnz for event in self._events)
         each_piece = 5000 * grid.blocks.shape[1] + 500 * pomdp.states + 30 * self.points / len(grid.blocks)
         each_step = pomdp.choices * (2e5 + 6 * links + 20 * self.branches)
-        self.work = len(self._information_values) * each_piece + len(pomdp.scenario.steps) * each_step
+        self.calls = sum(map(pomdp.longest_wait, pomdp.awaited))  # The most that are awaited in one step
+        if self.calls:
+            each_step += 2e5 + self.calls * (3 * self._unwatched.nnz + 30 * self.points)
+        self.work = len(self._information_values) * each_piece + len(pomdp.span) * each_step
+
+    @cached_property
+    def _unwatched(self) -> sparse.csr_array:
+        """[point, point]: the probabilities of one step's wait, over all that the monitors may report."""
+        origins = self._wait.origins
+        branches = np.ones(len(origins)), (origins, np.arange(len(origins)))
+        return sparse.csr_array(sparse.csr_array(branches, (self.points, len(origins))) @ self._wait.points)
 
     def wait(self, step: int, choices: Floats, failed: Floats) -> Floats:
         least, self._chosen[step + 1, None] = self._wait.least(choices)
         return np.bincount(self._wait.origins, least, self.points) + self._failing @ failed
+
+    def carry(self, calls: Floats, failed: Floats) -> Floats:
+        return (self._unwatched @ calls.T).T + self._failing @ failed
 
     def repair(self, method: int, waiting: Floats) -> Floats:
         return self._repairs[method].points @ waiting
@@ -74,7 +89,7 @@ class GridMdp:
         return self._restore.points @ waiting
 
     def start(self, choices: Floats) -> float:
-        least, self._chosen[self._pomdp.scenario.first_step, None] = self._start.least(choices)
+        least, self._chosen[self._pomdp.span.start, None] = self._start.least(choices)
         return float(least.sum())
 
     def slack(self) -> Floats:
@@ -94,17 +109,32 @@ class GridMdp:
                     after[choice] = arrivals[id(event)] @ part
             return after
 
-        failed = pomdp.start[0] if pomdp.scenario.failed else np.zeros(pomdp.shape[0])
-        event, visits = self._start, np.array([1.0 - pomdp.scenario.failed])
-        for step in pomdp.scenario.steps:
+        # The visits of failed parts [rate] and of awaited repairs [point], by the end of the lead time
+        failed: dict[int, Floats] = defaultdict(lambda: np.zeros(pomdp.shape[0]))
+        called: dict[tuple[int, int], Floats] = {}  # And by method
+        event, visits = self._start, np.ones(1)
+        if pomdp.scenario.failed:
+            failed[pomdp.restorable_in], visits = pomdp.start[0], np.zeros(1)
+        elif call := pomdp.committed:
+            called[call.ready_in, call.method], visits = follow(event, visits)[0], np.zeros(1)
+        for step in pomdp.span:
             by_choice = follow(event, visits, self._chosen.get((step, None)))
             for method, inspection in enumerate(self._inspections):
                 inspecting = by_choice[1 + len(self._repairs) + method]
                 by_choice += follow(inspection, inspecting, self._chosen[step, method])
             for method, repair in enumerate(self._repairs):
-                by_choice += follow(repair, by_choice[1 + method])
-            event, visits = self._wait, by_choice[0] + follow(self._restore, failed)[0]
-            failed = visits @ self._failing
+                if (ready_in := step + pomdp.repairs[method].lead_steps) < pomdp.steps:
+                    called[ready_in, method] = called.get((ready_in, method), 0) + by_choice[1 + method]
+                if (step, method) in called:
+                    by_choice += follow(repair, called.pop((step, method)))
+            event, visits = self._wait, by_choice[0] + follow(self._restore, failed[step])[0]
+            moving = visits
+            if called:
+                awaiting = np.array(list(called.values()))
+                flows[id(event)] += awaiting.sum(axis=0)[event.origins]
+                moving = visits + awaiting.sum(axis=0)
+                called = dict(zip(called, awaiting @ self._unwatched, strict=True))
+            failed[step + 1 + pomdp.model.corrective.lead_steps] = moving @ self._failing
         piece_visits: Floats | int = sum(flows[id(event)] @ event.pieces for event in self._events)
         return self._information_values * piece_visits
 

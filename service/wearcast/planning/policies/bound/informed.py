@@ -18,7 +18,7 @@ def informed_bound(pomdp: Pomdp) -> float:
     outcomes = joint_outcomes(pomdp)
     if outcomes is not None:
         entries = outcomes.size * pomdp.choices
-        work = len(pomdp.scenario.steps) * entries * (sum(pomdp.shape[:2]) + 40)
+        work = len(pomdp.span) * entries * (sum(pomdp.shape[:2]) + 40)
         if entries <= MAX_ENTRIES and work <= _MAX_WORK:
             return least_cost(pomdp, _FastInformed(pomdp, outcomes))
     return least_cost(pomdp, _PerfectInformation(pomdp))
@@ -48,6 +48,10 @@ class _PerfectInformation:
     def wait(self, step: int, choices: Floats, failed: Floats) -> Floats:
         later = self._over_loads(choices.min(axis=0))
         return np.ravel([self._pomdp.backup_move(later, failed[None], one) for one in self._deteriorations])
+
+    def carry(self, calls: Floats, failed: Floats) -> Floats:
+        later = self._chances @ calls.reshape(len(calls), len(self._deteriorations), -1)
+        return np.hstack([self._pomdp.backup_move(later, failed[None], one) for one in self._deteriorations])
 
     def repair(self, method: int, waiting: Floats) -> Floats:
         by_load = waiting.reshape(len(self._deteriorations), -1)

@@ -15,6 +15,7 @@ from wearcast.planning.policies.sampling import normalised, observe_drawn
 
 _MAX_STATES = 1000
 _MAX_ENTRIES = 2e8  # Of branches × steps or states; it keeps a `GridMdp` within some 500 MB.
+_PER_CALL = 15  # The entries that take as much memory as the cost of one awaited repair at one point
 _FIRST_POINTS, _ENLARGEMENT = 64, 1.45
 _LEAST_WORK = 4e8  # A short life's rounds are over so soon that the grid would hardly grow.
 _PATH = 12  # The steps for which a new point is followed, to add its successors too
@@ -48,7 +49,8 @@ def tighten(
         wanted = max(_FIRST_POINTS, int((_ENLARGEMENT - 1) * len(points.blocks)))
         more = _more_points(pomdp, grid, mdp, monitors, wanted, random)
         enlargement = 1 + len(more.blocks) / mdp.points
-        fits = enlargement * mdp.branches * max(pomdp.steps, 20 * pomdp.states) <= _MAX_ENTRIES
+        entries = mdp.branches * max(pomdp.steps, 20 * pomdp.states) + _PER_CALL * mdp.calls * mdp.points
+        fits = enlargement * entries <= _MAX_ENTRIES
         points = points.joined(more) if enlargement > 1 and fits else None
         work = enlargement * mdp.work
     return Bound(cost, points, work)

@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.planning.policies.outage import Outage
 from wearcast.planning.policies.pomdp import Pomdp
 
 
@@ -12,11 +13,13 @@ class Relaxation(Protocol):
     """Each method turns costs after an event into costs before it.
 
     `choices` are costs [choice, point], `waiting` [point] those of no work, and `failed` [rate].
+    `carry` is `wait` for parts that await a repair, and so have no choice: it takes costs [call, point].
     """
 
     points: int
 
     def wait(self, step: int, choices: Floats, failed: Floats) -> Floats: ...
+    def carry(self, calls: Floats, failed: Floats) -> Floats: ...
     def repair(self, method: int, waiting: Floats) -> Floats: ...
     def inspect(self, step: int, method: int, choices: Floats) -> Floats: ...
     def restore(self, waiting: Floats) -> Floats: ...
@@ -26,15 +29,24 @@ class Relaxation(Protocol):
 def least_cost(pomdp: Pomdp, relaxation: Relaxation) -> float:
     """The least expected cost from the scenario's start under the relaxation. A failure reveals the rate."""
     terms, discount = pomdp.terms, pomdp.discount
-    choices, failed = np.zeros((pomdp.choices, relaxation.points)), np.zeros(pomdp.shape[0])
-    for step in reversed(pomdp.scenario.steps):
+    choices, outage = np.zeros((pomdp.choices, relaxation.points)), Outage(pomdp, np.zeros(pomdp.shape[0]))
+    # By method: the costs [call, point] of awaiting a repair, for each of the step's `ready_steps`
+    calls = {method: np.zeros((1, relaxation.points)) for method in pomdp.awaited}
+    for step in reversed(pomdp.span):
         may_inspect, may_repair, may_restore = terms.access[:, step]
-        loss = terms.failure[step] + terms.downtime[step]
-        waiting = relaxation.wait(step, discount * choices, loss + discount * failed)
-        repairs = [
-            _attempted(price + relaxation.repair(method, waiting), waiting, may_repair)
-            for method, price in enumerate(terms.repair[:, step])
-        ]
+        failed = terms.failure[step] + terms.downtime[step] + discount * outage.just_failed()
+        waiting = relaxation.wait(step, discount * choices, failed)
+        repairs = []
+        for method, price in enumerate(terms.repair[:, step]):
+            done = price + relaxation.repair(method, waiting)
+            if method in calls:
+                ready_in = pomdp.ready_steps(method, step, since=pomdp.span.start)
+                later = relaxation.carry(discount * calls[method], failed)
+                if step in ready_in:
+                    later = np.vstack([_attempted(done, later[0], may_repair), later])
+                calls[method] = later[: len(ready_in)]
+            has_lead = pomdp.repairs[method].lead_steps > 0
+            repairs.append(calls[method][-1] if has_lead else _attempted(done, waiting, may_repair))
         uninspected = np.array([waiting, *repairs])
         blocked = uninspected.min(axis=0)
         inspections = [
@@ -42,11 +54,11 @@ def least_cost(pomdp: Pomdp, relaxation: Relaxation) -> float:
             for method, price in enumerate(terms.inspection[:, step])
         ]
         choices = np.array([*uninspected, *inspections])
-        failed = _attempted(
-            relaxation.restore(waiting), terms.downtime[step] + discount * failed, may_restore
-        )
+        outage.step_back(_attempted(relaxation.restore(waiting), outage.blocked(), may_restore))
     if pomdp.scenario.failed:
-        return float(pomdp.start[0] @ failed)
+        return float(pomdp.start[0] @ outage.until(pomdp.restorable_in))
+    if pomdp.committed:  # No call is ready before the asset's own.
+        return relaxation.start(calls[pomdp.committed.method][:1])
     return relaxation.start(choices[: pomdp.first_choices])
 
 
