@@ -70,12 +70,13 @@ def test_what_was_stored_without_its_details_is_a_duplicate_and_what_was_lost_is
 
 
 def test_a_file_is_known_again_with_or_without_its_numbers_and_after_a_spreadsheet(sqlite_api):
-    numbered, plain = table("order,finding", "0071,d2", "0072,d5"), table("finding", "d2", "d5")
-    book = workbook(Orders=[["time", "order", "finding"], [AT, 71, "d2"], [AT, 72.0, "d5"]])
+    numbered, plain = table("order,finding", "007001,d2", "007002,d5"), table("finding", "d2", "d5")
+    book = workbook(Orders=[["time", "order", "finding"], [AT, 7001, "d2"], [AT, 7002.0, "d5"]])
+    formatted = table("order,finding", '"7,001",d2', "7002.0,d5")
     for asset, first in (("a", numbered), ("b", plain)):
         sqlite_api.register(asset)
         imported(sqlite_api, first, asset=asset)
-        for again in (numbered, plain, book):
+        for again in (numbered, plain, book, formatted):
             assert counts(imported(sqlite_api, again, asset=asset)) == (0, 2, {})
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from wearcast.histories.events import IDENTITY, Event, EventType
 
 _MARK = re.compile(r"~[0-9a-f]{8}$")
-_NUMERAL = re.compile(r"(\d+)(?:\.0)?", re.ASCII)
+_NUMERAL = re.compile(r"(\d+|[1-9]\d{0,2}(?:[ ,.'’]\d{3})+)(?:[.,]00?)?", re.ASCII)
 _ROOM = 191  # What a mark leaves of the 200 characters of a reference
 
 
@@ -69,10 +69,10 @@ def _marked(row: Event) -> Event:
 
 
 def _number(record: Event) -> str:
-    """The reference without a mark. Spreadsheets write 004711 as 4711 or 4711.0, so those are one."""
+    """The reference without a mark. Spreadsheets write 004711 as 4711, 4711.0 or 4,711, so those are one."""
     given = _MARK.sub("", record.reference)
     numeral = _NUMERAL.fullmatch(given)
-    return str(int(numeral[1])) if numeral else given
+    return str(int(re.sub(r"\D", "", numeral[1]))) if numeral else given
 
 
 def _have_one_number(row: Event, record: Event) -> bool:
