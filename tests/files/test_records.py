@@ -154,7 +154,7 @@ def test_a_history_keeps_every_record_for_adopting_and_the_worst_for_fitting(sql
         model = sqlite_api.twins.model(connection, "blade-shm", 1)
     reader = HistoryReader(component_vocabulary(model), model.step, None)
     together, grave, slight = (
-        repr(reader.fleet([one])) for one in (both, history("1,d5,,"), history("1,d2,,"))
+        repr(reader.fleet([one], ())) for one in (both, history("1,d5,,"), history("1,d2,,"))
     )
     assert together == grave != slight
     assert list(reader.notices()) == []
