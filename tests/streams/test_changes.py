@@ -59,7 +59,7 @@ def test_time_alone_notifies(api, clock):
 @pytest.mark.parametrize(("flips", "in_the_end"), [(5, ["inspect"]), (6, ["inspect", "none"])])
 def test_flipping_within_a_step_notifies_once_and_its_end_tells_the_rest(api, clock, flips, in_the_end):
     register(api)
-    for flip, value in enumerate([1, -1, 3, -3, 5, -5][:flips]):
+    for flip, value in enumerate([0.8, -0.5, 1.9, -0.5, 1.7, -0.5][:flips]):
         assert happen(api, "a", sample, value) == ("none" if flip % 2 else "inspect")
         assert actions(api, DAY) == ["inspect"]
     register(api)  # The same settings again, as a nightly job puts them
@@ -73,7 +73,7 @@ def test_an_inspection_ends_the_hold_on_an_all_clear(sqlite_api):
     register(sqlite_api)
     wear(sqlite_api)
     announce(sqlite_api)
-    assert happen(sqlite_api, "a", sample, -1) == "none"
+    assert happen(sqlite_api, "a", sample, -0.5) == "none"
     assert actions(sqlite_api, SETTLE) == ["inspect"]
     happen(sqlite_api, "a", inspection, "sound")
     assert actions(sqlite_api) == ["inspect", "none"]
