@@ -41,6 +41,34 @@ def evaluate(model, strategy, **more):
     return run({"type": "evaluate", "model": model, "strategy": strategy, **more})
 
 
+def coin(fails, **fields):
+    """A part that fails in each step with the same probability."""
+    return {
+        "step": "P1M",
+        "lifetime_steps": 4,
+        "damage": {"states": ["sound", "fault"], "sizes": [0, 1], "initial": [1, 0]},
+        "deterioration": {"type": "table", "prior": [1], "transitions": [[[1 - fails, fails], [0, 1]]]},
+        "inspections": {
+            "look": {"type": "categorical", "cost": 1, "outcomes": ["a", "b"], "table": [[1, 0], [0, 1]]}
+        },
+        "repairs": {"repair": {"cost": 10}},
+        "failure": {"cost": 100},
+        **fields,
+    }
+
+
+def assert_methods_agree(model, strategy, lifetimes=20_000, **more):
+    exact = evaluate(model, strategy, method="exact", **more)
+    simulated = evaluate(model, strategy, method="simulation", lifetimes=lifetimes, **more)
+    assert abs(simulated["cost"]["total"] - exact["cost"]["total"]) < 4 * simulated["cost"]["std_error"]
+    for event in ("inspection", "repair", "failure"):
+        chances = np.array(exact["per_step"][event])
+        margin = 5 * np.sqrt(chances / lifetimes) + 3 / lifetimes
+        assert (abs(simulated["per_step"][event] - chances) < margin).all()
+    for work, methods in exact["by_method"].items():
+        assert simulated["by_method"][work] == pytest.approx(methods, abs=0.07)
+
+
 def trial_of(request, **assets):
     return prepare_evaluation(
         {"type": "evaluate", **request}, SourcesWithAssets(assets=assets)

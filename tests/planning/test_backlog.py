@@ -4,7 +4,8 @@ import pytest
 
 from tests import databases
 from tests.events import inspection, repair, sample
-from tests.planning.cases import either, watch
+from tests.planning.cases import age, either, watch
+from tests.random_models import changed
 from tests.serving import Clock, running_service
 from wearcast.models.catalogue import builtin_document
 from wearcast.reproduce.strategies import every, finding, risk
@@ -69,3 +70,31 @@ def test_another_strategy_judges_the_same_finding_by_its_own_limit(api):
     assert first_step(api, "judged", {"repair": finding("d4")}, "exact") == (0, 0)
     strict = {"inspect": every(100), "repair": finding("d3"), "repair_needs_inspection": True}
     assert first_step(api, "judged", strict, "exact") == (0, 1)
+
+
+def repairs_by_step(api, asset, strategy):
+    """The steps from the present in which a repair is more likely than not, by both methods."""
+    request = {"type": "evaluate", "asset": asset, "strategy": strategy, "horizon_steps": 8, "lifetimes": 200}
+    found = []
+    for method in ("auto", "simulation"):
+        study = prepare(request | {"method": method}, DatabaseSources(api.twins))
+        chances = run_prepared(study, None, lambda _: None, 1)[0]["per_step"]["repair"]
+        found.append([step for step, chance in enumerate(chances) if chance > 0.5])
+    assert found[0] == found[1]
+    return found[0]
+
+
+def test_a_lead_time_that_is_running_counts_for_each_strategy_that_calls_for_the_repair(api):
+    model = changed("blade-alarms", {"repairs.repair.lead_steps": 5})
+    api.register("ordered", model, YEARLY, START)
+    api.tell("ordered", inspection("2025-04-10", "d4"))
+    assert api.ask("ordered", "recommendation")["earliest"].startswith("2025-09-01")
+    assert repairs_by_step(api, "ordered", YEARLY) == [3]
+    assert repairs_by_step(api, "ordered", {"repair": finding("d3")}) == [3]
+    assert repairs_by_step(api, "ordered", {"repair": risk(0.01, 12)}) == [3]
+    assert repairs_by_step(api, "ordered", {"repair": finding("d5")}) == []
+    assert repairs_by_step(api, "ordered", {}) == []
+
+    api.register("overdue", model, {}, START)
+    for strategy in ({"repair": every(20)}, {"repair": age(20)}):
+        assert repairs_by_step(api, "overdue", strategy) == [1]

@@ -3,13 +3,14 @@ import subprocess
 import sys
 import tracemalloc
 
-import numpy as np
 import pytest
 
 from tests.planning.cases import (
     BELIEF_STRATEGIES,
     REFERENCE,
     SIMPLE_STRATEGIES,
+    assert_methods_agree,
+    coin,
     evaluate,
     refusal,
     rich_document,
@@ -23,22 +24,6 @@ from wearcast.reproduce.strategies import alarm, every, finding, risk
 
 YEARLY = {"inspect": every(12), "repair": finding("d4")}
 BY_RISK = {"inspect": risk(0.03, 12), "repair": risk(0.03, 12)}
-
-
-def coin(fails, **fields):
-    """A part that fails in each step with the same probability."""
-    return {
-        "step": "P1M",
-        "lifetime_steps": 4,
-        "damage": {"states": ["sound", "fault"], "sizes": [0, 1], "initial": [1, 0]},
-        "deterioration": {"type": "table", "prior": [1], "transitions": [[[1 - fails, fails], [0, 1]]]},
-        "inspections": {
-            "look": {"type": "categorical", "cost": 1, "outcomes": ["a", "b"], "table": [[1, 0], [0, 1]]}
-        },
-        "repairs": {"repair": {"cost": 10}},
-        "failure": {"cost": 100},
-        **fields,
-    }
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: row["case"])
@@ -59,18 +44,6 @@ def test_corrective_maintenance_offshore_costs_the_published_amount():
     cost = evaluate("offshore-seasons", {})["cost"]
     assert cost["total"] == pytest.approx(352.3669, abs=0.5e-4)
     assert 0 < cost["downtime"] < cost["failure"] == cost["total"]
-
-
-def assert_methods_agree(model, strategy, lifetimes=20_000, **more):
-    exact = evaluate(model, strategy, method="exact", **more)
-    simulated = evaluate(model, strategy, method="simulation", lifetimes=lifetimes, **more)
-    assert abs(simulated["cost"]["total"] - exact["cost"]["total"]) < 4 * simulated["cost"]["std_error"]
-    for event in ("inspection", "repair", "failure"):
-        chances = np.array(exact["per_step"][event])
-        margin = 5 * np.sqrt(chances / lifetimes) + 3 / lifetimes
-        assert (abs(simulated["per_step"][event] - chances) < margin).all()
-    for work, methods in exact["by_method"].items():
-        assert simulated["by_method"][work] == pytest.approx(methods, abs=0.07)
 
 
 @pytest.mark.parametrize("seed", range(6))

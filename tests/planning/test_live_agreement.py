@@ -11,7 +11,11 @@ from benchmarks.numpy_lives import NumpyLives
 from tests.planning.cases import (
     BEARING_STRATEGY,
     BELIEF_STRATEGIES,
+    CLOCK_STRATEGIES,
+    IMPLAUSIBLE,
     SIMPLE_STRATEGIES,
+    SKIP,
+    SKIPPING_STRATEGIES,
     SURPRISED,
     asset_at,
     refusal,
@@ -19,73 +23,17 @@ from tests.planning.cases import (
     run,
     small_bearing,
     trial_of,
+    waiting_document,
 )
-from tests.planning.traces import CORRECTIVE, trace_life
+from tests.planning.replays import replay
 from tests.random_models import changed
 from tests.science.test_sensors import tags
 from wearcast.decisions.rules.kinds import Rule
-from wearcast.histories.calendar import Calendar
-from wearcast.histories.events import Event, EventType
-from wearcast.histories.instants import SECOND
-from wearcast.histories.records import summarise
-from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.models.catalogue import builtin_document, load_model
 from wearcast.reproduce.strategies import every, finding, risk
-from wearcast.sensors.categorical import CategoricalSensor
-from wearcast.twin.component import ComponentTracker
 
-
-class LiveAsset:
-    def __init__(self, trial):
-        self.model = trial.scenario.model
-        self.calendar = Calendar(trial.scenario.commissioned_at, self.model.step)
-        self.tracker = ComponentTracker(self.model, trial.strategy, self.calendar)
-        self.vocabulary = component_vocabulary(self.model)
-        self.opening = self.state = self.tracker.start()
-        self.events = []
-
-    def enter(self, step):
-        self.opening = self.state = self.tracker.advance(self.state, step)
-        self.events = []
-
-    def post(self, kind, source, sensor=None, value=None):
-        time = self.calendar.start_of(self.opening.step) + (1 + len(self.events)) * SECOND
-        if isinstance(sensor, CategoricalSensor):
-            self.events.append(Event(time, kind, source, outcome=sensor.outcomes[int(value)]))
-        else:
-            self.events.append(Event(time, kind, source, value, "none" if sensor and value is None else None))
-
-    def advice(self):
-        for record in summarise(self.events, self.calendar, self.vocabulary):
-            self.state = self.tracker.observe(self.opening, record)
-        advice = self.tracker.advise(self.state)
-        return advice.action, advice.method
-
-
-def replay(trial, life):
-    """Checks the advice before and after each piece of work, and returns the work that was done."""
-    asset, model, done = LiveAsset(trial), trial.scenario.model, []
-    for step, readings, inspection, found, repair, fails in trace_life(trial, 3, life):
-        if step:
-            asset.enter(step)
-        for name, value in readings.items():
-            for _ in range(getattr(model.monitors[name], "samples_per_step", 1)):
-                asset.post(EventType.SAMPLE, name, model.monitors[name], value)
-        if inspection:
-            assert asset.advice() == ("inspect", inspection)
-            asset.post(EventType.INSPECTION, inspection, model.inspections[inspection].sensor, found)
-        if repair is not None:
-            assert asset.advice() == (
-                ("corrective_repair", None) if repair == CORRECTIVE else ("repair", repair)
-            )
-            asset.post(EventType.REPAIR, repair or next(iter(model.repairs)))
-        advice = asset.advice()
-        assert advice == ("none", None) or repair is not None  # A study's step ends with its repair.
-        if fails:
-            asset.post(EventType.FAILURE, "")
-            asset.advice()
-        done += [work for work in (inspection, repair) if work is not None]
-    return done
+LIVES = 12
+RULES = SIMPLE_STRATEGIES + CLOCK_STRATEGIES + BELIEF_STRATEGIES + SKIPPING_STRATEGIES
 
 
 @pytest.mark.parametrize(
@@ -93,23 +41,55 @@ def replay(trial, life):
     [
         *(
             {"model": rich_document(seed, seasons=False), "strategy": strategy}
-            for seed, strategy in enumerate(BELIEF_STRATEGIES + SIMPLE_STRATEGIES)
+            for seed, strategy in enumerate(RULES)
         ),
         {"model": small_bearing(lifetime_steps=16), "strategy": BEARING_STRATEGY},
+        {"model": small_bearing(lifetime_steps=16), "strategy": BEARING_STRATEGY | SKIP},
         {"model": "blade-alarms", "strategy": {"inspect": risk(0.03, 12), "repair": risk(0.03, 12)}},
         SURPRISED,
+        IMPLAUSIBLE,
     ],
 )
 def test_simulated_lives_get_the_same_decisions_from_a_live_asset(fields):
     trial = trial_of(fields)
-    done = [work for life in range(12) for work in replay(trial, life)]
+    done = [work for life in range(LIVES) for work in replay(trial, life).done]
     assert len(done) >= 12
     assert len(set(done)) >= 2
 
 
+@pytest.mark.parametrize("number", range(len(RULES)))
+def test_they_do_so_with_lead_times_and_seasons(number):
+    for seed in range(3):
+        model = waiting_document(3 * number + seed, weather=(number + seed) % 2)
+        trial = trial_of({"model": model, "strategy": RULES[number]})
+        lives = [replay(trial, life) for life in range(LIVES // 3)]
+        assert any(life.done for life in lives)
+        assert any(life.waits for life in lives)
+
+
+@pytest.mark.parametrize("number", [number for number, one in enumerate(RULES) if "monitor" not in str(one)])
+def test_they_do_so_across_steps_without_events(number):
+    for seed in range(3):
+        fields = {"model": waiting_document(seed), "strategy": RULES[number], "use_monitoring": False}
+        lives = [replay(trial_of(fields), life, quiet=True) for life in range(LIVES // 3)]
+        assert any(life.done for life in lives)
+
+
+@pytest.mark.parametrize("number", range(len(RULES)))
+def test_a_study_goes_on_from_any_moment_as_the_live_asset_does(number):
+    strategy, model = RULES[number], waiting_document(number, weather=True)
+    for life, asset in enumerate(replay(trial_of({"model": model, "strategy": strategy}), 0).moments):
+        now = asset.now(strategy)
+        trial = trial_of({"asset": "a", "strategy": strategy, "horizon_steps": 4}, a=now)
+        replay(trial, life, asset=asset)
+        if life % 2 and not trial.why_not_exact:
+            exact = rest_of_life(now, strategy, horizon_steps=4)["cost"]["total"]
+            cost = rest_of_life(now, strategy, horizon_steps=4, method="simulation", lifetimes=2000)["cost"]
+            assert cost["total"] == pytest.approx(exact, abs=5 * cost["std_error"] + 1e-9)
+
+
 def test_no_kind_of_rule_is_left_out():
-    tried = set(re.findall(r'"rule": "(\w+)"', json.dumps(BELIEF_STRATEGIES + SIMPLE_STRATEGIES)))
-    assert tried == tags(Rule, "rule") - {"never"}
+    assert set(re.findall(r'"rule": "(\w+)"', json.dumps(RULES))) == tags(Rule, "rule") - {"never"}
 
 
 def rest_of_life(asset, strategy, **more):
@@ -167,7 +147,7 @@ def test_an_asset_that_cannot_be_planned_for_is_refused():
         asset_at(builtin_document("blade-alarms"), 5),
         {"type": "evaluate", "asset": "a", "strategy": {}},
     )
-    assert "longer life" in refusal(request, a=replace(asset, step=240)).detail
+    assert "horizon_steps" in refusal(request, a=replace(asset, step=240)).detail
     assert refusal(request | {"start_month": 2}, a=asset).pointer == "/start_month"
     one_rate = changed("blade-alarms", {"deterioration.rate_factors": [1], "deterioration.prior": [1]})
     assert refusal(request | {"true_model": one_rate}, a=asset).pointer == "/true_model"

@@ -4,12 +4,22 @@ import math
 import numpy as np
 import pytest
 
-from tests.planning.cases import EXAMPLES, REFERENCE, evaluate, refusal, rich_document, run
+from tests.planning.cases import (
+    EXAMPLES,
+    REFERENCE,
+    age,
+    asset_at,
+    either,
+    evaluate,
+    refusal,
+    rich_document,
+    run,
+)
 from tests.random_models import changed
 from wearcast.decisions.strategies import compile_strategy
 from wearcast.models.catalogue import builtin_names, load_model
 from wearcast.planning.results import OptimizeResult
-from wearcast.reproduce.strategies import alarm, every, finding, risk
+from wearcast.reproduce.strategies import NEVER, alarm, every, finding, risk
 from wearcast.studies.local import LocalSources
 from wearcast.studies.prepare import prepare
 
@@ -49,7 +59,7 @@ def test_the_search_is_in_each_family_as_good_as_the_papers_parameters():
     result = run({"type": "optimize", "model": "blade-alarms", "lifetimes": 12_288}, progress=progress.append)
     assert OptimizeResult(**result).as_json() == result
     found = {(family["name"], family["use_monitoring"]): family for family in result["families"]}
-    assert len(found) == 22
+    assert len(found) == 24
     for row in (row for row in REFERENCE if row["model"] == "blade-alarms"):
         name = row["case"].removeprefix("strategy ").partition(",")[0]
         family = found[name, row.get("use_monitoring", name in ("2", "4"))]
@@ -115,13 +125,78 @@ def test_the_result_is_the_same_on_any_number_of_workers():
 
 
 def test_the_search_chooses_between_methods():
-    model = changed(rich_document(0), {"repairs.patch.cost": 1000})
+    model = changed(falling_index(), {"repairs": {"patch": {"cost": 5}, "replace": {"cost": 1}}})
     [family] = optimize(model, families=["1"])["families"]
     assert {candidate["parameters"]["repair.method"] for candidate in family["candidates"]} == {
         "replace",
         "patch",
     }
     assert family["strategy"]["repair"]["method"] == "replace"
+
+
+def test_the_families_of_clocks_find_their_cheapest_member():
+    model = changed("blade-alarms", {"lifetime_steps": 25, "deterioration.mean_steps_to_failure": 25})
+    result = optimize(model, families=["age", "since_inspection"])
+    by_age, by_inspection = result["families"]
+    costs = [evaluate(model, {"repair": age(steps)})["cost"]["total"] for steps in range(1, 26)]
+    assert (by_age["method"], by_age["cost"]["total"]) == ("exact", min(costs))
+    assert by_age["strategy"]["repair"] == age(1 + np.argmin(costs))
+    assert by_inspection["strategy"]["inspect"]["rule"] == "since_inspection"
+    assert by_inspection["cost"] == evaluate(model, by_inspection["strategy"])["cost"]
+    assert optimize(model, families=[{"name": "age", "repair": age([3, 9])}])["best"]["name"] == "age"
+
+
+def test_a_search_writes_never_for_work_that_does_not_pay():
+    model = changed(
+        "blade-alarms", {"lifetime_steps": 24, "inspections.visual.cost": 1e5, "repairs.repair.cost": 1e6}
+    )
+    own = {"inspect": either(every([6, 24]), age(24)), "repair": {"rule": "count", "times": [0, 1]}}
+    result = optimize(model, families=["1", "3", "age", "since_inspection", "combined", own])
+    *simple, combined, custom = (family["strategy"] for family in result["families"])
+    assert [one[work] for one, work in zip(simple, ["repair", "inspect"] * 2, strict=True)] == [NEVER] * 4
+    assert combined["inspect"]["rule"] == "monitor"
+    assert custom == {"inspect": NEVER, "repair": NEVER}
+    assert result["families"][0]["cost"] == evaluate(model, {})["cost"]
+    # In step 20, an interval of 12 steps is next due just after the life.
+    request = {"type": "optimize", "asset": "a", "families": ["1", "3", "age"]}
+    assert '"steps"' not in str(
+        [json.dumps(one["strategy"]) for one in run(request, a=asset_at(model, 20))["families"]]
+    )
+
+
+def test_a_systems_search_writes_never_too():
+    model = changed("air-heater", {"lifetime_steps": 8})
+    for component in model["components"].values():
+        component["repair"]["preventive"]["cost"] = 1e9
+    families = ["interval", "since_last_repair", {"preventive": every([2, 8])}]
+    result = optimize(model, families=families, lifetimes=8)
+    assert [family["strategy"] for family in result["families"]] == [{"preventive": NEVER}] * 3
+
+
+def test_a_winner_that_repairs_by_the_belief_skips_needless_inspections():
+    model = changed("blade-alarms", {"lifetime_steps": 60})
+    family = {"inspect": risk([0.005], 12), "repair": risk([0.01], 12)}
+    declined = family | {"skip_needless_inspections": False}
+    found, stated = (
+        one["strategy"] for one in optimize(model, families=[family, declined], lifetimes=64)["families"]
+    )
+    assert (found["skip_needless_inspections"], stated["skip_needless_inspections"]) == (True, False)
+    worn = np.zeros((3, 7, 1))
+    worn[:, 4:6] = 1 / 6
+    for strategy, inspections in ((found, 0), (stated, 1)):
+        request = {"type": "evaluate", "asset": "a", "strategy": strategy, "lifetimes": 16}
+        per_step = run(request, a=asset_at(model, 50, belief=worn))["per_step"]
+        assert (per_step["inspection"][0], per_step["repair"][0]) == (inspections, 1)
+
+
+def test_another_winner_skips_inspections_only_if_that_is_cheaper():
+    model = changed("blade-alarms", {"lifetime_steps": 36})
+    by_finding = {"inspect": every([6]), "repair": finding("d4")}
+    by_both = by_finding | {"repair": either(finding("d4"), every(12))}
+    plain, skipping = optimize(model, families=[by_finding, by_both])["families"]
+    assert (plain["strategy"].keys(), plain["method"]) == ({"inspect", "repair"}, "exact")
+    assert (skipping["strategy"]["skip_needless_inspections"], skipping["method"]) == (True, "exact")
+    assert skipping["cost"]["total"] < skipping["candidates"][0]["total"]
 
 
 def test_a_search_tunes_on_the_model_and_prices_the_winner_in_the_true_model():
@@ -136,8 +211,8 @@ def test_a_model_with_a_falling_index_and_no_inspections_is_searched():
     costs = {
         (family["name"], family["use_monitoring"]): family["cost"]["total"] for family in result["families"]
     }
-    assert {name for name, _ in costs} == {"0", "1", "2", "5", "9"}
-    assert len(result["skipped"]) == 9
+    assert {name for name, _ in costs} == {"0", "1", "2", "5", "9", "age"}
+    assert len(result["skipped"]) == 10
     assert "at_most" in result["families"][2]["strategy"]["repair"]
     assert costs["5", True] < costs["2", True] < costs["1", False] < costs["0", False]
 

@@ -8,6 +8,7 @@ from rich.text import Text
 
 from wearcast.cli.common import table_console
 from wearcast.documents import Json
+from wearcast.planning.grid import leaves
 
 _PARTS = ("inspection", "repair", "failure")
 
@@ -31,7 +32,7 @@ def _evaluation(result: Json) -> Iterable[Table | str]:
 
 def _search(result: Json) -> Iterable[Table | str]:
     def labels(family: Json) -> list[str]:
-        parameters = ", ".join(f"{path} {_plain(value)}" for path, value in family["parameters"].items())
+        parameters = ", ".join(_settings(family))
         edge = " (at the edge of its range)" if family["on_boundary"] else ""
         about = "" if family["description"] == "as given" else f" ({family['description']})"
         return [family["name"] + about, "yes" if family["use_monitoring"] else "no", parameters + edge]
@@ -54,6 +55,21 @@ def _search(result: Json) -> Iterable[Table | str]:
         yield "No significant difference within: " + "; ".join(
             ", ".join(group) for group in comparison["groups"]
         )
+
+
+def _settings(family: Json) -> list[str]:
+    """A winner's parameters as its strategy has them, which may have dropped a rule that is never due."""
+    strategy, settings = family["strategy"], []
+    kept = [(path[0], str(path[-1]), value) for path, value in leaves(strategy)]
+    for path, value in family["parameters"].items():
+        part = path.partition(".")[0]
+        if (part, path.rpartition(".")[2], value) in kept:
+            settings.append(f"{path} {_plain(value)}")
+        elif strategy[part] == {"rule": "never"}:
+            settings.append(f"{part} never")
+    if strategy.get("skip_needless_inspections") and "skip_needless_inspections" not in family["parameters"]:
+        settings.append("skips needless inspections")
+    return list(dict.fromkeys(settings))
 
 
 def _policy(result: Json) -> Iterable[Table | str]:

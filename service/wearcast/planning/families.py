@@ -25,6 +25,7 @@ class Family:
     use_monitoring: bool = True
     is_exact: bool = False  # All of its strategies can be priced without simulating.
     refines: bool = False  # The search looks between the grids' starting points too.
+    rewrite: Callable[[Json], Json] = dict  # From a point's strategy to the one that is priced and reported
 
     @property
     def start_size(self) -> int:

@@ -21,12 +21,9 @@ class Entrant:
 
     grid: ParameterGrid
     point: Point
+    strategy: Json
     rounds: list[Moments] = field(default_factory=list)  # The cost over all lives up to each round's end
     exact: float | None = None
-
-    @property
-    def strategy(self) -> Json:
-        return self.grid.strategy(self.point)
 
     def is_beaten_by(self, leader: "Entrant", round_: int) -> bool:
         cost, best = self.rounds[round_], leader.rounds[round_]
@@ -56,11 +53,16 @@ class Race:
         self.entrants: dict[tuple[ParameterGrid, Point], Entrant] = {}
         self._simulator = family.simulator.as_modelled()
         self._bounds = [0, *search.round_ends(lifetimes)]
+        self.lifetimes, self.rounds = lifetimes, len(self._bounds) - 1
         self._effort, self._usual_effort = 0, max(search.usual_effort(family, lifetimes), 1)
 
     def enter(self, grid: ParameterGrid, points: Iterable[Point]) -> list[Entrant]:
         """The entrant at each distinct point, which is added if it is new."""
-        return [self.entrants.setdefault((grid, at), Entrant(grid, at)) for at in dict.fromkeys(points)]
+        distinct = dict.fromkeys(points)
+        for point in distinct:
+            if (grid, point) not in self.entrants:
+                self.entrants[grid, point] = Entrant(grid, point, self.family.rewrite(grid.strategy(point)))
+        return [self.entrants[grid, point] for point in distinct]
 
     def start(self) -> list[Entrant]:
         return [entrant for grid in self.family.grids for entrant in self.enter(grid, grid.start())]

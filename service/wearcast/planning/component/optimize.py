@@ -36,8 +36,8 @@ class OptimizeRequest(ComponentRequest):
         None,
         min_length=1,
         max_length=MAX_FAMILIES,
-        description="Names (0 to 12, combined), or strategies whose numbers are lists of candidates; by "
-        "default all names that suit the model",
+        description="Names (0 to 12, combined, age, since_inspection), or strategies whose numbers are lists "
+        "of candidates; by default all names that suit the model",
     )
 
 
@@ -78,9 +78,8 @@ def _families(
             if isinstance(family, dict):
                 families.append(custom_family(family, f"custom {position + 1}", scenario, sources))
             elif family not in NAMED:
-                raise InvalidInput.at(
-                    "", f"No family is called {family!r}; use 0 to 12, combined, or a strategy"
-                )
+                names = "0 to 12, combined, age, since_inspection"
+                raise InvalidInput.at("", f"No family is called {family!r}; use {names}, or a strategy")
             elif why := why_unusable(family, scenario):
                 raise InvalidInput.at("", f"{why}; leave family {family} out")
             elif family not in asked.families[:position]:

@@ -57,10 +57,19 @@ class Occasion(NamedTuple):
 
 
 class Branches(NamedTuple):
-    inspected: dict[int, Floats]  # By method
+    work: Floats | None  # [inspection methods then repair methods, state]; None if no work is done
     repaired: dict[int, Floats]  # By method
     committed: dict[int, Floats]  # By method
     left: dict[tuple[Calls, bool], Floats]  # By what stays owed, and whether the part was inspected
+
+
+class _Found(NamedTuple):
+    """Branches as they are being added up."""
+
+    inspected: dict[int, Floats]
+    repaired: dict[int, Floats]
+    committed: dict[int, Floats]
+    left: dict[tuple[Calls, bool], Floats]
 
 
 class Brancher:
@@ -72,12 +81,16 @@ class Brancher:
 
     def branches(self, due: Calls, occasion: Occasion) -> Branches:
         """The branches of a step in which the schedules, the clocks and earlier alarms make these calls."""
-        found = Branches(*(defaultdict(lambda: 0 * self._certain) for _ in Branches._fields))
+        found = _Found(*(defaultdict(lambda: 0 * self._certain) for _ in _Found._fields))
         for alarms, chance in (self._alarms if occasion.is_monitored else {NO_CALLS: self._certain}).items():
             self._decide(found, due.joined(alarms), chance, occasion)
-        return Branches(*(_possible(part) for part in found))
+        rows = [found.inspected[method] for method in range(len(self._rules.model.inspections))]
+        rows += [found.repaired[method] for method in range(len(self._waits))]
+        work = np.tile(np.reshape(rows, (len(rows), -1)), self._world.shape[0])
+        repaired, committed = _possible(found.repaired), _possible(found.committed)
+        return Branches(work if work.any() else None, repaired, committed, _possible(found.left))
 
-    def _decide(self, found: Branches, calls: Calls, chance: Floats, occasion: Occasion) -> None:
+    def _decide(self, found: _Found, calls: Calls, chance: Floats, occasion: Occasion) -> None:
         rules = self._rules
 
         def call(method: int, chance: Floats, *, commits: bool) -> None:

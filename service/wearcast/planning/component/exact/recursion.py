@@ -5,7 +5,6 @@ for each set of calls that it owes. One that waits has a mass [rate, damage, sen
 call] for each method. Of a failed part only the rate matters.
 """
 
-from collections import defaultdict
 from functools import cache
 from itertools import product, zip_longest
 from typing import Literal, NamedTuple, assert_never
@@ -21,7 +20,7 @@ from wearcast.decisions.rules.kinds import study_triggers
 from wearcast.decisions.rules.monitor import MonitorLimit
 from wearcast.decisions.rules.schedule import Schedule
 from wearcast.inference.component import filter as bayes
-from wearcast.planning.component.exact.branches import NO_CALLS, Brancher, Calls, Occasion
+from wearcast.planning.component.exact.branches import NO_CALLS, Brancher, Branches, Calls, Occasion
 from wearcast.planning.component.exact.slots import edges, tick
 from wearcast.planning.component.trial import Trial
 from wearcast.planning.component.triggers import scheduled_steps
@@ -58,7 +57,12 @@ class _Recursion:
         assert isinstance(rules, Rules)
         self._scenario, self._rules, self._world, self._slots = scenario, rules, scenario.world, trial.slots
         self._methods = [self._world.repairs[name] for name in scenario.model.repairs]
-        self._branches = cache(Brancher(scenario, rules).branches)
+        brancher = Brancher(scenario, rules)
+        self._branches = cache(
+            lambda owed, scheduled, clocks, occasion: brancher.branches(
+                owed.joined(scheduled).joined(clocks), Occasion(*occasion)
+            )
+        )
         self._scheduled = [Calls.of(rules, trial.outset.due)] + [NO_CALLS] * (steps - 1)
         self._clocks: list[Clock] = []
         for trigger in study_triggers(trial.triggers):
@@ -76,10 +80,12 @@ class _Recursion:
                 case _:
                     assert_never(trigger)
 
-        self.inspections = np.zeros((len(scenario.model.inspections), steps))
-        self.repairs = np.zeros((len(self._methods), steps))
+        self._work_done = np.zeros((steps, len(scenario.model.inspections) + len(self._methods)))
+        self.inspections, self.repairs = np.split(self._work_done.T, [len(scenario.model.inspections)])
         self.failures, self.downtime = np.zeros((2, steps))
-        self._free = self._no_free_parts()
+        self._free: dict[Calls, Floats] = {}
+        self._free_shape = *self._world.shape, self._slots.age, self._slots.since_inspection
+        self._renewed = np.zeros(self._world.shape)  # The parts after this step's repairs
         self._waiting: dict[int, Floats] = {}
         # [step, rate]: the failed parts whose corrective repair is possible from then on
         self._ready = np.zeros((2 * steps + 1, self._world.shape[0]))
@@ -90,29 +96,33 @@ class _Recursion:
         rates, states, _ = world.shape
         fault = np.eye(states)[-1, :, None] * np.eye(rates)[..., None, None]
         restored = bayes.repair(fault, world.corrective, world).reshape(rates, -1)  # [rate before, state]
-        reachable = np.zeros(rates)  # The failed parts whose lead time is over
-        lead, down = scenario.corrective_wait, float(scenario.failed)
+        steps, lead = len(scenario.steps), scenario.corrective_wait
+        blocked = np.zeros((steps + 1, rates))  # As each step begins: the failed parts that access held up
         for step, (can_inspect, can_repair, can_restore) in enumerate(scenario.terms.access.T.tolist()):
-            before, self._free = self._free, self._no_free_parts()
-            reachable += self._ready[step]
-            restored_now = can_restore * reachable
-            reachable -= restored_now
-            self._free[NO_CALLS][..., 0, 0] = restored_now.dot(restored).reshape(world.shape)
+            before, reached = self._free, self._ready[step] + blocked[step]
+            if can_restore < 1:
+                blocked[step + 1], reached = reached * (1 - can_restore), reached * can_restore
+            self._free, self._renewed = {}, reached.dot(restored).reshape(world.shape)
             for method, mass in self._waiting.items():
-                self._repair(step, method, mass[..., -1] * can_repair)
-                mass[..., -1] *= 1 - can_repair
-            if step:
-                occasion, applying = Occasion(can_inspect, can_repair), zones
-            else:  # The outset has the calls of the clocks.
-                is_monitored, is_inspected = scenario.asset_belief is None, scenario.past.is_inspected
-                occasion = Occasion(can_inspect, can_repair, is_monitored, is_inspected)
+                made = mass[..., -1] * can_repair
+                self._work_done[step, len(self.inspections) + method] += made.sum()
+                self._renewed += bayes.repair(made, self._methods[method], world)
+                mass[..., -1] -= made
+            occasion, applying = (can_inspect, can_repair, True, False), zones
+            if not step:  # The outset has the calls of the clocks.
+                occasion = can_inspect, can_repair, scenario.asset_belief is None, scenario.past.is_inspected
                 applying = [_Zone(slice(None), slice(None), NO_CALLS)]
-            for (owed, mass), zone in product(before.items(), applying):
-                self._work(step, mass, zone, owed.joined(self._scheduled[step]).joined(zone.calls), occasion)
-            failed = self._ready[step + 1 + lead]
-            self._move(failed)
-            self.failures[step] = newly = failed.sum()
-            self.downtime[step] = down = max(down - restored_now.sum(), 0) + newly
+            for owed, mass in before.items():
+                for zone in applying:
+                    self._work(
+                        step, mass, zone, self._branches(owed, self._scheduled[step], zone.calls, occasion)
+                    )
+            self._free_owing(NO_CALLS)[..., 0, 0] += self._renewed
+            self._move(self._ready[step + 1 + lead])
+        ready = self._ready.sum(axis=1)
+        self.failures = ready[1 + lead :][:steps]
+        in_lead_time = np.maximum(scenario.failed + (self.failures - ready[:steps]).cumsum(), 0)
+        self.downtime = in_lead_time + blocked[1:].sum(axis=1)
 
     def _begin(self, trial: Trial) -> None:
         scenario, start = self._scenario, self._scenario.start(self._world)
@@ -124,7 +134,7 @@ class _Recursion:
         else:
             age = min(scenario.age, self._slots.age - 1)
             since = min(scenario.past.since_inspection, self._slots.since_inspection - 1)
-            self._free[NO_CALLS][..., age, since] = start
+            self._free_owing(NO_CALLS)[..., age, since] = start
 
     def _zones(self) -> list[_Zone]:
         def stretches(since: Literal["repair", "inspection"]) -> list[tuple[slice, Calls]]:
@@ -142,48 +152,59 @@ class _Recursion:
             )
         ]
 
-    def _work(self, step: int, whole: Floats, zone: _Zone, due: Calls, occasion: Occasion) -> None:
+    def _work(self, step: int, whole: Floats, zone: _Zone, branches: Branches) -> None:
         """Take the parts in one zone of a mass through a step's readings and work."""
-        inspected, repaired, committed, left = self._branches(due, occasion)
-        mass = whole[..., zone.ages, zone.since_inspection]
-        if inspected or repaired or committed:
-            by_state = mass.sum(axis=(3, 4))
-            for method, chance in inspected.items():
-                self.inspections[method, step] += (by_state * chance).sum()
+        work, repaired, committed, left = branches
+        ages, since, _ = zone
+        mass = whole[..., ages, since]
+        if work is not None or committed:
+            by_age = _summed(mass)
+            by_state = _summed(by_age)
+            if work is not None:
+                self._work_done[step] += work.dot(by_state.ravel())
             for method, chance in repaired.items():
-                self._repair(step, method, by_state * chance)
+                self._renewed += bayes.repair(by_state * chance, self._methods[method], self._world)
             for method, chance in committed.items():
                 self._waiting_for(method)[..., 0] += by_state * chance
         for (owed, is_inspected), chance in left.items():
             if is_inspected:
-                self._free[owed][..., zone.ages, 0] += mass.sum(axis=4) * chance[..., None]
+                self._free_owing(owed)[..., ages, 0] += by_age * chance[..., None]
             else:
-                self._free[owed][..., zone.ages, zone.since_inspection] += mass * chance[..., None, None]
-
-    def _repair(self, step: int, method: int, mass: Floats) -> None:
-        self.repairs[method, step] += mass.sum()
-        self._free[NO_CALLS][..., 0, 0] += bayes.repair(mass, self._methods[method], self._world)
+                staying = self._free_owing(owed)[..., ages, since]
+                staying += (
+                    mass
+                    if work is None and not committed and len(left) == 1
+                    else mass * chance[..., None, None]
+                )
 
     def _move(self, failed: Floats) -> None:
         """Let the damage move and the counts run on. What fails is added to `failed` [rate]."""
+        for owed, mass in self._free.items():
+            self._free[owed] = tick(self._moved(mass, failed), -2)
+        for method, mass in self._waiting.items():
+            self._waiting[method] = self._moved(mass, failed)
 
-        def moved(mass: Floats) -> Floats:
-            ahead = self._world.deterioration.apply(mass.reshape(*mass.shape[:2], -1))
-            failed[:] += ahead[:, -1].sum(axis=1)
-            ahead[:, -1] = 0
-            return tick(ahead.reshape(mass.shape), -1)
+    def _moved(self, mass: Floats, failed: Floats) -> Floats:
+        ahead = self._world.deterioration.apply(mass.reshape(*mass.shape[:2], -1))
+        fault = ahead[:, -1]
+        failed += _summed(fault)
+        fault.fill(0)
+        return tick(ahead.reshape(mass.shape), -1)
 
-        self._free = {owed: tick(moved(mass), -2) for owed, mass in self._free.items()}
-        self._waiting = {method: moved(mass) for method, mass in self._waiting.items()}
-
-    def _no_free_parts(self) -> dict[Calls, Floats]:
-        shape = *self._world.shape, self._slots.age, self._slots.since_inspection
-        return defaultdict(lambda: np.zeros(shape))
+    def _free_owing(self, owed: Calls) -> Floats:
+        if owed not in self._free:
+            self._free[owed] = np.zeros(self._free_shape)
+        return self._free[owed]
 
     def _waiting_for(self, method: int) -> Floats:
         if method not in self._waiting:
             self._waiting[method] = np.zeros((*self._world.shape, self._slots.waiting[method]))
         return self._waiting[method]
+
+
+def _summed(mass: Floats) -> Floats:
+    """The sum over the last axis, which often has a single slot."""
+    return mass[..., 0] if mass.shape[-1] == 1 else np.add.reduce(mass, -1)
 
 
 def _falls_due(clock: Clock, elapsed: int) -> bool:

@@ -1,27 +1,34 @@
-"""A component's families of strategies: those of Nielsen and Sørensen (2018) by name, and custom ones."""
+"""A component's families of strategies: named ones, most from Nielsen and Sørensen (2018), and custom."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Literal, NamedTuple, assert_never
 
 from wearcast.compute.study import Sources
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput
-from wearcast.models.component.model import ComponentModel, Price
+from wearcast.models.component.model import Price
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.search import ranges
+from wearcast.planning.component.search.never import with_never
+from wearcast.planning.component.search.skipping import SKIP
 from wearcast.planning.component.simulation.simulator import ComponentSimulator
 from wearcast.planning.component.trial import Trial
+from wearcast.planning.component.work import exact_work
 from wearcast.planning.families import Family, compile_each_value, custom_grid, custom_name
 from wearcast.planning.grid import Axis, ParameterGrid
 
 MAX_CANDIDATES = 5000  # The most that one family starts with
-SIMPLE = ("0", "1", "2", "3", "4")  # The families that don't look at the belief
+SIMPLE = ("0", "1", "2", "3", "4")  # The paper's families that don't look at the belief
+_MOST_SLOWDOWN = 2  # If clocks and lead times slow an exact evaluation more, the candidates are simulated.
 
 _Basis = Literal[
     "never",
     "schedule",
+    "age",
+    "time since inspection",
     "monitor",
     "schedule or monitor",
     "inspection",
@@ -50,7 +57,10 @@ NAMED = {
     "11": _Bases("expected damage", "expected damage"),
     "12": _Bases("expected damage", "inspection"),
     "combined": _Bases("schedule or monitor", "inspection"),
+    "age": _Bases("never", "age"),
+    "since_inspection": _Bases("time since inspection", "inspection"),
 }
+_RESERVED = NAMED.keys() - {"age", "since_inspection"}  # A custom family could have these names in 0.1.0.
 
 
 def why_unusable(name: str, scenario: Scenario) -> str | None:
@@ -68,7 +78,7 @@ def why_unusable(name: str, scenario: Scenario) -> str | None:
 def named_family(name: str, scenario: Scenario, sources: Sources) -> list[Family]:
     """The family of that name. One that looks at the belief comes twice: without monitoring, and with it."""
     bases, grids, size = NAMED[name], [], 0
-    for grid in _grids(scenario.model, bases):
+    for grid in _grids(scenario, bases):
         grids.append(grid)
         size += grid.start_size
         if size > MAX_CANDIDATES:
@@ -77,7 +87,9 @@ def named_family(name: str, scenario: Scenario, sources: Sources) -> list[Family
                 f"A family can start with at most {MAX_CANDIDATES:,} candidates; write family {name} out "
                 "for the methods and monitors that matter",
             )
-    sample = Trial.of(scenario, grids[0].strategy(next(grids[0].start())), sources)
+    # The last starting point but one has the longest clock that fires.
+    longest = (grid.strategy(tuple(axis.start[-2:][0] for axis in grid.axes.values())) for grid in grids)
+    sample = _hardest([Trial.of(scenario, strategy, sources) for strategy in longest])
     uses = [False, True] if sample.needs_belief and scenario.monitors else [_uses_monitoring(sample)]
     description = f"inspect: {bases.inspect}; repair: {bases.repair}"
     return [_family(name, description, grids, sample, use, refines=True) for use in uses]
@@ -86,14 +98,20 @@ def named_family(name: str, scenario: Scenario, sources: Sources) -> list[Family
 def custom_family(written: Json, default_name: str, scenario: Scenario, sources: Sources) -> Family:
     """The family of a strategy with lists of candidates, which may have a `name` and `use_monitoring`."""
     template = dict(written)
-    name = custom_name(template.pop("name", default_name), reserved=NAMED)
+    name = custom_name(template.pop("name", default_name), reserved=_RESERVED)
     use_monitoring = template.pop("use_monitoring", scenario.use_monitoring)
     if not isinstance(use_monitoring, bool) or use_monitoring > scenario.use_monitoring:
         raise InvalidInput.at("/use_monitoring", "Must be false, or true if the request uses monitoring")
     grid, scenario = custom_grid(template, MAX_CANDIDATES), replace(scenario, use_monitoring=use_monitoring)
     trials = compile_each_value(grid, lambda strategy: Trial.of(scenario, strategy, sources))
-    sample = max(trials, key=lambda trial: trial.why_not_exact is not None)
+    if SKIP in template or any(trial.slots.copies > 1 for trial in trials):  # Then combinations matter.
+        trials = [Trial.of(scenario, grid.strategy(point), sources) for point in grid.start()]
+    sample = _hardest(trials)
     return _family(name, "as given", [grid], sample, _uses_monitoring(sample), refines=False)
+
+
+def _hardest(trials: list[Trial]) -> Trial:
+    return max(trials, key=lambda one: (one.needs_belief, one.why_not_exact is not None, one.slots.copies))
 
 
 def _uses_monitoring(trial: Trial) -> bool:
@@ -106,10 +124,14 @@ def _family(
     """The family of which `sample` is a strategy: one that needs simulating, if any does."""
     scenario = replace(sample.scenario, use_monitoring=monitored)
     simulator = ComponentSimulator(replace(sample, scenario=scenario))
-    return Family(name, description, grids, simulator, monitored, sample.why_not_exact is None, refines)
+    is_exact = not sample.why_not_exact and simulator.work_to_solve <= _MOST_SLOWDOWN * exact_work(scenario)
+    # A shorter interval that a user wrote is meant as one, even if this study ends before it is due.
+    rewrite = partial(with_never, scenario, 1 if refines else scenario.model.lifetime_steps)
+    return Family(name, description, grids, simulator, monitored, is_exact, refines, rewrite)
 
 
-def _grids(model: ComponentModel, bases: _Bases) -> Iterator[ParameterGrid]:
+def _grids(scenario: Scenario, bases: _Bases) -> Iterator[ParameterGrid]:
+    model = scenario.model
     if bases.repair == "never":
         yield ParameterGrid.of({"inspect": {"rule": "never"}, "repair": {"rule": "never"}})
         return
@@ -118,22 +140,32 @@ def _grids(model: ComponentModel, bases: _Bases) -> Iterator[ParameterGrid]:
     for inspection, repair, horizon in product(inspections, model.repairs, horizons):
         price = model.inspections[inspection].price if inspection else Price(())
         method = {"method": Axis.whole([inspection])} if len(inspections) > 1 else {}
-        inspect_rules = [rule | method for rule in _rules(model, bases.inspect, price, inspection, horizon)]
+        inspect_rules = [
+            rule | method for rule in _rules(scenario, bases.inspect, price, inspection, horizon)
+        ]
         method = {"method": Axis.whole([repair])} if len(model.repairs) > 1 else {}
-        repair_rules = _rules(model, bases.repair, model.repairs[repair].price, inspection, horizon)
+        repair_rules = _rules(scenario, bases.repair, model.repairs[repair].price, inspection, horizon)
         for inspect_rule, repair_rule in product(inspect_rules, repair_rules):
             yield ParameterGrid.of({"inspect": inspect_rule, "repair": repair_rule | method})
 
 
-def _rules(model: ComponentModel, basis: _Basis, price: Price, inspection: str, horizon: int) -> list[Json]:
+def _rules(scenario: Scenario, basis: _Basis, price: Price, inspection: str, horizon: int) -> list[Json]:
+    model, life = scenario.model, max(scenario.model.lifetime_steps, scenario.steps.stop)
     match basis:
         case "schedule":
             counts = [] if inspection else [ranges.counts(model)]
-            return [*counts, ranges.intervals(model)]
+            return [*counts, ranges.timed("interval", life)]
+        case "age":
+            return [ranges.timed("age", life)]
+        case "time since inspection":
+            return [ranges.timed("since_inspection", life)]
         case "monitor":
             return list(ranges.alarms(model))
         case "schedule or monitor":
-            return [{"rule": "any", "of": [ranges.intervals(model), alarm]} for alarm in ranges.alarms(model)]
+            return [
+                {"rule": "any", "of": [ranges.timed("interval", life), alarm]}
+                for alarm in ranges.alarms(model)
+            ]
         case "inspection":
             return [ranges.findings(model, inspection)]
         case "failure probability":

@@ -19,12 +19,11 @@ _PROBABILITIES = [
 _STARTS = 7  # Values of each parameter in the first round
 
 
-def intervals(model: ComponentModel) -> Json:
-    """The `interval` rule. The longest interval is the lifetime, at which the rule never fires."""
-    life = model.lifetime_steps
+def timed(rule: str, life: int) -> Json:
+    """A rule that counts steps. The most is the whole life, which stands for never."""
     steps = sorted({*_whole_numbers(life), *(math.ceil(life / parts) for parts in range(1, 13))})
     start = {bisect_left(steps, round(interval)) for interval in np.geomspace(1, life, 2 * _STARTS)}
-    return {"rule": "interval", "steps": Axis(steps, sorted(start))}
+    return {"rule": rule, "steps": Axis(steps, sorted(start))}
 
 
 def counts(model: ComponentModel) -> Json:

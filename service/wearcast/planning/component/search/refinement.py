@@ -6,6 +6,7 @@ past its first range.
 
 from collections.abc import Iterable
 
+from wearcast.planning.component.search.skipping import with_or_without_skipping
 from wearcast.planning.families import Family
 from wearcast.planning.racing import Entrant, Race, Search
 
@@ -42,7 +43,7 @@ def _winner(race: Race) -> Entrant:
             if best.grid.is_finest(halvings):
                 break
             halvings += 1
-    return _rank(race, leaders, rounds + 1)[0]
+    return with_or_without_skipping(race, _rank(race, leaders, rounds + 1)[0])
 
 
 def _rank(race: Race, entrants: list[Entrant], rounds: int) -> list[Entrant]:
