@@ -45,7 +45,7 @@ def test_a_renewed_asset_past_its_life_costs_what_a_life_of_the_horizon_does(str
 
 
 def test_a_search_and_a_sweep_follow_the_horizon():
-    model = changed(BLADE, {"lifetime_steps": 10, "deterioration.mean_steps_to_failure": 30})
+    model = changed(BLADE, {"lifetime_steps": 6, "deterioration.mean_steps_to_failure": 30})
     study = {"type": "optimize", "asset": "a", "families": ["age"]}
     sweep = {"type": "sweep", "parameter": "study.horizon_steps", "values": [2, 40], "study": study}
     short, long = (point["result"]["best"] for point in run(sweep, a=asset_at(model, 12, age=0))["points"])
