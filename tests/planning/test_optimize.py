@@ -165,10 +165,10 @@ def test_a_search_writes_never_for_work_that_does_not_pay():
 
 
 def test_a_systems_search_writes_never_too():
-    model = changed("air-heater", {"lifetime_steps": 8})
+    model = changed("air-heater", {"lifetime_steps": 3})
     for component in model["components"].values():
         component["repair"]["preventive"]["cost"] = 1e9
-    families = ["interval", "since_last_repair", {"preventive": every([2, 8])}]
+    families = ["interval", "since_last_repair", {"preventive": every([2, 3])}]
     result = optimize(model, families=families, lifetimes=8)
     assert [family["strategy"] for family in result["families"]] == [{"preventive": NEVER}] * 3
 

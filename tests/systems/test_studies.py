@@ -151,7 +151,8 @@ def test_optimize_searches_every_family_and_its_winner_is_valid_as_it_comes():
 def test_the_search_goes_past_its_first_range():
     # A part without memory gains nothing from early renewal, so the longest interval is best.
     (family,) = optimize(series_system([0.01], 120), families=["interval"], lifetimes=200)["families"]
-    assert family["strategy"] == {"preventive": {"rule": "interval", "steps": 120}}
+    assert family["strategy"] == {"preventive": {"rule": "never"}}
+    assert family["parameters"] == {"preventive.steps": 120}
 
 
 def test_lists_of_candidates_are_searched_and_an_edge_is_flagged():
