@@ -6,7 +6,7 @@ import pytest
 
 from tests.events import inspection, repair
 from tests.planning.cases import rich_document, small_bearing
-from tests.planning.test_live_agreement import LiveAsset, replay
+from tests.planning.replays import LiveAsset, replay
 from tests.policies.cases import certain_of, solved
 from tests.policies.test_study import FASTER, SHORT_BLADE
 from tests.random_models import changed
@@ -29,7 +29,7 @@ SUMMERS = SHORT_BLADE | {"access": {"preventive_repair": [0] * 3 + [1] * 6 + [0]
 )
 def test_simulated_lives_get_the_same_decisions_from_a_live_asset(document, more, changes):
     trial = solved(document, **more).trial(**changes)
-    done = [work for life in range(12) for work in replay(trial, life)]
+    done = [work for life in range(12) for work in replay(trial, life).done]
     assert len(done) >= 12
     assert len(set(done)) >= 2
 

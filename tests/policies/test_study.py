@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.numpy_lives import NumpyLives
-from tests.planning.cases import EXAMPLES, refusal, rich_document, small_bearing
-from tests.planning.test_live_agreement import asset_at
+from tests.planning.cases import EXAMPLES, asset_at, refusal, rich_document, small_bearing
 from tests.policies.cases import Solved, certain_of, solved
 from tests.random_models import changed
 from wearcast.arrays import pack, unpack
