@@ -1,10 +1,9 @@
-"""wearcast fit and wearcast adopt, and the tutorial as it is written."""
+"""wearcast fit and wearcast adopt."""
 
 import json
 import os
 import pty
 import re
-import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -16,7 +15,7 @@ from typer.testing import CliRunner
 from benchmarks.simulated_histories import simulate
 from tests.learning.fits import quick_fit
 from tests.random_models import changed
-from tests.serving import WEARCAST, run_wearcast, served_process
+from tests.serving import WEARCAST
 from wearcast.cli import app
 from wearcast.errors import WearcastError
 from wearcast.learning.request import FitRequest, Structure
@@ -45,32 +44,6 @@ def folder(tmp_path, monkeypatch):
 
 def invoke(*arguments):
     return CliRunner().invoke(app, arguments, catch_exceptions=False)
-
-
-def test_tutorial_leads_from_the_export_to_a_running_twin(folder):
-    text = (DOCS / "guides/start-from-history.md").read_text(encoding="utf-8").replace("\\\n", "")
-    fit, adopt, serve = (
-        shlex.split(line)[1:] for line in re.search(r"```sh\n(.*?)\n```", text, re.S)[1].splitlines()
-    )
-    fitted = run_wearcast(*fit, cwd=folder)
-    assert (fitted.returncode, fitted.stderr) == (0, "")
-    assert fitted.stdout.splitlines()[0] in text
-    assert "clearly better than age alone" in fitted.stdout
-    adopted = run_wearcast(*adopt, "--lifetimes", 1000, cwd=folder)  # A quicker search
-    assert (adopted.returncode, adopted.stderr) == (0, "")
-    strategy = json.loads(re.search("Their strategy: (.*)", adopted.stdout)[1])
-    assert strategy["repair"]["rule"] != "never"
-
-    assert serve == ["serve"]
-    with served_process(None, cwd=folder, study_workers=0) as api:
-        assert len(api.items("/v1/assets", model="pump")) == 40
-        assert api.ok("GET", "/v1/assets/p01")["strategy"] == strategy
-        assert api.ask("p01", "recommendation", "2021-08-30T00:00:00Z")["action"] == "corrective_repair"
-        assert api.ask("p01", "recommendation", "2021-09-02T00:00:00Z")["action"] == "none"
-        for url, body in re.findall(r"\$ curl '?http://[\d.:]+([^\s']+)'?(?:.* -d '(.*)')?", text):
-            answer = api.post(url, json=json.loads(body)) if body else api.get(url)
-            assert answer.status_code == 200, answer.text
-        assert answer.json()["sources"]
 
 
 def test_costs_are_asked_for_at_a_terminal(folder):

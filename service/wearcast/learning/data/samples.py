@@ -23,48 +23,46 @@ class Samples(NamedTuple):
 
 
 class SampleLog:
-    """Collects the samples that are good, in their valid range, let through by their gate, and of a part that
-    is not down."""
+    """Collects the samples that are usable, let through by their gate, and of a part that is not down."""
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         self._vocabulary = vocabulary
-        self._channels = {name: (array("d"), array("q")) for name in vocabulary.channels}
+        self._channels = {
+            name: (scale, array("d"), array("q")) for name, scale in vocabulary.channels.items()
+        }
         self._failed: list[bool] = []  # [life]
 
     def add(self, events: Sequence[Event]) -> None:
         """Take one asset's events, in their order."""
-        vocabulary, failed, is_open = self._vocabulary, self._failed, dict[str | None, bool]()
-        gate_channels = {gate.channel for gate in vocabulary.gates.values()}
-        if gate_channels:  # A gate's sample counts for the other samples of its instant.
+        gates, closed = self._vocabulary.gates, set[str]()
+        gate_channels = {gate.channel for gate in gates.values()}
+        if gates:  # A gate's sample counts for the other samples of its instant.
             events = sorted(events, key=lambda event: (*event[:2], event.source not in gate_channels))
-        failed.append(False)
+        life, is_down, sample = len(self._failed), False, EventType.SAMPLE
         for event in events:
-            if event.type == EventType.SAMPLE:
-                scale, number = vocabulary.channels[event.source], event.number
+            if event.type == sample:
+                (scale, values, lives), number = self._channels[event.source], event.number
                 if not scale.is_usable(event):
                     continue
                 if number is None:
-                    failed[-1] |= event.outcome in scale.failure_reports
+                    is_down |= event.outcome in scale.failure_reports
                     number = scale.outcomes.index(event.outcome)
                 elif event.source in gate_channels:
-                    own = (
-                        (name, gate)
-                        for name, gate in vocabulary.gates.items()
-                        if gate.channel == event.source
-                    )
-                    is_open |= {name: gate.passes(number) for name, gate in own}
-                if not failed[-1] and is_open.get(scale.gated_by, True):
-                    values, lives = self._channels[event.source]
+                    own = {name for name, gate in gates.items() if gate.channel == event.source}
+                    closed = (closed - own) | {name for name in own if not gates[name].passes(number)}
+                if not is_down and scale.gated_by not in closed:
                     values.append(number)
-                    lives.append(len(failed) - 1)
+                    lives.append(life)
             elif event.type == EventType.REPAIR:
-                failed.append(False)
-            elif event.type == EventType.FAILURE or vocabulary.reports_failure(event):
-                failed[-1] = True
+                self._failed.append(is_down)
+                life, is_down = life + 1, False
+            elif event.type == EventType.FAILURE or self._vocabulary.reports_failure(event):
+                is_down = True
+        self._failed.append(is_down)
 
     def by_channel(self) -> dict[str, Samples]:
         failed = np.array(self._failed)
         return {
             name: Samples(np.asarray(values), np.asarray(lives), failed[np.asarray(lives)])
-            for name, (values, lives) in self._channels.items()
+            for name, (_, values, lives) in self._channels.items()
         }
