@@ -70,7 +70,7 @@ def test_the_tutorial_ends_with_sound_advice_on_any_date(adopt, tmp_path, now):
         assert lines[2].startswith("Recommended now: none ")
         assert "Nothing is recorded" not in done.stdout
 
-    with running_service(databases.sqlite_url(tmp_path), Clock(now), study_workers=0) as api:
+    with running_service(databases.sqlite_url(tmp_path), Clock(now)) as api:
         for asset in api.items("/v1/assets", model="pump"):
             assert set(codes(asset["status"])) <= ({"no_recent_data"} if is_old else set())
         assert api.ask("p01", "recommendation", "2021-08-30T00:00:00Z")["action"] == "corrective_repair"
@@ -114,9 +114,9 @@ def test_a_pump_that_every_finding_would_condemn(adopt, tmp_path, skips):
     Path("strategy.json").write_text(json.dumps(STRATEGY | {"skip_needless_inspections": skips}))
     done = adopt(END, "--strategy", "strategy.json", "--asset", "p25")
     assert done.stdout.splitlines()[-1] == f"  {'repair' if skips else 'inspect'}: p25"
-    with running_service(databases.sqlite_url(tmp_path), Clock(END), study_workers=0) as api:
+    with running_service(databases.sqlite_url(tmp_path), Clock(END)) as api:
         reason = api.ask("p25", "recommendation")["reason"]
-    assert reason in TEXT.replace("\n", " ") if skips else "the repair rule has fired too" in reason
+    assert ("every finding" if skips else "the repair rule has fired too") in reason
 
 
 def test_adopt_searches_for_a_strategy_and_warns_of_assets_past_their_planned_life(adopt):
