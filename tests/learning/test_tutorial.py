@@ -73,6 +73,7 @@ def test_the_tutorial_ends_with_sound_advice_on_any_date(adopt, tmp_path, now):
     with running_service(databases.sqlite_url(tmp_path), Clock(now)) as api:
         for asset in api.items("/v1/assets", model="pump"):
             assert set(codes(asset["status"])) <= ({"no_recent_data"} if is_old else set())
+        assert len(api.items("/v1/assets", model="pump")) == 40
         assert api.ask("p01", "recommendation", "2021-08-30T00:00:00Z")["action"] == "corrective_repair"
         assert api.ask("p01", "recommendation", "2021-09-02T00:00:00Z")["action"] == "none"
         answers = {}
@@ -87,7 +88,7 @@ def test_the_tutorial_ends_with_sound_advice_on_any_date(adopt, tmp_path, now):
         assert (advice["action"], advice["warnings"]) == (action, [])
     refreshed = answers["/v1/assets/p01/recommendation"]
     assert (refreshed["action"], refreshed["warnings"]) == ("none", [])
-    assert (answer.json()["verdict"] == "consistent") != is_old
+    assert (answer.json()["verdict"] == "poor") == (now > "2028")
 
 
 def test_the_fleet_is_served_and_a_stopped_pump_never_looks_healed(adopt, tmp_path):
