@@ -57,6 +57,25 @@ def test_only_the_healthy_end_is_closed(gain, bad_news, unexplained):
     )
 
 
+@pytest.mark.parametrize(
+    ("means", "open_ends"),
+    [
+        ([[2, 2], [1.99, 3], [1.98, 5], [2, 6]], (False, True)),  # A deaf level that a fit has let sag
+        ([[2, 2], [1, 3], [-1, 5], [-2, 6]], (True, True)),
+        ([[2, 2], [2, 2], [2, 2], [0, 0]], (True, False)),
+        ([[0, 9], [1, 9], [3, 9], [4, 9]], (False, True)),
+        ([[2, 2]] * 4, (False, False)),
+    ],
+)
+def test_an_end_is_open_only_if_damage_moves_the_index_that_way(means, open_ends):
+    index = {
+        "response": {"type": "table", "means": means},
+        "sensitivity": {"values": [0, 1], "prior": [0.5, 0.5]},
+    }
+    model = load_model(changed(GEARBOX, {"monitors.vibration": GEARBOX["monitors"]["vibration"] | index}))
+    assert tuple(np.isinf(model.monitors["vibration"].plausible_readings(1))) == open_ends
+
+
 def test_the_models_own_samples_are_all_but_never_set_aside():
     frequent = load_model(changed(GEARBOX, {"monitors.vibration.samples_per_step": 40_000})).monitors[
         "vibration"

@@ -235,12 +235,16 @@ class DamageIndex(NormalSensor):
 
     @cached_property
     def _healthy_ends(self) -> tuple[float, float]:
-        """The least and the greatest mean of a working part. An end that stands for damage is infinite."""
-        means = self.means[:-1]
-        lowest, highest = int(means.min(axis=1).argmin()), int(means.max(axis=1).argmax())  # Damage states
-        trend = (self.means[-1] - self.means[0]) @ self.levels.prior if len(means) == 1 else 0
-        falls, rises = trend < 0 or 0 < lowest >= highest, trend > 0 or 0 < highest >= lowest
-        return -math.inf if falls else float(means.min()), math.inf if rises else float(means.max())
+        """The least and the greatest mean of a working part. An end that stands for damage is infinite.
+
+        An end stands for damage unless damage moves the means less than half as far that way as the other,
+        as it does by chance for a deaf level in a fit.
+        """
+        working, moves = self.means[:-1], self.means - self.means[0]
+        moves = moves[:-1] if moves[:-1].any() else moves  # The fault counts only if nothing else moves them.
+        down, up = -moves.min(), moves.max()
+        low, high = float(working.min()), float(working.max())
+        return -math.inf if 2 * down > up else low, math.inf if 2 * up > down else high
 
     def _sds(self, counts: Ints) -> Floats:
         return np.sqrt(self.noise_sd**2 / counts[..., None, None] + self.step_sd**2)

@@ -6,7 +6,7 @@ from wearcast.documents import Json
 from wearcast.models.catalogue import load_model
 from wearcast.models.duration import Duration
 from wearcast.phrases import amount
-from wearcast.web.formats import percent, time_unit
+from wearcast.web.formats import percent, span_of, time_unit
 from wearcast.web.models.implied import implied
 from wearcast.web.panels import Chart, Column, Panel, Table, numbers, probabilities
 from wearcast.web.studies.views import Figure, ResultView
@@ -19,6 +19,9 @@ def fit(result: Json) -> ResultView:
         Figure("Assets", f"{data['assets']:,}", f"Lives: {data['lives']:,}; failures: {data['failures']:,}"),
         Figure("Log-likelihood", amount(result["log_likelihood"], 4), rounds),
     ]
+    if planned := result.get("planned_life"):
+        oldest = f"The oldest asset: {span_of(planned['oldest_steps'], model.step)}"
+        figures.append(Figure("Planned life", span_of(planned["steps"], model.step), oldest))
     panels: list[Panel] = []
     if validation:
         error = f"± {amount(validation['gain_std_error'], 2)} (standard error), in log-likelihood"
