@@ -140,9 +140,18 @@ def test_a_monitor_that_is_quiet_while_the_machine_stands_gives_no_warning():
     stopped = [rpm("2024-03-20", 0)]
     assert silent(stopped, "2024-12-01") == []
     restarted = [*stopped, *(rpm(f"2025-0{month}-01", 900) for month in range(1, 5))]
-    assert silent(restarted, "2025-03-15") == []
-    assert silent(restarted, "2025-04-15") == ["vibration"]
+    assert silent(restarted, "2025-02-15") == []
+    assert silent(restarted, "2025-03-15") == ["vibration"]  # It ran through January and February.
     assert silent([*stopped, vibration("2024-09-01", 5)], "2024-09-02") == ["rpm"]  # Dropped on old word
+
+
+@pytest.mark.parametrize(("months", "warns_from"), [(range(3, 12), 6), ((5, 8), 9)])
+def test_short_stops_do_not_hide_a_dead_monitor(months, warns_from):
+    runs = [rpm(f"2024-{month:02}-{day}", speed) for month in months for day, speed in ((21, 900), (28, 0))]
+    events = [*DAMAGED, rpm("2024-03-20", 0), *runs]
+    assert codes(live.report(GATED, events, f"2024-{warns_from - 1:02}-20")) == []
+    for day in (20, 22):  # While it stands, and while it runs
+        assert codes(live.report(GATED, events, f"2024-{warns_from:02}-{day}")) == ["no_recent_data"]
 
 
 def test_the_history_shows_only_the_samples_that_were_used(sqlite_api):

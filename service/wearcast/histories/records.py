@@ -5,49 +5,27 @@ A record does not depend on the order in which the events were added.
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from wearcast.histories.calendar import Calendar
+from wearcast.histories.counters import CounterLog, CounterReading
 from wearcast.histories.events import Event, EventType, Run
+from wearcast.histories.gates import GateLog, OpenGates
 from wearcast.histories.instants import EARLIEST, LATEST, Instant
 from wearcast.histories.tallies import Tallies, Tally
 from wearcast.histories.vocabulary import Vocabulary
 
+__all__ = ["CounterReading", "OpenGates", "StepRecord", "summarise"]
+
 # Before a channel's name, it marks the samples that came before the step's first sample of their gate.
 _UNDECIDED = "\n"
 _TIME = itemgetter(0)
-
-
-class CounterReading(NamedTuple):
-    time: Instant
-    value: float
-
-
-class CounterLog(NamedTuple):
-    """A usage counter's readings in one step."""
-
-    first: CounterReading
-    last: CounterReading
-    use: float = 0.0  # From the first to the last
-    unread: int = 0  # The microseconds between them in which the counter fell, so that their use is unknown
-
-
-class GateLog(NamedTuple):
-    """What the samples of a gate's channel said in one step."""
-
-    first: Instant
-    since: Instant  # Every sample from this one on has said the same.
-    latest: Instant
-    is_open: bool
-
-
-OpenGates = Mapping[str, bool]  # By monitor: what its gate's latest sample said. Without one it is open.
 
 
 @dataclass(slots=True)
@@ -196,12 +174,9 @@ class StepRecord:
     def _count(self, time: Instant, value: float) -> bool:
         """Take a counter's reading. False if it is not the latest."""
         reading = CounterReading(time, value)
-        first, last, use, unread = self.counter or CounterLog(reading, reading)
-        if value >= last.value:
-            self.counter = CounterLog(first, reading, use + (value - last.value), unread)
-        else:
-            self.counter = CounterLog(first, reading, use, unread + time - last.time)
-        return time >= last.time
+        log = self.counter or CounterLog(reading, reading)
+        self.counter = log.followed_by(reading)
+        return time >= log.last.time
 
     def _cut(self, work: Event, vocabulary: Vocabulary) -> bool:
         """Insert work between two passages. False if samples after it are summed already.
@@ -246,9 +221,7 @@ class StepRecord:
         if operation:
             gates, counter = operation
             record.gates = {monitor: GateLog(*gate) for monitor, gate in gates.items()}
-            record.counter = counter and CounterLog(
-                CounterReading(*counter[0]), CounterReading(*counter[1]), *counter[2:]
-            )
+            record.counter = counter and CounterLog.from_json(counter)
         return record
 
 

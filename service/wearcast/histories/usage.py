@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from wearcast.histories.calendar import Calendar
+from wearcast.histories.counters import CounterReading
 from wearcast.histories.instants import Instant
-from wearcast.histories.records import CounterReading, StepRecord
+from wearcast.histories.records import StepRecord
 from wearcast.models.component.document import Usage
 
 Gap = tuple[CounterReading | None, CounterReading | None]  # A counter's readings before and after some time

@@ -5,8 +5,9 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from wearcast.decisions.advice import Caution
+from wearcast.histories.gates import OpenGates
 from wearcast.histories.instants import Instant, format_date
-from wearcast.histories.records import OpenGates, StepRecord
+from wearcast.histories.records import StepRecord
 from wearcast.histories.tallies import FLATLINE_RUN
 from wearcast.histories.vocabulary import Vocabulary
 
@@ -16,11 +17,12 @@ SILENT_STEPS = 2
 class LastSample(NamedTuple):
     """A channel's last usable sample or, until it has sent one, its first unusable."""
 
-    step: int
+    step: int  # For a channel with a gate, it moves on by each later step through which the machine stood.
     time: Instant
     value: float | None = None
     run: int = 0  # How many samples in a row have had that value
     sent_in: int = 0  # For a channel with a gate: the step of its last sample of any kind
+    counted_to: int = 0  # For a channel with a gate: the last step whose stops are counted in `step`
 
 
 Channels = Mapping[str, LastSample]
@@ -40,12 +42,14 @@ def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, open
                 latest[channel] = LastSample(record.step, time, value, min(run, FLATLINE_RUN))
     for channel in vocabulary.ordered_channels & latest.keys():
         if monitor := vocabulary.channels[channel].gated_by:
-            gate, last = record.gates.get(monitor), latest[channel]
-            # A silence counts only from the last step in which the machine stood.
-            stood = not opening.get(monitor, True) or (gate and (not gate.is_open or gate.since > gate.first))
+            last, stood = latest[channel], 0
+            if last.step < record.step and not opening.get(monitor, True):
+                gate = record.gates.get(monitor)
+                ran = gate is not None and gate.was_open
+                stood = max(record.step - last.counted_to - ran, 0)
             sent = any(channel in passage for passage in record.passages)
             latest[channel] = last._replace(
-                step=record.step if stood else last.step, sent_in=record.step if sent else last.sent_in
+                step=last.step + stood, sent_in=record.step if sent else last.sent_in, counted_to=record.step
             )
     return latest
 
@@ -56,11 +60,10 @@ def cautions(
     """The warnings in a step. A failed asset is expected to be silent, so its silence gives none."""
     found = []
     for channel, last in sorted(channels.items()):
-        if (
-            step - last.step > SILENT_STEPS
-            and not failed
-            and not _stands(channel, channels, vocabulary, gates)
-        ):
+        # The silence of a monitor's channel does not grow while its machine stands.
+        until = step if gates.get(vocabulary.channels[channel].gated_by or "", True) else last.counted_to + 1
+        is_silent = min(step, until) - last.step > SILENT_STEPS
+        if is_silent and not failed and not _stands(channel, channels, vocabulary, gates):
             detail = f"{channel} has sent no usable sample since {format_date(last.time)}."
             found.append(Caution("no_recent_data", detail))
         if last.run >= FLATLINE_RUN and vocabulary.channels[channel].can_flatline:
@@ -72,14 +75,15 @@ def cautions(
 
 
 def _stands(channel: str, channels: Channels, vocabulary: Vocabulary, gates: OpenGates) -> bool:
-    """Whether a closed gate explains a channel's silence.
+    """Whether a closed gate explains the silence of its own channel.
 
-    It explains that of its own channel too, unless samples are being dropped on the word of an old one.
+    It does not if samples are being dropped on the word of an old one.
     """
-    closed = [monitor for monitor, is_open in gates.items() if not is_open]
-    if vocabulary.channels[channel].gated_by in closed:
-        return True
-    closed = [monitor for monitor in closed if vocabulary.gates[monitor].channel == channel]
+    closed = [
+        name
+        for name, gate in vocabulary.gates.items()
+        if gate.channel == channel and not gates.get(name, True)
+    ]
     dropped_in = [
         last.sent_in for name, last in channels.items() if vocabulary.channels[name].gated_by in closed
     ]

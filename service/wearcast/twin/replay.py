@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from wearcast.arrays import Floats, pack, unpack
 from wearcast.decisions.advice import Caution
 from wearcast.histories.calendar import Calendar
+from wearcast.histories.counters import CounterReading
+from wearcast.histories.gates import OpenGates
 from wearcast.histories.instants import format_date
-from wearcast.histories.records import CounterReading, OpenGates, StepRecord
+from wearcast.histories.records import StepRecord
 from wearcast.histories.usage import Gap, Paces, is_covered
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.models.catalogue import Model
