@@ -48,6 +48,29 @@ def test_zeros_that_are_plausible_one_by_one_are_set_aside_by_their_mean():
     assert codes(report) == ["implausible_reading"]
 
 
+@pytest.mark.parametrize("noise_sd", [0.5, 1.0])
+def test_zeros_that_are_plausible_one_by_one_do_not_dilute_the_mean(noise_sd):
+    noisy = changed(GEARBOX, {"monitors.vibration.noise_sd": noise_sd})
+    ran = [*DAMAGED, *(vibration(f"2024-04-{day:02}", 4.8) for day in range(1, 29, 2))]
+    zeros = [vibration(f"2024-04-{day:02}", 0.0) for day in range(2, 30, 2)]
+    report = live.report(noisy, ran + zeros, "2024-04-30", RISKY)
+    assert report.belief()["damage"] == pytest.approx(damage(noisy, ran, "2024-04-30"), abs=1e-12)
+    assert (report.advice.action, codes(report)) == ("repair", ["implausible_reading"])
+    alarm = {"repair": {"rule": "monitor", "at_least": 4}}
+    assert live.report(noisy, ran[3:] + zeros, "2024-04-30", alarm).advice.action == "repair"
+
+
+@pytest.mark.parametrize(("baseline", "zeros"), [(2, 2), (0, 14)])
+def test_zeros_that_a_sound_part_explains_count_in_the_mean(baseline, zeros):
+    model = changed(
+        GEARBOX, {"monitors.vibration.noise_sd": 1.0, "monitors.vibration.response.baseline": baseline}
+    )
+    events = [vibration(f"2024-04-{day:02}", 0.0 if day <= zeros else 2.5) for day in range(1, 21)]
+    report = live.report(model, events, "2024-04-30")
+    assert report.replay.readings(report.head) == {"vibration": {"count": 20, "mean": (20 - zeros) / 8}}
+    assert codes(report) == []
+
+
 @pytest.mark.parametrize(("gain", "bad_news", "unexplained"), [(4, 50, -3), (-2, -50, 7)])
 def test_only_the_healthy_end_is_closed(gain, bad_news, unexplained):
     model = changed(GEARBOX, {"monitors.vibration.response.gain": gain})

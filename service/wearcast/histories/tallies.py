@@ -33,6 +33,7 @@ class Tally:
     latest: Instant = EARLIEST  # Of any sample
     set_aside: int = 0  # The number of implausible samples
     last_set_aside: list[Any] = field(default_factory=list)  # The [time, value] of the last, if there is one
+    zeros: int = 0  # How many of the usable samples are exactly 0
 
     @property
     def mean(self) -> float:
@@ -40,6 +41,7 @@ class Tally:
 
     def add(self, time: Instant, value: float) -> None:
         self.count += 1
+        self.zeros += value == 0
         self.total = _EXACT.add(self.total, Decimal(repr(value)))
         tail = self.tail
         if tail and time < tail[-1][0]:
@@ -54,6 +56,7 @@ class Tally:
         early = values[:-FLATLINE_RUN]  # These can't be in the tail.
         if len(early):
             self.count += len(early)
+            self.zeros += len(early) - int(np.count_nonzero(early))
             self.total = _EXACT.add(self.total, _exact_sum(early))
         for time, value in zip(times[-FLATLINE_RUN:].tolist(), values[-FLATLINE_RUN:].tolist(), strict=True):
             self.add(time, value)
@@ -65,7 +68,11 @@ class Tally:
 
     def as_json(self) -> tuple[object, ...]:
         plain = self.count, str(self.total), self.worst, self.tail, self.latest
-        return (*plain, self.set_aside, self.last_set_aside) if self.set_aside else plain
+        return (
+            (*plain, self.set_aside, self.last_set_aside, self.zeros)
+            if self.set_aside or self.zeros
+            else plain
+        )
 
     @classmethod
     def from_json(cls, stored: Any) -> "Tally":
@@ -80,6 +87,7 @@ class Tally:
             later.latest,
             self.set_aside + later.set_aside,
             later.last_set_aside or self.last_set_aside,
+            self.zeros + later.zeros,
         )
 
 
@@ -112,4 +120,6 @@ def plausible_reading(monitor: Sensor, tallies: Tallies) -> tuple[Reading | None
     tally = tallies.get(monitor.name)
     if tally and tally.set_aside > _RARE * tally.count:
         return reading, tally.last_set_aside[1]
+    if tally and reading and monitor.zeros_set_aside(tally) > _RARE * reading.samples:
+        return reading, 0.0
     return reading, None

@@ -156,8 +156,10 @@ class DamageIndex(NormalSensor):
             tally = tallies.get(channel)
             if tally is None or not tally.count:
                 return None
-            mean += weight * max(-1e200, min(tally.mean, 1e200))  # So that no term is infinite
-            counts.append(tally.count)
+            count = tally.count - self.zeros_set_aside(tally)
+            part = tally.mean * (tally.count / count)
+            mean += weight * max(-1e200, min(part, 1e200))  # So that no term is infinite
+            counts.append(count)
         return Reading(mean, min(counts)) if counts else None
 
     def plausible_readings(self, count: int) -> tuple[float, float]:
@@ -170,6 +172,18 @@ class DamageIndex(NormalSensor):
         normal = NormalDist()
         score = -normal.inv_cdf(normal.cdf(-IMPLAUSIBLE) / self.samples_per_step)
         return self._beyond_healthy_ends(score * self.sd(1))
+
+    def zeros_set_aside(self, tally: Summary) -> int:
+        """All of them, if the other samples stand beside more zeros than the healthiest state explains."""
+        if self._is_mixed or not 0 < tally.zeros < tally.count:
+            return 0
+        low, high = self._healthy_ends
+        if (distance := max(low, -high)) <= 0:
+            return 0
+        normal = NormalDist()
+        chance = 2 * normal.cdf(-distance / self.sd(1))  # Doubled, since a logger also rounds to 0
+        of_so_many = scipy.special.bdtrc(tally.zeros - 1, tally.count, chance)
+        return tally.zeros if of_so_many < normal.cdf(-IMPLAUSIBLE) else 0
 
     def log_likelihood(self, values: Floats | float, counts: Ints | int = 1) -> Floats:
         means = np.asarray(values, np.float64)[..., None, None]

@@ -25,6 +25,8 @@ class Summary(Protocol):
     def mean(self) -> float: ...
     @property
     def worst(self) -> float: ...
+    @property
+    def zeros(self) -> int: ...
 
 
 class Reading(NamedTuple):
@@ -118,6 +120,10 @@ class Sensor(ABC):
     def plausible_samples(self) -> tuple[float, float]:
         """The range outside which a single sample is set aside, before it can spoil a mean."""
         return UNBOUNDED
+
+    def zeros_set_aside(self, tally: Summary) -> int:
+        """How many samples of exactly 0 `read` leaves out of the mean, as those of a machine that stood."""
+        return 0
 
     def stated(self, value: float) -> float | str:
         """A reading as users write it: its outcome's name, or the number."""
