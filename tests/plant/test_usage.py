@@ -156,6 +156,16 @@ def test_a_reading_after_years_replays_the_stored_steps_between(api):
     assert answer["belief"]["damage"] == damage(COUNTED, [*events, supposed], at)
 
 
+def test_a_supposed_reading_too_far_ahead_to_replay_is_refused(sqlite_api):
+    sqlite_api.register("a", COUNTED, {})
+    events = [sample("2020-01-01", 0, "hours"), sample("2045-01-01", 0, "hours")]
+    assert sqlite_api.ok("POST", "/v1/assets/a/what-if", {"events": events})["belief"]["damage"]["sound"] == 1
+    events.append(sample("9999-01-01", 1e9, "hours"))
+    response = sqlite_api.post("/v1/assets/a/what-if", json={"events": events})
+    assert (response.status_code, response.json()["errors"][0]["pointer"]) == (422, "/events/2/time")
+    assert "at most 5,000 ahead" in response.text
+
+
 @pytest.mark.parametrize("use", [None, 4, 25])
 def test_a_forecast_at_another_pace_matches_the_dense_chain(sqlite_api, use):
     document = random_document(1, indices=0) | {

@@ -36,6 +36,16 @@ def check_silence(model: Model, steps: int, pointer: str) -> None:
         raise InvalidInput.at(pointer, detail)
 
 
+def check_counted(model: Model, steps: int, pointer: str) -> None:
+    """Raises InvalidInput if a counter's reading is too far ahead to replay at the highest pace."""
+    assert isinstance(model, ComponentModel)
+    if steps > (most := _most_steps(model, len(model.sensitivity_prior)) // MAX_PACE):
+        detail = (
+            f"Is {steps:,} steps away, and a reading of this model's counter can be at most {most:,} ahead"
+        )
+        raise InvalidInput.at(pointer, detail)
+
+
 def checked_pace(model: Model, use: float, steps: int) -> float:
     """The pace of a forecast of so many steps with this use in each. Raises InvalidInput."""
     if not isinstance(model, ComponentModel) or (usage := model.document.usage) is None:

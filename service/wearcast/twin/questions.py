@@ -11,7 +11,7 @@ from wearcast.documents import Document, parse
 from wearcast.errors import Flaw, InvalidInput, inside
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.event_documents import EventDocument
-from wearcast.histories.events import IDENTITY, Event
+from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import Instant, Time, format_time
 from wearcast.histories.records import StepRecord, summarise
 from wearcast.store import derived, log
@@ -118,6 +118,9 @@ def _supposed(ledger: Ledger, documents: Sequence[EventDocument]) -> list[Event]
             with inside("events", position):
                 ledger.check_time(document.time, may_be_future=True)
                 event = ledger.vocabulary.event(document)
+                if event.type == EventType.SAMPLE and event.source == ledger.vocabulary.counter:
+                    ahead = ledger.calendar.step_at(event.time) - ledger.calendar.step_at(ledger.now)
+                    effort.check_counted(ledger.replay.model, ahead, "/time")
                 supposed[IDENTITY(event)] = event
         except InvalidInput as error:
             flaws += error.flaws
