@@ -177,6 +177,17 @@ def test_short_stops_do_not_hide_a_dead_monitor(months, warns_from):
         assert codes(live.report(GATED, events, f"2024-{warns_from:02}-{day}")) == ["no_recent_data"]
 
 
+@pytest.mark.parametrize("kind", ["counter", "amount"])
+@pytest.mark.parametrize(("use", "expected"), [(0, []), (600, ["no_recent_data"])])
+def test_a_gate_that_stays_closed_while_the_machine_is_used_gives_a_warning(kind, use, expected):
+    model = GATED | {"usage": {"channel": "hours", "type": kind, "per_step": 600}}
+    events = [*DAMAGED]
+    for month in (3, 4, 5):
+        time, hours = f"2024-0{month}-20", use * month if kind == "counter" else use
+        events += [rpm(time, 0), vibration(time, 6), sample(time, hours, "hours")]
+    assert codes(live.report(model, events, "2024-06-01")) == expected
+
+
 def test_the_history_shows_only_the_samples_that_were_used(sqlite_api):
     sqlite_api.register("a", GATED, {}, "2025-04-01T00:00:00Z")
     sqlite_api.tell("a", rpm("2025-04-30", 0), vibration("2025-05-01", 0), rpm("2025-05-02", 900))

@@ -45,7 +45,7 @@ def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, open
             last, stood = latest[channel], 0
             if last.step < record.step and not opening.get(monitor, True):
                 gate = record.gates.get(monitor)
-                ran = gate is not None and gate.was_open
+                ran = (gate is not None and gate.was_open) or _shows_use(record, channels, vocabulary)
                 stood = max(record.step - last.counted_to - ran, 0)
             sent = any(channel in passage for passage in record.passages)
             latest[channel] = last._replace(
@@ -72,6 +72,18 @@ def cautions(
             )
             found.append(Caution("flatline", detail))
     return found
+
+
+def _shows_use(record: StepRecord, before: Channels, vocabulary: Vocabulary) -> bool:
+    """Whether a step's usage samples say that the machine has run, whatever a gate says."""
+    if (usage := vocabulary.usage) is None:
+        return False
+    if usage.type == "amount":
+        return any(passage[usage.channel].total for passage in record.passages if usage.channel in passage)
+    if (counter := record.counter) is None:
+        return False
+    last = before[usage.channel].value if usage.channel in before else None
+    return counter.use > 0 or (last is not None and counter.first.value > last)
 
 
 def _stands(channel: str, channels: Channels, vocabulary: Vocabulary, gates: OpenGates) -> bool:
