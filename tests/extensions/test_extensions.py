@@ -10,7 +10,7 @@ from scipy.stats import poisson
 from tests.events import sample
 from tests.live import report
 from tests.planning.cases import evaluate, refusal, trial_of, watch
-from tests.planning.test_live_agreement import replay
+from tests.planning.replays import replay
 from tests.policies.cases import solved
 from tests.policies.test_study import SHORT_BLADE
 from tests.random_models import changed
@@ -80,7 +80,7 @@ def test_they_are_evaluated_exactly(model):
 def test_they_are_simulated_as_a_live_asset_follows_them():
     assert_consistent(load_model(COUNTED).monitors["ae"], np.arange(31.0))
     trial = trial_of({"model": COUNTED, "strategy": UNUSUAL | LIKELY_WORN})
-    assert {work for life in range(8) for work in replay(trial, life)} >= {"visual", "repair"}
+    assert {work for life in range(8) for work in replay(trial, life).done} >= {"visual", "repair"}
 
 
 def test_a_policy_plans_on_the_new_sensor():
@@ -89,7 +89,7 @@ def test_a_policy_plans_on_the_new_sensor():
     # The bound's grid is sampled, so a change of 1e-13 in a table moves the bound by some 0.3%.
     assert study.result["lower_bound"] == pytest.approx(expected["lower_bound"], rel=0.01)
     assert study.result["lower_bound"] < evaluate(COUNTED, UNUSUAL)["cost"]["total"]
-    assert "repair" in {work for life in range(8) for work in replay(study.trial(), life)}
+    assert "repair" in {work for life in range(8) for work in replay(study.trial(), life).done}
 
 
 @pytest.mark.parametrize("study", [{"type": "policy"}, {"type": "evaluate", "strategy": LIKELY_WORN}])

@@ -137,7 +137,8 @@ def test_the_streams_lead_to_an_inspection(read, sqlite_api, tmp_path):
 
 def test_the_studies_find_the_strategy_that_the_asset_is_given(read):
     guide = read("find-a-strategy")
-    evaluation, search, sweep, asset = map(guide.run, guide.sh)
+    evaluation, search, sweep, asset, plan = map(guide.run, guide.sh)
+    assert "Best strategy" in plan
     assert guide.printed[0] in evaluation
     assert guide.printed[1] in search
     assert re.findall(r"\b\d00000\b", sweep) == ["200000", "800000"]

@@ -4,10 +4,8 @@ import json
 
 import pytest
 
-from tests import databases
 from tests.planning.cases import age, asset_at, evaluate, refusal, run
 from tests.random_models import changed
-from tests.serving import Clock, run_wearcast, running_service
 from wearcast.compute.study import AssetNow
 from wearcast.decisions.system.adviser import Memory
 from wearcast.inference.system.filter import initial_belief
@@ -68,13 +66,3 @@ def test_a_horizon_is_asked_for_past_the_life_and_refused_without_an_asset(asset
     assert (flaw.pointer, "horizon_steps" in flaw.detail) == ("/asset", True)
     assert refusal(request | {"model": asset.model, "horizon_steps": 5}).pointer == "/horizon_steps"
     assert refusal(request | {"asset": "a", "horizon_steps": 0}, a=asset).pointer == "/horizon_steps"
-
-
-def test_the_command_searches_for_an_asset_over_a_horizon(tmp_path):
-    url, file = databases.sqlite_url(tmp_path), tmp_path / "request.json"
-    with running_service(url, Clock("2025-06-15T12:00:00Z")) as api:
-        api.register("old", "blade-alarms", {}, "2001-01-01T00:00:00Z")
-    file.write_text(json.dumps({"type": "optimize", "model": "blade-shm", "families": ["3"]}))
-    done = run_wearcast("study", file, "--asset", "old", "--horizon-steps", 1, database_url=url)
-    assert 'Best strategy: {"inspect": {"rule": "never"}' in done.stdout, done.stderr
-    assert "never" in done.stdout.partition("Best strategy")[0]

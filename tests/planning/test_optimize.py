@@ -16,6 +16,7 @@ from tests.planning.cases import (
     run,
 )
 from tests.random_models import changed
+from wearcast.cli.study_tables import show_result
 from wearcast.decisions.strategies import compile_strategy
 from wearcast.models.catalogue import builtin_names, load_model
 from wearcast.planning.results import OptimizeResult
@@ -146,7 +147,7 @@ def test_the_families_of_clocks_find_their_cheapest_member():
     assert optimize(model, families=[{"name": "age", "repair": age([3, 9])}])["best"]["name"] == "age"
 
 
-def test_a_search_writes_never_for_work_that_does_not_pay():
+def test_a_search_writes_never_for_work_that_does_not_pay(capsys, monkeypatch):
     model = changed(
         "blade-alarms", {"lifetime_steps": 24, "inspections.visual.cost": 1e5, "repairs.repair.cost": 1e6}
     )
@@ -157,6 +158,9 @@ def test_a_search_writes_never_for_work_that_does_not_pay():
     assert combined["inspect"]["rule"] == "monitor"
     assert custom == {"inspect": NEVER, "repair": NEVER}
     assert result["families"][0]["cost"] == evaluate(model, {})["cost"]
+    monkeypatch.setenv("COLUMNS", "300")
+    show_result({"type": "optimize"}, result)
+    assert "inspect never, repair never" in capsys.readouterr().out
     # In step 20, an interval of 12 steps is next due just after the life.
     request = {"type": "optimize", "asset": "a", "families": ["1", "3", "age"]}
     assert '"steps"' not in str(

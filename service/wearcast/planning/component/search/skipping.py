@@ -24,7 +24,7 @@ def with_or_without_skipping(race: Race, winner: Entrant) -> Entrant:
     If the repair rule looks at the belief, skipping stays unless it is clearly dearer. Simulated lives seldom
     meet a needless inspection, but a real asset whose data have gone stale does.
     """
-    if SKIP in winner.strategy:
+    if SKIP in winner.strategy or "policy" in winner.strategy:
         return winner
     simulator = race.family.simulator
     assert isinstance(simulator, ComponentSimulator)
