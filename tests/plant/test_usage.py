@@ -8,7 +8,7 @@ import pytest
 
 from tests import live
 from tests.events import failure, inspection, repair, sample
-from tests.plant.gearbox import COUNTED, GEARBOX, codes, damage
+from tests.plant.gearbox import COUNTED, GATED, GEARBOX, codes, damage
 from tests.random_models import changed, random_document
 from wearcast.errors import InvalidInput
 from wearcast.models.catalogue import load_model
@@ -124,6 +124,13 @@ def test_a_counter_that_falls_jumps_or_goes_silent_has_its_stated_result():
     silent = live.report(COUNTED, [first], "2021-01-01")
     assert silent.belief()["damage"] == pytest.approx(damage(GEARBOX, [], "2021-01-01"))
     assert codes(silent) == ["no_recent_data"]
+
+
+@pytest.mark.parametrize(("rpm", "rise", "warnings"), [(900, 0, ["flatline"]), (0, 0, []), (900, 1, [])])
+def test_a_counter_that_stands_while_the_machine_runs_is_warned_of(rpm, rise, warnings):
+    events = [sample(f"2020-0{month}-05", rpm, "rpm") for month in range(1, 5)]
+    events += [sample(f"2020-0{month}-05", 70 + rise * month, "hours") for month in range(1, 5)]
+    assert codes(live.report(GATED | {"usage": COUNTED["usage"]}, events, "2020-04-06")) == warnings
 
 
 def test_a_negative_or_enormous_amount_is_rejected(sqlite_api):

@@ -21,8 +21,6 @@ from wearcast.histories.instants import EARLIEST, LATEST, Instant
 from wearcast.histories.tallies import Tallies, Tally
 from wearcast.histories.vocabulary import Vocabulary
 
-__all__ = ["CounterReading", "OpenGates", "StepRecord", "summarise"]
-
 # Before a channel's name, it marks the samples that came before the step's first sample of their gate.
 _UNDECIDED = "\n"
 _TIME = itemgetter(0)

@@ -23,6 +23,7 @@ class LastSample(NamedTuple):
     run: int = 0  # How many samples in a row have had that value
     sent_in: int = 0  # For a channel with a gate: the step of its last sample of any kind
     counted_to: int = 0  # For a channel with a gate: the last step whose stops are counted in `step`
+    stuck_for: int = 0  # For a counter: the steps in which it has not risen though the machine ran throughout
 
 
 Channels = Mapping[str, LastSample]
@@ -51,6 +52,13 @@ def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, open
             latest[channel] = last._replace(
                 step=last.step + stood, sent_in=record.step if sent else last.sent_in, counted_to=record.step
             )
+    if record.counter and (counter := vocabulary.counter) and counter in channels:
+        ran = any(
+            gate.is_open and gate.since == gate.first and opening.get(name)
+            for name, gate in record.gates.items()
+        )
+        stuck_for = 0 if _shows_use(record, channels, vocabulary) else channels[counter].stuck_for + ran
+        latest[counter] = latest[counter]._replace(stuck_for=stuck_for)
     return latest
 
 
@@ -70,6 +78,9 @@ def cautions(
             detail = (
                 f"{channel} has read {last.value:g} at least {FLATLINE_RUN} times running; it may be stuck."
             )
+            found.append(Caution("flatline", detail))
+        if last.stuck_for > SILENT_STEPS:
+            detail = f"{channel} stood at {last.value:g} while the machine ran, so no wear was counted."
             found.append(Caution("flatline", detail))
     return found
 

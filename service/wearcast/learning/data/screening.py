@@ -1,7 +1,7 @@
 """Which readings a fit leaves out as implausible.
 
 A live asset sets aside what its model does not explain. A fit does so only for a monitor that it may not
-change, since otherwise it may be the model that is wrong. For the other monitors it looks at the data alone.
+change, since otherwise it may be the model that is wrong. It finds a stop's zeros from the data alone.
 """
 
 from collections.abc import Mapping, Sequence
@@ -45,11 +45,12 @@ class Screen:
         """Warn of a stopped machine's readings. True if `vocabulary` now sets some aside."""
         channels = dict(self.vocabulary.channels)
         for name in sensed_channels(self.vocabulary):
-            if name in self._trusted or channels[name].outcomes:
+            if channels[name].outcomes:
                 continue
             own, exact = samples[name], stops.zeros(samples[name])
             if exact and exact.running:
-                channels[name] = replace(channels[name], plausible_range=exact.running)
+                lows, highs = zip(exact.running, channels[name].plausible_range, strict=True)
+                channels[name] = replace(channels[name], plausible_range=(max(lows), min(highs)))
                 self._warn(
                     f"{name} drops to 0 in {counted(exact.samples, 'sample')}, which the fit left out."
                 )

@@ -6,8 +6,10 @@ from typing import Literal, NamedTuple, assert_never
 
 from wearcast.arrays import Floats
 from wearcast.histories.calendar import Calendar
+from wearcast.histories.counters import CounterReading
 from wearcast.histories.events import Event
-from wearcast.histories.records import CounterReading, OpenGates, StepRecord
+from wearcast.histories.gates import OpenGates
+from wearcast.histories.records import StepRecord
 from wearcast.histories.tallies import Tallies, merged
 from wearcast.histories.usage import Paces
 from wearcast.histories.vocabulary import Vocabulary

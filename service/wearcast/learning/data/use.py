@@ -8,9 +8,10 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.histories.calendar import Calendar
+from wearcast.histories.counters import CounterReading
 from wearcast.histories.event_documents import SampleEvent
 from wearcast.histories.instants import Instant
-from wearcast.histories.records import CounterReading, StepRecord
+from wearcast.histories.records import StepRecord
 from wearcast.histories.usage import Paces, is_covered
 from wearcast.histories.vocabulary import Refusal, Scale, Vocabulary
 from wearcast.learning.request import FitHistory, FleetUsage
