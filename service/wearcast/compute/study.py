@@ -33,7 +33,7 @@ class AssetNow:
 
 
 @dataclass(frozen=True)
-class AssetHistory:
+class AssetPast:
     """A live asset's past, for fitting."""
 
     model: Json
@@ -51,7 +51,7 @@ class Sources(Protocol):
 
     def model(self, name: str) -> Json: ...
     def asset(self, asset_id: str) -> AssetNow: ...
-    def history(self, asset_id: str) -> AssetHistory: ...
+    def history(self, asset_id: str) -> AssetPast: ...
     def policy(self, policy_id: str) -> bytes: ...
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from threadpoolctl import threadpool_limits
 
 from wearcast.compute.runners import Runner
-from wearcast.compute.study import AssetHistory, AssetNow, Study
+from wearcast.compute.study import AssetNow, AssetPast, Study
 from wearcast.documents import Json
 from wearcast.errors import NotFound
 from wearcast.models.catalogue import builtin_document
@@ -31,7 +31,7 @@ class LocalSources:
     def asset(self, asset_id: str) -> AssetNow:
         raise NotFound("A live asset is known only to its server; send the study there")
 
-    def history(self, asset_id: str) -> AssetHistory:
+    def history(self, asset_id: str) -> AssetPast:
         raise NotFound("A live asset is known only to its server; send the study there")
 
     def policy(self, policy_id: str) -> bytes:

@@ -11,7 +11,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from wearcast.arrays import pack, unpack
-from wearcast.compute.study import AssetHistory, AssetNow
+from wearcast.compute.study import AssetNow, AssetPast
 from wearcast.documents import Json
 from wearcast.errors import NotFound, TooLarge
 from wearcast.twin.context import Twins, require_policy
@@ -27,7 +27,7 @@ MAX_EVENTS = 1_000_000  # The most events in all the histories of one study
 class PinnedSources:
     models: dict[str, Json] = field(default_factory=dict)
     assets: dict[str, AssetNow] = field(default_factory=dict)
-    histories: dict[str, AssetHistory] = field(default_factory=dict)
+    histories: dict[str, AssetPast] = field(default_factory=dict)
     policies: dict[str, bytes] = field(default_factory=dict)
 
     def model(self, name: str) -> Json:
@@ -38,7 +38,7 @@ class PinnedSources:
     def asset(self, asset_id: str) -> AssetNow:
         return _pinned(self.assets, asset_id)
 
-    def history(self, asset_id: str) -> AssetHistory:
+    def history(self, asset_id: str) -> AssetPast:
         return _pinned(self.histories, asset_id)
 
     def policy(self, policy_id: str) -> bytes:
@@ -60,7 +60,7 @@ class PinnedSources:
                 name: AssetNow(**asset | {"belief": arrays[f"belief {name}"]})
                 for name, asset in assets.items()
             },
-            {name: AssetHistory(**history) for name, history in histories.items()},
+            {name: AssetPast(**history) for name, history in histories.items()},
             {name: arrays[f"policy {name}"].tobytes() for name in policies},
         )
 
@@ -105,8 +105,8 @@ class DatabaseSources:
 
         return self._pin(self.pinned.assets, asset_id, read)
 
-    def history(self, asset_id: str) -> AssetHistory:
-        def read(connection: Connection) -> AssetHistory:
+    def history(self, asset_id: str) -> AssetPast:
+        def read(connection: Connection) -> AssetPast:
             ledger = Ledger.to_read(self._twins, connection, asset_id)
             room = MAX_EVENTS - sum(len(history.events) for history in self.pinned.histories.values())
             events = [
@@ -118,7 +118,7 @@ class DatabaseSources:
                     "and fit from the files"
                 )
             document = ledger.replay.model.document.as_json()
-            return AssetHistory(document, ledger.asset.commissioned_at, ledger.present, events)
+            return AssetPast(document, ledger.asset.commissioned_at, ledger.present, events)
 
         return self._pin(self.pinned.histories, asset_id, read)
 
