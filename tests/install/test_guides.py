@@ -1,6 +1,6 @@
 """The manual's guides, followed as they are written.
 
-The guide that starts from a fleet's history is followed in tests/learning/test_commands.py.
+The guide that starts from a fleet's history is followed in tests/learning/test_tutorial.py.
 """
 
 import json
@@ -61,7 +61,7 @@ def read(sqlite_api, tmp_path, monkeypatch):
 
 
 def test_every_guide_is_followed_by_a_test():
-    tests = Path(__file__).read_text() + (ROOT / "tests/learning/test_commands.py").read_text()
+    tests = Path(__file__).read_text() + (ROOT / "tests/learning/test_tutorial.py").read_text()
     guides = [page.stem for page in (ROOT / "docs/guides").glob("*.md")]
     assert [guide for guide in guides if f'read("{guide}")' not in tests and f"{guide}.md" not in tests] == []
 
