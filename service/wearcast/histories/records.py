@@ -52,7 +52,7 @@ class StepRecord:
         False if it bears on later samples that are already summed: the record must then be made anew
         from the step's events.
         """
-        if event.type != EventType.SAMPLE:
+        if event.type:  # Work, as a sample's type is 0
             return self._cut(Event(*event[:5]), vocabulary)
         time, channel, value = event.time, event.source, event.number
         scale, key = vocabulary.channels[channel], channel
@@ -79,7 +79,7 @@ class StepRecord:
                     return False
                 else:
                     usable &= gate.is_open
-        passage = self.passages[bisect_left(self.work, (time,))]
+        passage = self.passages[bisect_left(self.work, (time,)) if self.work else 0]
         tally = passage.get(key) or passage.setdefault(key, Tally())
         if time > tally.latest:
             tally.latest = time

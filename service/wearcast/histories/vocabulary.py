@@ -70,6 +70,8 @@ class Scale:
         raise Refusal("invalid_value", field, detail)
 
     def number(self, value: object, field: str) -> float:
+        if type(value) is float and self.least < value < self.most and abs(value) <= 1e308:  # Most are so.
+            return value + 0.0
         if not isinstance(value, int | float) or isinstance(value, bool) or not -1e308 <= value <= 1e308:
             what = "text, not a number" if isinstance(value, str) else "not a finite number"
             raise Refusal("invalid_value", field, f"{_quoted(value)} is {what}")

@@ -186,7 +186,7 @@ class DamageIndex(NormalSensor):
         return tally.zeros if of_so_many < normal.cdf(-IMPLAUSIBLE) else 0
 
     def log_likelihood(self, values: Floats | float, counts: Ints | int = 1) -> Floats:
-        means = np.asarray(values, np.float64)[..., None, None]
+        means = values if isinstance(values, float) else np.asarray(values, np.float64)[..., None, None]
         sd = self.sd(counts) if isinstance(counts, int) else self._sds(counts)
         if self.thresholds is None:
             by_level = log_density(means, self.means, sd, self._span)

@@ -77,7 +77,9 @@ class NormalSensor(Sensor):
         return np.concatenate([(by_part * weights).sum(axis=3), np.where(missed > 1e-12, missed, 0)[None]])
 
 
-def log_density(values: Floats, means: Floats, sd: Floats | float, span: tuple[float, float]) -> Floats:
+def log_density(
+    values: Floats | float, means: Floats, sd: Floats | float, span: tuple[float, float]
+) -> Floats:
     """The normal log-density. `span` is the least and the greatest of the means."""
     values = np.minimum(np.maximum(values, span[0] - _FURTHEST * sd), span[1] + _FURTHEST * sd)
     density: Floats = -0.5 * ((values - means) / sd) ** 2 - (np.log(sd) + _LOG_ROOT_TAU)

@@ -24,6 +24,12 @@ _HEAD = Prepared(
     "key",
     "key",
 )
+_RECORDS = (
+    select(steps.c.record)
+    .where(steps.c.asset_key == bindparam("key"), steps.c.step.between(bindparam("first"), bindparam("last")))
+    .order_by(steps.c.step)
+    .limit(_PAGE)
+)
 _PUT_RECORDS, _PUT_CHECKPOINTS = upsert(steps), upsert(checkpoints)
 
 
@@ -47,8 +53,8 @@ def all_checkpoints(connection: Connection, key: int) -> Iterator[tuple[int, byt
 def records(connection: Connection, key: int, first: int, last: int) -> Iterator[StepRecord]:
     """The records of the steps from `first` to `last` that have events, read a page at a time."""
     while True:
-        query = select(steps.c.record).where(steps.c.asset_key == key, steps.c.step.between(first, last))
-        found = [_record(stored) for stored in connection.scalars(query.order_by(steps.c.step).limit(_PAGE))]
+        stored = connection.scalars(_RECORDS, {"key": key, "first": first, "last": last})
+        found = list(map(_record, stored))
         yield from found
         if len(found) < _PAGE:
             return
