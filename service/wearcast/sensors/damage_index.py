@@ -1,11 +1,11 @@
 """A monitor that gives a number whose mean follows the damage, as strongly as its sensitivity allows."""
 
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from statistics import NormalDist
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import scipy  # It loads its parts on first use, which keeps them out of the start.
@@ -35,6 +35,7 @@ from wearcast.sensors.sensor import (
 
 # A mean is set aside so many standard deviations beyond the healthy end: 3 in 100,000 of the model's own.
 IMPLAUSIBLE = 4
+_REMEMBERED_ENTRIES = 10_000
 
 
 class LinearResponse(Document):
@@ -191,9 +192,9 @@ class DamageIndex(NormalSensor):
         if self.thresholds is None:
             by_level = log_density(means, self.means, sd, self._span)
         else:
-            edges, interval = self._edges, self.thresholds.searchsorted(means, side="right")
-            low, high = (edges[interval] - self.means) / sd, (edges[interval + 1] - self.means) / sd
-            by_level = log_interval_probability(low, high)
+            interval = self.thresholds.searchsorted(means, side="right")
+            is_one = isinstance(means, float) and isinstance(sd, float)
+            by_level = (self._remembered_interval if is_one else self._log_interval)(interval, sd)
         if self.levels.level_of is None:
             return np.logaddexp.reduce(by_level + log(self.levels.prior), axis=-1, keepdims=True)
         return by_level.take(self.levels.level_of, axis=-1)
@@ -242,6 +243,16 @@ class DamageIndex(NormalSensor):
 
     def kernel_form(self) -> NormalForm:
         return NormalForm(self.means, self.reading_sd, self.levels, self.thresholds)
+
+    def _log_interval(self, interval: Any, sd: Any) -> Floats:
+        """[..., damage, level]: log P(the mean lies in the interval of this number)."""
+        low, high = self._edges[interval], self._edges[interval + 1]
+        return log_interval_probability((low - self.means) / sd, (high - self.means) / sd)
+
+    @cached_property
+    def _remembered_interval(self) -> Callable[[Any, Any], Floats]:
+        """A replay meets the same few intervals and numbers of samples again and again."""
+        return lru_cache(_REMEMBERED_ENTRIES // self.means.size)(self._log_interval)
 
     def _beyond_healthy_ends(self, margin: float) -> tuple[float, float]:
         low, high = self._healthy_ends
