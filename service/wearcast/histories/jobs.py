@@ -34,6 +34,8 @@ def told_apart(rows: Sequence[Event]) -> list[Event]:
 
 def compare(rows: Collection[Event], stored: Collection[Event]) -> Comparison:
     """Pair rows that have been told apart with the stored records that they repeat, each at most once."""
+    if not stored:
+        return Comparison(set(), [])
     new, left = set(rows) - set(stored), set(stored) - set(rows)
     # What differs under one and the same reference has been changed, and repeats nothing.
     edited = {IDENTITY(row) for row in new if row.reference} & set(map(IDENTITY, left))

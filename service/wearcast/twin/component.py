@@ -59,6 +59,8 @@ class _Evidence:
     prior: Floats  # The belief as the segment began
     tallies: Tallies = field(default_factory=dict)
     findings: list[Floats] = field(default_factory=list)  # Log-likelihoods
+    # The belief after the tallies and so many findings, and whether they conflicted. New samples outdate it.
+    taken: tuple[Floats, int, bool] | None = None
     # By watch: an alarm on a mean needs more samples than this, as an inspection has answered these.
     answered: dict[str, float] = field(default_factory=dict)
 
@@ -199,7 +201,9 @@ class ComponentTracker:
         """The state after a segment's evidence. `earlier` are the step's samples before the segment."""
         model, evidence = self._model, _Evidence(state.belief)
         for passage, inspection in zip_longest(segment.passages, segment.inspections):
-            evidence.tallies = merged(evidence.tallies, passage) if evidence.tallies else passage
+            if passage:
+                evidence.tallies = merged(evidence.tallies, passage) if evidence.tallies else passage
+                evidence.taken = None
             if any(monitor.read(passage) for monitor in model.input_monitors.values()):
                 state = state._replace(
                     deterioration=model.deterioration_given(merged(earlier, evidence.tallies))
@@ -215,19 +219,22 @@ class ComponentTracker:
 
     def _posterior(self, state: State, evidence: _Evidence) -> State:
         """The state with the segment's evidence so far: its belief, and the alarms on means."""
-        belief, warnings = evidence.prior, state.warnings
-        readings = []
+        warnings, readings = state.warnings, []
+        belief, taken, conflict = evidence.taken or (evidence.prior, 0, False)
         for monitor in self._model.damage_monitors:
             reading, set_aside = plausible_reading(monitor, evidence.tallies)
-            if reading:
+            if reading and not evidence.taken:
                 readings.append(monitor.log_likelihood(*reading))
             if set_aside is not None or (reading and warnings):
                 warnings = with_set_aside(warnings, monitor, set_aside, self._date(state))
-        for log_likelihood in (*readings, *evidence.findings):
-            belief, conflict, _ = bayes.observe(belief, log_likelihood, self._model)
-            if conflict:
-                what = f"Evidence in the step from {self._date(state)} defies the model"
-                warnings = with_conflict(warnings, what)
+        for log_likelihood in (*readings, *evidence.findings[taken:]):
+            belief, restarted, _ = bayes.observe(belief, log_likelihood, self._model)
+            conflict |= bool(restarted)
+        evidence.taken = belief, len(evidence.findings), conflict
+        if conflict:
+            warnings = with_conflict(
+                warnings, f"Evidence in the step from {self._date(state)} defies the model"
+            )
         alarms: dict[str, float] = {}
         early: dict[str, float] = {}
         for watch in self._mean_watches:
