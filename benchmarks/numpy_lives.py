@@ -130,7 +130,7 @@ class NumpyLives:
         self.load, self.renewals = np.zeros((2, count), int)
         self.repaired_in = np.full(count, -self.scenario.age)
         self.inspected_in = np.full(count, -self.scenario.past.since_inspection)
-        self.owed = {t: np.full(count, t in self.outset.due) for ts in self.triggers.values() for t in ts}
+        self.owed = {t: np.full(count, self.outset.is_due(t)) for ts in self.triggers.values() for t in ts}
         self.committed, self.ready_in = np.full(count, -1), np.full(count, self.scenario.corrective_from)
         if committed := self.outset.committed:
             self.committed[:] = list(self.model.repairs).index(committed.method)

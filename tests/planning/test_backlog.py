@@ -8,6 +8,7 @@ from tests.planning.cases import age, either, watch
 from tests.random_models import changed
 from tests.serving import Clock, running_service
 from wearcast.models.catalogue import builtin_document
+from wearcast.planning.component import trial
 from wearcast.reproduce.strategies import every, finding, risk
 from wearcast.studies.local import run_prepared
 from wearcast.studies.prepare import prepare
@@ -98,3 +99,11 @@ def test_a_lead_time_that_is_running_counts_for_each_strategy_that_calls_for_the
     api.register("overdue", model, {}, START)
     for strategy in ({"repair": every(20)}, {"repair": age(20)}):
         assert repairs_by_step(api, "overdue", strategy) == [1]
+
+
+@pytest.mark.parametrize("method", ["exact", "simulation"])
+def test_due_work_is_kept_when_the_strategy_has_been_compiled_again(api, monkeypatch, method):
+    """Threads that meet in a cache, or a cache that is full, each get triggers of their own."""
+    monkeypatch.setattr(trial, "_compiled", trial._compiled.__wrapped__)
+    api.register(asset := f"again-{method}", "blade-alarms", {}, START)
+    assert first_step(api, asset, {"inspect": every(7), "repair": age(200)}, method) == (1, 0)

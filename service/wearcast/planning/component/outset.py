@@ -3,6 +3,7 @@
 import json
 from typing import NamedTuple
 
+from wearcast.checks import Path
 from wearcast.decisions.agenda import Agenda, for_next_inspection
 from wearcast.decisions.policy import Policy
 from wearcast.decisions.rule_strategy import Rules, RuleStrategy
@@ -16,8 +17,13 @@ from wearcast.planning.component.scenario import Scenario
 
 
 class Outset(NamedTuple):
-    due: frozenset[Trigger]  # The schedules, clocks and alarms that fire in the first step
+    """It knows a trigger by its rule's path, since a strategy may be compiled more than once."""
+
+    due: frozenset[Path]  # The schedules, clocks and alarms that fire in the first step
     committed: Commitment | None
+
+    def is_due(self, trigger: Trigger) -> bool:
+        return trigger.site.path in self.due
 
 
 def outset_of(scenario: Scenario, strategy: Rules | Policy, written: Json) -> Outset:
@@ -32,7 +38,7 @@ def outset_of(scenario: Scenario, strategy: Rules | Policy, written: Json) -> Ou
     now = _situation(scenario, agenda)
     asked = for_next_inspection(agenda, strategy, now)
     since = _due_since(strategy.triggers["repair"], asked)
-    due = frozenset([*_due_since(strategy.triggers["inspect"], now), *since])
+    due = frozenset(trigger.site.path for trigger in (*_due_since(strategy.triggers["inspect"], now), *since))
     if backlog.strategy_text is None:
         return Outset(due, committed or _earlier_call(strategy, backlog, asked, since))
     if _are_alike(json.loads(backlog.strategy_text), written):

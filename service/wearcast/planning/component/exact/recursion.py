@@ -63,9 +63,10 @@ class _Recursion:
                 owed.joined(scheduled).joined(clocks), Occasion(*occasion)
             )
         )
-        self._scheduled = [Calls.of(rules, trial.outset.due)] + [NO_CALLS] * (steps - 1)
+        triggers = [trigger for each in rules.triggers.values() for trigger in each]
+        self._scheduled = [Calls.of(rules, filter(trial.outset.is_due, triggers))] + [NO_CALLS] * (steps - 1)
         self._clocks: list[Clock] = []
-        for trigger in study_triggers(trial.triggers):
+        for trigger in study_triggers(triggers):
             match trigger:
                 case Schedule():
                     calls = Calls.of(rules, [trigger])

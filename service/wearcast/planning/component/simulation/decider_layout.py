@@ -56,7 +56,7 @@ def _rules(blank: t.Decider, trial: Trial, rules: Rules) -> t.Decider:
     pool = Pool()
     inspect, repair = (
         [
-            {"method": method_number(trigger), "is_due": trigger in trial.outset.due} | record
+            {"method": method_number(trigger), "is_due": trial.outset.is_due(trigger)} | record
             for trigger in study_triggers(rules.triggers[decision])
             for record in _records(trial.scenario, trigger, pool)
         ]
