@@ -41,6 +41,10 @@ class Agenda(NamedTuple):
     def age(self, step: int) -> int:
         return step - max(self.repaired_in, 0)
 
+    def since_inspection(self, step: int) -> int:
+        """The steps since the last inspection or repair, or since commissioning."""
+        return step - max(self.inspected_in, self.repaired_in, 0)
+
     def owed_from(self, decision: Decision) -> int:
         """The first step whose scheduled work is unanswered. A repair answers inspections too."""
         return 1 + (self.repaired_in if decision == "repair" else max(self.repaired_in, self.inspected_in))

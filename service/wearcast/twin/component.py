@@ -43,13 +43,16 @@ _WATCHED_STEPS = 20_000  # For so long a silence, the step in which a repair was
 class State(NamedTuple):
     step: int
     belief: Floats
-    failed: bool = False
     warnings: Warnings = {}  # noqa: RUF012
     agenda: Agenda = Agenda()
     # The rest lasts only for the open step.
     deterioration: Deterioration | None = None  # Out of this step, if inputs to it were measured
     early_alarms: Mapping[str, float] = {}  # By watch: a mean that has too few samples to count yet
     observed_in: int = 0  # The last step that has a record. No checkpoint needs it, as a record follows each.
+
+    @property
+    def failed(self) -> bool:
+        return self.agenda.failed_in is not None
 
 
 @dataclass
@@ -98,7 +101,7 @@ class ComponentTracker:
 
     def advance(self, state: State, step: int, pace: float = 1.0) -> State:
         if state.failed:
-            return State(step, state.belief, True, state.warnings, state.agenda)
+            return State(step, state.belief, state.warnings, state.agenda)
         if pace > UNUSUAL_PACE:
             state = state._replace(warnings=with_unusual_usage(state.warnings, pace, self._date(state)))
         watched_until = min(step, state.observed_in + _WATCHED_STEPS) if self._model.has_lead_times else 0
@@ -170,11 +173,11 @@ class ComponentTracker:
         return Condition(state.belief, agenda.age(state.step), state.failed, memory)
 
     def dump(self, state: State) -> tuple[object, Floats]:
-        return (state.step, state.failed, state.warnings, state.agenda), state.belief
+        return (state.step, state.warnings, state.agenda), state.belief
 
     def load(self, fields: Any, belief: Floats) -> State:
-        step, failed, warnings, agenda = fields
-        return State(step, belief, failed, warnings, Agenda.from_json(agenda))
+        step, warnings, agenda = fields
+        return State(step, belief, warnings, Agenda.from_json(agenda))
 
     def _close(self, state: State) -> State:
         """The state as its step ends: its early alarms count, and a repair that is due may be committed."""
@@ -195,7 +198,7 @@ class ComponentTracker:
         warnings = state.warnings
         if conflict:
             warnings = with_conflict(warnings, "The asset has outlived what the model allows")
-        return State(step, belief, False, warnings, state.agenda, observed_in=state.observed_in)
+        return State(step, belief, warnings, state.agenda, observed_in=state.observed_in)
 
     def _observe_segment(self, state: State, segment: Segment, earlier: Tallies) -> State:
         """The state after a segment's evidence. `earlier` are the step's samples before the segment."""
@@ -242,7 +245,7 @@ class ComponentTracker:
             if reading and reading.samples > evidence.answered.get(watch.key, 0):
                 (alarms if self._is_complete(watch, reading) else early)[watch.key] = reading.value
         agenda = state.agenda.with_alarms(state.step, alarms)
-        return State(state.step, belief, False, warnings, agenda, state.deterioration, early)
+        return State(state.step, belief, warnings, agenda, state.deterioration, early)
 
     def _inspect(self, state: State, evidence: _Evidence, inspection: Event) -> State:
         """Enter an inspection in the agenda. The belief takes in its finding when the segment ends."""
@@ -268,7 +271,7 @@ class ComponentTracker:
             what = f"The failure in the step from {self._date(state)} defies the model"
             warnings = with_conflict(warnings, what)
         agenda = state.agenda._replace(committed=None, failed_in=state.step)
-        return state._replace(belief=belief, failed=True, warnings=warnings, agenda=agenda)
+        return state._replace(belief=belief, warnings=warnings, agenda=agenda)
 
     def _repair(self, state: State, method: Repair) -> State:
         agenda = Agenda(inspected_in=state.agenda.inspected_in, repaired_in=state.step)
@@ -281,7 +284,7 @@ class ComponentTracker:
             calendar=self._calendar,
             step=step,
             age=agenda.age(step),
-            since_inspection=step - max(agenda.inspected_in, agenda.repaired_in, 0),
+            since_inspection=agenda.since_inspection(step),
             belief=state.belief,
             deterioration=state.deterioration,
             inspected=agenda.inspected_in == step,

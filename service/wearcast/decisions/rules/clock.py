@@ -25,13 +25,12 @@ class Clock(Trigger):
         return self.since == "repair" and self.site.decision == "inspect"
 
     def owed_since(self, situation: Situation) -> int | None:
-        elapsed = situation.age if self.since == "repair" else situation.since_inspection
-        due = situation.step - elapsed + self.steps
+        due = situation.step - self._elapsed(situation) + self.steps
         is_answered = self.fires_once and situation.step - situation.since_inspection >= due
         return None if is_answered else due
 
     def check(self, situation: Situation) -> Check:
-        elapsed = situation.age if self.since == "repair" else situation.since_inspection
+        elapsed = self._elapsed(situation)
         if (due := self.owed_since(situation)) is None:
             return self.result(elapsed, self.steps, False, "")
         work = "inspection" if self.site.decision == "inspect" else "repair"
@@ -49,3 +48,6 @@ class Clock(Trigger):
 
     def describe(self) -> None:
         return None
+
+    def _elapsed(self, situation: Situation) -> int:
+        return situation.age if self.since == "repair" else situation.since_inspection

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from wearcast.compute.study import AssetNow
 from wearcast.decisions.advice import Decision
+from wearcast.decisions.agenda import Agenda
 
 
 class OpenAlarm(NamedTuple):
@@ -60,5 +61,4 @@ class Backlog(NamedTuple):
 
     @property
     def since_inspection(self) -> int:
-        """The steps since the last inspection or repair, or since commissioning."""
-        return self.step - max(self.inspected_in, self.repaired_in, 0)
+        return Agenda(self.inspected_in, self.repaired_in).since_inspection(self.step)
