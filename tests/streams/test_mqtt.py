@@ -251,6 +251,78 @@ def test_the_topic_can_be_the_plants_own(sqlite_api, broker):
         eventually(lambda: count(sqlite_api) == 1 and broker.retained("advice/a"))
 
 
+@both_versions
+def test_two_bridges_divide_a_shared_subscription(sqlite_api, broker, version):
+    register(sqlite_api)
+    shared = {"mqtt_topic": "$share/twins/wearcast/{asset}/{channel}", "mqtt_version": version}
+    own = {"mqtt_client_id": "second", "mqtt_status_topic": "second"}
+    with bridged(sqlite_api, broker, **shared) as one, bridged(sqlite_api, broker, **shared, **own) as other:
+        eventually(lambda: broker.retained("second"))
+        broker.publish(samples(range(20)))
+        eventually(lambda: one.counts()["accepted"] + other.counts()["accepted"] == 20)
+    assert count(sqlite_api) == 20
+    for counts in (one.counts(), other.counts()):
+        assert counts["accepted"] > 0
+        assert (counts["duplicates"], counts["rejected"]) == (0, {})
+
+
+def test_a_broker_without_retained_messages_is_named_as_the_cause(sqlite_api, broker):
+    broker.stop()
+    broker.start("retain_available false")
+    with pytest.raises(WearcastError, match="WEARCAST_MQTT_RETAIN=false") as refusal:
+        Bridge(sqlite_api.twins, MqttSettings.load(mqtt_url=broker.url), threading.Event()).run()
+    assert "PASSWORD" not in str(refusal.value)
+
+
+def test_a_broker_that_hangs_up_without_a_reason_gets_a_hint(broker, clock, caplog):
+    broker.stop()
+    broker.start("retain_available false")
+    settings = MqttSettings.load(mqtt_url=broker.url, mqtt_version="3.1.1")
+    link = BrokerSession(settings, clock, threading.Event(), last_will=b"null")
+    link.open()
+    try:
+        eventually(lambda: "WEARCAST_MQTT_RETAIN" in caplog.text)
+    finally:
+        link.close(b"null")
+
+
+@both_versions
+def test_the_bridge_can_do_without_retained_messages(sqlite_api, broker, version):
+    broker.stop()
+    broker.start("retain_available false")
+    register(sqlite_api)
+    settings = MqttSettings.load(mqtt_url=broker.url, mqtt_version=version, mqtt_retain=False)
+    heard, stop = {}, threading.Event()
+    with broker.client() as client, ThreadPoolExecutor(1) as pool:
+        client.on_subscribe = lambda *_: heard.update(subscribed=True)
+        client.on_message = lambda _, __, message: heard.update({message.topic: json.loads(message.payload)})
+        client.subscribe([(STATUS, 1), ("wearcast/a/recommendation", 1)])
+        eventually(lambda: heard)
+        running = pool.submit(Bridge(sqlite_api.twins, settings, stop).run)
+        try:
+            eventually(lambda: STATUS in heard)
+            broker.publish(samples([0], value=1))
+            eventually(lambda: heard.get("wearcast/a/recommendation", {}).get("action") == "inspect")
+        finally:
+            stop.set()
+        running.result()
+        eventually(lambda: heard[STATUS]["online"] is False)
+
+
+@pytest.mark.parametrize(("given", "kept"), [({}, 10), ({"mqtt_keep_alive_seconds": 5}, 5)])
+def test_the_keep_alive_is_the_brokers_where_that_is_shorter(broker, clock, given, kept):
+    broker.stop()
+    broker.start("max_keepalive 10")
+    settings = MqttSettings.load(mqtt_url=broker.url, **given)
+    link = BrokerSession(settings, clock, threading.Event(), last_will=b"null")
+    link.open()
+    try:
+        eventually(lambda: link.is_ready)
+        assert link._client.keepalive == kept
+    finally:
+        link.close(b"null")
+
+
 def test_a_retained_value_without_a_time_is_not_taken_for_a_new_one(sqlite_api, broker):
     register(sqlite_api)
     broker.publish([("wearcast/a/index", "1")], retain=True)
@@ -321,6 +393,17 @@ def test_without_a_broker_the_command_says_so_in_one_line(tmp_path):
         ({"mqtt_topic": "plant/{asset}/#"}, "MQTT_TOPIC: Each level"),
         ({"mqtt_recommendation_topic": "out/{asset}/{channel}"}, "RECOMMENDATION_TOPIC"),
         ({"mqtt_status_topic": "out/+"}, "STATUS_TOPIC"),
+        ({"mqtt_status_topic": "$share/twins/out"}, "STATUS_TOPIC: Begins with a prefix"),
+        ({"mqtt_recommendation_topic": "$queue/{asset}"}, "RECOMMENDATION_TOPIC: Begins with a prefix"),
+        ({"mqtt_topic": "$share/twins/wearcast/{asset}/recommendation"}, "Must differ"),
+        ({"mqtt_topic": "$share/twins/spBv1.0/#"}, "MQTT_TOPIC: Sparkplug B can't be shared"),
+        *(
+            ({"mqtt_topic": topic}, "MQTT_TOPIC: The only prefix")
+            for topic in (
+                *("$share/{asset}/{channel}", "$share/+/{asset}", "$share//{asset}", "$share/twins/"),
+                *("$share/a/$share/b/{asset}", "$queue/{asset}", "$exclusive/{asset}"),
+            )
+        ),
     ],
 )
 def test_a_bad_setting_is_named_without_its_secret(given, named):

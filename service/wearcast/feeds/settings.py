@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from wearcast.feeds.mqtt.sparkplug.topics import scope_of
-from wearcast.feeds.mqtt.topics import Topic
+from wearcast.feeds.mqtt.topics import Topic, has_prefix, without_share
 from wearcast.feeds.renames import renames_in
 from wearcast.histories.qualities import Scheme
 from wearcast.settings import Environment
@@ -137,6 +137,8 @@ class MqttSettings(Environment):
     mqtt_ignore: str = ""
     mqtt_rename: str = ""
     mqtt_rebirth: bool = True
+    mqtt_retain: bool = True
+    mqtt_keep_alive_seconds: int = Field(30, ge=1, le=65_535)
 
     @property
     def ignored(self) -> frozenset[str]:
@@ -147,8 +149,15 @@ class MqttSettings(Environment):
         return renames_in(_items(self.mqtt_rename.strip(), _COMMAS))
 
     @property
+    def sample_topic(self) -> str:
+        """The template of the topics on which samples arrive."""
+        return without_share(self.mqtt_topic)
+
+    @property
     def subscription(self) -> str:
-        return (scope_of(self.mqtt_topic) or Topic(self.mqtt_topic, needs_asset=False)).filter
+        template = self.sample_topic
+        share = self.mqtt_topic.removesuffix(template)
+        return share + (scope_of(template) or Topic(template, needs_asset=False)).filter
 
     @property
     def broker(self) -> Address:
@@ -169,9 +178,19 @@ class MqttSettings(Environment):
     @field_validator("mqtt_topic")
     @classmethod
     def _is_a_filter(cls, template: str) -> str:
-        if scope_of(template) is None:
-            Topic(template, needs_asset=False)
+        topic = without_share(template)
+        if scope_of(topic) is None:
+            Topic(topic, needs_asset=False)
+        elif topic != template:
+            raise ValueError("Sparkplug B can't be shared, as one bridge must hear all of a node's messages")
         return template
+
+    @field_validator("mqtt_recommendation_topic", "mqtt_status_topic")
+    @classmethod
+    def _can_be_published(cls, topic: str) -> str:
+        if has_prefix(topic):
+            raise ValueError("Begins with a prefix that only a subscription may have")
+        return topic
 
     @field_validator("mqtt_rename")
     @classmethod
@@ -194,7 +213,7 @@ class MqttSettings(Environment):
             raise ValueError("WEARCAST_MQTT_KEY_FILE: Needs WEARCAST_MQTT_CERT_FILE")
         if (self.mqtt_ca_file or self.mqtt_cert_file) and self.broker.scheme != "mqtts":
             raise ValueError("WEARCAST_MQTT_URL: Certificates are given, so it must begin with mqtts://")
-        if self.mqtt_topic == self.mqtt_recommendation_topic:
+        if self.sample_topic == self.mqtt_recommendation_topic:
             raise ValueError("WEARCAST_MQTT_RECOMMENDATION_TOPIC: Must differ from WEARCAST_MQTT_TOPIC")
         return self
 

@@ -23,7 +23,7 @@ _SETTINGS = "WEARCAST_MQTT_QUALITY_CODES", "WEARCAST_MQTT_IGNORE"
 class MessageReader:
     def __init__(self, twins: Twins, settings: MqttSettings) -> None:
         self._twins, self._settings = twins, settings
-        template = settings.mqtt_topic
+        template = settings.sample_topic
         self._plain = None if template.endswith("#") else Topic(template, needs_asset=False)
         self._recommendations = Topic(settings.mqtt_recommendation_topic)
         scope = scope_of(template)

@@ -18,6 +18,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from wearcast.errors import WearcastError
+from wearcast.feeds.mqtt import refusals
+from wearcast.feeds.mqtt.topics import has_prefix
 from wearcast.feeds.settings import MqttSettings
 from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.settings import BadSetting
@@ -27,8 +29,7 @@ WINDOW = 1000  # Messages that the broker may send ahead of their acknowledgemen
 _MOST_UNCONFIRMED = 20  # The most publications in flight; up to here, paho sends each at once.
 _FRAMING = 10  # The most bytes of a packet besides its topic and payload
 _NEVER = 0xFFFFFFFF  # The session expiry interval that means "never"
-_KEEP_ALIVE, _CLOSE_SECONDS = 30, 5
-_TRANSIENT = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
+_CLOSE_SECONDS = 5
 _log = logging.getLogger(__name__)
 
 
@@ -56,13 +57,14 @@ class BrokerSession:
         self.is_ready = False
         self.refusal: WearcastError | None = None  # Set if the broker's refusal has stopped the bridge
         self._last_arrival = EARLIEST
+        self._has_answered = False  # Whether the broker has answered the latest request to connect
         self._refused_on = -1  # The last connection on which a refused publication was logged
         self._same_connection = threading.RLock()
         self._unconfirmed, self._most_unconfirmed, self._counting = 0, _MOST_UNCONFIRMED, threading.Lock()
         self._commands: set[int] = set()  # The ids of those not yet sent, which need no confirmation
         self._largest: float = math.inf  # The largest packet that the broker accepts
         self._client = client = _client(settings)
-        client.will_set(settings.mqtt_status_topic, last_will, qos=1, retain=True)
+        client.will_set(settings.mqtt_status_topic, last_will, qos=1, retain=settings.mqtt_retain)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
         client.on_pre_connect, client.on_disconnect = self._ended, self._ended
         client.on_message, client.on_publish = self._arrived, self._published
@@ -73,7 +75,9 @@ class BrokerSession:
         options: dict[str, Any] = {"clean_start": False, "properties": _properties()} if self._is_v5 else {}
         while not self._stop.is_set():
             try:
-                self._client.connect(broker.host, broker.port, _KEEP_ALIVE, **options)
+                self._client.connect(
+                    broker.host, broker.port, self._settings.mqtt_keep_alive_seconds, **options
+                )
             except ssl.SSLCertVerificationError as error:
                 detail = f"{error.verify_message}; see WEARCAST_MQTT_CA_FILE"
                 raise WearcastError(f"Can't trust the broker at {broker}: {detail}") from None
@@ -94,7 +98,9 @@ class BrokerSession:
             time.sleep(0.01)
         self.is_ready = False
         # With QoS 0, the status does not count against the Receive Maximum.
-        self._client.publish(self._settings.mqtt_status_topic, last_status, qos=0, retain=True)
+        self._client.publish(
+            self._settings.mqtt_status_topic, last_status, qos=0, retain=self._settings.mqtt_retain
+        )
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -122,7 +128,8 @@ class BrokerSession:
             if not self.has_room:
                 return False
             self._unconfirmed += 1
-        self._client.publish(topic, payload, qos=1, retain=True)  # paho repeats it until it is confirmed.
+        # paho repeats it until it is confirmed.
+        self._client.publish(topic, payload, qos=1, retain=self._settings.mqtt_retain)
         return True
 
     def command(self, topic: str, payload: bytes) -> None:
@@ -131,10 +138,10 @@ class BrokerSession:
             self._commands.add(self._client.publish(topic, payload).mid)
 
     def _connected(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, props: Any) -> None:
-        if reason.is_failure:
-            if str(reason) not in _TRANSIENT:
-                hint = "see WEARCAST_MQTT_USERNAME, _PASSWORD and _VERSION"
-                self._give_up(f"refuses the connection: {reason}; {hint}")
+        self._has_answered = True
+        if why := refusals.of_connection(reason, props, self._settings):
+            self._give_up(why)
+        if why or reason.is_failure:
             return
         self._most_unconfirmed = min(getattr(props, "ReceiveMaximum", _MOST_UNCONFIRMED), _MOST_UNCONFIRMED)
         self._largest = getattr(props, "MaximumPacketSize", math.inf)
@@ -143,7 +150,8 @@ class BrokerSession:
         )
         if self._is_v5:
             once = SubscribeOptions.RETAIN_SEND_IF_NEW_SUB
-            client.subscribe(self._filter, options=SubscribeOptions(1, noLocal=True, retainHandling=once))
+            alone = not has_prefix(self._filter)  # No Local on a shared subscription is a protocol error.
+            client.subscribe(self._filter, options=SubscribeOptions(1, noLocal=alone, retainHandling=once))
         else:
             client.subscribe(self._filter, qos=1)
 
@@ -163,7 +171,12 @@ class BrokerSession:
         self.is_ready = False
         reason = next((detail for detail in details if isinstance(detail, ReasonCode)), None)
         if reason is not None and not self._stop.is_set():
-            _log.warning("The connection to the broker has ended (%s), and will be made again", reason)
+            hint = "" if self._has_answered else f". {refusals.UNANSWERED}"
+            _log.warning(
+                "The connection to the broker has ended (%s), and will be made again%s", reason, hint
+            )
+        if reason is None:
+            self._has_answered = False
 
     def _arrived(self, _: Client, __: Any, message: MQTTMessage) -> None:
         self._last_arrival = max(self._clock(), self._last_arrival + 1)  # A sample is known by its instant.

@@ -5,6 +5,21 @@ from urllib.parse import quote, unquote
 
 ASSET, CHANNEL = "{asset}", "{channel}"
 _SPECIAL = re.compile(r"[/+#%]|^\$")  # In a topic these have meanings, so a name has them percent-encoded.
+# A subscription that begins so gets messages whose topics do not. All but the first are EMQX's own.
+_PREFIXES = ("$share", "$queue", "$exclusive")
+
+
+def without_share(template: str) -> str:
+    """The topic of a subscription, without any `$share/GROUP/`. Raises ValueError for another prefix."""
+    shared = re.match(r"\$share/[^/+#{}\x00]+/(?=.)", template)
+    topic = template[shared.end() :] if shared else template
+    if has_prefix(topic):
+        raise ValueError("The only prefix that it may have is $share/GROUP/, before the topic")
+    return topic
+
+
+def has_prefix(topic: str) -> bool:
+    return topic.partition("/")[0] in _PREFIXES
 
 
 class Topic:
