@@ -127,3 +127,12 @@ def test_a_defect_and_an_outage_have_codes(sqlite_api, monkeypatch):
     with sqlite_api.twins.database.write() as connection:
         connection.exec_driver_sql("DROP TABLE alembic_version")
     assert code_of(sqlite_api.get("/readyz")) == "database_unavailable"
+
+
+def test_a_refused_method_is_answered_with_all_that_the_path_takes(sqlite_api):
+    paths = sqlite_api.get("/openapi.json").json()["paths"]
+    assert {"get", "put", "delete"} <= paths["/v1/assets/{id}"].keys()
+    for path, operations in paths.items():
+        refused = sqlite_api.request("TRACE", re.sub(r"\{\w+\}", "1", path))
+        allowed = set(refused.headers["allow"].lower().split(", ")) - {"head"}
+        assert (path, code_of(refused), allowed) == (path, "method_not_allowed", operations.keys() - {"head"})

@@ -105,6 +105,32 @@ def test_an_ingest_key_for_a_tag_reaches_only_those_assets(api):
         assert (answer.json()["accepted"], [one["index"] for one in answer.json()["rejected"]]) == (1, [1])
 
 
+def test_a_key_for_a_tag_cannot_tell_which_other_assets_exist(sqlite_api):
+    def answers():
+        one = sample("2025-01-01", 0.1)
+        return [
+            (answer.status_code, answer.text)
+            for name in ("theirs", "retired", "T07", "south/T07", "south")
+            for answer in (
+                api.post(f"/v1/assets/{name}/samples", json={"samples": [one]}, headers=key),
+                api.post(f"/v1/assets/{name}/samples", json={"samples": []}, headers=key),
+                api.post("/v1/samples", json={"samples": [one | {"asset": name}]}, headers=key),
+                api.post("/v1/telegraf", content=f"m,asset={name} rpm=1 1736000000000000000", headers=key),
+                api.get(f"/v1/assets/{name}", headers=key),
+            )
+        ]
+
+    api = sqlite_api
+    key = new_key(api, "ingest", tag="north")
+    before = answers()
+    api.headers.update(new_key(api, "admin"))
+    api.register("theirs", tags=["south"], location="south/T07")
+    api.register("retired")
+    api.ok("DELETE", "/v1/assets/retired")
+    assert answers() == before
+    assert before[0][0] == 403
+
+
 def test_each_event_and_each_void_records_who_made_it(api):
     api.register()
     scada, crew, lead = (

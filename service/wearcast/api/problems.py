@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from wearcast import errors
+from wearcast.api.routing import flattened, methods_at
 from wearcast.errors import Code, Flaw, InvalidInput, WearcastError
 from wearcast.feeds.files.questions import Doubt
 from wearcast.twin.assets import IncompatibleEvents
@@ -111,11 +112,13 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
         code: Code = error.code if isinstance(error, HttpRefusal) else "bad_request"
-        detail = str(error.detail)
+        detail, headers = str(error.detail), error.headers
         if error.status_code in (404, 405):
             code = "unknown_route" if error.status_code == 404 else "method_not_allowed"
             detail = f"There is no route {request.method} {request.scope['path'][:200]}; /docs lists them"
-        return problem(error.status_code, code, detail, error.headers)
+        if error.status_code == 405:  # Starlette names only the methods of the first route at the path.
+            headers = {"Allow": ", ".join(methods_at(flattened(app.routes), request.scope["path"]))}
+        return problem(error.status_code, code, detail, headers)
 
     @app.exception_handler(ClientDisconnect)
     async def cut_off(*_: object) -> Response:

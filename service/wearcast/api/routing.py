@@ -13,6 +13,7 @@ from wearcast.twin import answers
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 READS = ("GET", "HEAD")
+ANY_PATH = "/{path:path}"
 
 
 class Open(Enum):
@@ -53,6 +54,12 @@ def flattened(routes: Iterable[Any]) -> Iterator[Any]:
 
 def stated_access(route: Any) -> Access | None:
     return getattr(getattr(route, "endpoint", None), "access", None)
+
+
+def methods_at(routes: Iterable[Any], path: str) -> list[str]:
+    """The methods that the flattened routes take at a path. A route that takes any path is left out."""
+    found = (route for route in routes if route.path != ANY_PATH and route.path_regex.match(path))
+    return sorted({method for route in found for method in getattr(route, "methods", None) or READS})
 
 
 def needed_access(routes: Iterable[Any], method: str, path: str) -> Access:

@@ -54,10 +54,8 @@ class Ledger:
         cls, twins: Twins, connection: Connection, asset_id: str, tag: str | None = None
     ) -> "Ledger":
         """Lock an asset in service. With `tag`, an asset that lacks the tag raises Forbidden."""
-        asset = require_asset(connection, asset_id, lock=True)
-        if not is_within_reach(asset, tag):
-            raise Forbidden(f"This key is only for assets with the tag {tag!r}", code="outside_tag")
-        return cls.of_locked(twins, connection, asset)
+        asset = assets.find(connection, asset_id, lock=True)
+        return cls.of_locked(twins, connection, reached(asset, asset_id, tag))
 
     @classmethod
     def of_locked(cls, twins: Twins, connection: Connection, asset: AssetRow) -> "Ledger":
@@ -220,7 +218,13 @@ class Ledger:
 
 
 def require_asset(connection: Connection, asset_id: str, *, lock: bool = False) -> AssetRow:
-    asset = assets.find(connection, asset_id, lock=lock)
+    return reached(assets.find(connection, asset_id, lock=lock), asset_id)
+
+
+def reached(asset: AssetRow | None, asset_id: str, tag: str | None = None) -> AssetRow:
+    """The asset that was found by this id. A key with a tag learns nothing of which other assets exist."""
+    if tag is not None and (asset is None or not is_within_reach(asset, tag)):
+        raise Forbidden(f"This key is only for assets with the tag {tag!r}", code="outside_tag")
     if asset is None:
         raise NotFound(f"No asset has the id {asset_id[:200]!r}", code="unknown_asset")
     return asset

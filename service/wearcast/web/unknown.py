@@ -4,7 +4,7 @@ from fastapi import Request, Response
 from starlette.routing import Match
 from starlette.types import Scope
 
-from wearcast.api.routing import Router
+from wearcast.api.routing import ANY_PATH, Router
 from wearcast.errors import NotFound
 from wearcast.roles import Role
 from wearcast.web.pages import PageRoute, wants_page
@@ -24,6 +24,6 @@ class _LastResort(PageRoute):
 router = Router(route_class=_LastResort)
 
 
-@router.on("GET /{path:path}", Role.VIEWER)
+@router.on(f"GET {ANY_PATH}", Role.VIEWER)
 def unknown_page() -> Response:
     raise NotFound("No page has this address", code="unknown_route")
