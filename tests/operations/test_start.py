@@ -10,7 +10,7 @@ from sqlalchemy import make_url
 from tests.databases import postgres_schema, sqlite_url
 from tests.services import free_port
 from tests.serving import run_wearcast
-from wearcast.store.database import BadDatabase
+from wearcast.store.engines import BadDatabase
 from wearcast.store.migrate import open_database
 
 

@@ -7,7 +7,8 @@ from contextlib import closing
 from pathlib import Path
 
 from wearcast.errors import WearcastError
-from wearcast.store.database import WAIT_SECONDS, Database
+from wearcast.store.database import Database
+from wearcast.store.engines import WAIT_SECONDS
 
 
 def back_up(database: Database, target: Path) -> None:

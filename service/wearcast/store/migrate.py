@@ -5,7 +5,8 @@ from pathlib import Path
 from sqlalchemy import Connection, exc, inspect, text
 
 from wearcast.errors import Unavailable
-from wearcast.store.database import BadDatabase, Database, cause_of
+from wearcast.store.database import Database, cause_of
+from wearcast.store.engines import BadDatabase
 
 # A wheel has the migrations beside this file, and a checkout has them at its top.
 _IN_WHEEL = Path(__file__).parent / "migrations"

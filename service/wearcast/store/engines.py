@@ -1,0 +1,109 @@
+"""The engines, each a pool of connections, through which a process reaches its database."""
+
+import sqlite3
+from typing import Any, NamedTuple
+
+from sqlalchemy import URL, Engine, create_engine, event, exc, make_url
+
+from wearcast.errors import WearcastError
+
+WAIT_SECONDS = 30  # The longest wait for a lock or a free connection
+# Left to the system, a connection to a machine that has vanished is given up only after hours.
+_KEEPALIVES = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 4}
+
+
+class BadDatabase(WearcastError):
+    """The database's URL or content rules out using it."""
+
+
+class Engines(NamedTuple):
+    """Separate pools, so that waiting writers take no reader's connection, nor readers the probe's."""
+
+    writer: Engine
+    reader: Engine
+    probe: Engine
+
+
+def make_engines(url: URL) -> Engines:
+    """Each engine connects when it is first used."""
+    if url.get_backend_name() == "sqlite":
+        return Engines(writer=_sqlite(url, 1), reader=_sqlite(url, 16), probe=_sqlite(url, 1))
+    return Engines(
+        writer=_postgres(url, 10, "READ COMMITTED"),
+        reader=_postgres(url, 10, "REPEATABLE READ"),
+        probe=_postgres(url, 1, "READ COMMITTED"),
+    )
+
+
+def parse_url(text: str) -> URL:
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        raise BadDatabase(
+            "The database URL must look like sqlite:///FILE or postgresql://USER@HOST/NAME"
+        ) from None
+    backend = url.get_backend_name()
+    if backend in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if backend != "sqlite":
+        raise BadDatabase(f"The database URL names {backend}; wearcast runs on sqlite or postgresql")
+    if url.database in (None, "", ":memory:") or url.host:
+        raise BadDatabase("A SQLite URL needs a file, such as sqlite:///wearcast.db")
+    return url.set(drivername="sqlite")
+
+
+def _sqlite(url: URL, pool_size: int) -> Engine:
+    if sqlite3.sqlite_version_info < (3, 35):  # For RETURNING
+        raise BadDatabase(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and wearcast needs 3.35 or later; "
+            "use another Python, or PostgreSQL"
+        )
+    # With isolation_level=None the driver begins no transaction by itself. Left to it, a transaction
+    # would begin only at the first change, after the reads that the change depends on.
+    arguments = {"isolation_level": None, "timeout": WAIT_SECONDS, "check_same_thread": False}
+    engine = create_engine(
+        url,
+        connect_args=arguments,
+        pool_size=pool_size,
+        max_overflow=0,
+        pool_use_lifo=True,
+        hide_parameters=True,
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: Any) -> None:
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync alone does not reach the disk.
+        connection.execute("PRAGMA foreign_keys = ON")
+
+    return engine
+
+
+def _postgres(url: URL, pool_size: int, isolation: str) -> Engine:
+    defaults = {"connect_timeout": 5, "tcp_user_timeout": 30_000, **_KEEPALIVES}
+    arguments = {name: value for name, value in defaults.items() if name not in url.query}
+    try:
+        engine = create_engine(
+            url,
+            connect_args={**arguments, "client_encoding": "utf8"},
+            isolation_level=isolation,
+            pool_size=pool_size,
+            max_overflow=0,
+            pool_timeout=WAIT_SECONDS,
+            hide_parameters=True,
+        )
+    except ImportError:
+        raise BadDatabase("PostgreSQL needs its driver: install wearcast with the extra postgres") from None
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # The server's own keepalives free the locks of a wearcast whose machine has vanished.
+        settings = {f"tcp_{name}": value for name, value in _KEEPALIVES.items()}
+        settings["lock_timeout"] = round(1000 * WAIT_SECONDS)
+        connection.execute("; ".join(f"SET {name} = {value}" for name, value in settings.items()))
+        # Where the server's default is off, an acknowledged sample could be lost in a crash.
+        if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
+            connection.execute("SET synchronous_commit = local")
+        connection.commit()
+
+    return engine
