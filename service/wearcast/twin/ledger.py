@@ -76,6 +76,11 @@ class Ledger:
         return Head(self.replay.load(stored[0]), stored[1]) if stored else self.replay.start()
 
     @property
+    def latest(self) -> Instant:
+        """No event in the asset's log is later than this."""
+        return self.head.record.latest
+
+    @property
     def present(self) -> Instant:
         """Now, or when the asset was retired; but never before an event from a clock that runs ahead."""
         end = self.now if self.asset.retired_at is None else self.asset.retired_at

@@ -1,0 +1,43 @@
+"""Writers and probes have threads of their own, so that no number of waiting writers keeps a reader out.
+
+Readers have the framework's threads.
+"""
+
+from collections.abc import Awaitable, Callable
+from functools import partial, wraps
+from typing import ParamSpec, TypeVar
+
+from anyio import CapacityLimiter, to_thread
+from anyio.lowlevel import RunVar
+
+from wearcast.errors import Unavailable
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Lane:
+    def __init__(self, what: str, *, threads: int, most_waiting: int) -> None:
+        self.what, self.threads, self.most_waiting = what, threads, most_waiting
+        self._limiter = RunVar[CapacityLimiter](what)  # One for each event loop
+
+    async def run(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call the function in one of the lane's threads. Raises Unavailable if too many wait for one."""
+        if (limiter := self._limiter.get(None)) is None:
+            self._limiter.set(limiter := CapacityLimiter(self.threads))
+        if not limiter.available_tokens and limiter.statistics().tasks_waiting >= self.most_waiting:
+            raise Unavailable(f"Too many {self.what} are waiting")
+        return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=limiter)
+
+    def carrying(self, endpoint: Callable[P, T]) -> Callable[P, Awaitable[T]]:
+        @wraps(endpoint)
+        async def in_lane(*args: P.args, **kwargs: P.kwargs) -> T:
+            return await self.run(endpoint, *args, **kwargs)
+
+        return in_lane
+
+
+# Those that wait for a long replay or a locked asset take less than 80 of these threads: see `twin/writing.py`.
+WRITERS = Lane("writes", threads=112, most_waiting=1_000)
+PROBES = Lane("probes", threads=2, most_waiting=100)
+as_writer = WRITERS.run
