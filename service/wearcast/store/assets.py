@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Select, bindparam, delete, func, select, upda
 
 from wearcast.histories.instants import Instant
 from wearcast.store.locations import at_or_under
+from wearcast.store.sets import lookup, names_of
 from wearcast.store.statements import Prepared, insert_all, insert_into
 from wearcast.store.tables import assets, location_names, outdated, search_texts, tags
 
@@ -33,6 +34,10 @@ class AssetRow(NamedTuple):
 
 _BY_ID = select(assets).where(assets.c.id == bindparam("id"))
 _FIND, _LOCK = Prepared(_BY_ID, "id"), Prepared(_BY_ID.with_for_update(), "id")
+_FIND_ALL, _LOCK_ALL = (
+    lookup([str], names_of(assets.c), "assets", "assets.id = given.column1", lock=lock)
+    for lock in (False, True)
+)
 _SETTINGS = AssetRow._fields[2:]
 _UPDATE = Prepared(
     update(assets)
@@ -54,9 +59,13 @@ def find(connection: Connection, asset_id: str, *, lock: bool = False) -> AssetR
 def find_all(
     connection: Connection, asset_ids: Collection[str], *, lock: bool = False
 ) -> dict[str, AssetRow]:
-    """Those of up to some thousand valid ids that an asset has."""
-    query = select(assets).where(assets.c.id.in_(asset_ids)).order_by(assets.c.id)
-    return {row.id: AssetRow(*row) for row in connection.execute(query.with_for_update() if lock else query)}
+    """The assets with any of these ids, in the order of their ids, which is that of their locks.
+
+    On PostgreSQL, only a later statement sees the rest of what a lock's last holder has written.
+    """
+    wanted = zip(sorted(filter(str.isprintable, set(asset_ids))))
+    found = (_LOCK_ALL if lock else _FIND_ALL).fetch(connection, wanted)
+    return {row[1]: AssetRow._make(row) for row in found}
 
 
 def add_all(connection: Connection, rows: Sequence[AssetRow]) -> list[AssetRow]:

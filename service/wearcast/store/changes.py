@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, get_args
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, or_, select, update
 
 from wearcast.histories.instants import Instant
+from wearcast.store.sets import lookup, names_of, upsert_all
 from wearcast.store.statements import Prepared, insert_all, upsert
 from wearcast.store.tables import assets, changes, orders, pending_changes, statuses
 
@@ -41,6 +42,7 @@ class Change(NamedTuple):
 
 CHANGE = select(*(changes.c[name] for name in Change._fields))
 _FIND = Prepared(select(pending_changes).where(pending_changes.c.asset_key == bindparam("key")), "key")
+_FIND_ALL = lookup([int], names_of(pending_changes.c), pending_changes.name, "asset_key = given.column1")
 _PUT = upsert(pending_changes)
 
 
@@ -51,6 +53,16 @@ def find_pending(connection: Connection, key: int) -> PendingChange | None:
 
 def put_pending(connection: Connection, row: PendingChange) -> None:
     _PUT.run(connection, *row)
+
+
+def find_all_pending(connection: Connection, keys: Iterable[int]) -> dict[int, PendingChange]:
+    """By asset's key. An asset that has never had work due has none."""
+    return {row[0]: PendingChange._make(row) for row in _FIND_ALL.fetch(connection, zip(keys))}
+
+
+def put_all_pending(connection: Connection, rows: Iterable[PendingChange]) -> None:
+    """Store pending changes, one to an asset."""
+    upsert_all(connection, pending_changes, rows)
 
 
 def add_pending(connection: Connection, rows: Iterable[PendingChange]) -> None:

@@ -7,6 +7,7 @@ from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Select, bindparam, delete, func, select
 
 from wearcast.histories.records import StepRecord
+from wearcast.store.sets import lookup, upsert_all
 from wearcast.store.statements import Prepared, upsert
 from wearcast.store.tables import checkpoints, steps
 
@@ -24,6 +25,13 @@ _HEAD = Prepared(
     "key",
     "key",
 )
+_HEADS = lookup(
+    [int],
+    "c.asset_key, c.snapshot, (SELECT record FROM steps WHERE asset_key = c.asset_key AND step = c.step)",
+    "checkpoints AS c",
+    "c.asset_key = given.column1 AND c.block = "
+    "(SELECT block FROM checkpoints WHERE asset_key = given.column1 ORDER BY block DESC LIMIT 1)",
+)
 _RECORDS = (
     select(steps.c.record)
     .where(steps.c.asset_key == bindparam("key"), steps.c.step.between(bindparam("first"), bindparam("last")))
@@ -37,6 +45,12 @@ def head(connection: Connection, key: int) -> tuple[bytes, StepRecord] | None:
     """The snapshot at the start of an asset's last step with events, and that step's record."""
     row = _HEAD.first(connection, key, key)
     return (row[0], _record(row[1])) if row else None
+
+
+def heads(connection: Connection, keys: Iterable[int]) -> dict[int, tuple[bytes, bytes]]:
+    """As `head` for each asset that has one, by its key, with the record as it is stored."""
+    found = _HEADS.fetch(connection, zip(keys))
+    return {key: (snapshot, record) for key, snapshot, record in found if record is not None}
 
 
 def checkpoint_before(connection: Connection, key: int, step: int) -> tuple[int, bytes] | None:
@@ -67,6 +81,17 @@ def put_records(connection: Connection, key: int, changed: Iterable[StepRecord])
 
 def put_checkpoint(connection: Connection, key: int, step: int, snapshot: bytes) -> None:
     _PUT_CHECKPOINTS.run(connection, key, step // BLOCK, step, snapshot)
+
+
+def put_all_records(connection: Connection, rows: Iterable[tuple[int, int, bytes]]) -> None:
+    """Store records, each as (asset's key, step, JSON). An asset's step may come only once."""
+    upsert_all(connection, steps, rows)
+
+
+def put_all_checkpoints(connection: Connection, rows: Iterable[tuple[int, int, bytes]]) -> None:
+    """Store checkpoints, each as (asset's key, step, snapshot). Of those in one block, the last counts."""
+    last = {(key, step // BLOCK): (key, step // BLOCK, step, snapshot) for key, step, snapshot in rows}
+    upsert_all(connection, checkpoints, last.values())
 
 
 def drop_records(connection: Connection, key: int, step: int | None = None) -> None:

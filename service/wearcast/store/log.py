@@ -20,6 +20,7 @@ from sqlalchemy import (
 
 from wearcast.histories.events import IDENTITY, Event, EventType, Identity, Run
 from wearcast.histories.instants import EARLIEST, LATEST, Instant
+from wearcast.store.sets import insert_rows, lookup, names_of
 from wearcast.store.statements import Prepared
 from wearcast.store.tables import REFERENCE, events
 
@@ -36,6 +37,20 @@ _ADD_SAMPLES = Prepared(
 )
 _COLUMNS = ("asset_key", *Event._fields[:8], "received_at", "recorded_by", "reference", "links")
 _ADD_WORK = Prepared(insert(events).inline().values({n: bindparam(n) for n in _COLUMNS}), *_COLUMNS)
+_ENTRY = [
+    events.c.id,
+    *_FIELDS,
+    events.c.received_at,
+    events.c.recorded_by,
+    events.c.voided_at,
+    events.c.voided_by,
+]
+_ACTIVE_AT = lookup(
+    [int, int],
+    names_of([events.c.asset_key, *_ENTRY]),
+    "events",
+    "asset_key = given.column1 AND time = given.column2 AND void = 0",
+)
 
 Position = tuple[Instant, int, str, str, int]  # An entry's place in the order of an asset's log
 
@@ -67,6 +82,14 @@ def add(connection: Connection, key: int, new: Collection[Event], now: Instant, 
     _ADD_SAMPLES.run_many(connection, samples)
     if len(samples) < len(new):
         _ADD_WORK.run_many(connection, (_work_row(key, event, now, by) for event in new if event.type))
+
+
+def add_samples(
+    connection: Connection, samples: Iterable[tuple[int, Event, str | None]], now: Instant
+) -> None:
+    """Append samples to the logs of any assets, each as (asset's key, sample, who has recorded it)."""
+    rows = [(key, e[0], 0, e[2], e[3], e[4], e[5], now, by) for key, e, by in samples]
+    insert_rows(connection, events, _SAMPLE_COLUMNS, rows)
 
 
 def add_run(connection: Connection, key: int, run: Run, now: Instant, by: str | None) -> None:
@@ -109,6 +132,17 @@ def active_at(connection: Connection, key: int, times: Iterable[Instant]) -> dic
     queries = (_entries(key).where(events.c.time.in_(chunk), events.c.void == 0) for chunk in _chunks(times))
     found = (_entry(row) for query in queries for row in connection.execute(query).all())
     return {IDENTITY(entry.event): entry for entry in found}
+
+
+def all_active_at(
+    connection: Connection, instants: Iterable[tuple[int, Instant]]
+) -> dict[int, dict[Identity, Entry]]:
+    """As `active_at` for pairs of an asset's key and an instant. By key, for the assets that have any."""
+    found: dict[int, dict[Identity, Entry]] = {}
+    for key, *row in _ACTIVE_AT.fetch(connection, instants):
+        entry = _entry(row)
+        found.setdefault(key, {})[IDENTITY(entry.event)] = entry
+    return found
 
 
 def page(
@@ -157,8 +191,7 @@ def _value_of(run: Run) -> ColumnClause[Any]:
 
 
 def _entries(key: int) -> Select[Any]:
-    more = events.c.received_at, events.c.recorded_by, events.c.voided_at, events.c.voided_by
-    return select(events.c.id, *_FIELDS, *more).where(events.c.asset_key == key)
+    return select(*_ENTRY).where(events.c.asset_key == key)
 
 
 def _entry(row: Sequence[Any]) -> Entry:

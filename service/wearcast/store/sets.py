@@ -1,0 +1,145 @@
+"""Statements over a set of rows, which cost little more than their rows do, however many there are.
+
+The rows are a table called `given`, with `column1`, `column2` and so on. PostgreSQL gets each column as an
+array, in one round trip. SQLite gets a list of VALUES, in a few fixed lengths that it has compiled before.
+Values must be of types that the drivers take as they are.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import chain
+from typing import Any
+
+from sqlalchemy import Column, Connection, Table
+
+Row = Sequence[Any]
+
+_TYPE_NAMES = {bool: "bool", int: "int8", float: "float8", str: "text", bytes: "bytea"}
+_SQLITE_LENGTHS = (256, 64, 16, 4, 1)
+_POSTGRES_LENGTH = 10_000  # Keeps a statement's arrays small in memory
+_FEW = 64  # A cursor holds on to its last values and results, so it is kept only after so few rows.
+
+
+class OverRows:
+    """A statement with `{given}` where the table of rows stands. `types` are those of its columns."""
+
+    def __init__(self, types: Iterable[type], sql: str, *, on_postgres: str | None = None) -> None:
+        self._types = [_TYPE_NAMES[kind] for kind in types]
+        row = f"({', '.join('?' * len(self._types))})"
+        self._sqlite = {
+            length: sql.format(given=f"(VALUES {', '.join([row] * length)}) AS given")
+            for length in _SQLITE_LENGTHS
+        }
+        # Each array stands in a subquery, which hides its length. The planner then counts on a few rows, and
+        # goes by the indexes whatever its statistics say.
+        arrays = ", ".join(f"(SELECT %b::{name}[])" for name in self._types)
+        columns = ", ".join(_given(range(len(self._types)), ""))
+        self._postgres = (on_postgres or sql).format(given=f"unnest({arrays}) AS given({columns})")
+
+    def run(self, connection: Connection, rows: Iterable[Row]) -> None:
+        for _ in self._cursors(connection, list(rows)):
+            pass
+
+    def fetch(self, connection: Connection, rows: Iterable[Row]) -> list[Any]:
+        found = []
+        for cursor in self._cursors(connection, list(rows)):
+            found += cursor.fetchall()
+        return found
+
+    def _cursors(self, connection: Connection, rows: list[Row]) -> Iterator[Any]:
+        """A cursor that has run the statement, for each part of the rows in their order."""
+        if connection.dialect.name != "sqlite":
+            yield from self._postgres_cursors(connection, rows)
+            return
+        cursor, start = connection.connection.cursor(), 0
+        for length, sql in self._sqlite.items():
+            while start + length <= len(rows):
+                cursor.execute(sql, list(chain.from_iterable(rows[start : start + length])))
+                start += length
+                yield cursor
+
+    def _postgres_cursors(self, connection: Connection, rows: list[Row]) -> Iterator[Any]:
+        from wearcast.store.arrays import PackedArray, PackedArrayDumper, packed  # Needs psycopg
+
+        kept: dict[OverRows, Any] = connection.info
+        if (cursor := kept.pop(self, None)) is None:
+            cursor = connection.connection.cursor(binary=True)
+            cursor.adapters.register_dumper(PackedArray, PackedArrayDumper)
+        for start in range(0, len(rows), _POSTGRES_LENGTH):
+            columns = zip(*rows[start : start + _POSTGRES_LENGTH], strict=True)
+            yield cursor.execute(self._postgres, list(map(packed, columns, self._types)))
+        if len(rows) <= _FEW:
+            kept[self] = cursor
+
+
+def lookup(types: Iterable[type], columns: str, tables: str, where: str, *, lock: bool = False) -> OverRows:
+    """A query that is run for each given row, in their order. With `lock`, PostgreSQL locks what it finds.
+
+    `tables` are joined in the order in which they stand, so write CROSS JOIN between them.
+    """
+    # OFFSET keeps the subquery from becoming a join, which might scan the table or reorder the locks.
+    each = f"SELECT {columns} FROM {tables} WHERE {where} OFFSET 0{' FOR UPDATE' if lock else ''}"
+    return OverRows(
+        types,
+        f"SELECT {columns} FROM {{given}} CROSS JOIN {tables} WHERE {where}",
+        on_postgres=f"SELECT found.* FROM {{given}} CROSS JOIN LATERAL ({each}) AS found",
+    )
+
+
+def names_of(columns: Iterable[Column[Any]]) -> str:
+    """The columns as a query lists them."""
+    return ", ".join(f'{column.table.name}."{column.name}"' for column in columns)
+
+
+def insert_rows(connection: Connection, table: Table, keys: tuple[str, ...], rows: Iterable[Row]) -> None:
+    """Insert rows with the values of the columns `keys`. A serial key follows the order of the rows."""
+    _insert(table, keys, "").run(connection, rows)
+
+
+def upsert_all(connection: Connection, table: Table, rows: Iterable[Row]) -> None:
+    """Insert whole rows, each in place of any with its primary key. No two may have the same."""
+    _upsert(table).run(connection, rows)
+
+
+def update_all(connection: Connection, table: Table, keys: tuple[str, ...], rows: Iterable[Row]) -> None:
+    """Change the columns `keys` of stored rows. Each row has its primary key, and then the new values.
+
+    An index that has none of these columns is left alone.
+    """
+    _update(table, keys).run(connection, rows)
+
+
+@cache
+def _insert(table: Table, keys: tuple[str, ...], ending: str) -> OverRows:
+    columns = [table.c[key] for key in keys]
+    sql = f"INSERT INTO {table.name} ({_quoted(columns)}) SELECT * FROM {{given}} {ending}"
+    return OverRows(_types_of(columns), sql)
+
+
+@cache
+def _upsert(table: Table) -> OverRows:
+    changes = ", ".join(f'"{c.name}" = excluded."{c.name}"' for c in table.c if not c.primary_key)
+    # Without a WHERE, SQLite would take the ON for that of a join.
+    ending = f"WHERE true ON CONFLICT ({_quoted(table.primary_key)}) DO UPDATE SET {changes}"
+    return _insert(table, tuple(table.c.keys()), ending)
+
+
+@cache
+def _update(table: Table, keys: tuple[str, ...]) -> OverRows:
+    columns = [*table.primary_key, *(table.c[key] for key in keys)]
+    pairs = [f'"{c.name}" = {given}' for c, given in zip(columns, _given(range(len(columns))), strict=True)]
+    same_key, changes = pairs[: len(table.primary_key)], pairs[len(table.primary_key) :]
+    sql = f"UPDATE {table.name} SET {', '.join(changes)} FROM {{given}} WHERE {' AND '.join(same_key)}"
+    return OverRows(_types_of(columns), sql)
+
+
+def _given(positions: Iterable[int], prefix: str = "given.") -> list[str]:
+    return [f"{prefix}column{position + 1}" for position in positions]
+
+
+def _quoted(columns: Iterable[Column[Any]]) -> str:
+    return ", ".join(f'"{column.name}"' for column in columns)
+
+
+def _types_of(columns: Iterable[Column[Any]]) -> list[type]:
+    return [column.type.python_type for column in columns]
