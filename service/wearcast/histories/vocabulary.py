@@ -36,6 +36,7 @@ Reason = Literal[
     "unknown_channel",
     "unknown_asset",
     "conflict",
+    "asset_fault",
 ]
 _CODES: dict[Reason, Code] = {"future": "future", "before_commissioning": "before_commissioning"}
 NOTHING_FOUND = "none"

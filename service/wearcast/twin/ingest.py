@@ -1,54 +1,34 @@
 """Use cases: storing new events. Every feed ends here, with the same duplicates, conflicts and reasons."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import repeat
-from typing import Annotated
 
-from wearcast.errors import Conflict
+from sqlalchemy import Connection
+
 from wearcast.histories import jobs
 from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import IDENTITY, Event, Identity, Run
 from wearcast.histories.instants import format_time
-from wearcast.histories.vocabulary import Reason, Refusal
-from wearcast.store import log
+from wearcast.histories.vocabulary import Refusal
+from wearcast.store import assets, log
+from wearcast.store.savepoints import each_or_error
 from wearcast.twin.addresses import own_names
-from wearcast.twin.answers import Answer, Recommendation, doc, example
+from wearcast.twin.answers import Recommendation
 from wearcast.twin.context import Twins
-from wearcast.twin.dispatch import dispatched
-from wearcast.twin.ledger import Ledger
-from wearcast.twin.orders.answers import ClosedOrder
+from wearcast.twin.dispatch import Delivery, dispatched
+from wearcast.twin.ledger import Ledger, reached, retired
+from wearcast.twin.receipts import AssetSampleReceipt as AssetSampleReceipt
+from wearcast.twin.receipts import Outcome as Outcome
+from wearcast.twin.receipts import Receipt as Receipt
+from wearcast.twin.receipts import Request as Request
+from wearcast.twin.receipts import SampleReceipt as SampleReceipt
+from wearcast.twin.receipts import Taken
 from wearcast.twin.samples import Rejection as Rejection
 from wearcast.twin.samples import Sample as Sample
 
-
-@dataclass
-class Receipt:
-    accepted: int = 0
-    duplicates: int = 0
-    rejected: list[Rejection] = field(default_factory=list)
-    voided: int = 0  # Records of work that a file has corrected or taken back
-    closed_orders: list[ClosedOrder] = field(default_factory=list)  # By a file's records of work
-
-    def name_asset(self, asset_id: str, start: int) -> None:
-        """Say which asset the rejections from `start` on are of."""
-        self.rejected[start:] = [rejection.by(asset_id) for rejection in self.rejected[start:]]
-
-
-class RejectedSample(Answer):
-    index: Annotated[int, example(3)]
-    reason: Reason
-    detail: Annotated[str, example("null is not a finite number")]
-
-
-class SampleReceipt(Answer):
-    accepted: Annotated[int, doc("A sample for a location counts once for each asset that takes it", 29)]
-    duplicates: Annotated[int, example(0)]
-    rejected: list[RejectedSample]
-
-
-class AssetSampleReceipt(SampleReceipt):
-    recommendation: Recommendation
+_log = logging.getLogger(__name__)
 
 
 def add_samples(
@@ -65,19 +45,8 @@ def add_samples(
     have that tag take any.
     """
     with dispatched(twins, samples, tag) as (connection, deliveries, unclaimed):
-        receipt = Receipt(rejected=unclaimed)
-        for asset, own, is_located in deliveries:
-            try:
-                ledger = Ledger.of_locked(twins, connection, asset)
-            except Conflict as retired:
-                receipt.rejected += [Rejection(s.position, "unknown_asset", str(retired)) for s in own]
-                continue
-            accepted, rejected = receipt.accepted, len(receipt.rejected)
-            take_samples(ledger, own, receipt, replace, by)
-            if is_located:
-                receipt.name_asset(asset.id, rejected)
-            if receipt.accepted > accepted:
-                ledger.publish()
+        [(receipt, _, _)] = take_requests(twins, connection, [Request(deliveries, replace, by)])
+    receipt.rejected[:0] = unclaimed
     return receipt
 
 
@@ -91,12 +60,59 @@ def add_asset_samples(
     tag: str | None = None,
 ) -> tuple[Receipt, Recommendation]:
     """As `add_samples` for one asset, which must exist. Also returns the asset's recommendation."""
-    receipt = Receipt()
     with twins.database.write() as connection:
-        ledger = Ledger.to_write(twins, connection, asset_id, tag)
-        take_samples(ledger, samples, receipt, replace, by)
-        report = ledger.publish() if receipt.accepted else ledger.report()
-    return receipt, report.recommendation()
+        asset = reached(assets.find(connection, asset_id, lock=True), asset_id, tag)
+        request = Request([Delivery(asset, samples, False)], replace, by, advised=True)
+        [(receipt, recommendation, error)] = take_requests(twins, connection, [request])
+    if error:
+        raise error
+    assert recommendation is not None
+    return receipt, recommendation
+
+
+def take_requests(twins: Twins, connection: Connection, requests: Sequence[Request]) -> list[Outcome]:
+    """Store the samples of requests whose assets are locked. An asset's fault affects no other asset."""
+    parts = [(request, delivery) for request in requests for delivery in request.deliveries]
+    alone = each_or_error(connection, parts, partial(_take_alone, twins, connection))
+    taken = iter([Taken(0, 0, (), error=one) if isinstance(one, Exception) else one for one in alone])
+    return [_outcome(request, taken) for request in requests]
+
+
+def _take_alone(twins: Twins, connection: Connection, part: tuple[Request, Delivery]) -> Taken:
+    (request, delivery), receipt = part, Receipt()
+    if delivery.asset.retired_at is not None:
+        return Taken(0, 0, (), error=retired(delivery.asset))
+    ledger = Ledger.of_locked(twins, connection, delivery.asset)
+    take_samples(ledger, delivery.samples, receipt, request.replace, request.by)
+    report = ledger.publish() if receipt.accepted else None
+    recommendation = (report or ledger.report()).recommendation() if request.advised else None
+    return Taken(receipt.accepted, receipt.duplicates, receipt.rejected, recommendation)
+
+
+def _outcome(request: Request, taken: Iterator[Taken]) -> Outcome:
+    receipt, recommendation = Receipt(), None
+    for delivery in request.deliveries:
+        accepted, duplicates, rejected, recommendation, error = next(taken)
+        receipt.accepted += accepted
+        receipt.duplicates += duplicates
+        if error and request.advised:
+            return Outcome(receipt, error=error)
+        if error:
+            receipt.rejected += _refused(delivery, error)
+        elif rejected:
+            receipt.rejected += (
+                one.by(delivery.asset.id) if delivery.is_located else one for one in rejected
+            )
+    return Outcome(receipt, recommendation)
+
+
+def _refused(delivery: Delivery, error: Exception) -> list[Rejection]:
+    asset = delivery.asset
+    if asset.retired_at is not None:
+        return [Rejection(sample.position, "unknown_asset", str(error)) for sample in delivery.samples]
+    _log.error("The samples of the asset %r could not be taken", asset.id, exc_info=error)
+    detail = f"The asset {asset.id!r} could not be updated. The server's log has the cause"
+    return [Rejection(sample.position, "asset_fault", detail) for sample in delivery.samples]
 
 
 def take_samples(

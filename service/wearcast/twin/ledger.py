@@ -237,5 +237,9 @@ def reached(asset: AssetRow | None, asset_id: str, tag: str | None = None) -> As
 
 def require_in_service(asset: AssetRow) -> None:
     if asset.retired_at is not None:
-        detail = f"The asset {asset.id!r} is retired; put its settings again to bring it back"
-        raise Conflict(detail, code="retired_asset")
+        raise retired(asset)
+
+
+def retired(asset: AssetRow) -> Conflict:
+    detail = f"The asset {asset.id!r} is retired; put its settings again to bring it back"
+    return Conflict(detail, code="retired_asset")
