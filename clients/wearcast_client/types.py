@@ -282,6 +282,7 @@ class RemainingLife(TypedDict):
     p05: int | None
     p50: int | None
     p95: int | None
+    beyond: NotRequired[int]
     dates: dict[str, str | None]
     usage: NotRequired[RemainingUse]
 

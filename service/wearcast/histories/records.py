@@ -201,9 +201,9 @@ class StepRecord:
 
     def _failed_at(self, time: Instant) -> bool:
         """Whether the part is already down, so that a repeated failure report need not cut the step."""
-        earlier = self.work[: bisect_left(self.work, (time, EventType.REPAIR))]
-        turns = [event.type for event in earlier if event.type != EventType.INSPECTION]
-        return turns[-1:] == [EventType.FAILURE]
+        backwards = reversed(range(bisect_left(self.work, (time, EventType.REPAIR))))
+        turns = (kind for place in backwards if (kind := self.work[place].type) != EventType.INSPECTION)
+        return next(turns, None) == EventType.FAILURE
 
     def as_json(self) -> Any:
         work = [(e.time, int(e.type), e.source, e.number, e.outcome) for e in self.work]

@@ -166,6 +166,11 @@ class RemainingLife(Answer):
     p05: Annotated[int | None, example(9)]
     p50: Annotated[int | None, example(48)]
     p95: Annotated[int | None, example(163)]
+    beyond: NotRequired[
+        Annotated[
+            int, doc("If a quantile is null: the steps over which it was sought, and beyond which it lies")
+        ]
+    ]
 
 
 class LifeDates(Answer):

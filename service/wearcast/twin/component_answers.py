@@ -13,7 +13,7 @@ from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading
 from wearcast.store.fleet import ALL_BUT_SURE
-from wearcast.twin.answers import QUANTILES, BeliefFields, JointTable, StepReading
+from wearcast.twin.answers import QUANTILES, BeliefFields, JointTable, RemainingLife, StepReading
 from wearcast.twin.tracker import Prognosis, Risk
 
 
@@ -24,8 +24,10 @@ def belief(model: ComponentModel, table: Floats, failed: bool) -> BeliefFields:
         for name, monitor in model.monitors.items()
         if (levels := monitor.levels)
     }
+    damage = table.sum(axis=(0, 2))
     fields: BeliefFields = {
-        "damage": dict(zip(model.states, table.sum(axis=(0, 2)).tolist(), strict=True)),
+        # Divided by the sum, so that rounding leaves a state that is certain at exactly 1
+        "damage": dict(zip(model.states, (damage / damage.sum()).tolist(), strict=True)),
         "rate": [1.0] if model.has_age_phases else table.sum(axis=(1, 2)).tolist(),
         "sensitivity": {name: shares.tolist() for name, shares in sensitivities.items()},
         "expected_damage": mean,
@@ -63,12 +65,12 @@ def risk(model: ComponentModel, table: Floats, first: Deterioration | None, fail
 
 
 def prognosis(model: ComponentModel, table: Floats, first: Deterioration | None, steps: int) -> Prognosis:
-    p05, p50, p95 = (forecast.life_quantile(table, model, p, first) for p in QUANTILES.values())
-    mean = forecast.mean_life(table, model, first)
-    return {
-        "failure_probability": forecast.failure_curve(table, model, steps, first).tolist(),
-        "remaining_life": {"mean": mean, "p05": p05, "p50": p50, "p95": p95},
-    }
+    p05, p50, p95 = forecast.life_quantiles(table, model, list(QUANTILES.values()), first)
+    life = RemainingLife(mean=forecast.mean_life(table, model, first), p05=p05, p50=p50, p95=p95)
+    if p95 is None:
+        life["beyond"] = forecast.furthest_quantile(model)
+    curve = forecast.failure_curve(table, model, steps, first)
+    return {"failure_probability": curve.tolist(), "remaining_life": life}
 
 
 def readings(model: ComponentModel, record: StepRecord, summed: Reading | None) -> dict[str, StepReading]:

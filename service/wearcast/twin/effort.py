@@ -7,18 +7,15 @@ import math
 from typing import assert_never
 
 from wearcast.errors import InvalidInput
-from wearcast.inference.component.survival import survival_of
+from wearcast.inference.component.survival import MOST_PRODUCTS, most_steps, survival_of
 from wearcast.inference.system.dynamics import blocks_of
 from wearcast.inference.update import CONFLICT
 from wearcast.models.catalogue import Model
-from wearcast.models.component.deterioration import MAX_PACE
+from wearcast.models.component.deterioration import LEAST_PRODUCTS, MAX_PACE
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
 
-_MOST_PRODUCTS = 2 * 10**10  # Some seconds of one core
-_LEAST_PRODUCTS = 40_000  # What the smallest step costs
 _FACTOR_PRODUCTS = 20  # What one factor of a system costs for each joint state
-_LEVELS_AT_ONCE = 8  # Several sensitivity levels share each pass over the transitions.
 _REMEDY = "give the model a longer step or fewer states"
 
 
@@ -27,6 +24,16 @@ def check_year(model: Model, pointer: str) -> None:
     if (steps := model.step.steps_per_year) > (most := _reach(model)[0]):
         detail = f"A year has {steps:,} steps, and a model this large can look {most:,} ahead; {_REMEDY}"
         raise InvalidInput.at(pointer, detail)
+
+
+def check_forecast(model: Model, steps: int) -> None:
+    """Raises InvalidInput if the model is too large to look so far ahead."""
+    if steps > (most := longest_forecast(model)):
+        raise InvalidInput.at("/steps", f"A model this large can look {most:,} steps ahead; ask for fewer")
+
+
+def longest_forecast(model: Model) -> float:
+    return max(_reach(model)[0], model.step.steps_per_year)
 
 
 def check_silence(model: Model, steps: int, pointer: str) -> None:
@@ -50,7 +57,7 @@ def longest_walk(model: Model) -> int:
     """The most steps through which a question may take a model one by one, a few times over."""
     if isinstance(model, ComponentModel):
         return _most_steps(model, len(model.sensitivity_prior)) // (3 + len(model.repairs))
-    return _MOST_PRODUCTS // (3 * len(model.wear) * max(_FACTOR_PRODUCTS * model.size, _LEAST_PRODUCTS))
+    return MOST_PRODUCTS // (3 * len(model.wear) * max(_FACTOR_PRODUCTS * model.size, LEAST_PRODUCTS))
 
 
 def checked_pace(model: Model, use: float, steps: int) -> float:
@@ -78,13 +85,13 @@ def _reach(model: Model) -> tuple[float, float]:
             return math.inf if survival.dense else _most_steps(model, levels=1), silence
         case SystemModel():
             factors = sum(len(block.wear) for block in blocks_of(model) if not block.dense)
-            products = factors * max(_FACTOR_PRODUCTS * model.size, _LEAST_PRODUCTS)
+            products = factors * max(_FACTOR_PRODUCTS * model.size, LEAST_PRODUCTS)
             year = model.step.steps_per_year  # Its status looks that far anyway.
-            return math.inf, max(_MOST_PRODUCTS // products, year) if factors else math.inf
+            most = max(MOST_PRODUCTS // products, year) if factors else math.inf
+            return most, most
         case _:
             assert_never(model)
 
 
 def _most_steps(model: ComponentModel, levels: int) -> int:
-    products = model.deterioration.transitions.size * math.ceil(levels / _LEVELS_AT_ONCE)
-    return _MOST_PRODUCTS // max(products, _LEAST_PRODUCTS)
+    return most_steps(model.deterioration, levels)

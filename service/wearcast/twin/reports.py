@@ -172,6 +172,7 @@ class Report:
     def forecast(self, steps: int, usage_per_step: float | None = None) -> Forecast:
         """Raises InvalidInput if the model can't be asked about that use."""
         usage, pace = self.replay.vocabulary.usage, 1.0
+        effort.check_forecast(self.replay.model, steps)
         if usage_per_step is not None:
             pace = effort.checked_pace(self.replay.model, usage_per_step, steps)
         prognosis = self._tracker.forecast(self.snapshot.state, steps, pace)
@@ -182,6 +183,8 @@ class Report:
         remaining = LifeForecast(
             mean=life["mean"], p05=life["p05"], p50=life["p50"], p95=life["p95"], dates=dates
         )
+        if "beyond" in life:
+            remaining["beyond"] = life["beyond"]
         if usage:
             use = usage.per_step if usage_per_step is None else usage_per_step
             used = [None if count is None else count * use for count in in_steps]

@@ -17,6 +17,7 @@ from wearcast.twin.tracker import Risk
 
 MAX_STEPS_SHOWN = 400
 MAX_WORK_SHOWN = 200
+_MOST_IN_A_STEP = 50  # With more work, a step has no moments within it: each goes through all work before it.
 
 
 class Moment(NamedTuple):
@@ -70,6 +71,7 @@ def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
         for done, event in enumerate(work):
             if event.time >= start:
                 found.work.append(event)
+            if event.time >= start and len(work) <= _MOST_IN_A_STEP:
                 note(event.time, head, StepRecord(step, work[:done], passages[: done + 1]))
                 note(event.time, head, StepRecord(step, work[: done + 1], [*passages[: done + 1], {}]))
         note(min(calendar.start_of(step + 1), until), head, head.record)

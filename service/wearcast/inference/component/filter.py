@@ -12,6 +12,7 @@ import numpy as np
 
 from wearcast.arrays import Bools, Floats, Floats32
 from wearcast.inference.component.survival import Survival, survival_of
+from wearcast.inference.component.waypoints import resumed
 from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel, Repair
@@ -65,13 +66,19 @@ def wait(belief: Floats, steps: int, model: ComponentModel, pace: float = 1.0) -
     """
     step = model.deterioration.at_pace(pace)
     survival = survival_of(step) if pace == 1 else Survival(step, leaps=steps > _FEW_STEPS)
-    if survival.least_likely_step >= CONFLICT:
+    may_restart = survival.least_likely_step < CONFLICT
+    if survival.dense and not may_restart:
         return survival.leap(belief, steps)
-    _, conflict, log_survived = survival.leap(belief, 0)
-    for _ in range(steps):
-        belief, restarted, log_step = advance(belief, model, step)
-        conflict, log_survived = conflict | restarted, log_survived + log_step
-    return Update(belief, conflict, log_survived)
+
+    def restarting(belief: Floats, count: int) -> Update:
+        _, conflict, log_survived = survival.leap(belief, 0)
+        for _ in range(count):
+            belief, restarted, log_step = advance(belief, model, step)
+            conflict, log_survived = conflict | restarted, log_survived + log_step
+        return Update(belief, conflict, log_survived)
+
+    walk = restarting if may_restart else survival.leap
+    return resumed(walk, belief, steps, step, (model.deterioration.token, pace))
 
 
 def fail(belief: Floats, model: ComponentModel, deterioration: Deterioration | None = None) -> Update:

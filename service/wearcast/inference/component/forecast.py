@@ -6,27 +6,34 @@ present step, if measured inputs have changed it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from wearcast.arrays import Floats
-from wearcast.inference.component.survival import survival_of
+from wearcast.inference.component.survival import most_steps, survival_of
+from wearcast.inference.component.waypoints import Memory, digest
 from wearcast.inference.update import at_most_one
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 
 # The most steps over which a quantile of the remaining life is sought: with matrix powers, and without.
-_FURTHEST_LEAP, _FURTHEST_WALK = 2**24, 2**15
+_FURTHEST_LEAP, _FURTHEST_WALK = 2**24, 2**16
+# By outlook and belief: the blocks that a large model has walked through, and the belief as the last began
+_FORESEEN = Memory[tuple[tuple[Floats, ...], Floats]](16 * 2**20)
 
 
 class Outlook:
-    """E[weights at k + j | evidence up to k, survival to k + j] for j = 0, 1, …, a block at a time."""
+    """E[weights at k + j | evidence up to k, survival to k + j] for j = 0, 1, …, a block at a time.
+
+    A model that is too large for `steps` steps is followed through as many as a request has time for.
+    """
 
     def __init__(self, deterioration: Deterioration, weights: Floats, steps: int) -> None:
         self._survival = survival_of(deterioration)
-        self._steps = steps
+        self._steps = steps if self._survival.dense else min(steps, most_steps(deterioration))
+        self._token = object()
         self._block = max(1, min(steps, 256, 2**18 // weights.size))
         values = np.stack([weights, np.ones_like(weights)], axis=2)
         table = np.empty((2, self._block, weights.size))  # [weighted or plain survival, j, state]
@@ -40,11 +47,19 @@ class Outlook:
     def blocks(self, belief: Floats) -> Iterator[tuple[int, Floats]]:
         """For each block, its first j and the means from there on. They are NaN if survival is impossible."""
         marginal = belief.sum(axis=2, keepdims=True)
-        for first in range(0, self._steps, self._block):
+        key = None if self._survival.dense else (self._token, digest(marginal))
+        seen, marginal = (key and _FORESEEN.get(key)) or ((), marginal)
+        firsts = range(0, self._steps, self._block)
+        yield from zip(firsts, seen, strict=False)
+        for first in firsts[len(seen) :]:
             if first:
                 marginal = self._survival.leap(marginal, self._block).belief
             weighted, survived = (self._table @ marginal.ravel()).reshape(2, -1)
-            yield first, weighted / np.where(survived > 0, survived, np.nan)
+            means = weighted / np.where(survived > 0, survived, np.nan)
+            if key:
+                seen = (*seen, means)
+                _FORESEEN.put(key, (seen, marginal), len(seen) * means.nbytes + marginal.nbytes)
+            yield first, means
 
 
 @lru_cache(maxsize=256)
@@ -110,8 +125,39 @@ def life_quantile(
     belief: Floats, model: ComponentModel, probability: float, first: Deterioration | None = None
 ) -> int | None:
     """The fewest steps within which the part fails with at least that probability, if there are any."""
+    return life_quantiles(belief, model, [probability], first)[0]
+
+
+def life_quantiles(
+    belief: Floats, model: ComponentModel, probabilities: Sequence[float], first: Deterioration | None = None
+) -> list[int | None]:
+    """`life_quantile` for rising probabilities. None is sought beyond `furthest_quantile`."""
     if belief[:, :-1].sum() == 0:
-        return 0
+        return [0] * len(probabilities)
+    if survival_of(model.deterioration).dense:
+        return [_quantile_by_leaps(belief, model, probability, first) for probability in probabilities]
+    found: list[int | None] = []
+    ahead = belief.sum(axis=2, keepdims=True)
+    for step in range(furthest_quantile(model)):
+        ahead = (first if first and step == 0 else model.deterioration).apply(ahead)
+        failed = ahead[:, -1].sum()
+        while failed >= probabilities[len(found)] - 1e-12:
+            found.append(step + 1)
+            if len(found) == len(probabilities):
+                return found
+    return found + [None] * (len(probabilities) - len(found))
+
+
+def furthest_quantile(model: ComponentModel) -> int:
+    """The most steps over which a quantile of the remaining life is sought."""
+    if survival_of(model.deterioration).dense:
+        return _FURTHEST_LEAP
+    return min(_FURTHEST_WALK, most_steps(model.deterioration))
+
+
+def _quantile_by_leaps(
+    belief: Floats, model: ComponentModel, probability: float, first: Deterioration | None
+) -> int | None:
     survival = survival_of(model.deterioration)
     ahead = (first or model.deterioration).apply(belief.sum(axis=2, keepdims=True))
     ahead[:, -1] = 0
@@ -125,7 +171,7 @@ def life_quantile(
         further, _, log_survived = survival.leap(ahead, stride)
         if margin + log_survived > 0:
             ahead, margin, steps = further, margin + float(log_survived), steps + stride
-            if steps > (_FURTHEST_LEAP if survival.dense else _FURTHEST_WALK):
+            if steps > _FURTHEST_LEAP:
                 return None
         else:
             growing = False

@@ -23,6 +23,7 @@ from wearcast.arrays import Floats
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component import forecast
 from wearcast.inference.component.survival import Survival, survival_of
+from wearcast.inference.component.waypoints import resumed
 from wearcast.inference.update import CONFLICT, Update
 from wearcast.models.component.deterioration import Deterioration, Paced
 from wearcast.models.component.model import ComponentModel, Repair
@@ -83,7 +84,12 @@ def wait(beliefs: Beliefs, steps: int, model: ComponentModel, pace: float = 1.0)
     step = model.deterioration.at_pace(pace)
     if (survival_of(step) if pace == 1 else Survival(step)).least_likely_step >= CONFLICT:
         return _both(beliefs, lambda belief: bayes.wait(belief, steps, model, pace))
-    return _both(beliefs, lambda belief: _survive_all(belief, model, step, steps))
+
+    def walk(belief: Floats, count: int) -> Update:
+        return _survive_all(belief, model, step, count)
+
+    way = model.deterioration.token, pace, "stays"
+    return _both(beliefs, lambda belief: resumed(walk, belief, steps, step, way))
 
 
 def fail(beliefs: Beliefs, model: ComponentModel, deterioration: Deterioration | None = None) -> Updated:
@@ -144,7 +150,7 @@ def _survive(belief: Floats, model: ComponentModel, step: Deterioration) -> Upda
     if not update.conflict:
         return update
     if isinstance(step, Paced):
-        usual = Deterioration(step.transitions, step.drift)
+        usual = Deterioration(step.transitions, step.drift, sparse=step.sparse)
         belief = _survive_all(belief, model, usual, math.ceil(step.pace)).belief
     return update._replace(belief=belief)
 

@@ -10,6 +10,12 @@ from wearcast.models.component.deterioration import Deterioration
 
 # Up to this many (rate, damage) pairs, dense matrix powers are cheaper than stepping.
 DENSE_STATES = 512
+MOST_PRODUCTS = 2 * 10**10  # Of one walk: some seconds of one core
+
+
+def most_steps(deterioration: Deterioration, levels: int = 1) -> int:
+    """How many steps a request has time to walk through, with a belief of so many sensitivity levels."""
+    return MOST_PRODUCTS // deterioration.products(levels)
 
 
 class Survival:

@@ -69,7 +69,7 @@ def compile_component(document: ComponentDocument) -> ComponentModel:
         initial=damage.initial,
         rate_prior=damage.rate_prior,
         sensitivity_prior=sensitivity_prior,
-        deterioration=damage.deterioration,
+        deterioration=damage.deterioration.for_many_steps(),
         monitors=monitors,
         inspections=inspections,
         repairs=repairs,

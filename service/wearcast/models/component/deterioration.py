@@ -1,7 +1,8 @@
 """How the rate class and the damage move in one step."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
 
 _Array = TypeVar("_Array")
 MAX_PACE = 100  # The most use that counts in one step, as a multiple of the usual use
+# The time of a step is counted in products: the time that one entry of a dense matrix takes.
+LEAST_PRODUCTS = 40_000  # What the smallest step costs
+_SPARSE_PRODUCTS = 4  # For each entry of a sparse matrix
+_COLUMNS_AT_ONCE = 8  # Several beliefs or sensitivity levels share each pass over a dense matrix.
 
 
 class Input(NamedTuple):
@@ -33,6 +38,11 @@ class Deterioration:
 
     transitions: Floats  # [rate, from, to]; the last state is the fault, and absorbs
     drift: Floats | None = None  # [from rate, to rate], applied first
+    # Over (rate, damage) pairs, if `transitions` are large and mostly 0: their transpose, and themselves
+    sparse: "tuple[csr_array, csr_array] | None" = field(default=None, kw_only=True)
+    token: object = field(
+        default_factory=object, init=False
+    )  # Stands for it in a cache, which it may outlive
 
     @staticmethod
     def progressive(moves: Floats, drift: Floats | None) -> "Deterioration":
@@ -43,6 +53,19 @@ class Deterioration:
         transitions[:, working, working] = 1 - moves
         transitions[:, -1, -1] = 1
         return Deterioration(transitions, drift)
+
+    def for_many_steps(self) -> "Deterioration":
+        """The same, with sparse transitions where those are at least twice as quick."""
+        entries = np.count_nonzero(self.transitions)
+        if 2 * (LEAST_PRODUCTS + _SPARSE_PRODUCTS * entries) > self.transitions.size:
+            return self
+        moves = self._sparse_transitions()
+        return replace(self, sparse=(moves.T.tocsr(), moves))
+
+    def products(self, columns: int = 1) -> int:
+        """What `apply` or `expect` costs, for so many beliefs or sensitivity levels."""
+        dense = max(self.transitions.size * math.ceil(columns / _COLUMNS_AT_ONCE), LEAST_PRODUCTS)
+        return min(dense, self._sparse_products(columns)) if self.sparse else dense
 
     @property
     def inputs(self) -> Mapping[str, Distribution]:
@@ -55,17 +78,22 @@ class Deterioration:
 
     def at_pace(self, pace: float) -> "Deterioration":
         """The transitions of a step with `pace` times the usual use."""
-        return self if pace == 1 else Paced(self.transitions, self.drift, pace=pace)
+        return self if pace == 1 else Paced(self.transitions, self.drift, sparse=self.sparse, pace=pace)
 
     def apply(self, belief: Floats) -> Floats:
         """The distribution one step later. The axes are [..., rate, damage, anything]."""
         if self.drift is not None:
             belief = (self.drift.T @ belief.reshape(*belief.shape[:-2], -1)).reshape(belief.shape)
+        if self.sparse and self._is_quicker_sparse(belief):
+            return _times(self.sparse[0], belief)
         return self.transitions.mT @ belief
 
     def expect(self, values: Floats) -> Floats:
         """E[values one step later | state now]: the transpose of `apply`, with the same axes."""
-        values = self.transitions @ values
+        if self.sparse and self._is_quicker_sparse(values):
+            values = _times(self.sparse[1], values)
+        else:
+            values = self.transitions @ values
         if self.drift is not None:
             values = (self.drift @ values.reshape(*values.shape[:-2], -1)).reshape(values.shape)
         return values
@@ -81,10 +109,37 @@ class Deterioration:
         """As `matrix`, for any model."""
         from scipy import sparse  # Slow to import, and only a forecast needs it.
 
-        moves = sparse.block_diag([sparse.csr_array(rate) for rate in self.transitions])
+        moves = self.sparse[1] if self.sparse else self._sparse_transitions()
         if self.drift is not None:
             moves = sparse.kron(self.drift, sparse.eye_array(self.transitions.shape[1])) @ moves
         return sparse.csr_array(moves)
+
+    def _sparse_transitions(self) -> "csr_array":
+        from scipy import sparse
+
+        return sparse.csr_array(
+            sparse.block_diag([sparse.csr_array(rate) for rate in self.transitions], "csr")
+        )
+
+    def _sparse_products(self, columns: int) -> int:
+        assert self.sparse
+        return LEAST_PRODUCTS + _SPARSE_PRODUCTS * len(self.sparse[0].data) * columns
+
+    def _is_quicker_sparse(self, array: Floats) -> bool:
+        columns = array.shape[-1]  # A dense product takes the leading axes one by one, too.
+        has_rates = array.shape[-3:-1] == self.transitions.shape[:2]
+        passes = math.ceil(columns / _COLUMNS_AT_ONCE)
+        return has_rates and self._sparse_products(columns) < self.transitions.size * passes
+
+
+def _times(moves: "csr_array", array: Floats) -> Floats:
+    """A matrix over (rate, damage) pairs times an array [..., rate, damage, anything]."""
+    pairs, columns = moves.shape[0], array.shape[-1]
+    if array.ndim == 3:
+        product: Floats = moves @ array.reshape(pairs, columns)
+        return product.reshape(array.shape)
+    product = moves @ array.reshape(-1, pairs, columns).swapaxes(0, 1).reshape(pairs, -1)
+    return np.ascontiguousarray(product.reshape(pairs, -1, columns).swapaxes(0, 1)).reshape(array.shape)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,6 +150,9 @@ class Paced(Deterioration):
     """
 
     pace: float
+
+    def products(self, columns: int = 1) -> int:
+        return (int(self.pace) + 1) * super().products(columns)
 
     def apply(self, belief: Floats) -> Floats:
         return self._repeated(super().apply, belief)

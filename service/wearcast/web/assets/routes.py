@@ -14,7 +14,7 @@ from wearcast.roles import Role
 from wearcast.store import lookups, models
 from wearcast.store.log import WORK, Selection
 from wearcast.store.orders import LIVE, OrderFilter
-from wearcast.twin import assets, events
+from wearcast.twin import assets, effort, events
 from wearcast.twin.advice import list_advice
 from wearcast.twin.answers import Forecast
 from wearcast.twin.ledger import Ledger
@@ -52,7 +52,8 @@ def asset_page(
         assignees = lookups.assignees(connection)
     belief = report.belief()
     has_future = not belief["failed"] and ledger.asset.retired_at is None
-    forecast = report.forecast(outlook.FORECAST_STEPS, usage_per_step) if has_future else None
+    ahead = int(min(outlook.FORECAST_STEPS, effort.longest_forecast(report.replay.model)))
+    forecast = report.forecast(ahead, usage_per_step) if has_future else None
     charts = _charts(report, history, forecast)
     if csv is not None:
         return download([chart for group in charts.values() for chart in group], csv, asset_id)

@@ -1,0 +1,117 @@
+"""A large model's steps are cheap, and are not taken again and again."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.events import sample
+from tests.limits.large import chain, crack
+from tests.live import report
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component import survival, waypoints
+from wearcast.models.catalogue import load_model
+from wearcast.models.component.deterioration import Deterioration
+from wearcast.twin import fleet
+
+RISK = {"repair": {"rule": "failure_probability", "at_least": 0.03, "horizon_steps": 30}}
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """`calls(owner, name)` gives a list that grows by one at each call."""
+
+    def count(owner, name):
+        made, original = [], getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: made.append(1) or original(*given))
+        return made
+
+    return count
+
+
+@pytest.mark.parametrize("document", [chain(400, 3), crack(300, 5)], ids=["chain", "crack"])
+@pytest.mark.parametrize("leading", [(), (2, 3)])
+def test_sparse_steps_equal_dense_ones(document, leading):
+    step = load_model(document).deterioration
+    rates, states, _ = step.transitions.shape
+    assert step.products(2) < step.transitions.size / 2
+    rng = np.random.default_rng(1)
+    step = replace(step, drift=rng.dirichlet(np.ones(rates), rates))
+    array = rng.random((*leading, rates, states, 2))
+    for pace in (1, 2.5):
+        sparse, dense = step.at_pace(pace), replace(step, sparse=None).at_pace(pace)
+        np.testing.assert_allclose(sparse.apply(array), dense.apply(array), rtol=1e-12)
+        np.testing.assert_allclose(sparse.expect(array), dense.expect(array), rtol=1e-12)
+
+
+def test_a_silence_is_walked_once_and_not_at_each_read_or_turn(sqlite_api, clock, calls):
+    clock.set("2025-01-01T12:00:00Z")
+    sqlite_api.register("a", chain(300, 2, life=4000, step="P1D", lifetime_steps=7300), RISK)
+    sqlite_api.tell("a", sample("2020-02-01", 0.1))
+    status = sqlite_api.ok("GET", "/v1/assets/a")["status"]
+    steps = calls(Deterioration, "apply")
+    assert sqlite_api.ok("GET", "/v1/assets/a")["status"] == status
+    assert 0 < len(steps) < 50  # Of 1,800
+
+    clock.set("2032-01-01T12:00:00Z")  # The repair has long been due, and its first day is looked for.
+    status = sqlite_api.ok("GET", "/v1/assets/a")["status"]
+    assert status["action"] == "repair"
+    fleet.catch_up(sqlite_api.twins)
+    steps.clear()
+    clock.set("2032-01-03T12:00:00Z")
+    [listed] = sqlite_api.items("/v1/assets")
+    assert listed["status"]["due_since"] == status["due_since"]
+    assert 0 < len(steps) < 150
+
+
+@pytest.mark.parametrize("life", [3000, 299 * 1.5], ids=["leaping", "restarting"])
+def test_a_walk_that_is_taken_up_ends_on_the_same_bits(life, monkeypatch):
+    model = load_model(chain(300, 2, life=life))
+    start = bayes.initial_belief(model)
+    lengths = [200, 777, 205, 1001, 500, 1002]
+    resumed = [bayes.wait(start, steps, model) for steps in lengths]
+    monkeypatch.setattr(waypoints, "_WAYPOINTS", waypoints.Memory(0))
+    for steps, update in zip(lengths, resumed, strict=True):
+        assert np.array_equal(update.belief, bayes.wait(start, steps, model).belief)
+    belief, log_survived = start, 0
+    for _ in range(lengths[-1]):
+        belief, _, log_step = bayes.advance(belief, model)
+        log_survived += log_step
+    np.testing.assert_allclose(resumed[-1].belief, belief, rtol=1e-9, atol=1e-200)
+    assert resumed[-1].log_normaliser == pytest.approx(log_survived, abs=1e-9)
+
+
+def test_the_memory_keeps_what_was_used_last_within_its_bytes():
+    memory = waypoints.Memory(25_000)
+    for key in "abab":
+        memory.put(key, key, 10_000)
+    memory.get("a")
+    memory.put("c", "c", 10_000)
+    assert [memory.get(key) for key in "abc"] == ["a", None, "c"]
+
+
+def test_the_forecast_of_the_largest_chain_walks_its_life_once(calls):
+    document = chain(2000, 2, life=7300, step="P1D")
+    asked = report(document, [], "2020-01-01")
+    steps = calls(Deterioration, "apply")
+    life = asked.forecast(365)["remaining_life"]
+    days = np.arange(20_000)
+    failed = sum(stats.nbinom.cdf(days - 1999, 1999, factor * 1999 / 7300) for factor in (1, 1.5)) / 2
+    assert [life[name] for name in ("p05", "p95")] == np.searchsorted(failed, [0.05, 0.95]).tolist()
+    assert life["mean"] == pytest.approx((7300 + 7300 / 1.5) / 2)
+    assert len(steps) <= life["p95"] + 365 + 1
+    assert load_model(document).deterioration.products() < 100_000  # Of 8,000,000 entries
+
+
+def test_a_forecast_says_how_far_it_has_looked(sqlite_api, monkeypatch):
+    sqlite_api.register("a", chain(300, 2, life=5000), {})
+    monkeypatch.setattr(survival, "MOST_PRODUCTS", 500 * load_model(chain(300, 2)).deterioration.products())
+    life = sqlite_api.ask("a", "forecast", steps=500)["remaining_life"]
+    assert (life["p50"], life["beyond"]) == (None, 500)
+    refusal = sqlite_api.get("/v1/assets/a/forecast?steps=501")
+    assert refusal.status_code == 422
+    assert "can look 500 steps ahead" in refusal.json()["detail"]
+    page = sqlite_api.get("/assets/a").text
+    assert "On average" in page
+    assert "never fail" not in page
