@@ -21,8 +21,16 @@ class BareSample(BaseModel):
     value: float
 
 
+class FleetSample(BareSample):
+    asset: int  # Its key
+
+
 class Batch(BaseModel):
     samples: list[BareSample]
+
+
+class FleetBatch(BaseModel):
+    samples: list[FleetSample]
 
 
 def main() -> None:
@@ -33,6 +41,23 @@ def main() -> None:
         same = {"asset_key": key, "type": 0, "quality": "good", "received_at": time.time_ns() // 1000}
         rows = [
             {"time": round(s.time.timestamp() * 1e6), "source": s.channel, "number": s.value, **same}
+            for s in batch.samples
+        ]
+        with database.write() as connection:
+            connection.execute(statement, rows)
+        return {"accepted": len(rows)}
+
+    @app.post("/v1/samples")
+    def post_to_any(batch: FleetBatch) -> dict[str, int]:
+        same = {"type": 0, "quality": "good", "received_at": time.time_ns() // 1000}
+        rows = [
+            {
+                "asset_key": s.asset,
+                "time": round(s.time.timestamp() * 1e6),
+                "source": s.channel,
+                "number": s.value,
+                **same,
+            }
             for s in batch.samples
         ]
         with database.write() as connection:

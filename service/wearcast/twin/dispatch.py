@@ -1,7 +1,7 @@
 """Shares a batch of samples out among the assets that it names or locates, and locks those assets."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
 from typing import NamedTuple
@@ -45,7 +45,7 @@ def dispatched(twins: Twins, samples: Iterable[Sample], tag: str | None) -> Iter
     first = set(by_name)
     while True:
         with twins.database.write() as connection:
-            held = _lock(connection, first)
+            held = assets.find_all(connection, first, lock=True)
             by_id = {i: by_name[i] for i in held if i in by_name and is_within_reach(held[i], tag)}
             located = _Located()
             for name in by_name.keys() - by_id.keys():
@@ -57,14 +57,10 @@ def dispatched(twins: Twins, samples: Iterable[Sample], tag: str | None) -> Iter
                 if held and min(more) < max(held):
                     first |= more
                     continue
-                held |= _lock(connection, more)
+                held |= assets.find_all(connection, more, lock=True)
             if all(held[asset_id] == asset for asset_id, asset in located.assets.items()):  # None has moved.
                 yield Dispatch(connection, _deliveries(held, by_id, located.samples), located.rejected)
                 return
-
-
-def _lock(connection: Connection, names: Collection[str]) -> dict[str, AssetRow]:
-    return {name: row for name in sorted(names) if (row := assets.find(connection, name, lock=True))}
 
 
 def _deliveries(
