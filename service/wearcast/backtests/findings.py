@@ -1,11 +1,11 @@
 """Which findings are bad. The model decides that, so that no strategy can vouch for its own calls."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from wearcast.inference.component.forecast import mean_life
+from wearcast.memory import remembered
 from wearcast.models.component.model import ComponentModel
 
 
@@ -18,7 +18,7 @@ def is_bad(model: ComponentModel, method: str, finding: float) -> bool:
     return _is_worn(model, int(working.argmax()))
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def _is_worn(model: ComponentModel, state: int) -> bool:
     new, worn = (
         mean_life(np.outer(model.rate_prior, damage)[..., None], model)

@@ -1,7 +1,5 @@
 """A live asset's tracker, with the two further questions that a back-test asks of it."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from wearcast.decisions.advice import Decision
@@ -11,6 +9,7 @@ from wearcast.decisions.rules.trigger import Trigger
 from wearcast.decisions.situation import Situation
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.inference.component.forecast import Outlook
+from wearcast.memory import remembered
 from wearcast.twin.component import ComponentTracker, State
 
 _POLICY_SIGHT = 2000  # A policy looks for its next work over so many steps at most, one by one.
@@ -85,6 +84,6 @@ def _fires_until(trigger: Trigger, situation: Situation, limit: int) -> int:
     return limit
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _outlook(trigger: BeliefLimit) -> Outlook:
     return Outlook(trigger.model.deterioration, trigger.weights, MAX_STEPS + 1)

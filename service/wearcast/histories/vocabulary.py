@@ -19,6 +19,7 @@ from wearcast.histories.event_documents import (
 from wearcast.histories.events import Event, EventType, Quality
 from wearcast.histories.instants import Instant
 from wearcast.histories.qualities import settled, whole_code
+from wearcast.memory import remembered
 from wearcast.models.component.deterioration import MAX_PACE
 from wearcast.models.component.document import Usage
 from wearcast.models.component.limits import Limit
@@ -211,7 +212,7 @@ class Vocabulary:
         return name
 
 
-@lru_cache(maxsize=64)
+@remembered
 def component_vocabulary(model: ComponentModel) -> Vocabulary:
     channels = {
         channel: replace(
@@ -257,7 +258,7 @@ def with_limits(vocabulary: Vocabulary, limits: Mapping[str, Limit]) -> Vocabula
     return replace(vocabulary, channels=channels, inspections=inspections, limits=limits)
 
 
-@lru_cache(maxsize=64)
+@remembered
 def system_vocabulary(model: SystemModel) -> Vocabulary:
     return Vocabulary(
         channels={model.channel: Scale(model.outcomes)},

@@ -1,11 +1,11 @@
 """Loading a model of any kind, and the models that ship with wearcast."""
 
 import json
-from functools import lru_cache
 from importlib.resources import files
 
 from wearcast.documents import Json, parse
 from wearcast.errors import InvalidInput, NotFound, listing
+from wearcast.memory import remembered
 from wearcast.models.component.compile import compile_component
 from wearcast.models.component.document import ComponentDocument
 from wearcast.models.component.model import ComponentModel
@@ -39,12 +39,18 @@ def load_model(model: str | Json) -> Model:
     return model_from_text(text_of(_parsed(builtin_document(model) if isinstance(model, str) else model)))
 
 
+@remembered
+def canonical(text: str) -> str:
+    """A document in any spelling of JSON, as `text_of` gives it."""
+    return text_of(_parsed(json.loads(text)))
+
+
 def text_of(document: ModelDocument) -> str:
     """A document as JSON text, in which form a model is cached and is sent to workers."""
     return document.model_dump_json(exclude_unset=True)
 
 
-@lru_cache(maxsize=32)
+@remembered
 def model_from_text(text: str) -> Model:
     document = _parsed(json.loads(text))
     return compile_system(document) if isinstance(document, SystemDocument) else compile_component(document)

@@ -31,7 +31,7 @@ class Recipient(NamedTuple):
     @property
     def channels(self) -> Mapping[str, str]:
         """The model's channel for each name that a sample may give."""
-        return _all_names(self.vocabulary, self.asset.channels)
+        return _all_names(tuple(self.vocabulary.channels), self.asset.channels)
 
 
 class Route(NamedTuple):
@@ -99,8 +99,8 @@ def own_names(stored: str) -> Mapping[str, str]:
 
 
 @lru_cache(maxsize=4096)
-def _all_names(vocabulary: Vocabulary, stored: str) -> Mapping[str, str]:
-    return {**{channel: channel for channel in vocabulary.channels}, **own_names(stored)}
+def _all_names(channels: tuple[str, ...], stored: str) -> Mapping[str, str]:
+    return {**{channel: channel for channel in channels}, **own_names(stored)}
 
 
 def is_within_reach(asset: AssetRow, tag: str | None) -> bool:

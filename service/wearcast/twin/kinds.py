@@ -1,10 +1,10 @@
 """The one place that tells the kinds of model apart, for the twin and its pages."""
 
-from functools import lru_cache
 from typing import assert_never
 
 from wearcast.decisions.strategies import ComponentStrategyDocument
 from wearcast.decisions.system.strategies import SystemStrategyDocument
+from wearcast.memory import remembered
 from wearcast.models.catalogue import Model
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
@@ -15,7 +15,7 @@ from wearcast.twin.system_kind import SystemKind
 StrategyDocument = ComponentStrategyDocument | SystemStrategyDocument
 
 
-@lru_cache(maxsize=64)
+@remembered
 def kind_of(model: Model) -> ModelKind:
     match model:
         case ComponentModel():

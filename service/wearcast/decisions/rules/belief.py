@@ -14,6 +14,7 @@ from wearcast.decisions.description import Quantity
 from wearcast.decisions.rules.trigger import Trigger, shown
 from wearcast.decisions.situation import Situation
 from wearcast.inference.component.forecast import Outlook, expectation
+from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.phrases import percent
 
@@ -71,6 +72,7 @@ class BeliefLimit(Trigger):
         _, title, _, scale = self.describe()
         return title[0].lower() + title[1:], shown if scale == "number" else percent
 
-    @cached_property
+    @property
+    @remembered
     def _outlook(self) -> Outlook:
         return Outlook(self.model.deterioration, self.weights, self.model.lifetime_steps)

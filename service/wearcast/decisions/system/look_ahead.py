@@ -1,7 +1,7 @@
 """The strategy that repairs whatever lowers the risk of an alarm by more than it costs."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from statistics import median_low
 
 import numpy as np
@@ -26,6 +26,7 @@ from wearcast.fields import Steps
 from wearcast.histories.calendar import Calendar
 from wearcast.inference.system.dynamics import change
 from wearcast.inference.system.forecast import SystemOutlook, alarm_weights
+from wearcast.memory import remembered
 from wearcast.models.duration import Duration
 from wearcast.models.system.model import SystemModel
 from wearcast.phrases import amount
@@ -126,12 +127,13 @@ class LookAhead(SystemStrategy):
     def _prices(self) -> Floats:
         return prices(self.model, corrective=False)
 
-    @cached_property
+    @property
+    @remembered
     def _outlook(self) -> SystemOutlook:
         return SystemOutlook(self.model, _gain_weights(self.model, self.horizon))
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _gain_weights(model: SystemModel, horizon: int) -> Floats:
     """[component, joint state]"""
     risk = alarm_weights(model, horizon)

@@ -1,7 +1,6 @@
 """A system's `reliability` rule: repair when the system is too unlikely to perform well."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from wearcast.decisions.system.situation import Logbook, Means, means_of, preven
 from wearcast.documents import Probability
 from wearcast.histories.calendar import Calendar
 from wearcast.inference.system.forecast import SystemOutlook
+from wearcast.memory import remembered
 from wearcast.models.duration import Duration
 from wearcast.models.system.model import SystemModel
 from wearcast.phrases import percent
@@ -70,7 +70,8 @@ class ReliabilityLimit(Reactive):
     def _is_low(self, reliability: Floats) -> Bools:
         return reliability < self.below - ROUNDING
 
-    @cached_property
+    @property
+    @remembered
     def _outlook(self) -> SystemOutlook:
         return SystemOutlook(self.model, -self.model.performance[:1])  # It rises as the system wears.
 

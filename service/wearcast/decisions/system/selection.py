@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ from wearcast.arrays import Bools, Floats
 from wearcast.decisions.system.situation import Appraisal, Occasion, SystemStrategy, prices, ratio
 from wearcast.documents import Document
 from wearcast.inference.system.dynamics import advance, change
+from wearcast.memory import remembered
 from wearcast.models.duration import Duration
 from wearcast.models.system.model import SystemModel
 from wearcast.phrases import percent
@@ -86,7 +86,7 @@ class PreventiveDocument(Document):
         """When the rule fires, as words that follow "Repair"."""
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _score_weights(model: SystemModel, method: Method, measure: Measure, assume_alarm: bool) -> Floats:
     """[component, joint state]: weights whose means under a belief are the components' scores.
 

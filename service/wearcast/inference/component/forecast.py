@@ -7,7 +7,6 @@ present step, if measured inputs have changed it.
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,11 +14,13 @@ from wearcast.arrays import Floats
 from wearcast.inference.component.survival import most_steps, survival_of
 from wearcast.inference.component.waypoints import Memory, digest
 from wearcast.inference.update import at_most_one
+from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 
 # The most steps over which a quantile of the remaining life is sought: with matrix powers, and without.
 _FURTHEST_LEAP, _FURTHEST_WALK = 2**24, 2**16
+_FEW_PAIRS = 64  # Of rate and damage
 # By outlook and belief: the blocks that a large model has walked through, and the belief as the last began
 _FORESEEN = Memory[tuple[tuple[Floats, ...], Floats]](16 * 2**20)
 
@@ -36,13 +37,10 @@ class Outlook:
         self._token = object()
         self._block = max(1, min(steps, 256, 2**18 // weights.size))
         values = np.stack([weights, np.ones_like(weights)], axis=2)
-        table = np.empty((2, self._block, weights.size))  # [weighted or plain survival, j, state]
-        for ahead in range(self._block):
-            values[:, -1] = 0
-            values /= values[:, :, 1].max() or 1
-            table[:, ahead] = values.reshape(-1, 2).T
-            values = deterioration.expect(values)
-        self._table = table.reshape(-1, weights.size)
+        values[:, -1] = 0
+        tabulate = _by_doubling if weights.size <= _FEW_PAIRS else _step_by_step
+        # [weighted or plain survival, j, state]. The two rows of a j share a scale, which cancels.
+        self._table = tabulate(deterioration, values, self._block).reshape(-1, weights.size)
 
     def blocks(self, belief: Floats) -> Iterator[tuple[int, Floats]]:
         """For each block, its first j and the means from there on. They are NaN if survival is impossible."""
@@ -62,7 +60,31 @@ class Outlook:
             yield first, means
 
 
-@lru_cache(maxsize=256)
+def _step_by_step(deterioration: Deterioration, values: Floats, steps: int) -> Floats:
+    table = np.empty((2, steps, values.size // 2))
+    for ahead in range(steps):
+        values[:, -1] = 0
+        values /= values[:, :, 1].max() or 1
+        table[:, ahead] = values.reshape(-1, 2).T
+        values = deterioration.expect(values)
+    return table
+
+
+def _by_doubling(deterioration: Deterioration, values: Floats, steps: int) -> Floats:
+    """Far quicker for a small model, so that with thousands in use it costs little to forget a table."""
+    states, table = values.shape[1], values.reshape(1, -1, 2).transpose(2, 0, 1)
+    back = deterioration.matrix().T.copy()
+    back[states - 1 :: states] = back[:, states - 1 :: states] = 0
+    while (done := table.shape[1]) < steps:
+        later = table[:, : steps - done] @ back
+        scales = later[1].max(axis=1, keepdims=True)
+        table = np.concatenate([table, later / np.where(scales > 0, scales, 1)], axis=1)
+        back = back @ back
+        back /= back.max() or 1
+    return table
+
+
+@remembered
 def failure_weights(deterioration: Deterioration, horizon: int) -> Floats:
     """[rate, damage]: P(fault within `horizon` steps | state)."""
     rates, states, _ = deterioration.transitions.shape
@@ -188,7 +210,7 @@ def size_quantile(belief: Floats, edges: Floats, probability: float) -> float:
     return float(np.interp(probability, below[upper - 1 : upper + 1], edges[upper - 1 : upper + 1]))
 
 
-@lru_cache(maxsize=32)
+@remembered
 def mean_lives(deterioration: Deterioration) -> Floats:
     """[rate, working damage]: the mean number of steps to the fault; infinite if it may never come."""
     from scipy import sparse  # Slow to import, and only a forecast needs it.

@@ -1,12 +1,11 @@
 """How much a crack model's answers owe to its bins and rate classes."""
 
-from functools import lru_cache
-
 import numpy as np
 import scipy  # It loads its parts on first use, which keeps them out of the start.
 from numpy.polynomial.hermite_e import hermegauss
 
 from wearcast.arrays import Floats
+from wearcast.memory import remembered
 from wearcast.models.component.damage import MAX_TRANSITION_ENTRIES
 from wearcast.models.component.document import CrackSizes, ParisDeterioration
 from wearcast.models.component.model import ComponentModel
@@ -20,7 +19,7 @@ _PLAUSIBLE = 0.5  # The least probability of survival that is conditioned on
 _WORK = 2e9  # Multiplications for each comparison, which limits the steps compared
 
 
-@lru_cache(maxsize=32)
+@remembered
 def resolution_warnings(model: ComponentModel) -> list[str]:
     """A warning for each setting whose refinement moves a failure probability by more than the tolerance."""
     damage, law, edges = model.document.damage, model.document.deterioration, model.size_edges

@@ -1,13 +1,13 @@
 """A component's belief in each of the coming steps, if no evidence comes."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.inference.component.filter import advance
 from wearcast.inference.update import CONFLICT
+from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 
@@ -48,7 +48,7 @@ def _at_once(belief: Floats, model: ComponentModel) -> Floats | None:
     return (block / survived).reshape(-1, rates, states, levels)  # type: ignore[no-any-return]
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _powers(deterioration: Deterioration) -> Floats:
     """[steps × pair, first pair]: P(the pair after 0, 1, … steps, and no failure)."""
     move, states = deterioration.matrix().T.copy(), deterioration.transitions.shape[1]

@@ -1,11 +1,12 @@
 """Taking many steps without evidence at once, so that a long silence costs no more than a short one."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
+from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 
 # Up to this many (rate, damage) pairs, dense matrix powers are cheaper than stepping.
@@ -60,26 +61,34 @@ class Survival:
         return Update(belief, log_survived == -np.inf, log_survived)
 
     def _power(self, exponent: int) -> tuple[Floats, Floats]:
+        if exponent not in self._powers:
+            self._powers[exponent] = self._new_power(exponent)
+        return self._powers[exponent]
+
+    def _new_power(self, exponent: int) -> tuple[Floats, Floats]:
         """For 2^exponent steps: P(end | start, survived), and log P(survived | start).
 
         Each row has its own scale, since over a long time one rate class outlives another by more
         than float64 can hold.
         """
-        if exponent not in self._powers:
-            if exponent == 0:
-                matrix = self._deterioration.matrix()
-                working = np.arange(len(matrix)) % self._states != self._states - 1
-                self._powers[0] = _weighted(matrix, np.where(working, 0.0, -np.inf))
-            else:
-                rows, log_weights = self._power(exponent - 1)
-                halfway, log_second_half = _weighted(rows, log_weights)
-                self._powers[exponent] = halfway @ rows, log_weights + log_second_half
-        return self._powers[exponent]
+        if exponent == 0:
+            matrix = self._deterioration.matrix()
+            working = np.arange(len(matrix)) % self._states != self._states - 1
+            return _weighted(matrix, np.where(working, 0.0, -np.inf))
+        rows, log_weights = self._power(exponent - 1)
+        halfway, log_second_half = _weighted(rows, log_weights)
+        return halfway @ rows, log_weights + log_second_half
 
 
-@lru_cache(maxsize=32)
+class _LastingSurvival(Survival):
+    """One that outlasts a call, so that its powers count towards the process's memory."""
+
+    _power = remembered(Survival._new_power)
+
+
+@remembered
 def survival_of(deterioration: Deterioration) -> Survival:
-    return Survival(deterioration)
+    return _LastingSurvival(deterioration)
 
 
 def _weighted(rows: Floats, log_weights: Floats) -> tuple[Floats, Floats]:

@@ -6,11 +6,11 @@ Arrays have the axes [..., joint state]. Forward they hold beliefs, and backward
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
 
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.memory import remembered
 from wearcast.models.system.model import Factor, SystemModel
 
 # The factors of a block with up to this many states are multiplied into one, whose powers span many steps.
@@ -29,7 +29,6 @@ class Block:
         self.size = math.prod(self._shape)
         self.dense = self.size <= DENSE_STATES
         self.wear = self.own(model.wear)
-        self._power = lru_cache(maxsize=32)(self._matrix_power)
 
     def own(self, factors: Iterable[Factor]) -> list[Factor]:
         """Those of the model's factors that act on this block, renumbered for it."""
@@ -61,17 +60,19 @@ class Block:
                 break
         return rows
 
-    @cached_property
+    @property
+    @remembered
     def _matrix(self) -> Floats:
         return self.change(np.eye(self.size), self.wear)
 
-    def _matrix_power(self, steps: int) -> Floats:
+    @remembered
+    def _power(self, steps: int) -> Floats:
         power = np.linalg.matrix_power(self._matrix, steps)
         stochastic: Floats = power / power.sum(axis=1, keepdims=True)  # Rounding grows with the power.
         return stochastic
 
 
-@lru_cache(maxsize=32)
+@remembered
 def blocks_of(model: SystemModel) -> tuple[Block, ...]:
     """The model's axes, split into blocks that wear independently."""
     runs = [model.groups[0]]

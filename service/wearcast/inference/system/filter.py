@@ -15,6 +15,7 @@ import numpy as np
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.inference.system.dynamics import advance, change
 from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise, rescale
+from wearcast.memory import remembered
 from wearcast.models.system.model import Part, SystemModel
 
 # Up to this many entries, one cached table gives every variable's marginal in one product.
@@ -62,7 +63,7 @@ def inspect(belief: Floats, part: Part, state: Ints | int, model: SystemModel) -
     return normalise((tensor * seen).reshape(belief.shape), 1, restart)
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _least_evidence(model: SystemModel) -> Floats:
     """[outcome]: a reading that a belief gives a lower probability than this is a conflict."""
     least: Floats = np.maximum(CONFLICT * model.likelihood.max(axis=1), SMALLEST)
@@ -99,7 +100,7 @@ def _marginal(belief: Floats, model: SystemModel, variable: str, reading: int | 
     return marginal
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _marginal_table(model: SystemModel, reading: int | None) -> Floats:
     return np.concatenate([_given_reading(model, name, reading) for name in model.network.states])
 

@@ -6,13 +6,13 @@ beliefs [..., joint state] and give one number for each. The other functions tak
 """
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
 
 import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.inference.system.dynamics import advance, blocks_of
 from wearcast.inference.update import at_most_one
+from wearcast.memory import remembered
 from wearcast.models.system.model import SystemModel
 
 _TABLE_ENTRIES = 2**18
@@ -53,7 +53,8 @@ class SystemOutlook:
             if first < steps:
                 belief = advance(belief, self._model, leap or self._stride)
 
-    @cached_property
+    @property
+    @remembered
     def _ceilings(self) -> list[tuple[int, Floats]]:
         """For a few numbers of steps, the most first: each state's highest mean within so many."""
         if not 1 < self._stride < _LONGEST_SPAN:  # Too dear for a huge model, and needless for a small one
@@ -113,16 +114,16 @@ def alarm_weights(model: SystemModel, horizon: int) -> Floats:
     return weights
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _failure_weights(model: SystemModel, horizon: int) -> Floats:
     return advance(model.performance[-1], model, horizon, backward=True)
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _damage_weights(model: SystemModel) -> Floats:
     return sum((~part.good @ model.distribution(part.name) for part in model.parts), np.zeros(model.size))
 
 
-@lru_cache(maxsize=8)
+@remembered
 def _failure_outlook(model: SystemModel) -> SystemOutlook:
     return SystemOutlook(model, model.performance[-1:])

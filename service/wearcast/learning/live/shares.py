@@ -6,10 +6,9 @@ ratios has a mean of at most 1 however they depend on each other. The shares mus
 life turns out to be, since every life ends with readings that are worse than its age suggests.
 """
 
-from functools import lru_cache
-
 from wearcast.inference.component.filter import initial_belief
 from wearcast.inference.component.forecast import life_quantile
+from wearcast.memory import remembered
 from wearcast.models.component.model import ComponentModel
 
 
@@ -33,6 +32,6 @@ class Shares:
         return share
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _long_life(model: ComponentModel) -> int:
     return life_quantile(initial_belief(model), model, 0.95) or model.lifetime_steps

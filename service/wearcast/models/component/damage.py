@@ -6,6 +6,7 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.checks import Axis, Checks
+from wearcast.memory import MEMORY
 from wearcast.models.component.age_phases import WeibullLife, count_phases
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.document import (
@@ -22,6 +23,7 @@ from wearcast.models.component.weibull import weibull_deterioration, weibull_lif
 from wearcast.sensors.document import Site
 
 MAX_TRANSITION_ENTRIES = 10_000_000
+_CRACK_TABLES = 4  # Of states × states, beside the transitions, while those of a crack are worked out
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ def compile_damage(document: ComponentDocument, checks: Checks) -> Damage:
             "transition entries; use fewer of either",
         )
     damage, law = document.damage, document.deterioration
+    tables = rates + (_CRACK_TABLES if isinstance(damage, CrackSizes) else 0)
+    MEMORY.make_room(8 * tables * states**2)
     if isinstance(damage, CrackSizes) and isinstance(law, ParisDeterioration):
         return _crack(damage, law, checks)
     if isinstance(damage, DamageStates) and not isinstance(law, ParisDeterioration):

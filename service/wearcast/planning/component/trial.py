@@ -3,7 +3,6 @@
 import json
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import assert_never
 
 from wearcast.compute.study import Sources
@@ -18,6 +17,7 @@ from wearcast.decisions.rules.schedule import Schedule
 from wearcast.decisions.rules.trigger import Trigger
 from wearcast.decisions.strategies import compile_strategy
 from wearcast.documents import Json
+from wearcast.memory import remembered
 from wearcast.planning.component.exact.slots import Slots
 from wearcast.planning.component.outset import Outset, outset_of
 from wearcast.planning.component.scenario import Scenario
@@ -141,12 +141,12 @@ class Trial:
         return [trigger for triggers in self.strategy.triggers.values() for trigger in triggers]
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _compiled(trial: Trial) -> Rules | Policy:
     written = json.loads(trial.strategy_text)
     return compile_strategy(trial.scenario.model, written, dict(trial.policies).__getitem__)
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _outset(trial: Trial) -> Outset:
     return outset_of(trial.scenario, trial.strategy, json.loads(trial.strategy_text))

@@ -1,0 +1,166 @@
+"""The memory in which a process keeps compiled models and all that is derived from them.
+
+It is bounded in bytes, since one model may be a thousand times as large as another. So any function whose
+arguments or results hold a model, or a part of one, is `remembered` here. An `lru_cache` would keep a model
+alive unseen, and would thrash once more models are in use than it has places.
+"""
+
+import gc
+import sys
+import threading
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from functools import wraps
+from types import FunctionType, ModuleType
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+T = TypeVar("T")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+BUDGET = 160 * 2**20  # Bytes
+_LARGE = 2048  # Bytes from which an object is counted once for all the entries that hold it
+_OVERHEAD = 500  # Bytes of an entry itself
+_LEFT = 0.95  # The share of the budget that is left after forgetting, so that it is seldom needed
+_NOT_DATA = (type, ModuleType, FunctionType, Enum)
+
+
+class _Block(NamedTuple):
+    size: int
+    address: int
+
+
+@dataclass(slots=True, eq=False)
+class _Entry:
+    value: Any
+    small: int  # The bytes of the small objects that the value adds to its key
+    blocks: tuple[_Block, ...]  # The large objects that the value or the key keeps alive
+    weight: int  # The bytes of those blocks
+    used: int = 0
+
+
+_Entries = dict[Hashable, _Entry]
+
+
+class Memory:
+    """Counts the bytes of its shelves, and forgets first what is large and has long been unused."""
+
+    def __init__(self, budget: int) -> None:
+        self.budget, self.size = budget, 0
+        self.made = 0  # How many values have been made, which is the clock by which entries age
+        self._places: dict[_Entry, tuple[_Entries, Hashable]] = {}
+        self._holders: Counter[_Block] = Counter()
+        self._turns: WeakValueDictionary[Hashable, threading.RLock] = WeakValueDictionary()
+        self._lock = threading.Lock()
+
+    def make(self, entries: _Entries, key: Hashable, make: Callable[..., T], arguments: Iterable[Any]) -> T:
+        """Make a value and keep it. Threads that want the same one wait, or each would build a huge model."""
+        with self._lock:
+            turn = self._turns.setdefault((id(entries), key), threading.RLock())
+        with turn:
+            if (entry := entries.get(key)) is None:
+                entry = _weighed(key, make(*arguments))
+                with self._lock:
+                    self._keep(entries, key, entry)
+        return cast(T, entry.value)
+
+    def _keep(self, entries: _Entries, key: Hashable, entry: _Entry) -> None:
+        entries[key], self._places[entry] = entry, (entries, key)
+        self.made = entry.used = self.made + 1
+        self.size += entry.small + sum(one.size for one in entry.blocks if one not in self._holders)
+        self._holders.update(entry.blocks)
+        if self.size > self.budget:  # The newest entry's model stays, however large it is.
+            self._shrink(max(_LEFT * self.budget, 1.1 * entry.weight), max(entry.blocks, default=None))
+
+    def make_room(self, size: int) -> None:
+        """Forget enough for something of this size before it is built."""
+        with self._lock:
+            if self.size + size > self.budget:
+                self._shrink(_LEFT * self.budget - size, None)
+
+    def _shrink(self, room: float, in_use: _Block | None) -> None:
+        """The entries that hold `in_use` go last."""
+
+        def worth(entry: _Entry) -> tuple[bool, int]:
+            return in_use in entry.blocks, (entry.used - self.made - 1) * (entry.weight + _LARGE)
+
+        for entry in sorted(self._places, key=worth):
+            if self.size <= room:
+                break
+            self._forget(entry)
+
+    def _forget(self, entry: _Entry) -> None:
+        entries, key = self._places.pop(entry)
+        del entries[key]
+        self.size -= entry.small
+        for block in entry.blocks:
+            self._holders[block] -= 1
+            if not self._holders[block]:
+                del self._holders[block]
+                self.size -= block.size
+
+
+MEMORY = Memory(BUDGET)
+
+
+class Shelf(Generic[T]):
+    """Values by key, in the process's memory. Threads may share it.
+
+    A value is weighed when it is made. What it computes later must be remembered too, if that is large.
+    """
+
+    def __init__(self) -> None:
+        self._entries: _Entries = {}
+
+    def get(self, key: Hashable, make: Callable[..., T], *arguments: object) -> T:
+        if (entry := self._entries.get(key)) is None:
+            return MEMORY.make(self._entries, key, make, arguments)
+        entry.used = MEMORY.made
+        return entry.value  # type: ignore[no-any-return]
+
+
+def remembered(function: Function) -> Function:
+    """Keep the results of a function or method, whose arguments must be hashable and given by position."""
+    entries: _Entries = {}
+
+    @wraps(function)
+    def remembering(*arguments: Hashable) -> Any:
+        if (entry := entries.get(arguments)) is None:  # As `Shelf.get`, whose call would double the time
+            return MEMORY.make(entries, arguments, function, arguments)
+        entry.used = MEMORY.made
+        return entry.value
+
+    return cast(Function, remembering)
+
+
+def _weighed(key: object, value: object) -> _Entry:
+    seen: set[int] = set()
+    of_key, of_value = list(_objects(key, seen)), list(_objects(value, seen))
+    small = _OVERHEAD + sum(size for size, _ in of_value if size < _LARGE)
+    blocks = tuple(_Block(*found) for found in of_key + of_value if found[0] >= _LARGE)
+    return _Entry(value, small, blocks, sum(block.size for block in blocks))
+
+
+def _objects(root: object, seen: set[int]) -> Iterable[tuple[int, int]]:
+    """The size and address of each object that `root` keeps alive, but for those already `seen`."""
+    waiting = [root]
+    while waiting:
+        if (address := id(one := waiting.pop())) in seen or isinstance(one, _NOT_DATA):
+            continue
+        seen.add(address)
+        size = sys.getsizeof(one)
+        if isinstance(one, np.ndarray):
+            waiting.append(one.base)  # A view's size is without its data.
+        elif type(one) in (list, tuple) and len(row := cast(list[object], one)) > 4 and _is_numbers(row):
+            size += len(row) * sys.getsizeof(row[0])  # A document may hold millions.
+        else:
+            waiting += gc.get_referents(one)
+        yield size, address
+
+
+def _is_numbers(row: list[object]) -> bool:
+    return {*map(type, row)} <= {int, float}
