@@ -1,3 +1,4 @@
+import importlib
 import os
 import subprocess
 import sys
@@ -172,6 +173,40 @@ def test_processes_that_need_a_kernel_at_once_compile_it_once(tmp_path):
     for one in both:
         one.stdin.write(b"\n")
     assert sorted(one.communicate()[0].split() for one in both) == [[b"4", b"0"], [b"4", b"1"]]
+
+
+def test_a_cached_kernel_follows_a_constant_that_a_kernel_which_it_calls_imports(tmp_path, monkeypatch):
+    sources = {
+        "figures.py": "RATE = 2\nTABLE = (1, 5)\n",
+        "kernels/inner.py": "from wearcast.compute.jit import kernel\n"
+        "from cached import figures\n"
+        "from cached.figures import RATE\n"
+        "@kernel\n"
+        "def scaled(x):\n"
+        "    return RATE * x + figures.TABLE[1]\n",
+        "kernels/outer.py": "from wearcast.compute.jit import entry_point\n"
+        "from cached.kernels.inner import scaled\n"
+        "@entry_point\n"
+        "def run(x):\n"
+        "    return scaled(x)\n",
+    }
+    (tmp_path / "cached/kernels").mkdir(parents=True)
+    for name, source in sources.items():
+        (tmp_path / "cached" / name).write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def run_with(figures):
+        (tmp_path / "cached/figures.py").write_text(figures)
+        run = importlib.import_module("cached.kernels.outer").run
+        answer = run(10), len(run.stats.cache_hits)
+        for name in [name for name in sys.modules if name.partition(".")[0] == "cached"]:
+            del sys.modules[name]
+        return answer
+
+    assert [run_with(sources["figures.py"]) for _ in range(2)] == [(25, 0), (25, 1)]
+    assert run_with("RATE = 3\nTABLE = (1, 5)\n") == (35, 0)
+    assert run_with("RATE = 3\nTABLE = (1, 6)\n") == (36, 0)
 
 
 def test_summaries_of_parts_add_up_to_that_of_the_whole():

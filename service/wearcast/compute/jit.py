@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 from numba import njit, types
 
+from wearcast.compute.constants import constants_of
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -42,14 +44,15 @@ def entry_point(function: Function, calls_into: Iterable[ModuleType] = ()) -> Fu
     """Compile a function that Python calls, and cache it with all that it calls.
 
     Numba notices a change only in the function's own file. So the name under which it is cached
-    holds a digest of its whole folder, of this one, and of those of the modules in `calls_into`.
+    holds a digest of its whole folder, of this one, and of those of the modules in `calls_into`,
+    and of the constants that those import.
     """
     files = inspect.getfile(function), __file__, *map(inspect.getfile, calls_into)
     folders = {Path(file).parent for file in files}
     sources = b"".join(
         path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py"))
     )
-    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
+    function.__qualname__ += "_" + hashlib.sha256(sources + constants_of(function)).hexdigest()[:12]
     compiled = njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
         compiled.enable_caching()
