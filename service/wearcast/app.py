@@ -3,7 +3,7 @@
 import threading
 from collections import defaultdict
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from functools import partial
 from importlib.metadata import version
 
@@ -43,6 +43,7 @@ from wearcast.twin.context import Clock, system_clock
 from wearcast.twin.fleet import turn_steps
 from wearcast.twin.models import open_twins
 from wearcast.twin.orders.reading import review_deferrals
+from wearcast.twin.sharing import SharedTransactions
 from wearcast.web import routes as web
 
 # Routes are tried in order, so the busiest comes first.
@@ -76,6 +77,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
             repeating(partial(review_deferrals, twins), "Reviewing deferrals", idle=0.5, busy=0.08),
             working(twins.database, study_settings),
             app.state.notifier.running(),
+            closing(app.state.shared_transactions),
         ):
             yield
         twins.database.close()
@@ -89,7 +91,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.twins, app.state.metrics, app.state.stopping = twins, metrics.Metrics(twins), threading.Event()
-    app.state.senders = defaultdict(SenderMemory)
+    app.state.senders, app.state.shared_transactions = defaultdict(SenderMemory), SharedTransactions(twins)
     app.state.notifier = Notifier(twins, notification_settings, app.state.stopping)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     answer_errors_as_problems(app)

@@ -142,19 +142,19 @@ def test_a_tagged_key_reaches_and_learns_of_only_its_own_assets(sqlite_api):
 def test_assets_are_locked_in_the_order_of_their_ids(api, monkeypatch):
     for asset, location in {"a": "Z", "b": None, "c": "A", "d": "Z"}.items():
         put(api, asset, location)
-    locked, find, write = [], assets.find, api.twins.database.write
+    locked, find_all, write = [], assets.find_all, api.twins.database.write
     me = threading.current_thread()
 
-    def noting(connection, name, *, lock=False):
-        if (row := find(connection, name, lock=lock)) and lock and threading.current_thread() is me:
-            locked[-1].append(name)
-        return row
+    def noting(connection, names, *, lock=False):
+        if (rows := find_all(connection, names, lock=lock)) and lock and threading.current_thread() is me:
+            locked[-1] += rows
+        return rows
 
-    monkeypatch.setattr(assets, "find", noting)
+    monkeypatch.setattr(assets, "find_all", noting)
     monkeypatch.setattr(
         api.twins.database,
         "write",
-        lambda: (threading.current_thread() is me and locked.append([])) or write(),
+        lambda *given: (threading.current_thread() is me and locked.append([])) or write(*given),
     )
     samples = [Sample(0, name, parse_time(MARCH), "shm", 0.1) for name in "ZbA"]
     assert add_samples(api.twins, samples).accepted == 4

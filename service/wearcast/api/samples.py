@@ -8,10 +8,12 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 from pydantic_core import to_json
 
+from wearcast import pacing
 from wearcast.api.bodies import read_body
+from wearcast.api.lanes import as_writer
 from wearcast.api.metrics import metrics_of
 from wearcast.api.openapi import json_body
-from wearcast.api.parameters import AssetId, holder_of, twins_of
+from wearcast.api.parameters import AssetId, holder_of
 from wearcast.api.routing import Router
 from wearcast.documents import Document, Name, decode_json, parse
 from wearcast.errors import TooLarge
@@ -23,11 +25,17 @@ from wearcast.histories.qualities import Scheme
 from wearcast.histories.vocabulary import Refusal
 from wearcast.roles import Role
 from wearcast.twin import ingest
-from wearcast.twin.ingest import AssetSampleReceipt, Receipt, Rejection, Sample, SampleReceipt
+from wearcast.twin.answers import Recommendation
+from wearcast.twin.dispatch import Posting
+from wearcast.twin.receipts import AssetSampleReceipt, Outcome, Receipt, SampleReceipt
+from wearcast.twin.samples import Rejection, Sample
+from wearcast.twin.sharing import SharedTransactions
 
 router = Router(tags=["events"])
 
 MAX_SAMPLES = 100_000
+# Up to these, reading a body or writing an answer takes less time than handing it to a thread and back.
+_SMALL_BODY, _FEW_REJECTIONS = 4_096, 50
 OnConflict = Annotated[
     Literal["reject", "replace"], Query(description="What to do with another value for a stored instant")
 ]
@@ -83,7 +91,7 @@ async def post_asset_samples(
 async def post_samples(
     request: Request, on_conflict: OnConflict = "reject", quality_codes: QualityCodes = None
 ) -> Response:
-    """Store samples of any assets or locations, in one transaction."""
+    """Store samples of any assets or locations. After a 503, send all of them again."""
     return await _answer(request, None, on_conflict, quality_codes)
 
 
@@ -91,20 +99,28 @@ async def _answer(
     request: Request, asset_id: str | None, on_conflict: str, scheme: Scheme | None
 ) -> Response:
     """Store a request's samples. FastAPI's dependencies and validation would cost as much as one sample."""
-    body, twins, holder = await read_body(request), await twins_of(request), holder_of(request)
-    options: dict[str, Any] = {"replace": on_conflict == "replace", "by": holder.name, "tag": holder.tag}
+    body, holder = await read_body(request), holder_of(request)
+    qualities = QualityReader(scheme, (), memory_of(request).da_senders, ("quality_codes", None))
 
-    def take() -> SampleReceipt | AssetSampleReceipt:
-        qualities = QualityReader(scheme, (), memory_of(request).da_senders, ("quality_codes", None))
+    def read() -> tuple[Posting, list[Rejection]]:
         samples, malformed = _read(decode_json(body), asset_id, qualities)
-        if asset_id is None:
-            return acknowledge(request, ingest.add_samples(twins, samples, **options), malformed)
-        receipt, recommendation = ingest.add_asset_samples(twins, asset_id, samples, **options)
-        if not holder_of(request).role.covers(Role.VIEWER):
-            del recommendation["order"]
-        return AssetSampleReceipt(**acknowledge(request, receipt, malformed), recommendation=recommendation)
+        replace = on_conflict == "replace"
+        return Posting(samples, replace=replace, by=holder.name, tag=holder.tag, asset_id=asset_id), malformed
 
-    return Response(await run_in_threadpool(lambda: to_json(take())), media_type="application/json")
+    posting, malformed = read() if len(body) <= _SMALL_BODY else await as_writer(read)
+    receipt, recommendation, _ = await store(request, posting)
+    if recommendation and not holder.role.covers(Role.VIEWER):
+        del recommendation["order"]
+    return await acknowledge(request, receipt, malformed, recommendation)
+
+
+async def store(request: Request, posting: Posting) -> Outcome:
+    """Commit a request's samples: with those of other requests if they fit, and else by themselves."""
+    state = request.app.state
+    shared: SharedTransactions = state.shared_transactions
+    if (outcome := await shared.store(posting)) is not None:
+        return outcome
+    return await as_writer(ingest.add_posting, state.twins, posting)
 
 
 def memory_of(request: Request) -> SenderMemory:
@@ -113,16 +129,29 @@ def memory_of(request: Request) -> SenderMemory:
     return memory
 
 
-def acknowledge(request: Request, receipt: Receipt, malformed: list[Rejection]) -> SampleReceipt:
+async def acknowledge(
+    request: Request,
+    receipt: Receipt,
+    malformed: list[Rejection],
+    recommendation: Recommendation | None = None,
+) -> Response:
     """Count a committed batch in the metrics, and make its answer. `malformed` never reached the twin."""
-    rejected = sorted(malformed + receipt.rejected)
-    reasons = Counter(rejection.reason for rejection in rejected)
-    metrics_of(request).count_samples(receipt.accepted, receipt.duplicates, reasons)
-    return {
-        "accepted": receipt.accepted,
-        "duplicates": receipt.duplicates,
-        "rejected": [{"index": index, "reason": reason, "detail": text} for index, reason, text in rejected],
-    }
+
+    def written() -> bytes:
+        rejected = sorted(malformed + receipt.rejected)
+        reasons = Counter(rejection.reason for rejection in rejected) if rejected else {}
+        metrics_of(request).count_samples(receipt.accepted, receipt.duplicates, reasons)
+        answer: SampleReceipt = {
+            "accepted": receipt.accepted,
+            "duplicates": receipt.duplicates,
+            "rejected": [{"index": index, "reason": why, "detail": text} for index, why, text in rejected],
+        }
+        return to_json({**answer, "recommendation": recommendation} if recommendation else answer)
+
+    is_short = len(malformed) + len(receipt.rejected) <= _FEW_REJECTIONS
+    return Response(
+        written() if is_short else await run_in_threadpool(written), media_type="application/json"
+    )
 
 
 def _read(
@@ -134,7 +163,10 @@ def _read(
             f"A request takes at most {MAX_SAMPLES:,} samples, not {len(items):,}; send it in parts"
         )
     samples, rejected = [], []
+    written, time = object(), 0  # A poll gives all its samples one time.
     for index, item in enumerate(items):
+        if not index % 256:
+            pacing.give_way()
         if not isinstance(item, dict):
             rejected.append(Rejection(index, "invalid_value", "A sample must be a JSON object"))
         elif not item.keys() <= _FIELDS or item.get("type", "sample") != "sample":
@@ -146,7 +178,8 @@ def _read(
             rejected.append(Rejection(index, "unknown_asset", detail))
         else:
             try:
-                time = parse_time(item.get("time"))
+                if (text := item.get("time")) != written:
+                    time, written = parse_time(text), text
                 given = item.get("quality")
                 quality = given if given is None else qualities.read(asset, [("quality", given)])
                 samples.append(Sample(index, asset, time, item.get("channel"), item.get("value"), quality))

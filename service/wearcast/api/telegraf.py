@@ -2,12 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Query, Request
+from fastapi import Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from wearcast.api.bodies import read_body
+from wearcast.api.lanes import as_writer
 from wearcast.api.parameters import TheTwins, holder_of
 from wearcast.api.routing import Router
-from wearcast.api.samples import MAX_SAMPLES, OnConflict, QualityCodes, acknowledge, memory_of
+from wearcast.api.samples import MAX_SAMPLES, OnConflict, QualityCodes, acknowledge, memory_of, store
 from wearcast.errors import InvalidInput
 from wearcast.feeds.quality_keys import QualityReader
 from wearcast.feeds.readings import Precision, RejectionLog
@@ -15,9 +17,10 @@ from wearcast.feeds.renames import renames_in
 from wearcast.feeds.tags import TagReader
 from wearcast.feeds.telegraf import MetricOptions, metrics_in, samples_in
 from wearcast.roles import Role
-from wearcast.twin import ingest
 from wearcast.twin.addresses import AddressBook
-from wearcast.twin.ingest import SampleReceipt
+from wearcast.twin.dispatch import Posting
+from wearcast.twin.receipts import SampleReceipt
+from wearcast.twin.samples import Rejection
 
 router = Router(tags=["feeds"])
 
@@ -42,10 +45,12 @@ _rejections = RejectionLog("The Telegraf route")
 
 
 @router.on(
-    "POST /v1/telegraf", Role.INGEST, openapi_extra={"requestBody": {"required": True, "content": _BODIES}}
+    "POST /v1/telegraf",
+    Role.INGEST,
+    response_model=SampleReceipt,
+    openapi_extra={"requestBody": {"required": True, "content": _BODIES}},
 )
-def post_telegraf(
-    body: Annotated[bytes, Depends(read_body)],
+async def post_telegraf(
     request: Request,
     twins: TheTwins,
     asset_tag: Annotated[str, Query(max_length=200, description=_ASSET_TAG)] = "asset",
@@ -54,30 +59,38 @@ def post_telegraf(
     quality_codes: QualityCodes = None,
     ignore: Annotated[list[str] | None, Query(description=_IGNORE)] = None,
     rename: Annotated[list[str] | None, Query(description=_RENAME)] = None,
-) -> SampleReceipt:
+) -> Response:
     """Store metrics in line protocol or Telegraf's JSON. Each field is a channel; `index` counts metrics.
 
     The list of an OPC gateway, `{"values": [{id, v, q, t}]}`, is taken too; `index` then counts its values.
 
     A bad metric is rejected alone and the answer is still 200, or Telegraf would send the batch for ever.
     """
-    metrics, own_precision = metrics_in(body)
-    try:
-        renames = renames_in(rename or ())
-    except ValueError as error:
-        raise InvalidInput.at("/rename", str(error)) from None
-    memory, holder = memory_of(request), holder_of(request)
-    book = AddressBook(twins, holder.tag)
-    qualities = QualityReader(quality_codes, ignore or (), memory.da_senders)
-    tags = TagReader(book, memory.names(renames), renames, "the parameter rename")
-    options = MetricOptions(
-        asset_tag, precision or own_precision, twins.now(), MAX_SAMPLES, qualities, book, tags
-    )
-    samples, malformed = samples_in(metrics, options)
-    replace = on_conflict == "replace"
-    receipt = ingest.add_samples(twins, samples, replace=replace, by=holder.name, tag=holder.tag)
+    body, memory, holder = await read_body(request), memory_of(request), holder_of(request)
+
+    def read() -> tuple[Posting, list[Rejection]]:
+        metrics, own_precision = metrics_in(body)
+        try:
+            renames = renames_in(rename or ())
+        except ValueError as error:
+            raise InvalidInput.at("/rename", str(error)) from None
+        book = AddressBook(twins, holder.tag)
+        qualities = QualityReader(quality_codes, ignore or (), memory.da_senders)
+        tags = TagReader(book, memory.names(renames), renames, "the parameter rename")
+        options = MetricOptions(
+            asset_tag, precision or own_precision, twins.now(), MAX_SAMPLES, qualities, book, tags
+        )
+        samples, malformed = samples_in(metrics, options)
+        return Posting(samples, replace=on_conflict == "replace", by=holder.name, tag=holder.tag), malformed
+
+    posting, malformed = await as_writer(read)
+    receipt = (await store(request, posting)).receipt
     if rejected := malformed + receipt.rejected:
-        assets = {sample.position: sample.asset for sample in samples}
-        for position, reason, detail in rejected:
-            _rejections.add(reason, detail, assets.get(position))
-    return acknowledge(request, receipt, malformed)
+        await run_in_threadpool(_log_rejections, posting, rejected)
+    return await acknowledge(request, receipt, malformed)
+
+
+def _log_rejections(posting: Posting, rejected: list[Rejection]) -> None:
+    assets = {sample.position: name for name, samples in posting.by_name.items() for sample in samples}
+    for position, reason, detail in rejected:
+        _rejections.add(reason, detail, assets.get(position))

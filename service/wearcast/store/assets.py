@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Select, bindparam, delete, func, select, upda
 
 from wearcast.histories.instants import Instant
 from wearcast.store.locations import at_or_under
-from wearcast.store.sets import lookup, names_of
+from wearcast.store.sets import OverRows, lookup, names_of
 from wearcast.store.statements import Prepared, insert_all, insert_into
 from wearcast.store.tables import assets, location_names, outdated, search_texts, tags
 
@@ -34,9 +34,9 @@ class AssetRow(NamedTuple):
 
 _BY_ID = select(assets).where(assets.c.id == bindparam("id"))
 _FIND, _LOCK = Prepared(_BY_ID, "id"), Prepared(_BY_ID.with_for_update(), "id")
-_FIND_ALL, _LOCK_ALL = (
-    lookup([str], names_of(assets.c), "assets", "assets.id = given.column1", lock=lock)
-    for lock in (False, True)
+_FIND_ALL, _LOCK_ALL, _LOCK_FREE = (
+    lookup([str], names_of(assets.c), "assets", "assets.id = given.column1", locking=clause)
+    for clause in ("", "FOR UPDATE", "FOR UPDATE SKIP LOCKED")
 )
 _SETTINGS = AssetRow._fields[2:]
 _UPDATE = Prepared(
@@ -63,8 +63,16 @@ def find_all(
 
     On PostgreSQL, only a later statement sees the rest of what a lock's last holder has written.
     """
-    wanted = zip(sorted(filter(str.isprintable, set(asset_ids))))
-    found = (_LOCK_ALL if lock else _FIND_ALL).fetch(connection, wanted)
+    return _by_id(connection, _LOCK_ALL if lock else _FIND_ALL, asset_ids)
+
+
+def lock_free(connection: Connection, asset_ids: Collection[str]) -> dict[str, AssetRow]:
+    """Lock those of the assets that no one else holds. It never waits, so it needs no order."""
+    return _by_id(connection, _LOCK_FREE, asset_ids)
+
+
+def _by_id(connection: Connection, query: OverRows, asset_ids: Collection[str]) -> dict[str, AssetRow]:
+    found = query.fetch(connection, zip(sorted(filter(str.isprintable, asset_ids))))
     return {row[1]: AssetRow._make(row) for row in found}
 
 

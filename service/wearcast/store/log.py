@@ -10,6 +10,7 @@ from sqlalchemy import (
     Select,
     Text,
     bindparam,
+    func,
     insert,
     literal_column,
     select,
@@ -125,6 +126,12 @@ def void(connection: Connection, ids: Iterable[int], now: Instant, by: str | Non
 def find(connection: Connection, key: int, event_id: int) -> Entry | None:
     row = connection.execute(_entries(key).where(events.c.id == event_id)).first()
     return _entry(row) if row else None
+
+
+def latest_time(connection: Connection, key: int) -> Instant:
+    """That of an asset's last event, voided or not."""
+    time = connection.scalar(select(func.max(events.c.time)).where(events.c.asset_key == key))
+    return EARLIEST if time is None else time
 
 
 def active_at(connection: Connection, key: int, times: Iterable[Instant]) -> dict[Identity, Entry]:

@@ -48,6 +48,8 @@ class OverRows:
 
     def _cursors(self, connection: Connection, rows: list[Row]) -> Iterator[Any]:
         """A cursor that has run the statement, for each part of the rows in their order."""
+        if not rows:
+            return
         if connection.dialect.name != "sqlite":
             yield from self._postgres_cursors(connection, rows)
             return
@@ -72,13 +74,13 @@ class OverRows:
             kept[self] = cursor
 
 
-def lookup(types: Iterable[type], columns: str, tables: str, where: str, *, lock: bool = False) -> OverRows:
-    """A query that is run for each given row, in their order. With `lock`, PostgreSQL locks what it finds.
+def lookup(types: Iterable[type], columns: str, tables: str, where: str, *, locking: str = "") -> OverRows:
+    """A query that is run for each given row, in their order. `locking` is a clause for PostgreSQL alone.
 
-    `tables` are joined in the order in which they stand, so write CROSS JOIN between them.
+    SQLite joins `tables` in the order in which they stand, if CROSS JOIN is between them.
     """
     # OFFSET keeps the subquery from becoming a join, which might scan the table or reorder the locks.
-    each = f"SELECT {columns} FROM {tables} WHERE {where} OFFSET 0{' FOR UPDATE' if lock else ''}"
+    each = f"SELECT {columns} FROM {tables} WHERE {where} OFFSET 0 {locking}"
     return OverRows(
         types,
         f"SELECT {columns} FROM {{given}} CROSS JOIN {tables} WHERE {where}",

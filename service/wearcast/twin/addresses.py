@@ -12,6 +12,7 @@ from wearcast.errors import listing
 from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.store import assets, location_names
 from wearcast.store.assets import AssetRow
+from wearcast.store.location_names import Place
 from wearcast.twin.context import Twins
 from wearcast.twin.kinds import kind_of
 
@@ -108,9 +109,14 @@ def is_within_reach(asset: AssetRow, tag: str | None) -> bool:
     return tag is None or tag in json.loads(asset.tags)
 
 
-def find_location(twins: Twins, connection: Connection, name: str, tag: str | None = None) -> Address:
-    """The location of a name that is no asset's id. With `tag`, only assets with it exist. Raises Refusal."""
-    found = [pair for pair in location_names.called(connection, name) if is_within_reach(pair[1], tag)]
+def find_location(
+    twins: Twins, connection: Connection, name: str, places: Mapping[str, Sequence[Place]], tag: str | None
+) -> Address:
+    """The location of a name that is no asset's id, among what `location_names.called` has found.
+
+    With `tag`, only assets with it exist. Raises Refusal.
+    """
+    found = [place for place in places.get(name, ()) if is_within_reach(place[1], tag)]
     paths = {path for path, _ in found}
     if not paths:
         detail = f"No asset has the id or the location {name[:200]!r}"
@@ -151,12 +157,25 @@ class AddressBook:
     def find(self, name: str) -> Address | Refusal:
         """The asset with that id, or else the location; or why there is neither."""
         if name not in self._known:
-            with self._twins.database.read() as connection:
+            self.look_up([name])
+        return self._known[name]
+
+    def look_up(self, names: Iterable[str]) -> None:
+        """Have `find` know these names. Many at once take little longer than one."""
+        if not (new := set(names) - self._known.keys()):
+            return
+        twins, tag = self._twins, self._tag
+        with twins.database.read() as connection:
+            for name, asset in assets.find_all(connection, new).items():
+                if is_within_reach(asset, tag):
+                    self._known[name] = _address(twins, connection, name, [asset], is_location=False)
+                    new.remove(name)
+            places = location_names.called(connection, new)
+            for name in new:
                 try:
-                    self._known[name] = self._find(connection, name)
+                    self._known[name] = find_location(twins, connection, name, places, tag)
                 except Refusal as refusal:
                     self._known[name] = refusal.with_traceback(None)
-        return self._known[name]
 
     def is_id(self, name: str) -> bool:
         return isinstance(found := self.find(name), Address) and not found.is_location
@@ -185,8 +204,3 @@ class AddressBook:
     def channels(self, name: str) -> Collection[str]:
         """The names of the channels that an asset or a location has."""
         return found.channels if isinstance(found := self.find(name), Address) else ()
-
-    def _find(self, connection: Connection, name: str) -> Address:
-        if (asset := assets.find(connection, name)) and is_within_reach(asset, self._tag):
-            return _address(self._twins, connection, name, [asset], is_location=False)
-        return find_location(self._twins, connection, name, self._tag)

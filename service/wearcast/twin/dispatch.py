@@ -1,78 +1,103 @@
-"""Shares a batch of samples out among the assets that it names or locates, and locks those assets."""
+"""Shares the samples of requests out among the assets that they name or locate."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from wearcast.errors import TooLarge
+from wearcast.errors import Forbidden, NotFound, TooLarge, WearcastError
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
-from wearcast.store import assets
+from wearcast.store import location_names
 from wearcast.store.assets import AssetRow
 from wearcast.twin.addresses import Address, Route, find_location, is_within_reach, unshadowed
 from wearcast.twin.context import Twins
+from wearcast.twin.ledger import reached
 from wearcast.twin.samples import Rejection, Sample
 
 MAX_SHARED_OUT = 1_000_000  # The samples that those of one batch's locations may become
+_SAMPLES_TO_AN_ASSET = 8  # So many samples take about as long to store as an asset takes to update.
+
+
+class Posting:
+    """The samples of one request, with its options. With `tag`, only assets that have the tag take any.
+
+    With `asset_id`, all are for that asset, which must exist, and its recommendation is wanted.
+    """
+
+    def __init__(
+        self,
+        samples: Iterable[Sample],
+        *,
+        replace: bool = False,
+        by: str | None = None,
+        tag: str | None = None,
+        asset_id: str | None = None,
+    ) -> None:
+        self.replace, self.by, self.tag, self.asset_id = replace, by, tag, asset_id
+        self.by_name: dict[str, list[Sample]] = {} if asset_id is None else {asset_id: list(samples)}
+        if asset_id is None:
+            for sample in samples:
+                self.by_name.setdefault(sample.asset, []).append(sample)
+        self.width = width_of(len(self.by_name), sum(map(len, self.by_name.values())))
 
 
 class Delivery(NamedTuple):
-    asset: AssetRow  # Locked
-    samples: Sequence[Sample]  # In the order in which they were sent
+    asset: AssetRow
+    samples: Sequence[Sample]  # Those of one instant are in the order in which they were sent.
     is_located: bool  # Whether any of them named a location
 
 
 class Dispatch(NamedTuple):
-    connection: Connection
-    deliveries: list[Delivery]
+    deliveries: list[Delivery]  # One to an asset
     rejected: list[Rejection]  # The samples that reach no asset
 
 
-@contextmanager
-def dispatched(twins: Twins, samples: Iterable[Sample], tag: str | None) -> Iterator[Dispatch]:
-    """A transaction that holds the lock of each asset which gets samples. With `tag`, only such assets do.
+def width_of(assets: float, samples: int) -> float:
+    """The work of storing samples, as a number of assets' updates."""
+    return assets + samples / _SAMPLES_TO_AN_ASSET
 
-    Names are locked as ids first, so that samples by id cost no look-up. One order of locks for all writers
-    rules out a deadlock, so the transaction begins again if a location's asset comes before one that is held.
+
+def dispatch(
+    twins: Twins, connection: Connection, postings: Sequence[Posting], named: Mapping[str, AssetRow]
+) -> list[Dispatch | WearcastError]:
+    """Where each posting's samples go, or why it is refused whole. It takes no lock.
+
+    `named` has the assets whose ids the postings name. Only the other names are looked up as locations.
     """
-    by_name = defaultdict(list)
-    for sample in samples:
-        by_name[sample.asset].append(sample)
-    first = set(by_name)
-    while True:
-        with twins.database.write() as connection:
-            held = assets.find_all(connection, first, lock=True)
-            by_id = {i: by_name[i] for i in held if i in by_name and is_within_reach(held[i], tag)}
+    by_id = [_by_id(posting, named) for posting in postings]
+    others = [posting.by_name.keys() - own.keys() for posting, own in zip(postings, by_id, strict=True)]
+    places = location_names.called(connection, set().union(*others))
+    found: list[Dispatch | WearcastError] = []
+    for posting, own, names in zip(postings, by_id, others, strict=True):
+        try:
+            if posting.asset_id is not None:
+                reached(named.get(posting.asset_id), posting.asset_id, posting.tag)
+            if not names:
+                found.append(Dispatch(list(own.values()), []))
+                continue
             located = _Located()
-            for name in by_name.keys() - by_id.keys():
+            for name in names:
                 try:
-                    located.add(find_location(twins, connection, name, tag), by_name[name])
+                    address = find_location(twins, connection, name, places, posting.tag)
+                    located.add(address, posting.by_name[name])
                 except Refusal as refusal:
-                    located.reject(by_name[name], refusal)
-            if more := located.assets.keys() - held.keys():
-                if held and min(more) < max(held):
-                    first |= more
-                    continue
-                held |= assets.find_all(connection, more, lock=True)
-            if all(held[asset_id] == asset for asset_id, asset in located.assets.items()):  # None has moved.
-                yield Dispatch(connection, _deliveries(held, by_id, located.samples), located.rejected)
-                return
+                    located.reject(posting.by_name[name], refusal)
+            found.append(Dispatch(located.joined_with(own), located.rejected))
+        except (Forbidden, NotFound, TooLarge) as error:
+            found.append(error)
+    return found
 
 
-def _deliveries(
-    held: Mapping[str, AssetRow], by_id: Mapping[str, list[Sample]], located: Mapping[str, list[Sample]]
-) -> list[Delivery]:
-    return [
-        Delivery(asset, sorted([*by_id.get(i, ()), *located[i]], key=attrgetter("position")), True)
-        if i in located
-        else Delivery(asset, by_id[i], False)
-        for i, asset in held.items()
-        if i in by_id or i in located
-    ]
+def _by_id(posting: Posting, named: Mapping[str, AssetRow]) -> dict[str, Delivery]:
+    tag = posting.tag
+    return {
+        name: Delivery(asset, samples, False)
+        for name, samples in posting.by_name.items()
+        if (asset := named.get(name)) and (tag is None or is_within_reach(asset, tag))
+    }
 
 
 class _Located:
@@ -103,6 +128,16 @@ class _Located:
             for sample in some:
                 beside = [name for name in rivals if sample.time in times[name]]
                 self._deliver(unshadowed(routes, channel, beside), [sample])
+
+    def joined_with(self, by_id: dict[str, Delivery]) -> list[Delivery]:
+        """All deliveries. An asset may be named both by its id and by its location."""
+        for asset_id, samples in self.samples.items():
+            if asset_id in by_id:
+                samples += by_id[asset_id].samples
+            by_id[asset_id] = Delivery(
+                self.assets[asset_id], sorted(samples, key=attrgetter("position")), True
+            )
+        return list(by_id.values())
 
     def reject(self, samples: Iterable[Sample], refusal: Refusal) -> None:
         self.rejected += [Rejection(sample.position, refusal.reason, refusal.detail) for sample in samples]

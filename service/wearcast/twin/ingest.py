@@ -12,13 +12,14 @@ from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import IDENTITY, Event, Identity, Run
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Refusal
-from wearcast.store import assets, log
+from wearcast.store import log
 from wearcast.store.savepoints import each_or_error
 from wearcast.twin.addresses import own_names
 from wearcast.twin.answers import Recommendation
 from wearcast.twin.context import Twins
-from wearcast.twin.dispatch import Delivery, dispatched
-from wearcast.twin.ledger import Ledger, reached, retired
+from wearcast.twin.dispatch import Delivery, Posting
+from wearcast.twin.ledger import Ledger, retired
+from wearcast.twin.pieces import Piecework
 from wearcast.twin.receipts import AssetSampleReceipt as AssetSampleReceipt
 from wearcast.twin.receipts import Outcome as Outcome
 from wearcast.twin.receipts import Receipt as Receipt
@@ -39,15 +40,12 @@ def add_samples(
     by: str | None = None,
     tag: str | None = None,
 ) -> Receipt:
-    """Take samples of any assets in one transaction. One that is bad is rejected alone.
+    """Take samples of any assets, in short transactions. One that is bad is rejected alone.
 
     A sample that names a location is counted for each asset that it reaches. With `tag`, only assets that
     have that tag take any.
     """
-    with dispatched(twins, samples, tag) as (connection, deliveries, unclaimed):
-        [(receipt, _, _)] = take_requests(twins, connection, [Request(deliveries, replace, by)])
-    receipt.rejected[:0] = unclaimed
-    return receipt
+    return add_posting(twins, Posting(samples, replace=replace, by=by, tag=tag)).receipt
 
 
 def add_asset_samples(
@@ -60,14 +58,15 @@ def add_asset_samples(
     tag: str | None = None,
 ) -> tuple[Receipt, Recommendation]:
     """As `add_samples` for one asset, which must exist. Also returns the asset's recommendation."""
-    with twins.database.write() as connection:
-        asset = reached(assets.find(connection, asset_id, lock=True), asset_id, tag)
-        request = Request([Delivery(asset, samples, False)], replace, by, advised=True)
-        [(receipt, recommendation, error)] = take_requests(twins, connection, [request])
-    if error:
-        raise error
+    posting = Posting(samples, replace=replace, by=by, tag=tag, asset_id=asset_id)
+    receipt, recommendation, _ = add_posting(twins, posting)
     assert recommendation is not None
     return receipt, recommendation
+
+
+def add_posting(twins: Twins, posting: Posting) -> Outcome:
+    """Store one request's samples in transactions of its own. What refuses it whole is raised."""
+    return Piecework(twins, posting, partial(take_requests, twins)).finish()
 
 
 def take_requests(twins: Twins, connection: Connection, requests: Sequence[Request]) -> list[Outcome]:

@@ -1,0 +1,145 @@
+"""Stores a request of any size in transactions so short that they hold no other request up.
+
+A piece has whole assets, each with its events and its belief. Only an asset with very many samples has them
+in several, in the order of their times.
+"""
+
+import time
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import accumulate
+from operator import attrgetter
+
+from sqlalchemy import Connection
+
+from wearcast import pacing
+from wearcast.errors import InvalidInput, WearcastError
+from wearcast.histories.instants import LATEST, Instant
+from wearcast.store import assets, log
+from wearcast.store.assets import AssetRow
+from wearcast.twin import writing
+from wearcast.twin.context import Twins
+from wearcast.twin.dispatch import Delivery, Dispatch, Posting, dispatch, width_of
+from wearcast.twin.kinds import kind_of
+from wearcast.twin.receipts import Outcome, Receipt, Request
+
+Take = Callable[[Connection, Sequence[Request]], list[Outcome]]
+
+NARROW = 100  # The width of a first piece, before it is known how long its assets take
+DEEP = 2_000  # The most samples of an asset that are sure to be stored in one transaction
+_LEAST, _MOST, _GROWTH = 8, 2_500, 8  # Of a piece's width
+_SMALL_MODEL = 500  # Hidden states. A larger model's asset counts as several.
+_MODEL, _TIME = attrgetter("asset.model"), attrgetter("time")
+
+
+class _Changed(Exception):
+    """An asset has moved, or lost a tag, between its look-up and its lock."""
+
+
+class Piecework:
+    def __init__(self, twins: Twins, posting: Posting, take: Take) -> None:
+        self._twins, self._posting, self._take = twins, posting, take
+        self._outcome = Outcome(Receipt())
+        self._stored_to: dict[str, Instant] = {}  # By asset's id
+        self._weights: dict[tuple[str, int], float] = {}  # By model and version
+        self._attempts, self._seconds = 0, 0.0  # Of the last piece; CPU time, since waiting tells nothing
+
+    def finish(self) -> Outcome:
+        """If this raises, the pieces so far stay stored, and are duplicates when they are sent again."""
+        while True:
+            deliveries, rejected = self._plan()
+            with suppress(_Changed):
+                self._store_wide([one for one in deliveries if len(one.samples) <= DEEP])
+                for delivery in deliveries:
+                    if len(delivery.samples) > DEEP:
+                        self._store_deep(delivery)
+                self._outcome.receipt.rejected[:0] = rejected
+                return self._outcome
+
+    def _plan(self) -> Dispatch:
+        """What is yet to be stored. Assets of one model stand together, since they are filtered together."""
+        with self._twins.database.read() as connection:
+            named = assets.find_all(connection, self._posting.by_name)
+            [found] = dispatch(self._twins, connection, [self._posting], named)
+            if isinstance(found, WearcastError):
+                raise found
+            for model in {one.asset[2:4] for one in found.deliveries} - self._weights.keys():
+                self._weights[model] = self._weight(connection, *model)
+        deliveries = list(filter(None, map(self._rest_of, found.deliveries)))
+        return Dispatch(sorted(deliveries, key=_MODEL), found.rejected)
+
+    def _weight(self, connection: Connection, name: str, version: int) -> float:
+        try:
+            return max(1, kind_of(self._twins.model(connection, name, version)).extent[1] / _SMALL_MODEL)
+        except (InvalidInput, ValueError):  # Its assets will be refused alone.
+            return 1
+
+    def _rest_of(self, delivery: Delivery) -> Delivery | None:
+        if (stored_to := self._stored_to.get(delivery.asset.id)) is None:
+            return delivery
+        rest = [sample for sample in delivery.samples if sample.time > stored_to]
+        return delivery._replace(samples=rest) if rest else None
+
+    def _store_wide(self, deliveries: list[Delivery]) -> None:
+        """Each piece is as wide as fits in a turn, at the pace of the last."""
+        weights = self._weights
+        widths = (width_of(weights[asset[2:4]], len(samples)) for asset, samples, _ in deliveries)
+        before, done, room = list(accumulate(widths, initial=0.0)), 0, float(NARROW)
+        while done < len(deliveries):
+            # A little more in this piece saves a whole transaction.
+            end = len(deliveries) if before[-1] - before[done] <= 1.3 * room else done + 1
+            end = max(end, bisect_right(before, before[done] + room) - 1)
+            piece = deliveries[done:end]
+            try:
+                self._commit(piece, writing.write if len(piece) == 1 else writing.write_at_once)
+                fitting = (before[end] - before[done]) * writing.TURN_SECONDS / max(self._seconds, 1e-6)
+                done, room = end, max(_LEAST, min(fitting, _GROWTH * room, _MOST))
+            except writing.MustWait as wait:
+                slow = next((n for n, one in enumerate(piece) if one.asset.id == wait.asset_id), 0)
+                self._commit([piece[slow]], writing.write)
+                deliveries[done + slow] = piece[0]
+                done, room = done + 1, max(_LEAST, room / _GROWTH)
+            pacing.give_way()
+
+    def _store_deep(self, delivery: Delivery) -> None:
+        """Each late piece replays all that follows it, so after a long replay the next is twice as large."""
+        with self._twins.database.read() as connection:
+            latest = log.latest_time(connection, delivery.asset.key)
+        samples, done, room = sorted(delivery.samples, key=_TIME), 0, DEEP
+        while done < len(samples):
+            last = samples[min(done + room, len(samples)) - 1].time
+            end = bisect_right(samples, last, done, key=_TIME)
+            self._commit([delivery._replace(samples=samples[done:end])], writing.write, last)
+            done, room = end, DEEP if last >= latest else 2 * room if self._attempts > 1 else room
+            pacing.give_way()
+
+    def _commit(self, piece: list[Delivery], write: Callable[..., Outcome], until: Instant = LATEST) -> None:
+        self._attempts = 0
+        receipt, recommendation, error = write(self._twins, lambda connection: self._work(connection, piece))
+        if error:
+            raise error
+        total = self._outcome.receipt
+        total.accepted += receipt.accepted
+        total.duplicates += receipt.duplicates
+        total.rejected += receipt.rejected
+        self._outcome = Outcome(total, recommendation)
+        self._stored_to |= {delivery.asset.id: until for delivery in piece}
+
+    def _work(self, connection: Connection, piece: list[Delivery]) -> Outcome:
+        posting, began = self._posting, time.thread_time()
+        held = assets.find_all(connection, [delivery.asset.id for delivery in piece], lock=True)
+        locked = [_as_locked(delivery, held.get(delivery.asset.id)) for delivery in piece]
+        self._attempts += 1
+        request = Request(locked, posting.replace, posting.by, advised=posting.asset_id is not None)
+        [outcome] = self._take(connection, [request])
+        self._seconds = time.thread_time() - began
+        return outcome
+
+
+def _as_locked(delivery: Delivery, asset: AssetRow | None) -> Delivery:
+    if asset == delivery.asset:
+        return delivery
+    if asset is None or delivery.is_located or asset.tags != delivery.asset.tags:
+        raise _Changed
+    return delivery._replace(asset=asset)

@@ -1,0 +1,202 @@
+"""Requests that share a transaction, and wide ones that take several, are answered as if each had one."""
+
+import asyncio
+import random
+import threading
+from contextlib import closing
+
+import pytest
+
+from tests.events import sample
+from tests.streams.plant import register
+from wearcast.errors import Unavailable
+from wearcast.histories.instants import SECOND, format_time, parse_time
+from wearcast.store import assets
+from wearcast.twin import audit, ingest, pieces, sharing, writing
+from wearcast.twin.dispatch import Posting
+from wearcast.twin.samples import Sample
+
+JUNE = parse_time("2025-06-10T00:00:00Z")
+
+
+def posting(name, value, second=0, **options):
+    return Posting([Sample(0, name, JUNE + second * SECOND, "index", value)], **options)
+
+
+def at_once(api, *postings):
+    """What comes of postings that arrive together: an outcome, an error, or None for one that is left out."""
+
+    async def store_all():
+        with closing(sharing.SharedTransactions(api.twins)) as shared:
+            return await asyncio.gather(*map(shared.store, postings), return_exceptions=True)
+
+    return asyncio.run(store_all())
+
+
+def told(outcome):
+    if outcome is None or isinstance(outcome, Exception):
+        return outcome and outcome.code
+    receipt, recommendation, _ = outcome
+    action = [recommendation["action"]] if recommendation else []
+    return receipt.accepted, receipt.duplicates, *(one.reason for one in receipt.rejected), *action
+
+
+def stored(api, asset, *fields):
+    events = api.items(f"/v1/assets/{asset}/events", limit=10_000)
+    return [tuple(event[field] for field in fields or ["value"]) for event in events]
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The assets of each call of the write path."""
+    seen, take = [], ingest.take_requests
+
+    def noting(twins, connection, requests):
+        seen.append([delivery.asset.id for request in requests for delivery in request.deliveries])
+        return take(twins, connection, requests)
+
+    monkeypatch.setattr(sharing, "take_requests", noting)
+    monkeypatch.setattr(ingest, "take_requests", noting)
+    return seen
+
+
+def test_each_request_in_a_shared_transaction_has_its_own_answer(api, calls):
+    register(api, "a", tags=["north"])
+    for asset in ("b", "c"):
+        register(api, asset, location="south/T07")
+    register(api, "old")
+    api.ok("DELETE", "/v1/assets/old")
+    expected = {
+        posting("a", 0, by="first", asset_id="a"): (1, 0, "none"),
+        posting("a", 0, by="second"): (0, 1),
+        posting("a", 1, asset_id="a"): (0, 0, "conflict", "none"),
+        posting("a", 1, by="third", replace=True, tag="north", asset_id="a"): (1, 0, "inspect"),
+        posting("b", 1, tag="north", asset_id="b"): "outside_tag",
+        posting("b", 1, tag="north"): (0, 0, "unknown_asset"),
+        posting("T07", 1, tag="north"): (0, 0, "unknown_asset"),
+        posting("T07", 0.25, by="fourth"): (2, 0),
+        posting("b", 0.25): (0, 1),
+        posting("none", 1, asset_id="none"): "unknown_asset",
+        posting("old", 1, asset_id="old"): "retired_asset",
+        posting("old", 1): (0, 0, "unknown_asset"),
+        posting("c", "high", 1): (0, 0, "invalid_value"),
+        Posting([], asset_id="a"): (0, 0, "inspect"),
+    }
+    assert list(map(told, at_once(api, *expected))) == list(expected.values())
+    assert len(calls) == 1
+    assert stored(api, "a", "value", "recorded_by") == [(1, "third")]
+    assert stored(api, "b", "value", "recorded_by") == [(0.25, "fourth")]
+    assert [audit.verify_asset(api.twins, asset) for asset in "abc"] == [None] * 3
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+def test_a_request_for_a_locked_asset_waits_by_itself(api):
+    register(api, "a")
+    register(api, "b", location="T07")
+    answers = []
+    body = {"samples": [sample(format_time(JUNE), 1)]}
+    waiting = threading.Thread(target=lambda: answers.append(api.ok("POST", "/v1/assets/b/samples", body)))
+    with api.twins.database.write() as other:
+        assets.find(other, "b", lock=True)
+        outcomes = at_once(api, posting("b", 1), posting("a", 1), posting("T07", 1))
+        assert list(map(told, outcomes)) == [None, (1, 0), None]
+        waiting.start()
+        assert api.tell("a", sample(format_time(JUNE + 1), 1))["accepted"] == 1
+    waiting.join()
+    assert answers[0]["accepted"] == 1
+
+
+def test_a_defect_sends_each_request_its_own_way_and_an_outage_refuses_all(sqlite_api, monkeypatch):
+    api, take = sqlite_api, ingest.take_requests
+    for asset in "ab":
+        register(api, asset)
+
+    def failing(*arguments):
+        take(*arguments)
+        raise error
+
+    monkeypatch.setattr(sharing, "take_requests", failing)
+    error = Unavailable("Away", code="database_unavailable")
+    assert list(map(told, at_once(api, posting("a", 1), posting("b", 1)))) == ["database_unavailable"] * 2
+    error = ZeroDivisionError()
+    assert at_once(api, posting("a", 1), posting("b", 1)) == [None, None]
+    assert stored(api, "a") == stored(api, "b") == []
+    assert api.tell("a", sample(format_time(JUNE), 1))["accepted"] == 1
+
+
+def test_a_location_with_many_assets_is_left_out_of_a_shared_transaction(sqlite_api, monkeypatch):
+    monkeypatch.setattr(sharing, "_WIDEST", 3)
+    for asset in "abc":
+        register(sqlite_api, asset, location="T07")
+    assert list(map(told, at_once(sqlite_api, posting("T07", 1), posting("a", 1)))) == [None, (1, 0)]
+
+
+def test_a_request_in_pieces_stores_and_answers_what_it_does_whole(api, calls, monkeypatch):
+    def send(prefix):
+        chance = random.Random(0)
+        for number in range(6):
+            register(api, f"{prefix}{number}", location=f"{prefix}T{number // 2}")
+        names = [*"000000123459", "T0", "T2"]
+        samples = [
+            sample(f"2025-0{chance.randint(1, 6)}-0{chance.randint(1, 4)}", chance.choice([0, 1, 1, None]))
+            | {"asset": prefix + chance.choice(names), "channel": "index"}
+            for _ in range(150)
+        ]
+        calls.clear()
+        answer = api.ok("POST", "/v1/samples", {"samples": samples})
+        assert [audit.verify_asset(api.twins, f"{prefix}{number}") for number in range(6)] == [None] * 6
+        rejected = [(one["index"], one["reason"]) for one in answer.pop("rejected")]
+        return answer, rejected, [stored(api, f"{prefix}{n}", "time", "value") for n in range(6)]
+
+    whole = send("x")
+    assert len(calls) == 1
+    for module, name, value in ((sharing, "NARROW", 2), (pieces, "NARROW", 2), (pieces, "DEEP", 20)):
+        monkeypatch.setattr(module, name, value)
+    assert send("y") == whole
+    assert sum(call == ["y0"] for call in calls) > 2
+    assert {reason for _, reason in whole[1]} == {"conflict", "invalid_value", "unknown_asset"}
+
+
+def test_a_wide_request_that_is_cut_off_leaves_whole_assets_and_can_be_sent_again(sqlite_api, monkeypatch):
+    api, take, ids, outcomes = sqlite_api, ingest.take_requests, "abcd", []
+    for asset in ids:
+        register(api, asset)
+    samples = [Sample(0, asset, JUNE + n, "index", 1) for n in range(3) for asset in ids]
+
+    def once(*arguments):
+        outcomes.append(take(*arguments))
+        if len(outcomes) > 1:
+            raise Unavailable("Away")
+        return outcomes[0]
+
+    monkeypatch.setattr(pieces, "NARROW", 3)
+    monkeypatch.setattr(ingest, "take_requests", once)
+    with pytest.raises(Unavailable):
+        ingest.add_samples(api.twins, samples)
+    assert [len(stored(api, asset)) for asset in ids] == [3, 3, 0, 0]
+    assert [api.ask(asset, "recommendation")["action"] for asset in ids] == ["inspect"] * 2 + ["none"] * 2
+    monkeypatch.undo()
+    receipt = ingest.add_samples(api.twins, samples)
+    assert (receipt.accepted, receipt.duplicates) == (6, 6)
+
+
+def test_an_asset_that_must_wait_goes_alone_and_keeps_no_other_waiting(sqlite_api, calls, monkeypatch):
+    api, take = sqlite_api, ingest.take_requests
+    for asset in "abc":
+        register(api, asset)
+
+    def slow_on_b(*arguments):
+        outcomes = take(*arguments)
+        if "b" in calls[-1] and len(calls[-1]) > 1:
+            wait = writing.MustWait()
+            wait.asset_id = "b"
+            raise wait
+        return outcomes
+
+    for module in (sharing, ingest):
+        monkeypatch.setattr(module, "take_requests", slow_on_b)
+    assert list(map(told, at_once(api, *(posting(asset, 0) for asset in "abc")))) == [(1, 0), None, (1, 0)]
+    assert (
+        ingest.add_samples(api.twins, [Sample(0, one, JUNE + 1, "index", 1) for one in "abc"]).accepted == 3
+    )
+    assert [stored(api, asset) for asset in "abc"] == [[(0,), (1,)], [(1,)], [(0,), (1,)]]
