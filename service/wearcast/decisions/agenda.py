@@ -77,9 +77,20 @@ def after_inspection(
         earlier = agenda.committed  # Its lead time has been running, and goes on.
         step = earlier.step if earlier and earlier.cause.method == cause.method else situation.step
         call = Call(step, checks, "" if cause.rule == "inspection" else "right after the last inspection, ")
-    answered = {watch.key for watch in strategy.watches("inspect")}
-    alarms = {key: alarm for key, alarm in agenda.alarms.items() if key not in answered}
+    alarms = _unanswered(agenda, strategy)
     return Agenda(situation.step, agenda.repaired_in, alarms, inspected.findings, call)
+
+
+def with_inspection(agenda: Agenda, strategy: Strategy, step: int, method: str, finding: float) -> Agenda:
+    """As `after_inspection`, but without a call: for an inspection whose call the next work would replace."""
+    findings = _worst(agenda.findings, method, finding)
+    if (
+        findings is agenda.findings
+        and agenda.inspected_in == step
+        and not (agenda.alarms or agenda.committed)
+    ):
+        return agenda
+    return Agenda(step, agenda.repaired_in, _unanswered(agenda, strategy), findings)
 
 
 def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> Agenda:
@@ -192,10 +203,21 @@ def _with_finding(
     agenda: Agenda, strategy: Strategy, situation: Situation, method: str, finding: float
 ) -> Situation:
     """The situation as the repair rules see it right after an inspection."""
-    findings = dict(agenda.findings)
-    if not math.isnan(finding):
-        findings[method] = max(finding, findings.get(method, finding))
+    findings = _worst(agenda.findings, method, finding)
     return for_next_inspection(agenda, strategy, situation)._replace(inspected=True, findings=findings)
+
+
+def _worst(findings: Mapping[str, float], method: str, finding: float) -> Mapping[str, float]:
+    """The worst finding of each method with one more, which is NaN for nothing."""
+    return {**findings, method: finding} if finding > findings.get(method, -math.inf) else findings
+
+
+def _unanswered(agenda: Agenda, strategy: Strategy) -> Mapping[str, Alarm]:
+    """The alarms that an inspection does not answer."""
+    if not agenda.alarms:
+        return agenda.alarms
+    answered = {watch.key for watch in strategy.watches("inspect")}
+    return {key: alarm for key, alarm in agenda.alarms.items() if key not in answered}
 
 
 def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspection_step: int) -> Situation:

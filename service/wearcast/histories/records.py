@@ -43,8 +43,11 @@ class StepRecord:
     @property
     def latest(self) -> Instant:
         """The time of the step's last event; EARLIEST if it has none."""
-        times = [tally.latest for passage in self.passages for tally in passage.values()]
-        return max(times + [event.time for event in self.work[-1:]], default=EARLIEST)
+        latest = self.work[-1].time if self.work else EARLIEST
+        for tally in self.passages[-1].values():  # No sample of an earlier passage is later than the work.
+            if tally.latest > latest:
+                latest = tally.latest
+        return latest
 
     def add(self, event: Event, vocabulary: Vocabulary) -> bool:
         """Take an event of this step.
@@ -184,6 +187,10 @@ class StepRecord:
 
         Records of one type, method and instant are one job, whose finding is the worst of theirs.
         """
+        if not self.passages[-1] and (not self.work or self.work[-1].time < work.time):  # As in most logs
+            self.work.append(work)
+            self.passages.append({})
+            return True
         position = bisect_left(self.work, work[:3])
         if position < len(self.work) and self.work[position][:3] == work[:3]:
             if work.type == EventType.INSPECTION:

@@ -102,6 +102,8 @@ class Scale:
         """Whether a sample or a finding is an outcome of the fault state, or a usable number past a limit."""
         if reading.outcome in self.failure_reports:
             return True
+        if self.works_between is None:
+            return False
         is_mark = self.except_zero and reading.number == 0 and reading.type == EventType.SAMPLE
         return self.is_past_limit(reading.number) and not is_mark and self.is_usable(reading)
 
@@ -189,7 +191,7 @@ class Vocabulary:
         return math.nan if inspection.number is None else inspection.number
 
     def scale_of(self, reading: Event) -> Scale:
-        return (self.channels if reading.type == EventType.SAMPLE else self.inspections)[reading.source]
+        return (self.inspections if reading.type else self.channels)[reading.source]
 
     def reports_failure(self, reading: Event) -> bool:
         """Whether an inspection or a sample found the part failed."""

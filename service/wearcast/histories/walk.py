@@ -45,15 +45,15 @@ def walk(record: StepRecord, vocabulary: Vocabulary, *, failed: bool) -> Iterato
             break
         ending: Ending
         match work.type:
-            case EventType.REPAIR:
-                ending = "corrective_repair" if failed else "repair"
-            case EventType.INSPECTION | EventType.FAILURE if failed:
-                continue
-            case EventType.INSPECTION if not vocabulary.reports_failure(work):
+            case EventType.INSPECTION if not (failed or vocabulary.reports_failure(work)):
                 inspections.append(work)
+                continue
+            case EventType.INSPECTION | EventType.FAILURE if failed:
                 continue
             case EventType.INSPECTION | EventType.FAILURE:
                 ending = "failure"
+            case EventType.REPAIR:
+                ending = "corrective_repair" if failed else "repair"
             case EventType.SAMPLE:
                 raise AssertionError("A record holds its samples in passages")
             case _:

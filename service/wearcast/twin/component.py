@@ -1,10 +1,8 @@
 """Following a live component: the filter and the agenda, taken through each step's events."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from itertools import zip_longest
-from typing import Any, NamedTuple, assert_never
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, assert_never
 
 from wearcast.arrays import Floats
 from wearcast.decisions import agenda as agendas
@@ -12,29 +10,24 @@ from wearcast.decisions.advice import DECISIONS, Action, Advice, Caution, Deferr
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.deferral import Part, Wait
 from wearcast.decisions.description import Limit
-from wearcast.decisions.situation import Situation, Strategy, Watch
+from wearcast.decisions.situation import Situation, Strategy
 from wearcast.histories.calendar import Calendar
-from wearcast.histories.events import Event
-from wearcast.histories.instants import format_date
 from wearcast.histories.records import StepRecord
-from wearcast.histories.summed_life import Summed, SummedLife
-from wearcast.histories.tallies import Tallies, merged, plausible_reading
+from wearcast.histories.summed_life import SummedLife
+from wearcast.histories.tallies import Tallies, merged
 from wearcast.histories.vocabulary import component_vocabulary
-from wearcast.histories.walk import Segment, walk
+from wearcast.histories.walk import walk
 from wearcast.inference.component import summary as bayes
-from wearcast.inference.component.summary import Beliefs
-from wearcast.models.component.deterioration import MAX_PACE, Deterioration
+from wearcast.models.component.deterioration import MAX_PACE
 from wearcast.models.component.model import ComponentModel, Repair
-from wearcast.sensors.sensor import Reading
 from wearcast.twin import component_answers, component_checkpoints
 from wearcast.twin.answers import BeliefFields, JointTable, StepReading
+from wearcast.twin.component_segments import SegmentObserver
+from wearcast.twin.component_state import State as State
 from wearcast.twin.component_warnings import (
     UNUSUAL_PACE,
-    Warnings,
     as_cautions,
     with_conflict,
-    with_oversize,
-    with_set_aside,
     with_unusual_usage,
 )
 from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk, SummaryCondition
@@ -42,49 +35,12 @@ from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk, S
 _WATCHED_STEPS = 20_000  # For so long a silence, the step in which a repair was called for is found exactly.
 
 
-class State(NamedTuple):
-    step: int
-    beliefs: Beliefs
-    warnings: Warnings = {}  # noqa: RUF012
-    agenda: Agenda = Agenda()
-    life: SummedLife | None = None  # With a summary monitor
-    # The rest lasts only for the open step.
-    deterioration: Deterioration | None = None  # Out of this step, if inputs to it were measured
-    early_alarms: Mapping[str, float] = {}  # By watch: a mean that has too few samples to count yet
-    observed_in: int = 0  # The last step that has a record. No checkpoint needs it, as a record follows each.
-
-    @property
-    def belief(self) -> Floats:
-        return self.beliefs.belief
-
-    @property
-    def failed(self) -> bool:
-        return self.agenda.failed_in is not None
-
-
-@dataclass
-class _Evidence:
-    """A segment's evidence so far."""
-
-    prior: Beliefs  # As the segment began
-    life: SummedLife | None  # Likewise
-    tallies: Tallies = field(default_factory=dict)
-    findings: list[Floats] = field(default_factory=list)  # Log-likelihoods
-    summed: Summed | None = None  # What a summary monitor makes of the tallies
-    # After the other monitors and so many findings, and whether they conflicted. New samples outdate it.
-    taken: tuple[Beliefs, int, bool] | None = None
-    # By watch: an alarm on a mean needs more samples than this, as an inspection has answered these.
-    answered: dict[str, float] = field(default_factory=dict)
-
-
 class ComponentTracker:
     def __init__(self, model: ComponentModel, strategy: Strategy, calendar: Calendar) -> None:
         self._model, self._strategy, self._calendar = model, strategy, calendar
         self._vocabulary = component_vocabulary(model)
         self._summary = model.summary_monitor
-        watches = [*strategy.watches("inspect"), *strategy.watches("repair")]
-        self._outcome_watches = [watch for watch in watches if model.monitors[watch.monitor].outcomes]
-        self._mean_watches = [watch for watch in watches if watch not in self._outcome_watches]
+        self._segments = SegmentObserver(model, self._vocabulary, strategy, calendar)
 
     def start(self) -> State:
         return State(0, bayes.initial(self._model), life=self._new_life())
@@ -94,7 +50,7 @@ class ComponentTracker:
         whole_step: Tallies = {}
         for segment in walk(record, self._vocabulary, failed=state.failed):
             if not state.failed:
-                state = self._observe_segment(state, segment, whole_step)
+                state = self._segments.observe(state, segment, whole_step)
                 whole_step = merged(whole_step, segment.tallies) if model.input_monitors else whole_step
             match segment.ending:
                 case "step":
@@ -113,7 +69,9 @@ class ComponentTracker:
         if state.failed:
             return State(step, state.beliefs, state.warnings, state.agenda, state.life)
         if pace > UNUSUAL_PACE:
-            state = state._replace(warnings=with_unusual_usage(state.warnings, pace, self._date(state)))
+            state = state._replace(
+                warnings=with_unusual_usage(state.warnings, pace, state.date(self._calendar))
+            )
         watched_until = min(step, state.observed_in + _WATCHED_STEPS) if self._model.has_lead_times else 0
         while state.step < step:
             state = self._close(state)
@@ -238,90 +196,11 @@ class ComponentTracker:
         life = state.life and state.life.aged(pace * (step - state.step))
         return State(step, beliefs, warnings, state.agenda, life, observed_in=state.observed_in)
 
-    def _observe_segment(self, state: State, segment: Segment, earlier: Tallies) -> State:
-        """The state after a segment's evidence. `earlier` are the step's samples before the segment."""
-        model, evidence = self._model, _Evidence(state.beliefs, state.life)
-        for passage, inspection in zip_longest(segment.passages, segment.inspections):
-            if passage:
-                evidence.tallies = merged(evidence.tallies, passage) if evidence.tallies else passage
-                evidence.taken = None
-                if self._summary and evidence.life:
-                    evidence.summed = evidence.life.after(self._summary, evidence.tallies, state.step)
-            if any(monitor.read(passage) for monitor in model.input_monitors.values()):
-                state = state._replace(
-                    deterioration=model.deterioration_given(merged(earlier, evidence.tallies))
-                )
-            met = {
-                watch.key: reading.value
-                for watch in self._outcome_watches
-                if (reading := model.monitors[watch.monitor].read(passage)) and watch.is_met(reading.value)
-            }
-            if met:
-                state = state._replace(agenda=state.agenda.with_alarms(state.step, met))
-            if inspection:
-                state = self._inspect(state, evidence, inspection)
-        return self._posterior(state, evidence)
-
-    def _posterior(self, state: State, evidence: _Evidence) -> State:
-        """The state with the segment's evidence so far: its belief, and the alarms on means."""
-        warnings, readings = state.warnings, []
-        life, summary, summary_set_aside = evidence.summed or (evidence.life, None, None)
-        prior = bayes.forget(evidence.prior) if summary else evidence.prior
-        beliefs, taken, conflict = evidence.taken or (prior, 0, False)
-        for monitor in self._model.damage_monitors:
-            if monitor.latest_only:
-                reading, set_aside = summary, summary_set_aside
-            else:
-                reading, set_aside = plausible_reading(monitor, evidence.tallies)
-                if reading and not evidence.taken:
-                    readings.append(monitor.log_likelihood(*reading))
-            if set_aside is not None or (reading and warnings):
-                warnings = with_set_aside(warnings, monitor, set_aside, self._date(state))
-        for log_likelihood in (*readings, *evidence.findings[taken:]):
-            beliefs, restarted, _ = bayes.observe(beliefs, log_likelihood, self._model)
-            conflict |= restarted
-        evidence.taken = beliefs, len(evidence.findings), conflict
-        if summary:
-            beliefs, restarted, _ = bayes.read(beliefs, summary, self._model)
-            conflict |= restarted
-        if conflict:
-            what = f"Evidence in the step from {self._date(state)} defies the model"
-            warnings = with_conflict(warnings, what, self._model)
-        alarms: dict[str, float] = {}
-        early: dict[str, float] = {}
-        for watch in self._mean_watches:
-            reading = self._watched(watch, evidence)
-            if (
-                reading
-                and watch.is_met(reading.value)
-                and reading.samples > evidence.answered.get(watch.key, 0)
-            ):
-                (alarms if self._is_complete(watch, reading) else early)[watch.key] = reading.value
-        agenda = state.agenda.with_alarms(state.step, alarms)
-        return State(state.step, beliefs, warnings, agenda, life, state.deterioration, early)
-
-    def _inspect(self, state: State, evidence: _Evidence, inspection: Event) -> State:
-        """Enter an inspection in the agenda. The belief takes in its finding when the segment ends."""
-        sensor = self._model.inspections[inspection.source].sensor
-        finding = self._vocabulary.finding(inspection)
-        evidence.findings.append(sensor.log_likelihood(finding))
-        situation = self._situation(self._posterior(state, evidence))
-        agenda = agendas.after_inspection(state.agenda, self._strategy, situation, sensor.name, finding)
-        for watch in self._strategy.watches("inspect"):
-            if reading := self._watched(watch, evidence):
-                raised = watch.is_met(reading.value) and self._is_complete(watch, reading)
-                answered = math.inf if raised else reading.samples
-                evidence.answered[watch.key] = max(answered, evidence.answered.get(watch.key, 0))
-        warnings = state.warnings
-        if finding > sensor.plausible_up_to:
-            warnings = with_oversize(warnings, finding, self._model.sizes[-1], format_date(inspection.time))
-        return state._replace(agenda=agenda, warnings=warnings)
-
     def _fail(self, state: State) -> State:
         beliefs, conflict, _ = bayes.fail(state.beliefs, self._model, state.deterioration)
         warnings = state.warnings
         if conflict:
-            what = f"The failure in the step from {self._date(state)} defies the model"
+            what = f"The failure in the step from {state.date(self._calendar)} defies the model"
             warnings = with_conflict(warnings, what, self._model)
         agenda = state.agenda._replace(committed=None, failed_in=state.step)
         return state._replace(beliefs=beliefs, warnings=warnings, agenda=agenda)
@@ -332,30 +211,4 @@ class ComponentTracker:
         return State(state.step, beliefs, {}, agenda, self._new_life(), state.deterioration)
 
     def _situation(self, state: State) -> Situation:
-        step, agenda = state.step, state.agenda
-        return Situation(
-            calendar=self._calendar,
-            step=step,
-            age=agenda.age(step),
-            since_inspection=agenda.since_inspection(step),
-            belief=state.belief,
-            deterioration=state.deterioration,
-            inspected=agenda.inspected_in == step,
-            owed_from=agenda.owed_from("inspect"),
-            alarms=agenda.alarms,
-            findings=agenda.findings,
-            early_alarms=state.early_alarms,
-        )
-
-    def _watched(self, watch: Watch, evidence: _Evidence) -> Reading | None:
-        """The watched monitor's reading in the segment so far."""
-        monitor = self._model.monitors[watch.monitor]
-        if monitor.summariser:
-            return evidence.summed.reading if evidence.summed else None
-        return monitor.read(evidence.tallies)
-
-    def _is_complete(self, watch: Watch, reading: Reading) -> bool:
-        return reading.samples >= self._model.monitors[watch.monitor].samples_per_step
-
-    def _date(self, state: State) -> str:
-        return format_date(self._calendar.start_of(state.step))
+        return state.situation(self._calendar)

@@ -39,13 +39,19 @@ def observe(belief: Floats, log_likelihood: Floats, model: ComponentModel) -> Up
         joint = np.exp(logs - logs.max(axis=(1, 2, 3), keepdims=True, initial=_LOWEST))
         return normalise(joint, 3, lambda impossible: fresh[impossible]).belief
 
+    weights, best = weights_of(log_likelihood)
+    return normalise(belief * weights, 3, restart, CONFLICT, best)
+
+
+def weights_of(log_likelihood: Floats) -> tuple[Floats, Floats]:
+    """The likelihood scaled to at most 1, in a shape that multiplies a belief, and the log of its scale."""
     if log_likelihood.ndim == 2:
         best = np.maximum.reduce(log_likelihood[:-1], None, initial=_LOWEST)
         scaled = log_likelihood - best
     else:
         best = log_likelihood[..., :-1, :].max(axis=(-2, -1), initial=_LOWEST)
         scaled = (log_likelihood - best[..., None, None])[..., None, :, :]
-    return normalise(belief * np.exp(np.minimum(scaled, 0.0)), 3, restart, CONFLICT, best)
+    return np.exp(np.minimum(scaled, 0.0)), best
 
 
 def advance(belief: Floats, model: ComponentModel, deterioration: Deterioration | None = None) -> Update:
