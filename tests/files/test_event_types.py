@@ -10,7 +10,7 @@ from wearcast.errors import InvalidInput
 from wearcast.feeds.files import headers
 from wearcast.feeds.files.exporting import COLUMNS
 from wearcast.feeds.files.options import Options
-from wearcast.feeds.files.storing import WORK_DOCUMENTS
+from wearcast.feeds.files.work_events import WORK_DOCUMENTS
 from wearcast.histories.events import EventType
 
 WORK_TYPES = set(EventType) - {EventType.SAMPLE}

@@ -9,7 +9,7 @@ from tests.files.reader import read, workbook
 from tests.files.test_imports import counts, imported, stored
 from wearcast.cli.histories import HistoryFiles
 from wearcast.documents import parse
-from wearcast.feeds.files import storing
+from wearcast.feeds.files import portions
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.learning.data.reader import HistoryReader
 from wearcast.learning.request import FitHistory
@@ -48,7 +48,7 @@ def test_a_drone_report_with_a_category_2_and_a_category_5_ends_in_repair(sqlite
 
 
 def test_a_job_with_more_records_than_a_transaction_takes_is_judged_whole(sqlite_api, monkeypatch):
-    monkeypatch.setattr(storing, "_FIRST", 30)
+    monkeypatch.setattr(portions, "_FIRST", 30)
     sqlite_api.register()
     text = table("finding,note", *(f"d2,Pit {number}" for number in range(40)), "d5,Crack", "d5,Crack")
     assert counts(imported(sqlite_api, text, asset="a", dry_run=True)) == (41, 1, {})

@@ -1,12 +1,12 @@
 """Reads the failures and repairs of several files together, as an import reads those of one file."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 
 from wearcast.decisions.advice import Caution
 from wearcast.documents import Json
 from wearcast.feeds.files.aftermath import aftermath
-from wearcast.feeds.files.breakdowns import Breakdowns, Moment, Outages
+from wearcast.feeds.files.breakdowns import OUTAGES, Breakdowns, Moment, Outages
 from wearcast.feeds.files.labels import ResolvedAsset
 from wearcast.feeds.files.orders import Corrections, Orders
 from wearcast.feeds.files.parsed_block import WorkRow
@@ -14,7 +14,7 @@ from wearcast.histories.events import EventType
 from wearcast.histories.instants import LATEST, Instant, parse_time
 from wearcast.store.log import Entry
 
-OUTAGE_TYPES = {kind.label: kind for kind in (EventType.FAILURE, EventType.REPAIR)}
+OUTAGE_TYPES = {kind.label: kind for kind in OUTAGES}
 
 
 def as_written(rows: list[WorkRow]) -> Iterator[WorkRow]:
@@ -30,9 +30,13 @@ def completed(
 ) -> Iterator[WorkRow]:
     """The rows at their right times, with the repairs that they imply. Each has its file's `repair_after`."""
     numbered = [row._replace(line=number) for number, (row, _) in enumerate(rows)]
-    breakdowns = {after: Breakdowns(numbered, others, after, now) for after in {after for _, after in rows}}
+
+    def stored(assets: Collection[str]) -> Iterator[tuple[str, list[Moment]]]:
+        return ((asset, others(asset)) for asset in assets)
+
+    breakdowns = {after: Breakdowns(numbered, stored, after, now) for after in {after for _, after in rows}}
     for row, (_, after) in zip(numbered, rows, strict=True):
-        yield from breakdowns[after].completed(row)
+        yield from breakdowns[after].completed([row])
 
 
 def moments_in(history: Json) -> list[Moment]:
@@ -70,8 +74,10 @@ class _NothingStored:
     def find(self, name: str) -> ResolvedAsset:
         return ResolvedAsset(name, None)
 
-    def work_of(self, asset: str) -> list[Entry]:
-        return []
+    def work_of(
+        self, assets: Collection[str], types: Collection[EventType]
+    ) -> Iterator[tuple[str, list[Entry]]]:
+        return iter(())
 
     def now(self) -> Instant:
         return LATEST

@@ -28,6 +28,8 @@ def told_apart(rows: Sequence[Event]) -> list[Event]:
 
     A mark is made from the row's content, so it does not depend on the order of the rows.
     """
+    if len(set(map(IDENTITY, rows))) == len(rows):
+        return list(rows)
     versions = Counter(map(IDENTITY, set(rows)))
     return [_marked(row) if versions[IDENTITY(row)] > 1 else row for row in rows]
 

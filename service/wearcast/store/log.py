@@ -180,6 +180,21 @@ def stream(connection: Connection, key: int, selection: Selection) -> Iterator[E
         after = entries[-1].position
 
 
+def work_of(
+    connection: Connection, keys: Collection[int], types: Collection[EventType]
+) -> dict[int, list[Entry]]:
+    """By asset's key: its work of these types that is not voided, in time order, if it has any."""
+    more = events.c.received_at, events.c.recorded_by
+    query = select(events.c.asset_key, events.c.id, *_FIELDS, *more).where(events.c.asset_key.in_(keys))
+    query = query.where(
+        text("type > 0"), (events.c.type + 0).in_(list(map(int, types))), events.c.void + 0 == 0
+    )
+    found: dict[int, list[Entry]] = {}
+    for key, *row in connection.execute(query).all():
+        found.setdefault(key, []).append(_entry(row))
+    return {key: sorted(entries, key=lambda entry: IDENTITY(entry.event)) for key, entries in found.items()}
+
+
 def work_received_after(connection: Connection, keys: Collection[int], since: Instant) -> dict[int, Event]:
     """By asset's key: the latest of its records of work that were stored after an instant, if it has one."""
     query = select(events.c.asset_key, *_FIELDS[:3]).order_by(events.c.time, events.c.type)

@@ -79,6 +79,7 @@ class OrderFilter(NamedTuple):
 
 _KEYS = 5_000  # In one query
 _IS_LIVE = orders.c.status.in_([literal_column(f"'{status}'") for status in LIVE])
+_ALL_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key")), "key")
 _LIVE_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key"), _IS_LIVE), "key")
 
 
@@ -100,8 +101,7 @@ def live_of(connection: Connection, key: int) -> list[OrderRow]:
 
 def all_of(connection: Connection, key: int) -> list[OrderRow]:
     """An asset's orders, oldest first."""
-    query = select(orders).where(orders.c.asset_key == key).order_by(orders.c.id)
-    return list(map(OrderRow._make, connection.execute(query)))
+    return sorted(map(OrderRow._make, _ALL_OF.run(connection, key).fetchall()))
 
 
 def by_id(connection: Connection, ids: Collection[int]) -> dict[int, OrderRow]:

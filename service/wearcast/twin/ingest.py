@@ -149,14 +149,20 @@ def take_work(
 def take_work_log(
     ledger: Ledger, work: Iterable[tuple[int, WorkDocument]], receipt: Receipt, replace: bool, by: str | None
 ) -> None:
-    """As `take_work`, for the rows of a file, which must bring all its rows of an instant at once.
+    """As `take_work`, for the rows of a log: see `take_logged_work`."""
+    take_logged_work(ledger, _checked_work(ledger, work, receipt), receipt, replace, by)
+
+
+def take_logged_work(
+    ledger: Ledger, checked: Sequence[tuple[int, Event]], receipt: Receipt, replace: bool, by: str | None
+) -> None:
+    """Store the checked rows of a file, which must bring all its rows of an instant at once.
 
     No row conflicts with another, and one that is stored already with fewer details is a duplicate.
     With `replace`, changed rows that have a reference take the place of what is stored under it.
     """
-    checked = _checked_work(ledger, work, receipt)
-    rows = jobs.told_apart([event for _, event in checked])
-    stored = log.active_at(ledger.connection, ledger.asset.key, {row.time for row in rows})
+    rows, latest = jobs.told_apart([event for _, event in checked]), ledger.latest
+    stored = log.active_at(ledger.connection, ledger.asset.key, {row[0] for row in rows if row[0] <= latest})
     known, superseded = jobs.compare(rows, [entry.event for entry in stored.values()])
     if replace:
         take_back(ledger, [stored[IDENTITY(event)] for event in superseded], receipt, by)

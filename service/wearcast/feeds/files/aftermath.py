@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from wearcast.decisions.advice import Caution
 from wearcast.errors import listing
-from wearcast.feeds.files.breakdowns import Outages
+from wearcast.feeds.files.breakdowns import OUTAGES, Outages
 from wearcast.feeds.files.labels import AssetLookup
 from wearcast.feeds.files.names import quoted
 from wearcast.feeds.files.orders import Corrections, Orders
@@ -27,10 +27,16 @@ def aftermath(
     corrected = [*corrections.moved.values(), *corrections.withdrawn.values()] if replace else []
     voided = {entry.id for entries in corrected for entry in entries}
     told, failed, twice = orders.outages(), [], []
-    for asset in sorted({*told, *corrections.withdrawn}):
-        stored = [(e.event.type, e.event.time) for e in lookup.work_of(asset) if e.id not in voided]
+    assets = {*told, *corrections.withdrawn}
+    failing = {asset for asset, moments in told.items() if any(k is EventType.FAILURE for k, _ in moments)}
+    failing |= {asset for asset, _ in lookup.work_of(assets - failing, [EventType.FAILURE])}
+    kept = {
+        asset: [(entry.event.type, entry.event.time) for entry in entries if entry.id not in voided]
+        for asset, entries in lookup.work_of(failing, OUTAGES)
+    }
+    for asset in sorted(failing):
         moments = told.get(asset, set())
-        outages = Outages.of([*stored, *moments])
+        outages = Outages.of([*kept.get(asset, ()), *moments])
         if outages.failures and not outages.has_repair(outages.failures[-1], LATEST):
             failed.append(f"{asset} (since {format_time(outages.failures[-1])})")
         twice += [

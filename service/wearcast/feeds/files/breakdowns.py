@@ -2,15 +2,20 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 from wearcast.feeds.files.parsed_block import WorkRow
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import LATEST, SECOND, Instant
 
 _DAY = 86_400 * SECOND
+OUTAGES = (EventType.FAILURE, EventType.REPAIR)
+
 Moment = tuple[EventType, Instant]
+# For some assets: each that has any failures or repairs, with those
+StoredOutages = Callable[[Collection[str]], Iterable[tuple[str, list[Moment]]]]
 
 
 @dataclass
@@ -45,25 +50,36 @@ class Breakdowns:
     def __init__(
         self,
         rows: Iterable[WorkRow],
-        stored: Callable[[str], Iterable[Moment]],
+        stored: StoredOutages,
         repair_after: int | None,
         now: Instant,
     ) -> None:
         self._stored, self._repair_after, self._now = stored, repair_after, now
         self._rows: dict[str, list[WorkRow]] = defaultdict(list)
         for row in rows:
-            if row.type in (EventType.FAILURE, EventType.REPAIR):
+            if row.type in OUTAGES:
                 self._rows[row.asset].append(
                     WorkRow(*row[:4], day_end=row.day_end, end=row.end, is_open=row.is_open)
                 )
         self._outages: dict[str, Outages] = {}
         self._added: dict[int, tuple[Instant, str]] = {}  # By the failure's line: a repair's time and note
 
-    def completed(self, row: WorkRow) -> list[WorkRow]:
-        """A row at its right time, and after it the repair that it implies."""
-        if row.type is EventType.INSPECTION:
-            return [row]
-        outages = self._outages_of(row.asset)
+    def completed(self, rows: Sequence[WorkRow]) -> list[WorkRow]:
+        """The rows at their right times, each followed by the repair that it implies."""
+        failure = EventType.FAILURE
+        # Only a failure, and a repair of which only the day is known, depend on other records.
+        depends = [row.type is failure or row.day_end is not None for row in rows]
+        new = {row.asset for row in compress(rows, depends)} - self._outages.keys()
+        stored = dict(self._stored(new)) if new else {}
+        for asset in new:
+            self._learn(asset, stored.get(asset, []))
+        found: list[WorkRow] = []
+        for row, is_dependent in zip(rows, depends, strict=True):
+            found += self._completed(row) if is_dependent else (row,)
+        return found
+
+    def _completed(self, row: WorkRow) -> list[WorkRow]:
+        outages = self._outages[row.asset]
         if row.type is EventType.REPAIR:
             time = _time_of(row, outages.failures)
             return [row if time == row.time else row._replace(time=time, moved_from=row.time)]
@@ -73,20 +89,16 @@ class Breakdowns:
         repair = WorkRow(row.line, row.asset, time, EventType.REPAIR, note=note)
         return [row, repair._replace(reference=row.reference, is_order=row.is_order)]
 
-    def _outages_of(self, asset: str) -> Outages:
-        if asset not in self._outages:
-            rows, stored = self._rows.pop(asset, []), list(self._stored(asset))
-            failures = sorted(
-                (row for row in rows if row.type is EventType.FAILURE), key=lambda row: row.time
-            )
-            times = Outages.of([*stored, *((row.type, row.time) for row in failures)]).failures
-            moments = [(row.type, _time_of(row, times)) for row in rows]
-            self._outages[asset] = outages = Outages.of([*stored, *moments])
-            for failure in _joined(failures):
-                if (repair := self._missing_repair(failure, outages)) and repair[0] <= self._now:
-                    self._added[failure.line] = repair
-                    insort(outages.repairs, repair[0])
-        return self._outages[asset]
+    def _learn(self, asset: str, stored: list[Moment]) -> None:
+        rows = self._rows.pop(asset, [])
+        failures = sorted((row for row in rows if row.type is EventType.FAILURE), key=lambda row: row.time)
+        times = Outages.of([*stored, *((row.type, row.time) for row in failures)]).failures
+        moments = [(row.type, _time_of(row, times)) for row in rows]
+        self._outages[asset] = outages = Outages.of([*stored, *moments])
+        for failure in _joined(failures):
+            if (repair := self._missing_repair(failure, outages)) and repair[0] <= self._now:
+                self._added[failure.line] = repair
+                insort(outages.repairs, repair[0])
 
     def _missing_repair(self, failure: WorkRow, outages: Outages) -> tuple[Instant, str] | None:
         following = outages.next_failure(failure.time)

@@ -51,7 +51,7 @@ def import_file(
             events.add(parsed)
             summary.note(parsed, file)
             orders.note(parsed.work, parsed.undone)
-        corrections, stored = orders.corrections(lookup.work_of), 0
+        corrections, stored = orders.corrections(lookup), 0
         writer = BatchWriter(twins, events, file.strings, corrections, dry_run, replace, by, file.located)
         for receipt in writer.receipts():
             summary.add(receipt)

@@ -1,6 +1,6 @@
 """The assets, channels and outcomes that a file's cells stand for."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -10,6 +10,7 @@ from wearcast.feeds.files.names import SKIP, Renames, folded, is_missing, matchi
 from wearcast.feeds.files.options import Options
 from wearcast.feeds.files.profile import Profile
 from wearcast.feeds.files.values import is_number, number_in
+from wearcast.histories.events import EventType
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal, Scale, Vocabulary
 from wearcast.store.log import Entry
@@ -38,8 +39,10 @@ class AssetLookup(Protocol):
         For example, `find("wtg 7")` may give `ResolvedAsset("WTG 7", vocabulary, address)`.
         """
 
-    def work_of(self, asset: str) -> list[Entry]:
-        """The inspections, failures and repairs that are stored for an asset."""
+    def work_of(
+        self, assets: Collection[str], types: Collection[EventType]
+    ) -> Iterator[tuple[str, list[Entry]]]:
+        """Each of the assets for which work of these types is stored, with that work in time order."""
 
     def now(self) -> Instant: ...
 

@@ -1,14 +1,15 @@
 """Compares a file's orders with the stored ones, to find those that have moved or been taken back."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from wearcast.feeds.files.labels import AssetLookup
 from wearcast.feeds.files.parsed_block import UndoneRow, WorkRow
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import Instant
 from wearcast.histories.jobs import number_in
-from wearcast.store.log import Entry
+from wearcast.store.log import WORK, Entry
 
 _Order = tuple[EventType, str]  # With its number
 
@@ -25,7 +26,8 @@ class Corrections:
 @dataclass
 class _Asset:
     lines: dict[_Order, dict[Instant, list[int]]] = field(default_factory=dict)
-    instants: dict[tuple[EventType, Instant], list[int]] = field(default_factory=dict)  # With their lines
+    # The failures and repairs, with their lines
+    instants: dict[tuple[EventType, Instant], list[int]] = field(default_factory=dict)
     moved: list[WorkRow] = field(default_factory=list)
     undone: list[UndoneRow] = field(default_factory=list)
 
@@ -34,16 +36,23 @@ class Orders:
     def __init__(self) -> None:
         self._assets: dict[str, _Asset] = defaultdict(_Asset)
         self._rejected: set[int] = set()
+        self._span: list[Instant] = []  # The first and the last time of all work
 
     def note(self, work: Iterable[WorkRow], undone: Iterable[UndoneRow]) -> None:
+        inspection, times = EventType.INSPECTION, self._span
         for row in work:
+            times.append(row.time)
+            if row.type is inspection and not row.is_order:
+                continue
             asset = self._assets[row.asset]
-            asset.instants.setdefault((row.type, row.time), []).append(row.line)
+            if row.type is not inspection:
+                asset.instants.setdefault((row.type, row.time), []).append(row.line)
             if row.is_order and row.reference:
-                times = asset.lines.setdefault((row.type, number_in(row.reference)), {})
-                times.setdefault(row.time, []).append(row.line)
+                lines = asset.lines.setdefault((row.type, number_in(row.reference)), {})
+                lines.setdefault(row.time, []).append(row.line)
             if row.moved_from is not None:
                 asset.moved.append(row)
+        self._span = [min(times), max(times)] if times else []
         for other in undone:
             self._assets[other.asset].undone.append(other)
 
@@ -57,18 +66,18 @@ class Orders:
         found: dict[str, set[tuple[EventType, Instant]]] = defaultdict(set)
         for name, asset in self._assets.items():
             for (kind, time), lines in asset.instants.items():
-                if kind is not EventType.INSPECTION and not self._rejected.issuperset(lines):
+                if not self._rejected.issuperset(lines):
                     found[name].add((kind, time))
         return found
 
-    def corrections(self, stored_work: Callable[[str], list[Entry]]) -> Corrections:
+    def corrections(self, lookup: AssetLookup) -> Corrections:
         found = Corrections()
         # Where an order has rows at several times, each is a part of it, and another time is a further part.
         has_parts = any(len(times) > 1 for asset in self._assets.values() for times in asset.lines.values())
-        times = [time for asset in self._assets.values() for _, time in asset.instants]
-        span = range(min(times, default=0), max(times, default=0) + 1)
-        for name, asset in self._assets.items():
-            stored = stored_work(name) if asset.lines or asset.moved or asset.undone else []
+        span = range(min(self._span, default=0), max(self._span, default=0) + 1)
+        names = [name for name, asset in self._assets.items() if asset.lines or asset.moved or asset.undone]
+        for name, stored in lookup.work_of(names, WORK):
+            asset = self._assets[name]
             for line, entry in dict.fromkeys(
                 [*_redated(asset, stored, has_parts, span), *_moved(asset, stored)]
             ):

@@ -1,8 +1,9 @@
 """Reads a file as samples and work. It needs no database and no model, but uses the models if it has them."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import compress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -11,7 +12,7 @@ import numpy as np
 
 from wearcast.arrays import Bools, Ints
 from wearcast.decisions.advice import Caution
-from wearcast.feeds.files.breakdowns import Breakdowns, Moment
+from wearcast.feeds.files.breakdowns import OUTAGES, Breakdowns, Moment
 from wearcast.feeds.files.delimited import CellBlock, Progress, no_progress
 from wearcast.feeds.files.detection import ReadPlan, detect
 from wearcast.feeds.files.labels import AssetLookup, ResolvedAsset
@@ -61,7 +62,7 @@ class OpenFile:
     @property
     def warnings(self) -> list[Caution]:
         """What was assumed about the file, and what was left out of the rows that have been parsed."""
-        return [*self._plan.warnings, *self._plan.times.warnings, *self._work.warnings()]
+        return [*self._plan.warnings, *self._plan.times.warnings, *self._work.details.warnings()]
 
     def rows(self) -> Iterator[SampleRow | WorkRow | Rejection]:
         """All rows, in the file's order. A row of a wide file gives a sample for each channel."""
@@ -79,10 +80,10 @@ class OpenFile:
         """The file's rows a block at a time, with the samples in arrays."""
         self.row_count = self.skipped_empty = self.skipped_other = 0
         breakdowns = self._breakdowns()
-        self._work.left_out.clear()
+        self._work.details.left_out.clear()
         for block in self._plan.table.blocks(progress):
             parsed = self._read(block)
-            parsed.work = [row for work in parsed.work for row in breakdowns.completed(work)]
+            parsed.work = breakdowns.completed(parsed.work)
             self.row_count += parsed.rows
             self.skipped_empty += parsed.skipped_empty
             self.skipped_other += parsed.skipped_other
@@ -102,8 +103,9 @@ class OpenFile:
         blocks = plan.table.blocks(no_progress) if plan.layout.has_work and is_needed else ()
         rows = (row for block in blocks for row in self._read(block, only_work=True).work)
 
-        def stored(asset: str) -> list[Moment]:
-            return [(one.event.type, one.event.time) for one in lookup.work_of(asset)] if lookup else []
+        def stored(assets: Collection[str]) -> Iterator[tuple[str, list[Moment]]]:
+            for asset, entries in lookup.work_of(assets, OUTAGES) if lookup else ():
+                yield asset, [(one.event.type, one.event.time) for one in entries]
 
         return Breakdowns(rows, stored, plan.repair_after, lookup.now() if lookup else LATEST)
 
@@ -163,9 +165,11 @@ class OpenFile:
         if plan.ends is not None:
             instants, problems = plan.ends.read(block, series_in(block, self._roles))
             ends = {**dict(enumerate(instants.tolist())), **problems}
-        for index in np.flatnonzero(may_be_work).tolist():
-            row, line = block.row(index), block.lines[index]
+        if not may_be_work.any():
+            return
+        rows = enumerate(zip(zip(*block.columns, strict=True), block.lines, times.tolist(), strict=True))
+        for index, (row, line, time) in compress(rows, may_be_work.tolist()):
             try:
-                self._work.read(row, line, timeless.get(index, int(times[index])), ends.get(index), parsed)
+                self._work.read(row, line, timeless.get(index, time), ends.get(index), parsed)
             except Refusal as refusal:
                 parsed.rejected.append(Rejection(line, refusal.reason, refusal.detail))

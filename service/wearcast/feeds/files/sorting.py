@@ -5,18 +5,26 @@ each asset in it. Sorted, a file takes the same time whether it begins with its 
 thousand assets.
 """
 
-import json
+import marshal
 from bisect import bisect_right
 from collections.abc import Iterator
-from typing import IO
+from itertools import accumulate
+from typing import IO, Any
 
 import numpy as np
 
 from wearcast.feeds.files.parsed_block import SAMPLE, ParsedBlock, SampleArray, StringTable, WorkRow
 from wearcast.histories.events import EventType
+from wearcast.histories.instants import Instant
 
 IN_MEMORY = 200_000  # The most events that are sorted in memory at once
-WORK = -1  # The channel that marks work. The event's number is then its offset in the file of work.
+# The channel that marks work. Its quality is then its type, and its number and outcome are the offset and the
+# length of its details in the file of work.
+WORK = -1
+_TYPES = tuple(EventType)
+_DETAILS = slice(WorkRow._fields.index("method"), WorkRow._fields.index("links") + 1)
+
+SortedWork = tuple[int, Instant, EventType, Any]  # A row's line, time, type, and fields from method to links
 
 
 class SortedEvents:
@@ -27,21 +35,23 @@ class SortedEvents:
         self.count = 0
 
     def add(self, parsed: ParsedBlock) -> None:
-        stubs = []
-        for work in parsed.work:
-            asset = self._strings.code(work.asset)
-            stubs.append((asset, work.time, work.line, WORK, self._work.tell(), 0, 0))
-            self._work.write(json.dumps(work).encode() + b"\n")
-        added = [*parsed.samples, np.array(stubs, SAMPLE)]
+        added = [*parsed.samples, self._stubs(parsed.work)]
         self._waiting.append(np.concatenate(added))
         self.count += len(self._waiting[-1])
         if sum(map(len, self._waiting)) >= IN_MEMORY:
             self._write_run()
 
-    def work_at(self, place: float) -> WorkRow:
-        self._work.seek(int(place))
-        line, asset, time, kind, *more = json.loads(self._work.readline())
-        return WorkRow(line, asset, time, EventType(kind), *more)
+    def work_in(self, stubs: SampleArray) -> Iterator[SortedWork]:
+        """The rows of work that some of the sorted events stand for."""
+        places, lengths = stubs["number"].tolist(), stubs["outcome"].tolist()
+        details = {}
+        for place, length in sorted(set(zip(places, lengths, strict=True))):
+            self._work.seek(int(place))
+            details[place] = marshal.loads(self._work.read(length))
+        kinds = map(_TYPES.__getitem__, stubs["quality"].tolist())
+        return zip(
+            stubs["line"].tolist(), stubs["time"].tolist(), kinds, map(details.get, places), strict=True
+        )
 
     def __iter__(self) -> Iterator[SampleArray]:
         """All added events by asset and time, in chunks. Those of one instant are in the order of lines."""
@@ -62,6 +72,20 @@ class SortedEvents:
                 if count == len(head) and not unread[run]:
                     del heads[run]
             yield ready[0] if len(ready) == 1 else _sorted(np.concatenate(ready))
+
+    def _stubs(self, rows: list[WorkRow]) -> SampleArray:
+        """Write the details of a block's work, those that are alike once, and give what is sorted of it."""
+        stubs = np.zeros(len(rows), SAMPLE)
+        details = [marshal.dumps(row[_DETAILS], 2) for row in rows]  # This version writes equal values alike.
+        distinct = dict.fromkeys(details)
+        places = dict(zip(distinct, accumulate(map(len, distinct), initial=self._work.tell()), strict=False))
+        self._work.write(b"".join(distinct))
+        stubs["channel"], stubs["number"] = WORK, list(map(places.__getitem__, details))
+        stubs["outcome"] = list(map(len, details))
+        stubs["asset"] = [self._strings.code(row.asset) for row in rows]
+        stubs["time"], stubs["line"] = [row.time for row in rows], [row.line for row in rows]
+        stubs["quality"] = bytearray(row.type for row in rows)
+        return stubs
 
     def _write_run(self) -> None:
         start = self._runs[-1].stop if self._runs else 0

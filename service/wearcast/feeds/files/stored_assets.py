@@ -1,15 +1,18 @@
 """What the database knows of the assets and locations that a file names."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 
 from wearcast.feeds.files.labels import ResolvedAsset
 from wearcast.feeds.files.names import folded
+from wearcast.histories.events import EventType
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
 from wearcast.store import assets, location_names, log
 from wearcast.twin.addresses import Address, AddressBook, UnusableLocation, ambiguous
 from wearcast.twin.context import Twins
+
+_ASSETS_AT_ONCE = 50  # Whose stored work is in memory
 
 
 class StoredAssets:
@@ -30,10 +33,16 @@ class StoredAssets:
             raise found.with_traceback(None)
         return ResolvedAsset(found.name, None if found.is_location else found.recipients[0].vocabulary, found)
 
-    def work_of(self, asset: str) -> list[log.Entry]:
-        with self._twins.database.read() as connection:
-            row = assets.find(connection, asset)
-            return list(log.stream(connection, row.key, log.Selection(log.WORK))) if row else []
+    def work_of(
+        self, assets: Collection[str], types: Collection[EventType]
+    ) -> Iterator[tuple[str, list[log.Entry]]]:
+        found = (self._book.find(name) for name in assets)
+        ids = {one.recipients[0].asset.key: one.name for one in found if isinstance(one, Address)}
+        keys = sorted(ids)
+        for start in range(0, len(keys), _ASSETS_AT_ONCE):
+            with self._twins.database.read() as connection:
+                work = log.work_of(connection, keys[start : start + _ASSETS_AT_ONCE], types)
+            yield from ((ids[key], entries) for key, entries in work.items())
 
     def now(self) -> Instant:
         return self._twins.now()

@@ -2,43 +2,35 @@
 
 import time
 from collections.abc import Collection, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from itertools import repeat
-from typing import Any
 
 import numpy as np
+from sqlalchemy import Connection
 
 from wearcast.arrays import Bools
-from wearcast.documents import parse
-from wearcast.errors import Conflict, InvalidInput
+from wearcast.errors import Conflict
 from wearcast.feeds.files.orders import Corrections
-from wearcast.feeds.files.parsed_block import QUALITIES, SAMPLE, SampleArray, StringTable, WorkRow
+from wearcast.feeds.files.parsed_block import QUALITIES, SampleArray, StringTable
+from wearcast.feeds.files.portions import Portion, Portions
 from wearcast.feeds.files.sorting import WORK, SortedEvents
-from wearcast.histories.event_documents import (
-    FailureDocument,
-    InspectionDocument,
-    RepairDocument,
-    WorkDocument,
-)
-from wearcast.histories.events import EventType, Run
+from wearcast.feeds.files.work_events import WorkChecker
+from wearcast.histories.events import Run
 from wearcast.histories.instants import format_time
-from wearcast.histories.vocabulary import Vocabulary
 from wearcast.store.log import Entry
 from wearcast.twin.context import Twins
-from wearcast.twin.ingest import Receipt, Rejection, Sample, take_back, take_runs, take_samples, take_work_log
+from wearcast.twin.ingest import (
+    Receipt,
+    Rejection,
+    Sample,
+    take_back,
+    take_logged_work,
+    take_runs,
+    take_samples,
+)
 from wearcast.twin.ledger import Ledger
-
-TRANSACTION_SECONDS = 0.2
-_PAUSE = 0.1  # The pause after a transaction, as a share of its time, which lets waiting writers in
-# A transaction's size is counted in samples, and follows the time that the one before it took.
-_SMALLEST, _FIRST, _LARGEST = 500, 2_000, 40_000
-_WORK_WEIGHT, _ASSET_WEIGHT = 20, 300
-WORK_DOCUMENTS: dict[EventType, Any] = {
-    EventType.INSPECTION: InspectionDocument,
-    EventType.REPAIR: RepairDocument,
-    EventType.FAILURE: FailureDocument,
-}
+from wearcast.twin.writing import write_each
 
 
 @dataclass(frozen=True)
@@ -51,62 +43,63 @@ class BatchWriter:
     replace: bool
     by: str | None
     located: Collection[str] = ()  # The assets that the file reaches through their locations
+    _checker: WorkChecker = field(default_factory=WorkChecker)
 
     def receipts(self) -> Iterator[Receipt]:
-        """Store all events, and yield each transaction's receipt once it has been committed."""
-        for asset, entries in self.corrections.withdrawn.items() if self.replace else ():
-            yield self._withdraw(asset, entries)
-        size, waiting, more = _FIRST, np.zeros(0, SAMPLE), iter(self.events)
-        while True:
-            while len(waiting) <= _LARGEST and (following := next(more, None)) is not None:
-                waiting = np.concatenate([waiting, following])
-            if not len(waiting):
-                return
-            count = _batch_size(waiting[: _LARGEST + 1], size)
-            receipt, seconds = self._store(waiting[:count])
-            yield receipt
-            time.sleep(seconds * _PAUSE)
-            waiting = waiting[count:]
-            size = int(min(max(size * min(TRANSACTION_SECONDS / (seconds + 1e-6), 2), _SMALLEST), _LARGEST))
+        """Store all events, and yield each receipt once what it tells of has been committed."""
+        if self.replace:
+            yield from write_each(self.twins, sorted(self.corrections.withdrawn), self._withdraw)
+        portions = Portions(self.events, self.strings.names)
+        for some in portions:
+            for portion, receipt, seconds in write_each(self.twins, some, self._store):
+                portions.note(portion, seconds)
+                yield receipt
 
-    def _withdraw(self, asset: str, entries: list[Entry]) -> Receipt:
+    def _withdraw(self, connection: Connection, asset: str) -> Receipt:
         receipt = Receipt()
-        with self.twins.database.write() as connection, suppress(Conflict):  # A retired asset stays as it is.
+        with self._trying(connection), suppress(Conflict):  # A retired asset stays as it is.
             ledger = Ledger.to_write(self.twins, connection, asset)
-            take_back(ledger, entries, receipt, self.by)
-            if self.dry_run:
-                connection.rollback()
-            else:
-                ledger.publish()
+            take_back(ledger, self.corrections.withdrawn[asset], receipt, self.by)
+            self._publish(ledger, receipt)
         return receipt
 
-    def _store(self, events: SampleArray) -> tuple[Receipt, float]:
-        parts = np.split(events, np.flatnonzero(np.diff(events["asset"])) + 1)
-        by_asset = {self.strings.names[part["asset"][0]]: part for part in parts}
-        receipt = Receipt()
-        with self.twins.database.write() as connection:
-            began = time.monotonic()
-            for asset in sorted(by_asset):  # The order of locks that all writers keep
-                part = by_asset[asset]
-                try:
-                    ledger = Ledger.to_write(self.twins, connection, asset)
-                except Conflict as retired:
-                    receipt.rejected += [
-                        Rejection(n, "unknown_asset", str(retired)) for n in part["line"].tolist()
-                    ]
-                    continue
-                before, rejected = receipt.accepted + receipt.voided, len(receipt.rejected)
-                # Work goes first: work that came after the samples around it would have them read again.
-                self._take_work(ledger, part["number"][part["channel"] == WORK].tolist(), receipt)
-                self._take_samples(ledger, part[part["channel"] != WORK], receipt)
-                if asset in self.located:
-                    receipt.name_asset(asset, rejected)
-                if receipt.accepted + receipt.voided > before and not self.dry_run:
-                    ledger.publish()
-                    receipt.closed_orders += ledger.orders.closed
-            if self.dry_run:
-                connection.rollback()
-        return receipt, time.monotonic() - began
+    def _store(self, connection: Connection, portion: Portion) -> tuple[Portion, Receipt, float]:
+        began = time.monotonic()
+        with self._trying(connection):
+            receipt = self._take(connection, portion.asset, portion.events)
+        return portion, receipt, time.monotonic() - began
+
+    def _take(self, connection: Connection, asset: str, events: SampleArray) -> Receipt:
+        try:
+            ledger = Ledger.to_write(self.twins, connection, asset)
+        except Conflict as retired:
+            lines = events["line"].tolist()
+            return Receipt(rejected=[Rejection(line, "unknown_asset", str(retired)) for line in lines])
+        receipt, is_work = Receipt(), events["channel"] == WORK
+        # Work goes first: work that came after the samples around it would have them read again.
+        if work := np.count_nonzero(is_work):
+            self._take_work(ledger, events if work == len(events) else events[is_work], receipt)
+        if work < len(events):
+            self._take_samples(ledger, events[~is_work] if work else events, receipt)
+        if asset in self.located:
+            receipt.name_asset(asset, 0)
+        self._publish(ledger, receipt)
+        return receipt
+
+    @contextmanager
+    def _trying(self, connection: Connection) -> Iterator[None]:
+        """In a dry run, what the block writes is undone at its end."""
+        if not self.dry_run:
+            yield
+            return
+        with connection.begin_nested() as savepoint:
+            yield
+            savepoint.rollback()
+
+    def _publish(self, ledger: Ledger, receipt: Receipt) -> None:
+        if (receipt.accepted or receipt.voided) and not self.dry_run:
+            ledger.publish()
+            receipt.closed_orders += ledger.orders.closed
 
     def _take_samples(self, ledger: Ledger, samples: SampleArray, receipt: Receipt) -> None:
         """Store samples: as arrays if they are good and alone at their instant, and else one by one."""
@@ -144,23 +137,25 @@ class BatchWriter:
         )
         return list(map(Sample._make, rows))
 
-    def _take_work(self, ledger: Ledger, places: list[float], receipt: Receipt) -> None:
-        documents = []
-        earlier: dict[int, list[Entry]] = {}  # By line
-        for work in map(self.events.work_at, places):
-            moved = self.corrections.moved.get((work.line, work.type), [])
-            if moved and not self.replace:
-                receipt.rejected.append(Rejection(work.line, "conflict", _moved(moved[0])))
-                continue
-            try:
-                documents.append((work.line, _document(work, ledger.vocabulary)))
-                earlier.setdefault(work.line, []).extend(moved)
-            except InvalidInput as error:
-                receipt.rejected.append(Rejection(work.line, "invalid_value", str(error).removeprefix("/")))
-        take_work_log(ledger, documents, receipt, self.replace, self.by)
-        rejected = {rejection.position for rejection in receipt.rejected}
-        replaced = [entry for line in earlier.keys() - rejected for entry in earlier[line]]
-        take_back(ledger, replaced, receipt, self.by)
+    def _take_work(self, ledger: Ledger, stubs: SampleArray, receipt: Receipt) -> None:
+        rows, moved = self.events.work_in(stubs), self.corrections.moved
+        earlier: list[tuple[int, Entry]] = []  # With the line of the row that corrects it
+        if moved:
+            kept = []
+            for row in rows:
+                line, _, kind, _ = row
+                if (entries := moved.get((line, kind), [])) and not self.replace:
+                    receipt.rejected.append(Rejection(line, "conflict", _moved(entries[0])))
+                    continue
+                kept.append(row)
+                earlier += [(line, entry) for entry in entries]
+            rows = iter(kept)
+        take_logged_work(
+            ledger, self._checker.events(ledger, rows, receipt.rejected), receipt, self.replace, self.by
+        )
+        if earlier:
+            rejected = {rejection.position for rejection in receipt.rejected}
+            take_back(ledger, [entry for line, entry in earlier if line not in rejected], receipt, self.by)
 
 
 def _moved(entry: Entry) -> str:
@@ -168,33 +163,3 @@ def _moved(entry: Entry) -> str:
         f"Event {entry.id} is this {entry.event.type.label} at another time, "
         f"{format_time(entry.event.time)}; use on_conflict=replace to correct it"
     )
-
-
-def _document(work: WorkRow, vocabulary: Vocabulary) -> WorkDocument:
-    fields = {"time": format_time(work.time), vocabulary.named_by: work.method, "outcome": work.outcome}
-    more = {
-        "size": work.size,
-        "note": work.note,
-        "cost": work.cost,
-        "reference": work.reference,
-        "links": work.links,
-    }
-    given = {name: value for name, value in {**fields, **more}.items() if value is not None}
-    document: WorkDocument = parse(WORK_DOCUMENTS[work.type], given)
-    return document
-
-
-def _batch_size(waiting: SampleArray, size: int) -> int:
-    """How many of the waiting events the next transaction takes.
-
-    It splits no instant, so that the records of one job are judged together and a dry run finds duplicates.
-    """
-    events = waiting[: size + 1]
-    is_new_asset = np.diff(events["asset"], prepend=events["asset"][0]) != 0
-    weights = 1 + _WORK_WEIGHT * (events["channel"] == WORK) + _ASSET_WEIGHT * is_new_asset
-    count = int(np.searchsorted(np.cumsum(weights), size, side="right"))
-    if count == len(events):
-        return count
-    following = events[count]
-    same = (waiting["asset"] == following["asset"]) & (waiting["time"] == following["time"])
-    return int(same.argmax()) or int(same.sum())

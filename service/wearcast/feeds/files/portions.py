@@ -1,0 +1,75 @@
+"""Cuts a file's sorted events into portions, each of one asset and small enough for a short transaction."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wearcast.arrays import Ints
+from wearcast.feeds.files.parsed_block import SAMPLE, SampleArray
+from wearcast.feeds.files.sorting import WORK
+from wearcast.twin.writing import TURN_SECONDS
+
+# A portion's size is counted in samples, and follows the time that the one before it took.
+_SMALLEST, _FIRST, _LARGEST = 500, 2_000, 20_000
+_WORK_WEIGHT = 8
+
+
+class Portion(NamedTuple):
+    asset: str
+    events: SampleArray
+    size: int
+
+
+class Portions:
+    def __init__(self, events: Iterable[SampleArray], names: list[str]) -> None:
+        self._events, self._names, self._size = events, names, _FIRST
+
+    def __iter__(self) -> Iterator[list[Portion]]:
+        """Lists of portions of different assets, in the order of their locks."""
+        waiting, more = np.zeros(0, SAMPLE), iter(self._events)
+        while True:
+            while len(waiting) <= _LARGEST and (following := next(more, None)) is not None:
+                waiting = np.concatenate([waiting, following])
+            if not len(waiting):
+                return
+            portions = list(self._first(waiting))
+            waiting = waiting[sum(len(portion.events) for portion in portions) :]
+            yield sorted(portions, key=lambda portion: portion.asset)
+
+    def note(self, portion: Portion, seconds: float) -> None:
+        """Learn from the time that a portion has taken. A small one tells only of each asset's overhead."""
+        if 2 * portion.size >= self._size:
+            fitting = portion.size * TURN_SECONDS / (seconds + 1e-6)
+            self._size = int(max(min(fitting, 2 * self._size, _LARGEST), _SMALLEST))
+
+    def _first(self, waiting: SampleArray) -> Iterator[Portion]:
+        """The first assets that fit a portion each; or else a part of the first asset's events."""
+        assets = waiting["asset"]
+        is_long = len(waiting) > self._size and assets[self._size] == assets[0]
+        events = waiting[: (self._size if is_long else _LARGEST) + 1]
+        sizes = np.append(0, np.cumsum(np.where(events["channel"] == WORK, _WORK_WEIGHT, 1)))
+        starts = [0, *(np.flatnonzero(np.diff(events["asset"])) + 1).tolist()]
+        for start, end in pairwise([*starts, len(events)]):
+            size = int(sizes[end] - sizes[start])
+            is_whole = size <= self._size and (end < len(events) or len(events) <= _LARGEST)
+            if is_whole:
+                yield Portion(self._names[assets[start]], events[start:end], size)
+                continue
+            if not start:
+                count = self._cut(waiting, sizes)
+                yield Portion(self._names[assets[0]], waiting[:count], int(sizes[min(count, len(events))]))
+            return
+
+    def _cut(self, waiting: SampleArray, sizes: Ints) -> int:
+        """How many of the first asset's events fit a portion.
+
+        It splits no instant, so the records of one job are judged together and a dry run finds duplicates.
+        """
+        count = int(np.searchsorted(sizes, self._size, side="right")) - 1
+        times = waiting["time"][: count + 1]
+        if before := int(times.searchsorted(times[-1])):
+            return before
+        first = waiting[: _LARGEST + 1]
+        return int(((first["asset"] == first["asset"][0]) & (first["time"] == times[0])).sum())

@@ -1,0 +1,65 @@
+"""Checks a file's rows of work against their asset's model, and makes events of them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from wearcast.documents import parse
+from wearcast.errors import InvalidInput
+from wearcast.feeds.files.sorting import SortedWork
+from wearcast.histories.event_documents import FailureDocument, InspectionDocument, RepairDocument
+from wearcast.histories.events import Event, EventType
+from wearcast.histories.instants import format_time
+from wearcast.histories.vocabulary import Refusal, Vocabulary
+from wearcast.twin.ledger import Ledger
+from wearcast.twin.samples import Rejection
+
+WORK_DOCUMENTS: dict[EventType, Any] = {
+    EventType.INSPECTION: InspectionDocument,
+    EventType.REPAIR: RepairDocument,
+    EventType.FAILURE: FailureDocument,
+}
+_MOST_JOBS = 20_000
+
+_Job = tuple[Vocabulary, EventType, str | None, str | None, float | None]  # With method, outcome and size
+
+
+class WorkChecker:
+    """A log repeats a few jobs, so each is checked once. The reader has checked what else a row holds."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[_Job, Event | Rejection] = {}
+
+    def events(
+        self, ledger: Ledger, rows: Iterable[SortedWork], rejected: list[Rejection]
+    ) -> list[tuple[int, Event]]:
+        """The line and the event of each row that the asset can take. The others join `rejected`."""
+        if len(self._jobs) > _MOST_JOBS:
+            self._jobs.clear()
+        jobs, vocabulary, check_time, found = self._jobs, ledger.vocabulary, ledger.check_time, []
+        for line, time, kind, (method, outcome, size, note, cost, reference, links) in rows:
+            job = vocabulary, kind, method, outcome, size
+            known = jobs.get(job) or jobs.setdefault(job, _checked(*job))
+            if isinstance(known, Rejection):
+                rejected.append(known._replace(position=line))
+                continue
+            try:
+                check_time(time)
+            except Refusal as refusal:
+                rejected.append(Rejection(line, refusal.reason, refusal.detail))
+                continue
+            fields = (time, *known[1:6], note, cost, reference or "", tuple(links) if links else ())
+            found.append((line, Event._make(fields)))
+        return found
+
+
+def _checked(
+    vocabulary: Vocabulary, kind: EventType, method: str | None, outcome: str | None, size: float | None
+) -> Event | Rejection:
+    fields = {"time": format_time(0), vocabulary.named_by: method, "outcome": outcome, "size": size}
+    try:
+        given = {name: value for name, value in fields.items() if value is not None}
+        return vocabulary.event(parse(WORK_DOCUMENTS[kind], given))
+    except Refusal as refusal:
+        return Rejection(0, refusal.reason, refusal.detail)
+    except InvalidInput as error:
+        return Rejection(0, "invalid_value", str(error).removeprefix("/"))
