@@ -12,11 +12,11 @@ from wearcast.histories.instants import SECOND
 from wearcast.histories.records import summarise
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component import filter as bayes
-from wearcast.models.catalogue import builtin_documents, load_model
+from wearcast.models.catalogue import load_model
 from wearcast.twin.component import ComponentTracker
 from wearcast.twin.replay import Replay
 
-MODEL = load_model(builtin_documents()["blade-shm"])
+MODEL = load_model("blade-shm")
 CALENDAR = Calendar(0, MODEL.step)
 ON_THE_BELIEF = {"repair": {"rule": "expected_damage", "at_least": 0.3}}
 
@@ -74,16 +74,18 @@ def test_a_call_keeps_its_step_only_while_every_inspection_upholds_it(before, wi
         return call and call.step
 
     assert call_after(["d3"] * 3) == 59
-    assert call_after(["none"] * 60) is None
-    assert call_after(["none"] * 60 + ["d3"] * 3) == 60
+    assert call_after(["d3", "d1"]) is None
+    assert call_after(["d3", "d1"] + ["d3"] * 3) == 60
 
 
 def test_the_findings_of_a_step_are_taken_one_by_one_and_a_conflict_starts_afresh():
-    findings = ["d3", "d2", "d3", *["none"] * 60, "d4", "d4", "d1"]
+    findings = ["d3", "d2", "d3", *["none"] * 5, "d4", "d4", "d1"]
     sensor, conflicts = MODEL.inspections["visual"].sensor, 0
     belief = state_after(in_step(60, findings[:1])).belief
     for finding in findings[1:]:
-        belief, conflict, _ = bayes.observe(belief, sensor.log_likelihood(sensor.outcomes.index(finding)), MODEL)
+        belief, conflict, _ = bayes.observe(
+            belief, sensor.log_likelihood(sensor.outcomes.index(finding)), MODEL
+        )
         conflicts += conflict
     state = state_after(in_step(60, findings))
     assert conflicts

@@ -180,7 +180,7 @@ class ComponentTracker:
         if not agenda.committed and (agenda.alarms or self._model.has_lead_times):
             closing = self._situation(state._replace(agenda=agenda))
             agenda = agendas.at_end_of_step(agenda, self._strategy, closing)
-        return state if agenda is state.agenda else state._replace(agenda=agenda)
+        return state.with_agenda(agenda)
 
     def _move(self, state: State, step: int, pace: float) -> State:
         """Let the part age until `step` begins."""

@@ -108,7 +108,7 @@ class SegmentObserver:
             state = state._replace(
                 warnings=with_oversize(state.warnings, finding, self._model.sizes[-1], date)
             )
-        return state if agenda is state.agenda else State(*state[:3], agenda, *state[4:])
+        return state.with_agenda(agenda)
 
     def _posterior(self, state: State, evidence: _Evidence, *, is_interim: bool = False) -> State:
         """The state with the segment's evidence so far: its belief, and the alarms on means."""

@@ -33,6 +33,12 @@ class State(NamedTuple):
     def failed(self) -> bool:
         return self.agenda.failed_in is not None
 
+    def with_agenda(self, agenda: Agenda) -> "State":
+        step, beliefs, warnings, old, life, deterioration, early_alarms, observed_in = self
+        if agenda is old:
+            return self
+        return State(step, beliefs, warnings, agenda, life, deterioration, early_alarms, observed_in)
+
     def situation(self, calendar: Calendar) -> Situation:
         step, beliefs, _, agenda, _, deterioration, early_alarms, _ = self
         return Situation(
