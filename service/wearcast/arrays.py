@@ -27,7 +27,8 @@ def pack(fields: Any, arrays: Mapping[str, NDArray[Any]]) -> bytes:
     stored = {name: array.astype(array.dtype.newbyteorder("<"), copy=False) for name, array in arrays.items()}
     layout = {name: (array.dtype.str, array.shape) for name, array in stored.items()}
     header = to_json({"fields": fields, "arrays": layout})
-    return b"".join([_PREFIX.pack(_MAGIC, len(header)), header, *(a.tobytes() for a in stored.values())])
+    parts = (array.data if array.flags.c_contiguous else array.tobytes() for array in stored.values())
+    return b"".join([_PREFIX.pack(_MAGIC, len(header)), header, *parts])
 
 
 def unpack(data: bytes) -> tuple[Any, dict[str, NDArray[Any]]]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from pydantic_core import to_json
 
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
@@ -71,15 +72,13 @@ def start_study(
     body: JsonBody,
     twins: TheTwins,
     by: Caller,
-    response: Response,
     idempotency_key: Annotated[
         Name | None, Header(description="A repeat with the same key starts nothing")
     ] = None,
-) -> Json:
+) -> Response:
     """Queue a study. A request that can't work is refused at once."""
     study = queue.submit(twins, body, idempotency_key=idempotency_key, by=by)
-    response.headers["Location"] = f"/v1/studies/{study['id']}"
-    return study
+    return Response(to_json(study), 202, {"Location": f"/v1/studies/{study['id']}"}, "application/json")
 
 
 @router.on("GET", Role.VIEWER, response_model=StudyPage)
@@ -96,14 +95,14 @@ async def get_study(
     twins: TheTwins,
     request: Request,
     wait: Annotated[float, Query(ge=0, le=3600, description="Seconds to wait for the study to end")] = 0,
-) -> Json:
+) -> Response:
     """A study with its result, as soon as it has ended or the wait is over."""
     deadline, stopping = time.monotonic() + wait, request.app.state.stopping
     while time.monotonic() < deadline and not await run_in_threadpool(queue.has_ended, twins, study_id):
         if stopping.is_set() or await request.is_disconnected():
             break
         await asyncio.sleep(_POLL)
-    return await run_in_threadpool(queue.get_study, twins, study_id)
+    return Response(await run_in_threadpool(queue.study_text, twins, study_id), media_type="application/json")
 
 
 @router.on("DELETE /{id}", Role.PLANNER, status_code=204)

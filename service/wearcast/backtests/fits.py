@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wearcast.backtests import provenance
+from wearcast.backtests import fit_work, provenance
 from wearcast.backtests.following import Case
 from wearcast.backtests.reading import CaseReader
 from wearcast.backtests.study import BacktestStudy, in_words
 from wearcast.compute.backtest_result import BacktestResult, BacktestWarning
 from wearcast.compute.runners import Runner
 from wearcast.compute.study import Sources
-from wearcast.decisions.rule_strategy import RuleStrategy, compile_rules
-from wearcast.documents import Json, parse
+from wearcast.decisions.rule_strategy import compile_rules
+from wearcast.documents import Json
 from wearcast.errors import Flaw, InvalidInput, inside
 from wearcast.histories.calendar import Calendar
 from wearcast.learning import study as fitting
@@ -28,11 +28,20 @@ from wearcast.models.component.model import ComponentModel
 from wearcast.models.duration import Duration
 
 _MOST_STEPS, _MOST_EVENTS = 25_000, 250_000  # Of the assets that are followed, which takes some seconds
+_MOST_CHECKED_STEPS = 1_000_000
 _RISK_LIMIT = 0.1  # Without prices: on failing within a tenth of an average life
 
 
 def prepare(request: Json, sources: Sources) -> fitting.FitStudy:
-    return fitting.prepare(request, sources, _Review.of)
+    study = fitting.prepare(request, sources, _Review.of)
+    fit_work.check_study(study)
+    return study
+
+
+def check(request: Json, sources: Sources) -> None:
+    """As `prepare`, unless the histories span too many steps for a server to lay them out."""
+    if fit_work.outline(request, sources) <= _MOST_CHECKED_STEPS:
+        prepare(request, sources)
 
 
 def default_strategy(model: ComponentModel, horizon_steps: int) -> Json:
@@ -58,17 +67,10 @@ class _Review:
     def of(
         cls, fit: FitRequest, histories: Sequence[FitHistory], origin: FromModel | FromStructure
     ) -> "_Review":
-        if fit.strategy is not None:
-            if not fit.validation_folds:
-                raise InvalidInput.at(
-                    "/strategy", "Is for the validation's back-test; give `validation_folds`"
-                )
+        fit_work.check_strategy(fit)
+        if fit.strategy is not None and isinstance(origin, FromModel):
             with inside("strategy"):
-                if "policy" in fit.strategy:
-                    raise InvalidInput.at("/policy", "A policy belongs to one model; give rules")
-                parse(RuleStrategy, fit.strategy)
-                if isinstance(origin, FromModel):
-                    compile_rules(compiled(origin.document), fit.strategy)
+                compile_rules(compiled(origin.document), fit.strategy)
         shuffled = np.random.default_rng(fit.seed).permutation(len(histories)).tolist()
         followed = sorted(_affordable(histories, shuffled, Duration.parse(origin.document["step"])))
         kept = {number: histories[number] for number in {*followed, *shuffled[: MAX_DIGESTS // 2]}}

@@ -4,6 +4,7 @@ A study has two stages. Preparing it checks the request and is quick, so it impo
 server can refuse a bad request at once. Running it does the work, through a runner.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -75,6 +76,11 @@ class AssetNow:
     warnings: tuple[Caution, ...] = ()
 
 
+class Events(Protocol):
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Json]: ...
+
+
 @dataclass(frozen=True)
 class AssetPast:
     """A live asset's past, for a fit or a back-test."""
@@ -82,7 +88,7 @@ class AssetPast:
     model: Json
     commissioned_at: Instant
     until: Instant
-    events: list[Json]  # As `histories.event_documents.EventDocument`
+    events: Events  # As `histories.event_documents.EventDocument`
     strategy: Json | None = None  # The one that it follows, if that is known
 
 

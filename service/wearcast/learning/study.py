@@ -57,12 +57,11 @@ class FitStudy:
     @property
     def work(self) -> float:
         """The estimated multiply-adds of the whole study."""
-        origin, request = self.origin, self.request
+        origin = self.origin
         states = origin.joint_states if isinstance(origin, FromModel) else origin.size_search.max_joint_states
-        fits = request.validation_folds + request.starts + 4
         if isinstance(self.summary, SummaryPlan) and self.summary.is_required:
             states = _LIKE_A_SUMMARY
-        return _WORK_OF_A_FIT * int(self.fleet.first_substeps[-1]) * states * fits
+        return work_of(self.request, int(self.fleet.first_substeps[-1]), states)
 
     def with_costs(self, costs: Json) -> "FitStudy":
         """The study with these costs, which a user may give once the histories have shown the methods."""
@@ -77,9 +76,13 @@ class FitStudy:
         return (self.review(result, fitting.fold_models, runner) if self.review else result).as_json()
 
 
+def work_of(fit: FitRequest, nodes: int, joint_states: int) -> float:
+    return _WORK_OF_A_FIT * nodes * joint_states * (fit.validation_folds + fit.starts + 4)
+
+
 def prepare(request: Json, sources: Sources, reviewer: Reviewer | None = None) -> FitStudy:
     fit = parse(FitRequest, request)
-    _check_choices(fit)
+    check_choices(fit)
     histories, own_models = histories_of(fit, sources)
     names = [history.id or f"history {number}" for number, history in enumerate(histories)]
     where = "/histories" if fit.histories else "/assets"
@@ -100,7 +103,7 @@ def prepare(request: Json, sources: Sources, reviewer: Reviewer | None = None) -
         held, own_correctives = [], []
         keeping_age: late_entry.Moves = ()
     else:
-        model = _starting_model(fit, own_models, sources)
+        model = starting_model(fit, own_models, sources)
         free = free_parts(model.document.as_json(), fit.fixed)
         held, own_correctives = held_monitors(model, free), after_failure(model)
         keeping_age = late_entry.moves_that_keep_the_age(model)
@@ -140,7 +143,7 @@ def prepare(request: Json, sources: Sources, reviewer: Reviewer | None = None) -
     )
 
 
-def _check_choices(fit: FitRequest) -> None:
+def check_choices(fit: FitRequest) -> None:
     if (fit.assets is None) == (fit.histories is None):
         raise InvalidInput.at("/histories", "Give either `histories` or the ids of live `assets`")
     if fit.model is not None and fit.structure:
@@ -173,7 +176,7 @@ def histories_of(fit: FitRequest, sources: Sources) -> tuple[Sequence[FitHistory
         events += len(past.events)
         _check_events(events, "/assets")
         start = format_time(past.commissioned_at)
-        history = parse(FitHistory, {"id": asset, "commissioned_at": start, "events": past.events})
+        history = parse(FitHistory, {"id": asset, "commissioned_at": start, "events": list(past.events)})
         # A sample's clock may run a little ahead of the server's.
         until = max(past.until, past.commissioned_at, *(event.time for event in history.events))
         histories.append(history.model_copy(update={"until": until}))
@@ -197,7 +200,7 @@ def _check_events(count: int, at: str) -> None:
         raise InvalidInput.at(at, detail)
 
 
-def _starting_model(fit: FitRequest, own_models: list[Json], sources: Sources) -> ComponentModel:
+def starting_model(fit: FitRequest, own_models: list[Json], sources: Sources) -> ComponentModel:
     if fit.model is None and len(own_models) != 1:
         detail = 'Give a `model` to start from, or a `structure` such as {"step": "P1M"}'
         raise InvalidInput.at("/model", detail)

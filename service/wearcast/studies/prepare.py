@@ -5,11 +5,16 @@ from pkgutil import resolve_name
 from wearcast.compute.study import Sources, Study
 from wearcast.documents import Json
 from wearcast.errors import InvalidInput, NotFound, listing
-from wearcast.studies.registry import STUDY_TYPES
+from wearcast.studies.registry import STUDY_TYPES, Handler
 
 
 def prepare(request: Json, sources: Sources) -> Study:
     """The study, ready to run. Raises InvalidInput, with pointers, if the request can't work."""
+    study: Study = resolve_name(handler_for(request, sources).prepare)(request, sources)
+    return study
+
+
+def handler_for(request: Json, sources: Sources) -> Handler:
     if not isinstance(request, dict):
         raise InvalidInput.at("", "Must be a JSON object")
     name = request.get("type")
@@ -18,8 +23,7 @@ def prepare(request: Json, sources: Sources) -> Study:
     handler = STUDY_TYPES[name].system if _is_of_system(request, sources) else STUDY_TYPES[name].component
     if handler is None:
         raise InvalidInput.at("/type", f"A {name} study needs a component model, not a system")
-    study: Study = resolve_name(handler.prepare)(request, sources)
-    return study
+    return handler
 
 
 def _is_of_system(request: Json, sources: Sources) -> bool:

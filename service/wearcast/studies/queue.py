@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Mapping
 
 from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection
 
 from wearcast.documents import Json
@@ -12,13 +13,15 @@ from wearcast.errors import Conflict, NotFound, TooMany, listing
 from wearcast.histories.instants import format_time
 from wearcast.store import studies
 from wearcast.store.studies import OPEN, StudyRow, StudyStatus
-from wearcast.studies.prepare import prepare
+from wearcast.studies.checking import check
 from wearcast.studies.sources import DatabaseSources
 from wearcast.studies.subject import label_of
+from wearcast.turns import Turns
 from wearcast.twin import paging
 from wearcast.twin.context import Twins
 
 MAX_OPEN = 100
+_CHECKING, _LONGEST_WAIT = Turns("other studies to be checked", at_once=2), 120
 _POSITION = TypeAdapter[int](paging.Int64)
 
 
@@ -36,20 +39,21 @@ def submit(
 ) -> Json:
     """Queue a study. Raises InvalidInput at once if it can't work.
 
-    The same request under the same `idempotency_key` gives the study that is already there.
+    The same request under the same `idempotency_key` gives the study that is already there. If it comes
+    while the first is still being checked, it waits for that one, and reads nothing itself.
     """
-    with twins.database.read() as connection:
-        if earlier := _under_key(connection, idempotency_key, request):
-            return earlier
-        _check_room(connection)
-    sources = DatabaseSources(twins)
-    prepare(request, sources)
-    row = _row(study_id or new_id(), request, sources, by)._replace(idempotency_key=idempotency_key)
-    text, inputs = json.dumps(request), sources.pinned.dump()
-    with twins.database.write() as connection:
-        _check_room(connection)
-        studies.add(connection, row, text, inputs)
-        return _under_key(connection, idempotency_key, request) or _shown(connection, row)
+    with _CHECKING.turn(_LONGEST_WAIT, idempotency_key):
+        with twins.database.read() as connection:
+            if earlier := _under_key(connection, idempotency_key, request):
+                return earlier
+            _check_room(connection)
+        row, inputs = _checked(twins, request, study_id or new_id(), by)
+        row, text = row._replace(idempotency_key=idempotency_key), json.dumps(request, separators=(",", ":"))
+        with twins.database.write() as connection:
+            _check_room(connection)
+            is_new = studies.add(connection, row, text, inputs)
+            earlier = None if is_new else _under_key(connection, idempotency_key, request)
+    return earlier or _summary(row) | {"request": request, "result": None}
 
 
 def keep_finished(
@@ -70,6 +74,14 @@ def keep_finished(
 def get_study(twins: Twins, study_id: str) -> Json:
     with twins.database.read() as connection:
         return _shown(connection, _require(connection, study_id))
+
+
+def study_text(twins: Twins, study_id: str) -> bytes:
+    """`get_study` as JSON. Its request and result may be large, and go out as they are stored."""
+    with twins.database.read() as connection:
+        summary = to_json(_summary(_require(connection, study_id)))
+        request, result = studies.request_and_result(connection, study_id)
+    return b'%b,"request":%b,"result":%b}' % (summary[:-1], request.encode(), (result or "null").encode())
 
 
 def has_ended(twins: Twins, study_id: str) -> bool:
@@ -125,13 +137,23 @@ def _under_key(connection: Connection, idempotency_key: str | None, request: Jso
     study_id = None if idempotency_key is None else studies.id_for_key(connection, idempotency_key)
     if study_id is None:
         return None
-    study = _shown(connection, _require(connection, study_id))
-    if study["request"] != request:
+    asked, result = studies.request_and_result(connection, study_id)
+    if asked != json.dumps(request, separators=(",", ":")) and from_json(asked) != request:
         raise Conflict(
             f"This Idempotency-Key belongs to another request, that of study {study_id}",
             code="idempotency_key_reused",
         )
-    return study
+    return _summary(_require(connection, study_id)) | {
+        "request": request,
+        "result": result and from_json(result),
+    }
+
+
+def _checked(twins: Twins, request: Json, study_id: str, by: str | None) -> tuple[StudyRow, bytes]:
+    """A study's row, and its pinned inputs."""
+    sources = DatabaseSources(twins)
+    check(request, sources)
+    return _row(study_id, request, sources, by), sources.pinned.dump()
 
 
 def _row(study_id: str, request: Json, sources: DatabaseSources, by: str | None) -> StudyRow:
@@ -150,6 +172,6 @@ def _summary(row: StudyRow) -> Json:
 def _shown(connection: Connection, row: StudyRow) -> Json:
     request, result = studies.request_and_result(connection, row.id)
     return _summary(row) | {
-        "request": json.loads(request),
-        "result": None if result is None else json.loads(result),
+        "request": from_json(request),
+        "result": None if result is None else from_json(result),
     }

@@ -14,6 +14,9 @@ class Handler(NamedTuple):
     request: str  # The documents of the request and of the result, for OpenAPI
     result: str
     other_results: tuple[str, ...] = ()  # The forms that some field of the request asks for
+    # What stands in for `prepare` before a request is queued, if that could take long. See `checking`.
+    check: str | None = None
+    outline: str | None = None  # Likewise, for a request whose events have been taken out
 
 
 class StudyType(NamedTuple):
@@ -31,6 +34,7 @@ _SWEEP = Handler(
     "wearcast.studies.sweep:prepare",
     "wearcast.studies.sweep:SweepRequest",
     "wearcast.studies.sweep:SweepResult",
+    check="wearcast.studies.sweep:check",
 )
 STUDY_TYPES = {
     "evaluate": StudyType(
@@ -71,6 +75,8 @@ STUDY_TYPES = {
             "wearcast.backtests.fits:prepare",
             "wearcast.learning.request:FitRequest",
             "wearcast.learning.result:FitResult",
+            check="wearcast.backtests.fits:check",
+            outline="wearcast.backtests.fit_work:outline",
         ),
         subject="histories",
         sweepable=False,

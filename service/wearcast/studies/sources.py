@@ -2,14 +2,15 @@
 works from the same inputs."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from sqlalchemy import Connection
 
+from wearcast import pacing
 from wearcast.arrays import pack, unpack
 from wearcast.compute.study import (
     MAX_SELECTED,
@@ -24,11 +25,11 @@ from wearcast.decisions.advice import Advice, Caution
 from wearcast.documents import Json
 from wearcast.errors import NotFound, TooLarge
 from wearcast.histories.instants import Instant
-from wearcast.store import assets
+from wearcast.store import assets, pasts
 from wearcast.store.assets import AssetRow
 from wearcast.store.orders import OrderRow
+from wearcast.studies.packed_events import PackedEvents, read_events
 from wearcast.twin.context import Twins, require_policy
-from wearcast.twin.events import as_document
 from wearcast.twin.ledger import Ledger, require_asset
 from wearcast.twin.models import require_model
 from wearcast.twin.orders.dates import start_of
@@ -70,18 +71,24 @@ class PinnedSources:
         return self.asked_at
 
     def dump(self) -> bytes:
-        documents = {id(asset.model): asset.model for asset in self.assets.values()}  # Assets share them.
+        pinned: list[AssetNow | AssetPast] = [*self.assets.values(), *self.histories.values()]
+        documents = {id(asset.model): asset.model for asset in pinned}  # Assets share them.
         places = {key: place for place, key in enumerate(documents)}
         assets = {
             name: vars(asset) | {"model": places[id(asset.model)], "belief": None, "carried": None}
             for name, asset in self.assets.items()
         }
-        histories = {name: vars(history) for name, history in self.histories.items()}
         arrays: dict[str, Any] = {f"belief {name}": asset.belief for name, asset in self.assets.items()}
         arrays |= {
             f"carried {name}": one.carried for name, one in self.assets.items() if one.carried is not None
         }
         arrays |= {f"policy {name}": np.frombuffer(data, np.uint8) for name, data in self.policies.items()}
+        histories = {}
+        for name, past in self.histories.items():
+            assert isinstance(past.events, PackedEvents)
+            arrays[f"events {name}"] = np.frombuffer(past.events.data, np.uint8)
+            events = vars(past.events) | {"data": None}
+            histories[name] = vars(past) | {"model": places[id(past.model)], "events": events}
         later = self.selections, self.asked_at, list(documents.values())
         return pack((self.models, assets, histories, list(self.policies), *later), arrays)
 
@@ -92,7 +99,7 @@ class PinnedSources:
         return PinnedSources(
             models,
             {name: _loaded_asset(name, asset, documents, arrays) for name, asset in assets.items()},
-            {name: AssetPast(**history) for name, history in histories.items()},
+            {name: _loaded_past(name, past, documents, arrays) for name, past in histories.items()},
             {name: arrays[f"policy {name}"].tobytes() for name in policies},
             selections,
             asked_at,
@@ -135,21 +142,16 @@ class DatabaseSources:
         return self._pin(self.pinned.assets, asset_id, read)
 
     def history(self, asset_id: str) -> AssetPast:
-        def read(connection: Connection) -> AssetPast:
-            ledger = Ledger.to_read(self._twins, connection, asset_id)
-            room = MAX_EVENTS - sum(len(history.events) for history in self.pinned.histories.values())
-            events = [
-                dict(as_document(event, ledger.vocabulary)) for event in islice(ledger.events(), room + 1)
-            ]
-            if len(events) > room:
-                raise TooLarge(
-                    f"These assets have more than {MAX_EVENTS:,} events; name fewer, or export them "
-                    "and give the files to `wearcast fit` or `wearcast backtest`"
-                )
-            document, strategy = ledger.replay.model.document.as_json(), json.loads(ledger.asset.strategy)
-            return AssetPast(document, ledger.asset.commissioned_at, ledger.present, events, strategy)
+        if asset_id not in self.pinned.histories:
+            with self._twins.database.read() as connection:
+                self._pin_histories(connection, [require_asset(connection, asset_id)])
+        return self.pinned.histories[asset_id]
 
-        return self._pin(self.pinned.histories, asset_id, read)
+    def pin_histories(self, asset_ids: Collection[str]) -> None:
+        """Read the histories of those of the assets that exist, in a few statements."""
+        if wanted := set(asset_ids) - self.pinned.histories.keys():
+            with self._twins.database.read() as connection:
+                self._pin_histories(connection, assets.find_all(connection, wanted).values())
 
     def policy(self, policy_id: str) -> bytes:
         return self._pin(
@@ -172,9 +174,25 @@ class DatabaseSources:
     def now(self) -> Instant:
         return self.pinned.asked_at
 
+    def _pin_histories(self, connection: Connection, rows: Collection[AssetRow]) -> None:
+        keys = sorted(row.key for row in rows)
+        room = MAX_EVENTS - sum(len(past.events) for past in self.pinned.histories.values())
+        if pasts.has_more_than(connection, keys, room):
+            raise TooLarge(
+                f"These assets have more than {MAX_EVENTS:,} events; name fewer, or export them "
+                "and give the files to `wearcast fit` or `wearcast backtest`"
+            )
+        found, strategies = read_events(connection, keys), cache(json.loads)
+        for row in rows:
+            events, end = found[row.key], self.now() if row.retired_at is None else row.retired_at
+            document, until = self._document(connection, row), max(end, events.latest, row.commissioned_at)
+            past = AssetPast(document, row.commissioned_at, until, events, strategies(row.strategy))
+            self.pinned.histories[row.id] = past
+
     def _pin_assets(self, connection: Connection, asset_ids: list[str]) -> None:
         size = 0
         for row in assets.find_all(connection, asset_ids).values():
+            pacing.give_way()
             self.pinned.assets[row.id] = asset = self._read_asset(connection, row)
             if (size := size + asset.belief.nbytes) > MAX_BELIEF_BYTES:
                 raise TooLarge(
@@ -184,16 +202,20 @@ class DatabaseSources:
     def _read_asset(self, connection: Connection, row: AssetRow) -> AssetNow:
         ledger = Ledger(self._twins, connection, row)
         ledger.now = self.pinned.asked_at  # No step may begin between one asset and the next.
-        version = self._asset_models[row.id] = row.model, row.model_version
-        if version not in self._documents:
-            self._documents[version] = ledger.replay.model.document.as_json()
+        self._asset_models[row.id] = row.model, row.model_version
         report = ledger.report()
         snapshot = report.snapshot
         condition, strategy = ledger.replay.tracker.condition(snapshot.state), json.loads(row.strategy)
-        asset = asset_now(self._documents[version], row.commissioned_at, snapshot.step, condition, strategy)
+        document = self._document(connection, row)
+        asset = asset_now(document, row.commissioned_at, snapshot.step, condition, strategy)
         live = (_live_order(order) for order in ledger.orders.live if order.superseded_by is None)
         advice, warnings = _due_work(report.advice), tuple(ledger.replay.cautions(snapshot))
         return replace(asset, model_name=row.model, orders=tuple(live), advice=advice, warnings=warnings)
+
+    def _document(self, connection: Connection, row: AssetRow) -> Json:
+        if (version := (row.model, row.model_version)) not in self._documents:
+            self._documents[version] = self._twins.model(connection, *version).document.as_json()
+        return self._documents[version]
 
     def _pin(self, kept: dict[str, T], name: str, read: Callable[[Connection], T]) -> T:
         if name not in kept:
@@ -235,6 +257,13 @@ def _loaded_asset(name: str, fields: Json, documents: list[Json], arrays: Mappin
     advice, warnings = fields.get("advice"), tuple(Caution(*one) for one in fields.get("warnings", ()))
     parts |= {"advice": advice and DueWork(*advice), "warnings": warnings}
     return AssetNow(**fields | beliefs | parts)
+
+
+def _loaded_past(name: str, fields: Json, documents: list[Json], arrays: Mapping[str, Any]) -> AssetPast:
+    if isinstance(fields["events"], list):  # As 0.1.0 stored it
+        return AssetPast(**fields)
+    events = PackedEvents(**fields["events"] | {"data": bytearray(arrays[f"events {name}"])})
+    return AssetPast(**fields | {"model": documents[fields["model"]], "events": events})
 
 
 def _pinned(kept: dict[str, T], name: str) -> T:

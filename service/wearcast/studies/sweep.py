@@ -2,7 +2,8 @@
 
 import copy
 import json
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -18,6 +19,7 @@ from wearcast.studies.prepare import prepare as prepare_study
 from wearcast.studies.registry import STUDY_TYPES
 
 MAX_POINTS = 100
+_CHECKING_SECONDS = 5  # Of CPU. The points that are left after that are checked as the study begins.
 _SWEPT_TYPES = [name for name, study_type in STUDY_TYPES.items() if study_type.sweepable]
 # The fields of a request that no model has
 _REQUEST_FIELDS = (
@@ -31,6 +33,8 @@ _REQUEST_FIELDS = (
     "horizon_steps",
     "limit",
 )
+# The paths at which a value may name something stored
+_NAMING = ("study.model", "study.true_model", "study.asset", "study.strategy", "study.strategy.policy")
 
 DottedPath = Annotated[str, Field(min_length=1, max_length=1000)]
 
@@ -61,16 +65,20 @@ class SweepResult(Result):
 
 @dataclass(frozen=True)
 class Sweep:
+    """Each point is prepared again when its turn comes, as a hundred large models would fill the memory."""
+
     asked: SweepRequest
-    studies: list[Study]
+    sources: Sources
     work: float
 
     def run(self, runner: Runner) -> Json:
-        labels: Sequence[str | None] = self.asked.labels or [None for _ in self.studies]
-        turns = stages(runner, [1.0] * len(self.studies))
+        values = self.asked.values
+        labels: Sequence[str | None] = self.asked.labels or [None for _ in values]
+        studies = (_prepare_at(position, self.asked, self.sources) for position in range(len(values)))
+        turns = stages(runner, [1.0] * len(values))
         points = [
             SweepPoint(value=value, label=label, result=study.run(stage))
-            for value, label, study, stage in zip(self.asked.values, labels, self.studies, turns, strict=True)
+            for value, label, study, stage in zip(values, labels, studies, turns, strict=True)
         ]
         return SweepResult(parameter=self.asked.parameter, points=points).as_json()
 
@@ -91,12 +99,27 @@ class _WithAsset:
 
 def prepare(request: Json, sources: Sources) -> Sweep:
     asked = parse(SweepRequest, request)
+    return Sweep(asked, sources, max(_work_so_far(asked, sources)))
+
+
+def check(request: Json, sources: Sources) -> None:
+    """As `prepare`, for as many points as a request has time for."""
+    asked, deadline = parse(SweepRequest, request), time.thread_time() + _CHECKING_SECONDS
+    paths = [asked.parameter] if isinstance(asked.parameter, str) else asked.parameter
+    must_pin = any(path in _NAMING for path in paths)
+    for _ in _work_so_far(asked, sources):
+        if time.thread_time() > deadline and not must_pin:
+            return
+
+
+def _work_so_far(asked: SweepRequest, sources: Sources) -> Iterator[float]:
+    """Check one point after the other."""
     if asked.labels is not None and len(asked.labels) != len(asked.values):
         raise InvalidInput.at("/labels", f"Needs {len(asked.values)} entries, one for each value")
-    studies = [_prepare_at(position, asked, sources) for position in range(len(asked.values))]
-    work = sum(study.work for study in studies)
+    work = 0.0
+    for position in range(len(asked.values)):
+        yield (work := work + _prepare_at(position, asked, sources).work)
     check_work(work, "/values", "ask for fewer values, or fewer lifetimes for each")
-    return Sweep(asked, studies, work)
 
 
 def _prepare_at(position: int, asked: SweepRequest, sources: Sources) -> Study:

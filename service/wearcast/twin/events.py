@@ -1,6 +1,6 @@
 """Use cases: recording inspections, repairs and failures; reading and voiding any event."""
 
-from typing import Annotated, NotRequired, assert_never, cast
+from typing import Annotated, Literal, NotRequired, assert_never, cast
 
 from pydantic import BeforeValidator, Field, TypeAdapter
 
@@ -99,7 +99,7 @@ def list_events(
     )
 
 
-def as_document(event: Event, vocabulary: Vocabulary) -> EventFields:
+def as_document(event: Event, named_by: Literal["method", "component"]) -> EventFields:
     """The event as a user would write it."""
     fields: EventFields = {"type": cast(EventLabel, event.type.label), "time": format_time(event.time)}
     match event.type:
@@ -107,7 +107,7 @@ def as_document(event: Event, vocabulary: Vocabulary) -> EventFields:
             value = event.number if event.outcome is None else event.outcome
             return {**fields, "channel": event.source, "value": value, "quality": event.quality}
         case EventType.INSPECTION | EventType.FAILURE | EventType.REPAIR:
-            fields[vocabulary.named_by] = event.source or None
+            fields[named_by] = event.source or None
             fields |= {"outcome": event.outcome, "size": event.number, "note": event.note, "cost": event.cost}
             fields["reference"] = event.reference or None
             if event.links:
@@ -120,7 +120,7 @@ def as_document(event: Event, vocabulary: Vocabulary) -> EventFields:
 def event_answer(entry: Entry, vocabulary: Vocabulary) -> StoredEvent:
     answer: StoredEvent = {
         "id": entry.id,
-        **as_document(entry.event, vocabulary),
+        **as_document(entry.event, vocabulary.named_by),
         "received_at": format_time(entry.received_at),
         "recorded_by": entry.recorded_by,
         "voided_at": timestamp(entry.voided_at),

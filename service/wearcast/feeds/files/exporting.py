@@ -56,7 +56,7 @@ def _pages(twins: Twins, key: int, selection: Selection) -> Iterator[list[Entry]
 
 
 def _cells(asset_id: str, entry: Entry, vocabulary: Vocabulary) -> dict[str, object]:
-    cells: Json = {"asset": asset_id, **as_document(entry.event, vocabulary)}
+    cells: Json = {"asset": asset_id, **as_document(entry.event, vocabulary.named_by)}
     for name in ("asset", "channel", "value", "method", "component", "outcome"):
         if isinstance(cells.get(name), str):
             cells[name] = escape_formulas(cells[name])

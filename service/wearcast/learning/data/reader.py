@@ -27,6 +27,16 @@ MAX_FLEET_STEPS = 20_000_000
 LocateFlaw = Callable[[int, str, str], Flaw]
 
 
+def too_long(last_step: int, fleet_steps: int) -> str | None:
+    """What is wrong with a history that ends in this step, and brings the fleet to so many."""
+    if last_step <= MAX_STEPS and fleet_steps <= MAX_FLEET_STEPS:
+        return None
+    return (
+        f"A history may span {MAX_STEPS:,} steps, and all of them {MAX_FLEET_STEPS:,}; "
+        "check its dates, or use a longer step"
+    )
+
+
 class HistoryReader:
     """Reads a fleet once. Beside its arrays it keeps what the checks of the data need."""
 
@@ -80,11 +90,7 @@ class HistoryReader:
         since = history.commissioned_at if history.since is None else history.since
         first_step = min(calendar.step_at(max(since, history.commissioned_at)), last_step + 1)
         self._steps += max(last_step - first_step, 0)
-        if last_step > MAX_STEPS or self._steps > MAX_FLEET_STEPS:
-            detail = (
-                f"A history may span {MAX_STEPS:,} steps, and all of them {MAX_FLEET_STEPS:,}; "
-                "check its dates, or use a longer step"
-            )
+        if detail := too_long(last_step, self._steps):
             raise InvalidInput([self._locate(number, "", detail)])
         self.samples.add(events)
         self.ages.append(last_step)

@@ -15,6 +15,7 @@ from wearcast.learning.result import Sizes
 MAX_BELIEFS = 25_000_000  # The limit on joint states × the nodes of one asset, which the kernel stores
 # The search stops at so many joint states, so its time grows only with the data. A request may ask for more.
 _MOST_CHOSEN = 6400
+_MOST_WORK = 7_000_000_000  # It also stops at so many joint states × nodes: about an hour of one core.
 _CHEAP = 256  # A trial with at most so many joint states costs little.
 _MUCH_WORK = 8_000_000  # Joint states × nodes. In a large fleet, even a small model costs much.
 _WORKING_STATES = (2, 3, 4, 5, 6, 8, 12, 20, 32, 56, 96, 160)
@@ -67,7 +68,8 @@ class SizeSearch:
 
     @property
     def max_joint_states(self) -> int:
-        chosen = min(_MOST_CHOSEN, MAX_BELIEFS // self.longest) if self.is_open else 0
+        affordable = min(MAX_BELIEFS // self.longest, _MOST_WORK // max(self.nodes, 1))
+        chosen = min(_MOST_CHOSEN, affordable) if self.is_open else 0
         return max(chosen, self.joint_states(self.smallest))
 
     def select(
