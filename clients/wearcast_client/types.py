@@ -64,6 +64,7 @@ class ModelFit(TypedDict):
     at: str
     since: str | None
     latest_steps: int | None
+    left_out: int
     assets: int
     verdict: Literal["consistent", "doubtful", "poor", "no_evidence"]
     summary: str

@@ -30,6 +30,7 @@ from wearcast.api import (
 from wearcast.api.access import AccessGuard
 from wearcast.api.problems import answer_errors_as_problems
 from wearcast.api.queries import check_query
+from wearcast.api.rooms import LeavingRooms
 from wearcast.api.tracing import Tracing
 from wearcast.background import on_stop_signal, repeating
 from wearcast.feeds.memory import SenderMemory
@@ -95,6 +96,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
     app.state.notifier = Notifier(twins, notification_settings, app.state.stopping)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     answer_errors_as_problems(app)
+    app.add_middleware(LeavingRooms)
     app.add_middleware(AccessGuard, twins=twins, routes=app.routes)
     app.add_middleware(Tracing, metrics=app.state.metrics)
     for module in _ROUTES:

@@ -18,18 +18,6 @@ from wearcast.twin import fleet
 RISK = {"repair": {"rule": "failure_probability", "at_least": 0.03, "horizon_steps": 30}}
 
 
-@pytest.fixture
-def calls(monkeypatch):
-    """`calls(owner, name)` gives a list that grows by one at each call."""
-
-    def count(owner, name):
-        made, original = [], getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *given: made.append(1) or original(*given))
-        return made
-
-    return count
-
-
 @pytest.mark.parametrize("document", [chain(400, 3), crack(300, 5)], ids=["chain", "crack"])
 @pytest.mark.parametrize("leading", [(), (2, 3)])
 def test_sparse_steps_equal_dense_ones(document, leading):
@@ -115,3 +103,15 @@ def test_a_forecast_says_how_far_it_has_looked(sqlite_api, monkeypatch):
     page = sqlite_api.get("/assets/a").text
     assert "On average" in page
     assert "never fail" not in page
+
+
+def test_a_wait_with_more_inspections_than_can_be_followed_is_refused(sqlite_api, monkeypatch):
+    never = {"rule": "expected_damage", "at_least": 1e9}
+    strategy = {"inspect": {"rule": "interval", "steps": 2}, "repair": never}
+    sqlite_api.register("a", crack(100, 7, step="P1M", lifetime_steps=300), strategy)
+    step = load_model(crack(100, 7)).deterioration
+    monkeypatch.setattr(survival, "MOST_PRODUCTS", 1000 * step.products())
+    assert sqlite_api.ask("a", "deferral", steps=6)["extra_cost"] is not None
+    refusal = sqlite_api.get("/v1/assets/a/deferral?steps=60")
+    assert (refusal.status_code, refusal.json()["errors"][0]["pointer"]) == (422, "/steps")
+    assert "more inspections" in refusal.text

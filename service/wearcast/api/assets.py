@@ -8,6 +8,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field, TypeAdapter, WithJsonSchema
 from pydantic_core import to_json
 
+from wearcast.api import rooms
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import EMPTY_IS_TOP, AssetId, Cursor, Limit, TheTwins
@@ -130,6 +131,7 @@ def retire_asset(asset_id: AssetId, twins: TheTwins, if_match: IfMatch) -> None:
     "GET /v1/assets",
     Role.VIEWER,
     response_model=AssetPage,
+    dependencies=[rooms.PAGE],
     responses={
         200: {"content": {"text/csv": {"schema": {"type": "string"}, "example": _CSV_EXAMPLE}}},
         304: {"description": "The page has not changed"},

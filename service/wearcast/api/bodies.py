@@ -6,16 +6,22 @@ import re
 import zlib
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from tempfile import SpooledTemporaryFile
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
 
 from wearcast.api.problems import HttpRefusal
+from wearcast.api.rooms import Room
 from wearcast.documents import decode_json
 from wearcast.errors import InvalidInput, TooLarge
 
 MAX_BODY = 32 * 2**20
 _PIECE = 2**20
+# A body takes some ten times its size once it is decoded. Those of a medium size never wait for large ones.
+_SMALL, _MEDIUM = 2**16, 2**21
+_MEDIUM_BODIES = Room("bodies", 4 * _MEDIUM, most_waiting=2**26)
+_LARGE_BODIES = Room("large bodies", MAX_BODY, most_waiting=2**30)  # They wait on disk.
 _GZIP = zlib.MAX_WBITS | 16
 _CHARSET = re.compile(r';\s*charset\s*=\s*"?([\w.:-]{1,40})', re.IGNORECASE | re.ASCII)
 _NO_CHARSETS = ("idna", "punycode", "undefined", "unicode-escape", "raw-unicode-escape")  # Python's own
@@ -40,9 +46,27 @@ async def body_pieces(request: Request, limit: int) -> AsyncIterator[bytes]:
 
 async def read_body(request: Request) -> bytes:
     """A body of text. One that is not Unicode, and whose Content-Type names its charset, is made UTF-8."""
-    body = b"".join([piece async for piece in body_pieces(request, MAX_BODY)])
+    body = await _in_its_turn(request)
     declared = None if body.isascii() else _CHARSET.search(request.headers.get("content-type", ""))
     return body if declared is None else _as_unicode(body, declared[1])
+
+
+async def _in_its_turn(request: Request) -> bytes:
+    """The body, once there is room for it. A slow sender holds no place, as that is asked for at the end."""
+    pieces, small, size = body_pieces(request, MAX_BODY), [], 0
+    async for piece in pieces:
+        small.append(piece)
+        if (size := size + len(piece)) > _SMALL:
+            break
+    else:
+        return b"".join(small)
+    with SpooledTemporaryFile(_MEDIUM) as kept:
+        kept.write(b"".join(small))
+        async for piece in pieces:
+            size += kept.write(piece)
+        await (_MEDIUM_BODIES if size <= _MEDIUM else _LARGE_BODIES).enter(request, size)
+        kept.seek(0)
+        return kept.read()
 
 
 def _as_unicode(body: bytes, charset: str) -> bytes:

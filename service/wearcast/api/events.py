@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
+from wearcast.api import rooms
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, Caller, Cursor, Limit, QueryTime, TheTwins
@@ -77,6 +78,7 @@ async def _selection(
     "GET /events",
     Role.VIEWER,
     response_model=EventPage,
+    dependencies=[rooms.PAGE],
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}, "example": _CSV_EXAMPLE}}}},
 )
 def list_events(

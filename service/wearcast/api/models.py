@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from fastapi import Query, Response
+from fastapi import Depends, Query, Response
 
-from wearcast.api.bodies import JsonBody
+from wearcast.api import rooms
+from wearcast.api.bodies import JsonBody, read_body
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Cursor, Limit, ModelName, QueryTime, TheTwins
 from wearcast.api.routing import Router
@@ -22,6 +23,7 @@ router = Router(prefix="/v1/models", tags=["models"])
     "PUT /{name}",
     Role.PLANNER,
     status_code=201,
+    dependencies=[Depends(read_body), rooms.MODEL_UPLOAD],  # In this order: a slow sender holds no place.
     responses={200: {"model": StoredModel, "description": "The document equals the latest version"}},
     openapi_extra=json_body(MODEL_DOCUMENT, builtin_document("blade-alarms")),
 )
@@ -32,7 +34,7 @@ def put_model(name: ModelName, body: JsonBody, twins: TheTwins, response: Respon
     return stored
 
 
-@router.on("GET", Role.VIEWER)
+@router.on("GET", Role.VIEWER, dependencies=[rooms.PAGE])
 def list_models(twins: TheTwins, limit: Limit = 100, cursor: Cursor = None) -> ModelPage:
     """The latest version of each model, by name."""
     return models.list_models(twins, limit, cursor)
@@ -46,7 +48,7 @@ def get_model(
     return models.get_model(twins, name, version)
 
 
-@router.on("GET /{name}/fit", Role.VIEWER)
+@router.on("GET /{name}/fit", Role.VIEWER, dependencies=[rooms.MODEL_CHECK])
 def get_model_fit(
     name: ModelName,
     twins: TheTwins,

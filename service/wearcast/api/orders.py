@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from wearcast.api import rooms
 from wearcast.api.access import CALENDAR
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
@@ -102,7 +103,7 @@ def change_order(
     return with_etag(writing.change_order(twins, order_id, body, if_match, by=by), response)
 
 
-@router.on("GET /v1/orders", Role.VIEWER, response_model=OrderPage, responses=_FILES)
+@router.on("GET /v1/orders", Role.VIEWER, response_model=OrderPage, dependencies=[rooms.PAGE], responses=_FILES)
 def list_orders(
     twins: TheTwins,
     wanted: Wanted,

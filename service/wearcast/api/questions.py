@@ -2,8 +2,9 @@
 
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Query, Response
 
+from wearcast.api import rooms
 from wearcast.api.bodies import JsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import AssetId, At, Cursor, Limit, QueryTime, TheTwins
@@ -64,7 +65,7 @@ def get_deferral(
     return cost_of_deferral(questions.report_at(twins, asset_id, at), steps)
 
 
-@router.on("GET /history", Role.VIEWER)
+@router.on("GET /history", Role.VIEWER, response_model=AssetHistory, dependencies=[rooms.HISTORY])
 def get_history(
     asset_id: AssetId,
     twins: TheTwins,
@@ -74,12 +75,12 @@ def get_history(
     ] = None,
     limit: Limit = 1000,
     cursor: Cursor = None,
-) -> AssetHistory:
+) -> Response:
     """Each step as it stood at its end, oldest first."""
-    return questions.history(twins, asset_id, at, since, limit, cursor)
+    return Response(questions.history(twins, asset_id, at, since, limit, cursor), media_type="application/json")
 
 
-@router.on("GET /advice", Role.VIEWER)
+@router.on("GET /advice", Role.VIEWER, dependencies=[rooms.PAGE])
 def get_advice(asset_id: AssetId, twins: TheTwins, limit: Limit = 100, cursor: Cursor = None) -> AdvicePage:
     """What was really advised: each announced change and its cause, newest first. It is never rewritten."""
     return advice.list_advice(twins, asset_id, limit, cursor)

@@ -78,7 +78,8 @@ def start_study(
 ) -> Response:
     """Queue a study. A request that can't work is refused at once."""
     study = queue.submit(twins, body, idempotency_key=idempotency_key, by=by)
-    return Response(to_json(study), 202, {"Location": f"/v1/studies/{study['id']}"}, "application/json")
+    text = to_json(study, inf_nan_mode="null")
+    return Response(text, 202, {"Location": f"/v1/studies/{study['id']}"}, "application/json")
 
 
 @router.on("GET", Role.VIEWER, response_model=StudyPage)

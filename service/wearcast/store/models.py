@@ -1,5 +1,6 @@
 """Queries on model versions."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from sqlalchemy import Connection, exists, select
@@ -27,14 +28,14 @@ def find(connection: Connection, name: str, version: int | None = None) -> Model
     return ModelRow(*row) if row else None
 
 
-def latest(connection: Connection, after: str | None, limit: int) -> list[ModelRow]:
-    """The latest version of each model, by name."""
+def latest(connection: Connection, after: str | None, limit: int) -> Iterator[ModelRow]:
+    """The latest version of each model, by name. A document may be large, so each is read when wanted."""
     newer = models.alias()
     superseded = exists().where(newer.c.name == models.c.name, newer.c.version > models.c.version)
-    query = select(models).where(~superseded).order_by(models.c.name).limit(limit)
+    query = select(models.c.name, models.c.version).where(~superseded).order_by(models.c.name).limit(limit)
     if after is not None:
         query = query.where(models.c.name > after)
-    return [ModelRow(*row) for row in connection.execute(query)]
+    return filter(None, (find(connection, name, version) for name, version in connection.execute(query).all()))
 
 
 def names(connection: Connection) -> list[str]:

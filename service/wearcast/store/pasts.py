@@ -1,11 +1,11 @@
-"""Queries on all the events of many assets, for the studies that learn from them."""
+"""Queries on the whole past of assets, for the studies and questions that go through it."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from wearcast.store.tables import events
+from wearcast.store.tables import events, steps
 
 # An event's first fields, and what else a fit or a back-test reads. Notes and links mean nothing to them.
 FIELDS = ("time", "type", "source", "number", "outcome", "quality", "cost", "reference")
@@ -19,6 +19,12 @@ def has_more_than(connection: Connection, keys: Sequence[int], most: int) -> boo
         if (most := most - connection.execute(select(func.count()).select_from(counted)).scalar_one()) < 0:
             return True
     return False
+
+
+def count_records(connection: Connection, key: int, first: int, last: int) -> int:
+    """How many of an asset's steps from `first` to `last` have events."""
+    query = select(func.count()).where(steps.c.asset_key == key, steps.c.step.between(first, last))
+    return connection.execute(query).scalar_one()
 
 
 def pages(connection: Connection, keys: Sequence[int]) -> Iterator[Sequence[Sequence[Any]]]:

@@ -48,7 +48,7 @@ def submit(
                 return earlier
             _check_room(connection)
         row, inputs = _checked(twins, request, study_id or new_id(), by)
-        row, text = row._replace(idempotency_key=idempotency_key), json.dumps(request, separators=(",", ":"))
+        row, text = row._replace(idempotency_key=idempotency_key), _as_text(request)
         with twins.database.write() as connection:
             _check_room(connection)
             is_new = studies.add(connection, row, text, inputs)
@@ -138,7 +138,7 @@ def _under_key(connection: Connection, idempotency_key: str | None, request: Jso
     if study_id is None:
         return None
     asked, result = studies.request_and_result(connection, study_id)
-    if asked != json.dumps(request, separators=(",", ":")) and from_json(asked) != request:
+    if asked != _as_text(request) and from_json(asked) != request:
         raise Conflict(
             f"This Idempotency-Key belongs to another request, that of study {study_id}",
             code="idempotency_key_reused",
@@ -147,6 +147,10 @@ def _under_key(connection: Connection, idempotency_key: str | None, request: Jso
         "request": request,
         "result": result and from_json(result),
     }
+
+
+def _as_text(request: Json) -> str:
+    return to_json(request, inf_nan_mode="null").decode()  # A sweep may hold a NaN that its values replace.
 
 
 def _checked(twins: Twins, request: Json, study_id: str, by: str | None) -> tuple[StudyRow, bytes]:

@@ -3,7 +3,8 @@
 import copy
 import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -33,8 +34,6 @@ _REQUEST_FIELDS = (
     "horizon_steps",
     "limit",
 )
-# The paths at which a value may name something stored
-_NAMING = ("study.model", "study.true_model", "study.asset", "study.strategy", "study.strategy.policy")
 
 DottedPath = Annotated[str, Field(min_length=1, max_length=1000)]
 
@@ -105,11 +104,25 @@ def prepare(request: Json, sources: Sources) -> Sweep:
 def check(request: Json, sources: Sources) -> None:
     """As `prepare`, for as many points as a request has time for."""
     asked, deadline = parse(SweepRequest, request), time.thread_time() + _CHECKING_SECONDS
-    paths = [asked.parameter] if isinstance(asked.parameter, str) else asked.parameter
-    must_pin = any(path in _NAMING for path in paths)
-    for _ in _work_so_far(asked, sources):
-        if time.thread_time() > deadline and not must_pin:
-            return
+    if any(time.thread_time() > deadline for _ in _work_so_far(asked, sources)):
+        for position in range(len(asked.values)):
+            for path, value, _ in _changes(position, asked):
+                _pin(path, value, sources)
+
+
+def _pin(path: str, value: object, sources: Sources) -> None:
+    """Read what a value names, so that it is there when the study runs. An unknown name fails then."""
+    if path == "study.strategy" and isinstance(value, dict):
+        path, value = "study.strategy.policy", value.get("policy")
+    readers: dict[str, Callable[[str], object]] = {
+        "study.model": sources.model,
+        "study.true_model": sources.model,
+        "study.asset": sources.asset,
+        "study.strategy.policy": sources.policy,
+    }
+    if path in readers and isinstance(value, str):
+        with suppress(NotFound):
+            readers[path](value)
 
 
 def _work_so_far(asked: SweepRequest, sources: Sources) -> Iterator[float]:

@@ -4,7 +4,9 @@ from typing import Annotated
 
 from wearcast.decisions.advice import Action, Advice, Deferral
 from wearcast.decisions.deferral import check_reach
+from wearcast.errors import InvalidInput
 from wearcast.histories.instants import Instant, format_date, format_time
+from wearcast.inference.component import survival
 from wearcast.phrases import amount, percent
 from wearcast.twin import effort
 from wearcast.twin.answers import Heading, Timestamp, doc, example
@@ -33,7 +35,12 @@ def cost_of_deferral(report: Report, steps: int) -> DeferralCost:
     advice, due, until = report.advice, report.step, report.step + steps
     if (upcoming := report.next_due) and (first := replay.calendar.step_at(upcoming[0])) < until:
         advice, due = replay.tracker.advise(replay.advance(report.snapshot, first).state), first
-    outcome = replay.tracker.deferral(report.snapshot.state, advice, due, until, most)
+    try:  # The strategy looks ahead again after each inspection within the wait.
+        with survival.at_most(2 * survival.MOST_PRODUCTS):
+            outcome = replay.tracker.deferral(report.snapshot.state, advice, due, until, most)
+    except survival.TooFar:
+        detail = "The wait holds more inspections than a model this large can follow; ask for fewer steps"
+        raise InvalidInput.at("/steps", detail) from None
     end = replay.calendar.start_of(outcome.until)
     falls_due = None if due == report.step else replay.calendar.start_of(due)
     return {

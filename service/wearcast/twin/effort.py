@@ -1,11 +1,12 @@
 """Refusing to take a large model through more steps than a request has time for.
-
-A write holds its lock while it computes, and on SQLite that stops every other write.
 """
 
 import math
-from typing import assert_never
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar, assert_never
 
+from wearcast import pacing
 from wearcast.errors import InvalidInput
 from wearcast.inference.component.survival import MOST_PRODUCTS, most_steps, survival_of
 from wearcast.inference.system.dynamics import blocks_of
@@ -15,6 +16,10 @@ from wearcast.models.component.deterioration import LEAST_PRODUCTS, MAX_PACE
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
 
+T = TypeVar("T")
+MAX_SECONDS = 20  # Of one core, for a question that goes through stored steps. The client waits 30.
+_TRIAL_SECONDS, _TRIAL_STEPS = 1, 10  # After so much, the time of the remaining steps is foretold.
+_MOST_UPDATES = 2 * 10**9  # Of supposed work × joint states
 _FACTOR_PRODUCTS = 20  # What one factor of a system costs for each joint state
 _REMEDY = "give the model a longer step or fewer states"
 
@@ -51,6 +56,35 @@ def check_counted(model: Model, steps: int, pointer: str) -> None:
             f"Is {steps:,} steps away, and a reading of this model's counter can be at most {most:,} ahead"
         )
         raise InvalidInput.at(pointer, detail)
+
+
+def check_supposed(model: Model, work: int) -> None:
+    """Raises InvalidInput if the model is too large for a what-if with so many inspections and repairs."""
+    size = math.prod(model.shape) if isinstance(model, ComponentModel) else model.size
+    if work > (most := _MOST_UPDATES // size):
+        detail = f"A model this large can suppose {most:,} inspections, failures and repairs; give fewer"
+        raise InvalidInput.at("/events", detail)
+
+
+def in_time(steps: Iterable[T], count: int, pointer: str, advice: str) -> Iterator[T]:
+    """The steps, of which there are about `count`, for a caller that works on each before it takes the next.
+
+    What a step costs depends on its events, so that is measured. Raises InvalidInput as soon as the pace shows
+    that all would take over MAX_SECONDS.
+    """
+    began = last = time.thread_time()
+    longest = 0.0  # It may have paid for a model's tables or a long silence, which tells nothing of the rest.
+    for done, step in enumerate(steps):
+        now = time.thread_time()
+        spent, longest, last = now - began, max(longest, now - last), now
+        is_telling = spent - longest > _TRIAL_SECONDS and done >= _TRIAL_STEPS
+        needed = spent + is_telling * (count - done) * (spent - longest) / max(done - 1, 1)
+        if needed > MAX_SECONDS:
+            most = int(max(count, done) * MAX_SECONDS / needed)
+            detail = f"This goes through {count:,} steps with events, and there is time for about {most:,}"
+            raise InvalidInput.at(pointer, f"{detail}; {advice}")
+        pacing.give_way()
+        yield step
 
 
 def longest_walk(model: Model) -> int:

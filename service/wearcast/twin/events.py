@@ -1,5 +1,7 @@
 """Use cases: recording inspections, repairs and failures; reading and voiding any event."""
 
+from functools import partial
+from operator import attrgetter
 from typing import Annotated, Literal, NotRequired, assert_never, cast
 
 from pydantic import BeforeValidator, Field, TypeAdapter
@@ -93,10 +95,9 @@ def list_events(
     after = paging.position_in(cursor, _POSITION)
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
-        found = log.page(connection, ledger.asset.key, selection, after, limit + 1)
-    return paging.page(
-        found, limit, lambda one: event_answer(one, ledger.vocabulary), lambda one: one.position
-    )
+        read, position = partial(log.page, connection, ledger.asset.key, selection), attrgetter("position")
+        found = paging.in_parts(read, after, limit, position)
+        return paging.filled(found, limit, lambda one: event_answer(one, ledger.vocabulary), position)
 
 
 def as_document(event: Event, named_by: Literal["method", "component"]) -> EventFields:

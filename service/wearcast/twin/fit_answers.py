@@ -42,6 +42,7 @@ class ModelFit(FitScores):
     since: Timestamp | None
     latest_steps: Annotated[int | None, doc("Set where only so many of each asset's steps were judged")]
     assets: Annotated[int, example(40)]
+    left_out: Annotated[int, doc("Assets for which there was no time", 0)]
     verdict: Verdict
     summary: Annotated[str, example("The evidence is in line with what the model predicted.")]
     sources: list[SourceFit]

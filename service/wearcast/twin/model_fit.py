@@ -1,7 +1,11 @@
 """Use case: how well a model has predicted the evidence of the assets that it follows."""
 
-from collections.abc import Collection, Mapping
+import time
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
+from hashlib import sha256
+
+from sqlalchemy import Connection
 
 from wearcast.errors import InvalidInput
 from wearcast.histories.instants import Instant, format_time
@@ -9,15 +13,18 @@ from wearcast.learning.data.time_slices import Opening, time_slices
 from wearcast.learning.live.misfit import FitStatistics, p_value, pooled
 from wearcast.learning.live.predictions import FAILURES, EvidenceSource, Predictions
 from wearcast.models.component.model import ComponentModel
-from wearcast.store import assets, derived
+from wearcast.store import assets, derived, pasts
+from wearcast.twin import effort
 from wearcast.twin.answers import timestamp
 from wearcast.twin.context import Twins
 from wearcast.twin.fit_answers import AssetFit, FitScores, ModelFit, SourceFit, Verdict
-from wearcast.twin.ledger import Ledger, require_asset
+from wearcast.twin.ledger import Ledger
 from wearcast.twin.models import require_model
 
 # By default a large fleet is scored on each asset's latest steps, so many in all, to keep an answer quick.
 _FLEET_STEPS, _FEWEST_STEPS = 50_000, 12
+_SECONDS = 10  # Of one core. No further asset is begun after that.
+_READ_AT_ONCE = 500
 _POOR, _DOUBTFUL = 0.001, 0.05
 _LEANS = {-1: "lower or milder", 0: "more erratic", 1: "higher or worse"}
 
@@ -26,17 +33,22 @@ Key = tuple[EvidenceSource, tuple[str, ...]]
 
 
 def model_fit(twins: Twins, name: str, version: int | None, since: Instant | None, worst: int) -> ModelFit:
-    """Score the model's assets in service, each against the version that it is pinned to."""
+    """Score the model's assets in service, each against the version that it is pinned to.
+
+    They are taken in an order as good as random, so those for which there is time stand for all.
+    """
     with twins.database.read() as connection:
         row = require_model(connection, name, version)
         if not isinstance(twins.model(connection, name, row.version), ComponentModel):
             raise InvalidInput.at("", f"{name!r} is a system; only a component model's fit is measured")
-        found = (require_asset(connection, asset_id) for asset_id in assets.ids(connection, model=name))
-        ids = [one.id for one in found if one.retired_at is None and version in (None, one.model_version)]
+        ids = sorted(_in_service(connection, name, version), key=lambda one: sha256(one.encode()).digest())
     window = None if since is not None else max(_FLEET_STEPS // max(len(ids), 1), _FEWEST_STEPS)
     totals: dict[Key, FitStatistics] = {}
-    scored, cut_short = [], False
-    for asset_id in ids:
+    scored, cut_short, left_out, deadline = [], False, 0, time.thread_time() + _SECONDS
+    for done, asset_id in enumerate(ids):
+        if done and time.thread_time() > deadline:
+            left_out = len(ids) - done
+            break
         with twins.database.read() as connection:
             ledger = Ledger.to_read(twins, connection, asset_id)
             if not isinstance(model := ledger.replay.model, ComponentModel):
@@ -53,8 +65,13 @@ def model_fit(twins: Twins, name: str, version: int | None, since: Instant | Non
             totals[key] = totals[key] + stats if key in totals else stats
         if by_source:
             scored.append(_asset(asset_id, by_source, predictions.conflicts))
-    scored.sort(key=lambda asset: -asset["misfit"])
+    scored.sort(key=lambda asset: (-asset["misfit"], asset["asset"]))
     verdict, summary = _verdict(totals, scored)
+    if left_out:
+        summary += (
+            f" There was time for {len(ids) - left_out:,} of the {len(ids):,} assets, drawn at random; "
+            "a later `since` or one `version` covers more."
+        )
     return {
         "model": name,
         "version": version,
@@ -62,12 +79,20 @@ def model_fit(twins: Twins, name: str, version: int | None, since: Instant | Non
         "since": timestamp(since),
         "latest_steps": window if cut_short else None,
         "assets": len(scored),
+        "left_out": left_out,
         **_totals(totals.values()),
         "verdict": verdict,
         "summary": summary,
         "sources": [_source(*key, totals[key]) for key in sorted(totals)],
         "worst": scored[:worst],
     }
+
+
+def _in_service(connection: Connection, model: str, version: int | None) -> Iterator[str]:
+    ids = assets.ids(connection, model=model)
+    for start in range(0, len(ids), _READ_AT_ONCE):
+        found = assets.find_all(connection, ids[start : start + _READ_AT_ONCE]).values()
+        yield from (one.id for one in found if one.retired_at is None and version in (None, one.model_version))
 
 
 def _predictions(ledger: Ledger, model: ComponentModel, first: int, last: int) -> Predictions:
@@ -83,7 +108,9 @@ def _predictions(ledger: Ledger, model: ComponentModel, first: int, last: int) -
             snapshot = replay.with_use_known(snapshot, anchor, following)
     condition = replay.tracker.condition(snapshot.state)
     opening = Opening(first, condition.failed, snapshot.gates, counter)
-    slices = time_slices(records(), ledger.vocabulary, ledger.calendar, last, opening)
+    count = pasts.count_records(ledger.connection, ledger.asset.key, first, last)
+    timed = effort.in_time(records(), count, "/since", "give a later `since`")
+    slices = time_slices(timed, ledger.vocabulary, ledger.calendar, last, opening)
     return Predictions(model, condition.belief, condition.summary, last + 1 - first).follow(slices)
 
 

@@ -66,7 +66,7 @@ def list_models(twins: Twins, limit: int, cursor: str | None) -> ModelPage:
     """A page with the latest version of each model, by name."""
     with twins.database.read() as connection:
         found = models.latest(connection, paging.position_in(cursor, _POSITION), limit + 1)
-    return paging.page(found, limit, _answer, lambda row: row.name)
+        return paging.filled(found, limit, _answer, lambda row: row.name)
 
 
 def open_twins(database_url: str, clock: Clock = system_clock, *, existing: bool = False) -> Twins:

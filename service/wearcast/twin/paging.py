@@ -2,16 +2,22 @@
 
 import base64
 import json
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Any, Generic, TypedDict, TypeVar
 
 from pydantic import Field, TypeAdapter
+from pydantic_core import to_json
 
+from wearcast import pacing
 from wearcast.errors import InvalidInput
 
 T = TypeVar("T")
 Row = TypeVar("Row")
 Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]
+MAX_BYTES = 16 * 2**20  # A page ends with the item that brings its JSON to this size,
+MAX_SECONDS = 10  # or its time on a core to this.
+_READ_AT_ONCE = 500
 
 
 class Page(TypedDict, Generic[T]):
@@ -23,11 +29,42 @@ def page(
     found: Sequence[Row], limit: int, show: Callable[[Row], T], position: Callable[[Row], Any]
 ) -> Page[T]:
     """A page of the first `limit` rows. `found` holds one row more than that if there is a next page."""
-    cursor = None
-    if len(found) > limit:
-        last = json.dumps(position(found[limit - 1]))
-        cursor = base64.urlsafe_b64encode(last.encode()).decode().rstrip("=")
+    cursor = _cursor(position(found[limit - 1])) if len(found) > limit else None
     return {"items": [show(item) for item in found[:limit]], "next": cursor}
+
+
+def filled(
+    rows: Iterable[Row], limit: int, show: Callable[[Row], T], position: Callable[[Row], Any]
+) -> Page[T]:
+    """As `page`, for items that may be large or slow to make: the page ends early if they are.
+
+    `show` may give an item as its JSON, in bytes.
+    """
+    items: list[T] = []
+    size, deadline, last = 0, time.thread_time() + MAX_SECONDS, None
+    for row in rows:
+        if last is not None and (len(items) == limit or size >= MAX_BYTES or time.thread_time() > deadline):
+            return {"items": items, "next": _cursor(position(last))}
+        items.append(item := show(last := row))
+        size += len(item if isinstance(item, bytes) else to_json(item))
+        pacing.give_way()
+    return {"items": items, "next": None}
+
+
+def in_parts(
+    read: Callable[[T | None, int], Sequence[Row]], after: T | None, limit: int, position: Callable[[Row], T]
+) -> Iterator[Row]:
+    """The rows for a page of `limit` items, and the next one. `read` gives so many after a position."""
+    for start in range(0, limit, _READ_AT_ONCE):
+        count = _READ_AT_ONCE if start + _READ_AT_ONCE < limit else limit + 1 - start
+        yield from (found := read(after, count))
+        if len(found) < count:
+            return
+        after = position(found[-1])
+
+
+def _cursor(position: object) -> str:
+    return base64.urlsafe_b64encode(json.dumps(position).encode()).decode().rstrip("=")
 
 
 def position_in(cursor: str | None, form: TypeAdapter[T]) -> T | None:

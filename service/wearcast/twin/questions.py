@@ -3,9 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from heapq import merge
+from itertools import groupby
+from operator import itemgetter
 from typing import Annotated
 
 from pydantic import Field, TypeAdapter
+from pydantic_core import to_json
 
 from wearcast.documents import Document, parse
 from wearcast.errors import Flaw, InvalidInput, inside
@@ -14,7 +17,7 @@ from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import Instant, Time, format_time
 from wearcast.histories.records import StepRecord, summarise
-from wearcast.store import derived, log
+from wearcast.store import derived, log, pasts
 from wearcast.twin import effort, events, paging
 from wearcast.twin.answers import (
     Belief,
@@ -82,17 +85,25 @@ def what_if(twins: Twins, asset_id: str, body: object, at: Instant | None = None
 
 def history(
     twins: Twins, asset_id: str, at: Instant | None, since: Instant | None, limit: int, cursor: str | None
-) -> AssetHistory:
-    """Each step from the one that holds `since` up to `at`, as it stood at its end."""
+) -> bytes:
+    """Each step from the one that holds `since` up to `at`, as it stood at its end.
+
+    It is an `AssetHistory` as JSON: a large model's steps would take several times that as objects.
+    """
     after = paging.position_in(cursor, _POSITION)
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
         at = _instant_in_service(ledger, at)
         present = ledger.calendar.step_at(at)
         first = max(0 if after is None else after + 1, 0 if since is None else ledger.calendar.step_at(since))
-        found = list(_steps(ledger, first, min(first + limit, present), at)) if first <= present else []
-    page = paging.page(found, limit, lambda step: step, lambda step: step["step"])
-    return {"asset": asset_id, "at": format_time(at), "step": present, **page}
+        found = _steps(ledger, first, min(first + limit, present), at) if first <= present else ()
+        page = paging.filled(found, limit, _encoded, itemgetter("step"))
+    heading = to_json({"asset": asset_id, "at": format_time(at), "step": present})
+    return b'%b,"items":[%b],"next":%b}' % (heading[:-1], b",".join(page["items"]), to_json(page["next"]))
+
+
+def _encoded(step: HistoryStep) -> bytes:
+    return to_json(step, inf_nan_mode="null")
 
 
 def _instant_in_service(ledger: Ledger, at: Instant | None) -> Instant:
@@ -126,6 +137,7 @@ def _supposed(ledger: Ledger, documents: Sequence[EventDocument]) -> list[Event]
             flaws += error.flaws
     if flaws:
         raise InvalidInput(flaws)
+    effort.check_supposed(ledger.replay.model, sum(e.type != EventType.SAMPLE for e in supposed.values()))
     return sorted(supposed.values(), key=IDENTITY)
 
 
@@ -133,10 +145,20 @@ def _report(ledger: Ledger, at: Instant, supposed: Sequence[Event]) -> Report:
     head = ledger.head
     if supposed or at < head.record.latest:
         first = ledger.calendar.step_at(supposed[0].time if supposed else at)
-        head = ledger.replay.follow_all(ledger.head_before(first), _records(ledger, first, at, supposed))
+        records = _records(ledger, first, at, supposed)
+        if supposed:
+            records = effort.in_time(records, _count(ledger, at, supposed), "/events", "give later or fewer")
+        head = ledger.replay.follow_all(ledger.head_before(first), records)
     report = Report(ledger.asset.id, ledger.replay, head, at)
     report.orders = ledger.orders.live if at >= ledger.present else ledger.orders.live_at(at)
     return report
+
+
+def _count(ledger: Ledger, at: Instant, supposed: Sequence[Event]) -> int:
+    """At least how many steps with events a what-if goes through."""
+    steps, end = {ledger.calendar.step_at(event.time) for event in supposed}, ledger.head.record.step
+    stored = pasts.count_records(ledger.connection, ledger.asset.key, min(steps), ledger.calendar.step_at(at))
+    return max(stored + sum(step > end for step in steps), len(steps))
 
 
 def _records(ledger: Ledger, first: int, at: Instant, supposed: Sequence[Event] = ()) -> Iterator[StepRecord]:
@@ -166,16 +188,20 @@ def _records(ledger: Ledger, first: int, at: Instant, supposed: Sequence[Event] 
 def _steps(ledger: Ledger, first: int, last: int, at: Instant) -> Iterator[HistoryStep]:
     calendar, replay, tracker = ledger.calendar, ledger.replay, ledger.replay.tracker
     until = min(at, calendar.start_of(last + 1) - 1)
-    records = {record.step: record for record in _records(ledger, first, until)}
-    work = defaultdict(list)
+    records = _records(ledger, first, until)
     selection = log.Selection(log.WORK, calendar.start_of(first), until)
-    for entry in log.stream(ledger.connection, ledger.asset.key, selection):
-        work[calendar.step_at(entry.event.time)].append(events.event_answer(entry, ledger.vocabulary))
+    entries = log.stream(ledger.connection, ledger.asset.key, selection)
+    work = groupby(entries, lambda entry: calendar.step_at(entry.event.time))
     head, snapshot = ledger.head_before(first), None
+    coming, coming_work = next(records, None), next(work, None)
     for step in range(first, last + 1):
-        record = records.get(step)
-        if record:
+        record, done = None, []
+        if coming and coming.step == step:
+            record, coming = coming, next(records, None)
             head = replay.follow(head, record)
+        if coming_work and coming_work[0] == step:
+            done = [events.event_answer(entry, ledger.vocabulary) for entry in coming_work[1]]
+            coming_work = next(work, None)
         snapshot = replay.at(head, step) if record or snapshot is None else replay.advance(snapshot, step)
         yield {
             "step": step,
@@ -183,5 +209,5 @@ def _steps(ledger: Ledger, first: int, last: int, at: Instant) -> Iterator[Histo
             **tracker.describe(snapshot.state),
             "failure_probability": tracker.risk(snapshot.state).failure_probability,
             "readings": replay.readings(head) if record else {},
-            "events": work[step],
+            "events": done,
         }

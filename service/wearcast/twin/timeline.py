@@ -1,10 +1,12 @@
 """An asset's past as a bounded number of moments, however many steps it has."""
 
 import math
-from collections.abc import Iterator
+import time as clock
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from wearcast import pacing
 from wearcast.decisions.advice import Check
 from wearcast.histories.events import Event
 from wearcast.histories.instants import Instant, format_time
@@ -17,6 +19,7 @@ from wearcast.twin.tracker import Risk
 
 MAX_STEPS_SHOWN = 400
 MAX_WORK_SHOWN = 200
+_SECONDS = 5  # Of one core. Steps without work are left out, evenly, as far as it takes to keep to this.
 _MOST_IN_A_STEP = 50  # With more work, a step has no moments within it: each goes through all work before it.
 
 
@@ -55,8 +58,8 @@ def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
         ledger.connection, ledger.asset.key, log.Selection(log.WORK, max(start, opening), until)
     )
     found = Timeline(stride, all_work=start <= opening)
-    steps = {first, last, *range(-(-first // stride) * stride, last, stride)}
-    steps |= {calendar.step_at(entry.event.time) for entry in entries}
+    steps = set(range(-(-first // stride) * stride, last, stride))
+    needed = {first, last, *(calendar.step_at(entry.event.time) for entry in entries)}
 
     def note(time: Instant, head: Head, record: StepRecord) -> None:
         record.counter = head.record.counter  # So that all of a step's moments rest on the same use
@@ -64,7 +67,16 @@ def timeline(ledger: Ledger, since: Instant, until: Instant) -> Timeline:
         moment = tracker.describe(state), tracker.risk(state), tracker.advise(state).checks
         found.moments.append(Moment(format_time(time), *moment))
 
-    for head in _heads(ledger, sorted(steps)):
+    def affordable(wanted: list[int]) -> Iterator[int]:
+        began, shown = clock.thread_time(), 0
+        for place, step in enumerate(wanted):
+            if step in needed or clock.thread_time() - began < _SECONDS * (0.5 + 0.5 * place / len(wanted)):
+                shown += 1
+                pacing.give_way()
+                yield step
+        found.stride = math.ceil(stride * len(wanted) / shown)
+
+    for head in _heads(ledger, affordable(sorted(steps | needed))):
         step, work, passages = head.record.step, head.record.work, head.record.passages
         if step == first:
             note(opening, head, StepRecord(step))
@@ -86,7 +98,7 @@ def _stride(steps: int) -> int:
     return stride if 4 * stride <= derived.BLOCK else derived.BLOCK * math.ceil(stride / derived.BLOCK)
 
 
-def _heads(ledger: Ledger, steps: list[int]) -> Iterator[Head]:
+def _heads(ledger: Ledger, steps: Iterable[int]) -> Iterator[Head]:
     """The head at each of the steps, with an empty record where the step has no events."""
     head = None
     for step in steps:

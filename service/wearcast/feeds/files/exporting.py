@@ -23,7 +23,7 @@ _FIRST_COLUMNS = (
 )
 _LAST_COLUMNS = ("reference", "links")  # After `voided_at` too, since programs may count on its place
 COLUMNS = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
-_PAGE = 5_000
+_PAGE = 1_000
 
 
 def export_events(twins: Twins, asset_ids: Iterable[str], selection: Selection) -> Iterator[str]:

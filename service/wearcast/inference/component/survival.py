@@ -1,5 +1,8 @@
 """Taking many steps without evidence at once, so that a long silence costs no more than a short one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +20,23 @@ MOST_PRODUCTS = 2 * 10**10  # Of one walk: some seconds of one core
 def most_steps(deterioration: Deterioration, levels: int = 1) -> int:
     """How many steps a request has time to walk through, with a belief of so many sensitivity levels."""
     return MOST_PRODUCTS // deterioration.products(levels)
+
+
+class TooFar(Exception):
+    """The walks within `at_most` would take longer than it allows."""
+
+
+_allowed: ContextVar[int | None] = ContextVar("allowed", default=None)
+
+
+@contextmanager
+def at_most(products: int) -> Iterator[None]:
+    """Limit all the walks of large models in the block together. The one that is too many raises TooFar."""
+    token = _allowed.set(products)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
 
 
 class Survival:
@@ -51,6 +71,10 @@ class Survival:
                 belief = (rows.T @ weighted.reshape(-1, len(rows), belief.shape[-1])).reshape(belief.shape)
                 log_survived = log_survived + log_total
         stride = 4 if self.least_likely_step >= CONFLICT else 1  # So many steps can't underflow.
+        if not self.dense and (allowed := _allowed.get()) is not None:
+            _allowed.set(allowed := allowed - remainder * self._deterioration.products(belief.shape[-1]))
+            if allowed < 0:
+                raise TooFar
         while remainder:
             belief, remainder = self._deterioration.apply(belief), remainder - 1
             belief[..., -1, :] = 0.0

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from operator import itemgetter
 
 from pydantic import TypeAdapter
 from sqlalchemy import Connection
@@ -34,11 +35,14 @@ def list_orders(twins: Twins, wanted: OrderFilter, limit: int, cursor: str | Non
     before, now = paging.position_in(cursor, _POSITION), catch_up(twins)
     with twins.database.read() as connection:
         _check(connection, wanted)
-        found = orders.page(connection, now, wanted, before, limit + 1)
-        history = orders.histories(connection, [order.id for order, _ in found])
-    return paging.page(
-        found, limit, lambda one: order_answer(*one, now, history[one[0].id]), lambda one: one[0].id
-    )
+
+        def read(before: int | None, count: int) -> list[Order]:
+            found = orders.page(connection, now, wanted, before, count)
+            history = orders.histories(connection, [order.id for order, _ in found])
+            return [order_answer(order, asset, now, history[order.id]) for order, asset in found]
+
+        position = itemgetter("id")
+        return paging.filled(paging.in_parts(read, before, limit, position), limit, lambda one: one, position)
 
 
 def every_order(twins: Twins, wanted: OrderFilter) -> Iterator[tuple[OrderFields, str]]:

@@ -1,0 +1,149 @@
+"""Queueing a study costs the server little, however many events it has."""
+
+import json
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.events import sample
+from tests.limits.large import chain
+from tests.serving import COMMISSIONED, RISK_BASED, wait_for
+from wearcast.arrays import pack
+from wearcast.errors import InvalidInput
+from wearcast.histories.instants import SECOND, format_time, parse_time
+from wearcast.learning.data.reader import HistoryReader
+from wearcast.store import studies
+from wearcast.studies import checking, queue, sources, sweep
+from wearcast.studies.prepare import prepare
+from wearcast.studies.sources import PinnedSources
+
+FIT = {"type": "fit", "assets": ["a"]}
+WORK = [
+    {"type": "inspection", "time": "2021-01-01T00:00:00Z", "method": "visual", "outcome": "d2", "cost": 2.5},
+    {"type": "failure", "time": "2021-02-01T00:00:00Z", "reference": "WO-1"},
+    {"type": "repair", "time": "2021-03-01T00:00:00Z", "method": "repair"},
+]
+
+
+@pytest.fixture(autouse=True)
+def no_workers(monkeypatch):
+    monkeypatch.setattr("wearcast.studies.worker.claim", lambda *_: None)
+
+
+def samples(count):
+    start = parse_time(COMMISSIONED)
+    return [sample(format_time(start + 600 * SECOND * n), n % 97 / 300) for n in range(count)]
+
+
+def as_its_process_reads_it(service, study):
+    with service.twins.database.read() as connection:
+        request, inputs = studies.request_and_inputs(connection, study["id"])
+    return json.loads(request), PinnedSources.load(inputs)
+
+
+def test_a_fit_pins_the_events_that_count_as_they_were(api, monkeypatch):
+    monkeypatch.setattr("wearcast.store.pasts._PAGE", 4)
+    monkeypatch.setattr(checking, "MOST_CHECKED", 5)
+    for asset in "ab":
+        api.register(asset)
+        api.tell(asset, *samples(9), *WORK)
+    api.register("c")
+    api.ok("DELETE", f"/v1/assets/b/events/{api.items('/v1/assets/b/events')[3]['id']}")
+    logs = {asset: api.items(f"/v1/assets/{asset}/events") for asset in "abc"}
+    study = api.ok("POST", "/v1/studies", FIT | {"assets": [*"cba"]})
+    api.tell("a", sample("2022-01-01", 0.9))
+    request, pinned = as_its_process_reads_it(api, study)
+    of_the_log = {"id", "received_at", "recorded_by", "voided_at", "voided_by", "usable"}
+    for asset, log in logs.items():
+        past = pinned.history(asset)
+        assert list(past.events) == [{k: v for k, v in one.items() if k not in of_the_log} for one in log]
+        assert (past.until, past.strategy) == (api.twins.now(), RISK_BASED)
+    assert prepare(request, pinned).names == [*"cba"]
+
+    for most, status in ((24, 202), (23, 413)):
+        monkeypatch.setattr(sources, "MAX_EVENTS", most)
+        assert api.post("/v1/studies", json=FIT | {"assets": [*"abc"]}).status_code == status
+
+
+def test_the_histories_that_release_0_1_0_pinned_are_read():
+    past = {"model": {"step": "P1M"}, "commissioned_at": 1, "until": 2, "events": WORK}
+    assert vars(PinnedSources.load(pack(({}, {}, {"a": past}, []), {})).history("a")) == past | {"strategy": None}
+
+
+@pytest.mark.parametrize("kind", ["fit", "backtest"])
+def test_the_server_does_not_hold_a_large_studys_events(sqlite_api, monkeypatch, kind):
+    monkeypatch.setattr(checking, "MOST_CHECKED", 1000)
+    monkeypatch.setattr("wearcast.store.pasts._PAGE", 200)
+    sqlite_api.register()
+    sqlite_api.tell("a", *samples(8000))
+    queue.submit(sqlite_api.twins, FIT | {"type": kind})  # It imports the study's modules.
+    tracemalloc.start()
+    try:
+        queue.submit(sqlite_api.twins, FIT | {"type": kind})
+        assert tracemalloc.get_traced_memory()[1] < 100 * 8000  # Reading them takes 1,600 bytes each.
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_large_study_is_still_refused_at_once_for_what_needs_no_reading(sqlite_api, monkeypatch, calls):
+    monkeypatch.setattr(checking, "MOST_CHECKED", 5)
+    sqlite_api.register()
+    sqlite_api.tell("a", *samples(9))
+    read = calls(HistoryReader, "fleet")
+    history = {"commissioned_at": COMMISSIONED, "events": [*samples(9), *WORK]}
+    given = {"type": "fit", "model": "blade-shm", "histories": [history]}
+    flawed = history | {"events": [*history["events"], {"type": "repair", "time": "soon"}]}
+    for request, pointer in (
+        (FIT | {"assets": ["a", "ghost"]}, "/assets/1"),
+        (FIT | {"model": "ghost"}, "/model"),
+        (FIT | {"strategy": {"repair": {"rule": "ghost"}}}, "/strategy/repair/rule"),
+        (FIT | {"type": "backtest", "strategy": {"policy": "ghost"}}, "/strategy/policy"),
+        (given | {"histories": [history, flawed]}, "/histories/1/events/12/time"),
+    ):
+        assert sqlite_api.post("/v1/studies", json=request).json()["errors"][0]["pointer"] == pointer
+    late = given | {"type": "backtest", "strategy": RISK_BASED, "since": "2021-01-01T00:00:00Z"}
+    for request in (given, late):
+        study = sqlite_api.ok("POST", "/v1/studies", request)
+        assert study["request"] == request
+        assert sqlite_api.ok("GET", f"/v1/studies/{study['id']}") == study
+    assert not read
+
+
+def test_a_fit_has_a_limit_on_its_work(sqlite_api, calls):
+    read = calls(HistoryReader, "fleet")
+    history = {"commissioned_at": COMMISSIONED, "until": "2030-01-01T00:00:00Z", "events": []}
+    request = {"type": "fit", "histories": [history] * 1000, "model": chain(500, 2, step="P1D")}
+    assert "use fewer assets" in sqlite_api.post("/v1/studies", json=request).json()["detail"]
+    request["model"] = chain(50, step="P1D")
+    assert sqlite_api.post("/v1/studies", json=request).status_code == 202
+    endless = request | {"max_rounds": 10_000, "tolerance": 1e-20}
+    assert "lower `max_rounds`" in sqlite_api.post("/v1/studies", json=endless).json()["detail"]
+    assert not read
+
+
+def test_a_repeat_that_comes_while_the_first_is_checked_copies_nothing(sqlite_api, monkeypatch):
+    sqlite_api.register()
+    sqlite_api.tell("a", *samples(9), *WORK)
+    copies, read_events = [], sources.read_events
+
+    def slowly(*given):
+        copies.append(1)
+        wait_for(lambda: queue._CHECKING.waiting, 10, "the repeat")
+        return read_events(*given)
+
+    monkeypatch.setattr(sources, "read_events", slowly)
+    with ThreadPoolExecutor() as pool:
+        first, second = pool.map(lambda key: queue.submit(sqlite_api.twins, FIT, idempotency_key=key), "kk")
+    assert (first, len(copies)) == (second, 1)
+
+
+def test_a_slow_sweep_pins_what_its_unchecked_points_name(sqlite_api, monkeypatch):
+    monkeypatch.setattr(sweep, "_CHECKING_SECONDS", -1)
+    study = {"type": "evaluate", "strategy": {}}
+    request = {"type": "sweep", "parameter": "study.model", "study": study}
+    queued = sqlite_api.ok("POST", "/v1/studies", request | {"values": ["blade-shm", "blade-alarms"]})
+    assert prepare(*as_its_process_reads_it(sqlite_api, queued)).work > 0
+    queued = sqlite_api.ok("POST", "/v1/studies", request | {"values": ["blade-shm", "ghost"]})
+    with pytest.raises(InvalidInput, match=r"/values/1: .*'ghost'"):
+        prepare(*as_its_process_reads_it(sqlite_api, queued))
