@@ -68,7 +68,9 @@ def test_a_fit_pins_the_events_that_count_as_they_were(api, monkeypatch):
 
 def test_the_histories_that_release_0_1_0_pinned_are_read():
     past = {"model": {"step": "P1M"}, "commissioned_at": 1, "until": 2, "events": WORK}
-    assert vars(PinnedSources.load(pack(({}, {}, {"a": past}, []), {})).history("a")) == past | {"strategy": None}
+    assert vars(PinnedSources.load(pack(({}, {}, {"a": past}, []), {})).history("a")) == past | {
+        "strategy": None
+    }
 
 
 @pytest.mark.parametrize("kind", ["fit", "backtest"])

@@ -25,7 +25,9 @@ def test_a_room_is_entered_in_order_and_left_however_a_request_ends():
 
         async def start(name, size):
             end = asyncio.Future()
-            task = asyncio.create_task(LeavingRooms(app)({"name": name, "size": size, "end": end}, None, None))
+            task = asyncio.create_task(
+                LeavingRooms(app)({"name": name, "size": size, "end": end}, None, None)
+            )
             await settle()
             return SimpleNamespace(task=task, end=end)
 
@@ -65,7 +67,9 @@ def test_large_bodies_wait_for_each_other_and_smaller_ones_pass(sqlite_api, monk
         return answer(twins, asset, body, at)
 
     def ask(size, **at):
-        return sqlite_api.post("/v1/assets/a/what-if", content=b'{"events":' + b" " * size + b"[]}", params=at)
+        return sqlite_api.post(
+            "/v1/assets/a/what-if", content=b'{"events":' + b" " * size + b"[]}", params=at
+        )
 
     monkeypatch.setattr(questions, "what_if", held)
     arrived = calls(Room, "enter")

@@ -103,7 +103,9 @@ def change_order(
     return with_etag(writing.change_order(twins, order_id, body, if_match, by=by), response)
 
 
-@router.on("GET /v1/orders", Role.VIEWER, response_model=OrderPage, dependencies=[rooms.PAGE], responses=_FILES)
+@router.on(
+    "GET /v1/orders", Role.VIEWER, response_model=OrderPage, dependencies=[rooms.PAGE], responses=_FILES
+)
 def list_orders(
     twins: TheTwins,
     wanted: Wanted,

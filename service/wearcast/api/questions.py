@@ -77,7 +77,9 @@ def get_history(
     cursor: Cursor = None,
 ) -> Response:
     """Each step as it stood at its end, oldest first."""
-    return Response(questions.history(twins, asset_id, at, since, limit, cursor), media_type="application/json")
+    return Response(
+        questions.history(twins, asset_id, at, since, limit, cursor), media_type="application/json"
+    )
 
 
 @router.on("GET /advice", Role.VIEWER, dependencies=[rooms.PAGE])

@@ -35,7 +35,9 @@ def latest(connection: Connection, after: str | None, limit: int) -> Iterator[Mo
     query = select(models.c.name, models.c.version).where(~superseded).order_by(models.c.name).limit(limit)
     if after is not None:
         query = query.where(models.c.name > after)
-    return filter(None, (find(connection, name, version) for name, version in connection.execute(query).all()))
+    return filter(
+        None, (find(connection, name, version) for name, version in connection.execute(query).all())
+    )
 
 
 def names(connection: Connection) -> list[str]:

@@ -1,5 +1,4 @@
-"""Refusing to take a large model through more steps than a request has time for.
-"""
+"""Refusing to take a large model through more steps than a request has time for."""
 
 import math
 import time
@@ -69,8 +68,8 @@ def check_supposed(model: Model, work: int) -> None:
 def in_time(steps: Iterable[T], count: int, pointer: str, advice: str) -> Iterator[T]:
     """The steps, of which there are about `count`, for a caller that works on each before it takes the next.
 
-    What a step costs depends on its events, so that is measured. Raises InvalidInput as soon as the pace shows
-    that all would take over MAX_SECONDS.
+    What a step costs depends on its events, so that is measured. Raises InvalidInput as soon as the pace
+    shows that all would take over MAX_SECONDS.
     """
     began = last = time.thread_time()
     longest = 0.0  # It may have paid for a model's tables or a long silence, which tells nothing of the rest.
@@ -78,7 +77,7 @@ def in_time(steps: Iterable[T], count: int, pointer: str, advice: str) -> Iterat
         now = time.thread_time()
         spent, longest, last = now - began, max(longest, now - last), now
         is_telling = spent - longest > _TRIAL_SECONDS and done >= _TRIAL_STEPS
-        needed = spent + is_telling * (count - done) * (spent - longest) / max(done - 1, 1)
+        needed = spent + is_telling * (count - done) * (spent - longest) / max(done, 1)
         if needed > MAX_SECONDS:
             most = int(max(count, done) * MAX_SECONDS / needed)
             detail = f"This goes through {count:,} steps with events, and there is time for about {most:,}"

@@ -92,7 +92,9 @@ def _in_service(connection: Connection, model: str, version: int | None) -> Iter
     ids = assets.ids(connection, model=model)
     for start in range(0, len(ids), _READ_AT_ONCE):
         found = assets.find_all(connection, ids[start : start + _READ_AT_ONCE]).values()
-        yield from (one.id for one in found if one.retired_at is None and version in (None, one.model_version))
+        yield from (
+            one.id for one in found if one.retired_at is None and version in (None, one.model_version)
+        )
 
 
 def _predictions(ledger: Ledger, model: ComponentModel, first: int, last: int) -> Predictions:
