@@ -59,7 +59,7 @@ def test_a_walk_that_is_taken_up_ends_on_the_same_bits(life, monkeypatch):
     start = bayes.initial_belief(model)
     lengths = [200, 777, 205, 1001, 500, 1002]
     resumed = [bayes.wait(start, steps, model) for steps in lengths]
-    monkeypatch.setattr(waypoints, "_WAYPOINTS", waypoints.Memory(0))
+    monkeypatch.setattr(waypoints, "_WAYPOINTS", waypoints.Recent(0))
     for steps, update in zip(lengths, resumed, strict=True):
         assert np.array_equal(update.belief, bayes.wait(start, steps, model).belief)
     belief, log_survived = start, 0
@@ -71,7 +71,7 @@ def test_a_walk_that_is_taken_up_ends_on_the_same_bits(life, monkeypatch):
 
 
 def test_the_memory_keeps_what_was_used_last_within_its_bytes():
-    memory = waypoints.Memory(25_000)
+    memory = waypoints.Recent(25_000)
     for key in "abab":
         memory.put(key, key, 10_000)
     memory.get("a")

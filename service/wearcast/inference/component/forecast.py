@@ -12,7 +12,7 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.inference.component.survival import most_steps, survival_of
-from wearcast.inference.component.waypoints import Memory, digest
+from wearcast.inference.component.waypoints import Recent, digest
 from wearcast.inference.update import at_most_one
 from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
@@ -22,7 +22,7 @@ from wearcast.models.component.model import ComponentModel
 _FURTHEST_LEAP, _FURTHEST_WALK = 2**24, 2**16
 _FEW_PAIRS = 64  # Of rate and damage
 # By outlook and belief: the blocks that a large model has walked through, and the belief as the last began
-_FORESEEN = Memory[tuple[tuple[Floats, ...], Floats]](16 * 2**20)
+_FORESEEN = Recent[tuple[tuple[Floats, ...], Floats]](16 * 2**20)
 
 
 class Outlook:

@@ -23,7 +23,7 @@ _WORTH_KEEPING = 5_000_000  # Products: about a millisecond
 _ENTRY_BYTES = 1_000  # What an entry takes beside its arrays
 
 
-class Memory(Generic[T]):
+class Recent(Generic[T]):
     """The values that were used last, up to so many bytes. Threads may share it."""
 
     def __init__(self, most_bytes: int) -> None:
@@ -51,7 +51,7 @@ class _Waypoint(NamedTuple):
     update: Update
 
 
-_WAYPOINTS = Memory[tuple[_Waypoint, ...]](48 * 2**20)
+_WAYPOINTS = Recent[tuple[_Waypoint, ...]](48 * 2**20)
 
 
 def digest(belief: Floats) -> bytes:
