@@ -37,6 +37,7 @@ from wearcast.feeds.memory import SenderMemory
 from wearcast.feeds.notifier import Notifier
 from wearcast.feeds.settings import NotificationSettings
 from wearcast.logs import configure_logging
+from wearcast.pacing import tune_interpreter
 from wearcast.settings import Settings
 from wearcast.studies.settings import StudySettings
 from wearcast.studies.worker import working
@@ -110,4 +111,6 @@ def app_from_environment() -> FastAPI:
     """The application factory that each of several server processes calls."""
     settings = Settings.load()
     configure_logging(settings)
-    return create_app(settings)
+    app = create_app(settings)
+    tune_interpreter()
+    return app

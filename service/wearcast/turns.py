@@ -1,4 +1,4 @@
-"""A fair queue of threads. Python's locks are not fair: a thread that lets go may take the lock straight back."""
+"""A fair queue of threads. With one of Python's locks, a thread that lets go may take it straight back."""
 
 import threading
 from collections import deque

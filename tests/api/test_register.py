@@ -53,7 +53,7 @@ def test_a_put_keeps_the_place_that_it_leaves_out_and_null_clears_it(api):
 
 def test_a_new_place_replays_nothing(sqlite_api, monkeypatch):
     sqlite_api.register("a")
-    monkeypatch.delattr(Ledger, "replay_from")
+    monkeypatch.delattr(Ledger, "renew")
     assert sqlite_api.register("a", **PLACE)["revision"] == 2
     assert post(sqlite_api, entry("a", location="south", tags=["new"])) == counts(updated=1)
 

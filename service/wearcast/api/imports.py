@@ -14,6 +14,7 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from wearcast.api.bodies import body_pieces
+from wearcast.api.lanes import as_writer
 from wearcast.api.metrics import metrics_of
 from wearcast.api.parameters import TheTwins, holder_of
 from wearcast.api.problems import HttpRefusal
@@ -254,7 +255,7 @@ async def import_file(request: Request, query: Annotated[ImportParameters, Query
     with _upload_slot():
         async with _uploaded(request) as (file, fields):
             given = ImportParameters.of(_joined(query.model_dump(exclude_defaults=True), fields))
-            summary = await run_in_threadpool(_import, twins, file, given, holder_of(request))
+            summary = await as_writer(_import, twins, file, given, holder_of(request))
     if not given.dry_run and "created" not in summary:
         metrics_of(request).count_samples(
             summary["accepted"], summary["duplicates"], summary["rejected_by_reason"]

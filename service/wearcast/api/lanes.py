@@ -37,7 +37,7 @@ class Lane:
         return in_lane
 
 
-# Those that wait for a long replay or a locked asset take less than 80 of these threads: see `twin/writing.py`.
-WRITERS = Lane("writes", threads=112, most_waiting=1_000)
+# The database's queues of long replays and of writes to locked assets can take only some 100 of these.
+WRITERS = Lane("writes", threads=140, most_waiting=1_000)
 PROBES = Lane("probes", threads=2, most_waiting=100)
 as_writer = WRITERS.run

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto
+from inspect import iscoroutinefunction
 from typing import Any, TypeVar
 
 from fastapi import APIRouter
 from pydantic import with_config
 from typing_extensions import is_typeddict
 
+from wearcast.api.lanes import PROBES, WRITERS
 from wearcast.roles import Role
 from wearcast.twin import answers
 
@@ -40,10 +42,22 @@ class Router(APIRouter):
             if is_typeddict(answer):
                 # Pydantic misses an inherited `defer_build`, and would build each validator at the start.
                 with_config(answers.CONFIG)(answer)
-            self.add_api_route(path, endpoint, methods=methods.split(","), **options)
+            self.add_api_route(
+                path, _in_its_lane(endpoint, methods, access), methods=methods.split(","), **options
+            )
             return endpoint
 
         return add
+
+
+def _in_its_lane(endpoint: Callable[..., Any], methods: str, access: Access) -> Callable[..., Any]:
+    """A route that a viewer may call only reads, whatever its method."""
+    if iscoroutinefunction(endpoint):
+        return endpoint
+    if access is Open.PROBE:
+        return PROBES.carrying(endpoint)
+    reads = methods.startswith(READS) or access is Role.VIEWER
+    return endpoint if reads else WRITERS.carrying(endpoint)
 
 
 def flattened(routes: Iterable[Any]) -> Iterator[Any]:

@@ -7,6 +7,7 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from wearcast import pacing
 from wearcast.api.metrics import Metrics
 from wearcast.api.problems import problem
 from wearcast.logs import request_id
@@ -43,7 +44,8 @@ class Tracing:
             await send(message)
 
         try:
-            await self._app(scope, receive, send_with_id)
+            with pacing.request():
+                await self._app(scope, receive, send_with_id)
         except Exception:
             _log.exception("A request met a defect")
             if status:

@@ -10,6 +10,7 @@ import typer
 
 from wearcast.cli.common import progress_bar
 from wearcast.errors import WearcastError
+from wearcast.pacing import tune_interpreter
 
 if TYPE_CHECKING:
     from wearcast.settings import Settings
@@ -48,7 +49,7 @@ def serve(
     from wearcast.app import create_app
 
     app = create_app(settings)
-    gc.freeze()
+    tune_interpreter()
     gc.enable()
     twins = app.state.twins
     listener = _listen(settings, twins)

@@ -57,6 +57,12 @@ class Run(NamedTuple):
         numbers: list[Any] = self.numbers.tolist()
         return [self.outcomes[index] for index in numbers] if self.outcomes else numbers
 
+    def events(self) -> list[Event]:
+        pairs, kind = zip(self.times.tolist(), self.values(), strict=True), EventType.SAMPLE
+        if self.outcomes:
+            return [Event(time, kind, self.channel, outcome=outcome) for time, outcome in pairs]
+        return [Event(time, kind, self.channel, number) for time, number in pairs]
+
     def split(self, count: int) -> tuple["Run", "Run"]:
         channel, times, numbers, outcomes = self
         before = Run(channel, times[:count], numbers[:count], outcomes)

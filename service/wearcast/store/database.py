@@ -1,19 +1,22 @@
 """Connections and transactions, the same on SQLite and PostgreSQL."""
 
 import sqlite3
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, exc
 
+from wearcast import pacing
 from wearcast.errors import Unavailable
 from wearcast.store.engines import WAIT_SECONDS, BadDatabase, make_engines, parse_url
+from wearcast.store.write_lock import WriteLock
+from wearcast.turns import Turns
 
 _SAFE_QUERY_KEYS = ("host", "port", "sslmode")
-_READ_ONLY = "25006"
+_READ_ONLY, _LOCK_TIMEOUT = "25006", "55P03"
+_PROBE_SECONDS = 1  # How long a probe waits for SQLite's lock, once a write has failed
 # These errors are outages, though the drivers don't class them so. The difference matters:
 # a sender repeats after an outage, and the MQTT bridge gives up a message after any other error.
 _OUTAGE_CODES = (
@@ -28,12 +31,25 @@ _OUTAGE_CODES = (
 )
 
 
+class MustWait(BaseException):
+    """A transaction has been rolled back, as it would have kept others waiting. It is to be run again.
+
+    It is no Exception, so that code which handles one asset's fault lets it pass.
+    """
+
+    asset_id: str | None = None  # The asset at fault, if that is known
+
+
 class Database:
     def __init__(self, url: str, *, existing: bool = False) -> None:
         """With `existing`, a missing SQLite file raises BadDatabase; SQLite would create an empty one."""
         self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._write_lock = threading.Lock()  # Taken on SQLite only
+        self.wait_seconds = WAIT_SECONDS
+        self._write_lock = WriteLock(self.url.database or "") if self.is_sqlite else None
+        # These may take only a few of the readers' connections, and of the writers'.
+        self.long_replays = Turns("long replays", at_once=3, most_waiting=48)
+        self.locked_out = Turns("a locked asset", at_once=2, most_waiting=48, code="database_unavailable")
         self._writer, self._reader, self._probe = make_engines(self.url)
         if existing and self.is_sqlite and not Path(self.url.database or "").is_file():
             raise BadDatabase(f"There is no database at {self.url.database}; set WEARCAST_DATABASE_URL")
@@ -49,12 +65,24 @@ class Database:
         query = {key: value for key, value in self.url.query.items() if key in _SAFE_QUERY_KEYS}
         return self.url.set(drivername=self.url.get_backend_name(), query=query).render_as_string()
 
-    def write(self) -> AbstractContextManager[Connection]:
+    @contextmanager
+    def write(self, patience: float | None = None) -> Iterator[Connection]:
         """A transaction that is committed, durably, when the block ends without an error.
 
-        On SQLite it is the only writer. On PostgreSQL, lock what you read before you change it.
+        On SQLite it is the only writer. On PostgreSQL, lock what you read before you change it;
+        a lock that can't be had within `patience` seconds raises MustWait.
         """
-        return self._transaction(self._writer, "BEGIN IMMEDIATE")
+        with self._writing(self._writer, "BEGIN IMMEDIATE", self.wait_seconds) as connection:
+            if patience is None or self.is_sqlite:
+                yield connection
+                return
+            try:
+                connection.connection.cursor().execute(f"SET LOCAL lock_timeout = {round(1000 * patience)}")
+                yield connection
+            except Exception as error:
+                if _code_of(error) == _LOCK_TIMEOUT:
+                    raise MustWait from None
+                raise
 
     def read(self) -> AbstractContextManager[Connection]:
         """A transaction that sees one state of the database throughout."""
@@ -66,7 +94,8 @@ class Database:
             connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
         if self._write_failed:
             # A full disk still serves reads. SQLite writes nothing for an update that changes nothing.
-            with self.write() as connection:
+            engine = self._writer if self.is_sqlite else self._probe
+            with self._writing(engine, "BEGIN IMMEDIATE", _PROBE_SECONDS) as connection:
                 connection.exec_driver_sql("CREATE TABLE write_check (nothing_kept INTEGER)")
                 connection.exec_driver_sql("DROP TABLE write_check")
             self._write_failed = False
@@ -76,7 +105,7 @@ class Database:
         deadline = time.monotonic() + WAIT_SECONDS
         while self.is_sqlite:
             try:
-                with self._transaction(self._writer, "PRAGMA journal_mode = WAL"):
+                with self._writing(self._writer, "PRAGMA journal_mode = WAL", self.wait_seconds):
                     return
             except Unavailable as error:
                 # While another process makes the same change, SQLite refuses at once instead of waiting.
@@ -90,13 +119,15 @@ class Database:
         self._writer.dispose()
 
     @contextmanager
+    def _writing(self, engine: Engine, begin: str, seconds: float) -> Iterator[Connection]:
+        with ExitStack() as held:
+            if self._write_lock:
+                held.enter_context(self._write_lock.held(seconds))
+            with pacing.awaited(), self._transaction(engine, begin) as connection:
+                yield connection
+
+    @contextmanager
     def _transaction(self, engine: Engine, begin: str) -> Iterator[Connection]:
-        takes_lock = self.is_sqlite and engine is self._writer
-        if takes_lock and not self._write_lock.acquire(timeout=WAIT_SECONDS):
-            raise Unavailable(
-                f"The database has been busy with other writes for {WAIT_SECONDS} seconds",
-                code="database_unavailable",
-            )
         try:
             with engine.begin() as connection:
                 if self.is_sqlite:
@@ -111,9 +142,6 @@ class Database:
             raise Unavailable(
                 f"The database is not available: {cause_of(error)}", code="database_unavailable"
             ) from error
-        finally:
-            if takes_lock:
-                self._write_lock.release()
 
 
 def _code_of(error: Exception) -> object:

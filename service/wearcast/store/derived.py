@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Select, bindparam, delete, func, select
 
 from wearcast.histories.records import StepRecord
 from wearcast.store.sets import lookup, upsert_all
-from wearcast.store.statements import Prepared, upsert
+from wearcast.store.statements import Prepared
 from wearcast.store.tables import checkpoints, steps
 
 BLOCK = 16  # Steps to a checkpoint: at most about twice as many are replayed before a late event's own.
@@ -33,18 +33,22 @@ _HEADS = lookup(
     "(SELECT block FROM checkpoints WHERE asset_key = given.column1 ORDER BY block DESC LIMIT 1)",
 )
 _RECORDS = (
-    select(steps.c.record)
+    select(steps.c.step, steps.c.record)
     .where(steps.c.asset_key == bindparam("key"), steps.c.step.between(bindparam("first"), bindparam("last")))
     .order_by(steps.c.step)
     .limit(_PAGE)
 )
-_PUT_RECORDS, _PUT_CHECKPOINTS = upsert(steps), upsert(checkpoints)
+_DROP_RECORD = Prepared(
+    delete(steps).where(steps.c.asset_key == bindparam("key"), steps.c.step == bindparam("step")),
+    "key",
+    "step",
+)
 
 
 def head(connection: Connection, key: int) -> tuple[bytes, StepRecord] | None:
     """The snapshot at the start of an asset's last step with events, and that step's record."""
     row = _HEAD.first(connection, key, key)
-    return (row[0], _record(row[1])) if row else None
+    return (row[0], decode_record(row[1])) if row else None
 
 
 def heads(connection: Connection, keys: Iterable[int]) -> dict[int, tuple[bytes, bytes]]:
@@ -66,21 +70,17 @@ def all_checkpoints(connection: Connection, key: int) -> Iterator[tuple[int, byt
 
 def records(connection: Connection, key: int, first: int, last: int) -> Iterator[StepRecord]:
     """The records of the steps from `first` to `last` that have events, read a page at a time."""
+    return (decode_record(encoded) for _, encoded in encoded_records(connection, key, first, last))
+
+
+def encoded_records(connection: Connection, key: int, first: int, last: int) -> Iterator[tuple[int, bytes]]:
+    """As `records`, each as (step, JSON)."""
     while True:
-        stored = connection.scalars(_RECORDS, {"key": key, "first": first, "last": last})
-        found = list(map(_record, stored))
-        yield from found
+        found = connection.execute(_RECORDS, {"key": key, "first": first, "last": last}).all()
+        yield from map(tuple, found)
         if len(found) < _PAGE:
             return
         first = found[-1].step + 1
-
-
-def put_records(connection: Connection, key: int, changed: Iterable[StepRecord]) -> None:
-    _PUT_RECORDS.run_many(connection, ((key, record.step, to_json(record.as_json())) for record in changed))
-
-
-def put_checkpoint(connection: Connection, key: int, step: int, snapshot: bytes) -> None:
-    _PUT_CHECKPOINTS.run(connection, key, step // BLOCK, step, snapshot)
 
 
 def put_all_records(connection: Connection, rows: Iterable[tuple[int, int, bytes]]) -> None:
@@ -94,10 +94,12 @@ def put_all_checkpoints(connection: Connection, rows: Iterable[tuple[int, int, b
     upsert_all(connection, checkpoints, last.values())
 
 
-def drop_records(connection: Connection, key: int, step: int | None = None) -> None:
-    """Delete an asset's record of one step, or all its records if `step` is None."""
-    statement = delete(steps).where(steps.c.asset_key == key)
-    connection.execute(statement if step is None else statement.where(steps.c.step == step))
+def drop_records(connection: Connection, key: int, of_steps: Iterable[int] | None = None) -> None:
+    """Delete an asset's records of some steps, or all its records."""
+    if of_steps is None:
+        connection.execute(delete(steps).where(steps.c.asset_key == key))
+    else:
+        _DROP_RECORD.run_many(connection, ((key, step) for step in of_steps))
 
 
 def drop_checkpoints(connection: Connection, key: int, from_step: int) -> None:
@@ -109,5 +111,9 @@ def _checkpoints_of(key: int) -> Select[Any]:
     return select(checkpoints.c.step, checkpoints.c.snapshot).where(checkpoints.c.asset_key == key)
 
 
-def _record(stored: bytes) -> StepRecord:
+def encode_record(record: StepRecord) -> bytes:
+    return to_json(record.as_json())
+
+
+def decode_record(stored: bytes) -> StepRecord:
     return StepRecord.from_json(from_json(stored))

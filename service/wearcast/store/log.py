@@ -26,7 +26,7 @@ from wearcast.store.statements import Prepared
 from wearcast.store.tables import REFERENCE, events
 
 WORK = tuple(kind for kind in EventType if kind is not EventType.SAMPLE)
-_PAGE = 5_000
+_PAGE = 1_000
 _RUN_ROWS = 250
 _TYPES = tuple(EventType)
 _FIELDS = [events.c[name] for name in Event._fields]
@@ -134,6 +134,16 @@ def latest_time(connection: Connection, key: int) -> Instant:
     return EARLIEST if time is None else time
 
 
+def by_id(connection: Connection, key: int, ids: Iterable[int]) -> list[Entry]:
+    queries = (_entries_by_id(key).where(events.c.id.in_(chunk)) for chunk in _chunks(ids))
+    return [_entry(row) for query in queries for row in connection.execute(query).all()]
+
+
+def added_after(connection: Connection, key: int, event_id: int) -> list[Entry]:
+    """The asset's entries with a higher id. It reads through those of all assets."""
+    return list(map(_entry, connection.execute(_entries_by_id(key).where(events.c.id > event_id)).all()))
+
+
 def active_at(connection: Connection, key: int, times: Iterable[Instant]) -> dict[Identity, Entry]:
     """The entries at these instants that are not voided, by their events' identities."""
     queries = (_entries(key).where(events.c.time.in_(chunk), events.c.void == 0) for chunk in _chunks(times))
@@ -214,6 +224,11 @@ def _value_of(run: Run) -> ColumnClause[Any]:
 
 def _entries(key: int) -> Select[Any]:
     return select(*_ENTRY).where(events.c.asset_key == key)
+
+
+def _entries_by_id(key: int) -> Select[Any]:
+    """The sum keeps the database from going through the asset's whole history instead."""
+    return select(*_ENTRY).where(events.c.asset_key + 0 == key)
 
 
 def _entry(row: Sequence[Any]) -> Entry:

@@ -2,6 +2,8 @@
 
 import json
 
+from sqlalchemy import Connection
+
 from wearcast.documents import Json
 from wearcast.histories.event_documents import SampleEvent
 from wearcast.histories.instants import format_time
@@ -12,6 +14,7 @@ from wearcast.twin.assets import put_asset
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Receipt, Sample, take_samples, take_work_log
 from wearcast.twin.ledger import Ledger
+from wearcast.twin.writing import write
 
 
 def adopt_asset(
@@ -27,16 +30,19 @@ def adopt_asset(
             kept = {"commissioned_at": format_time(old.commissioned_at), "description": old.description}
             kept["tags"] = json.loads(old.tags)
     put_asset(twins, asset_id, settings | kept)
-    receipt, samples, work = Receipt(), [], []
+    samples, work = [], []
     for position, event in sorted(enumerate(history.events), key=lambda item: item[1].time):
         if isinstance(event, SampleEvent):
             samples.append(Sample(position, asset_id, event.time, event.channel, event.value, event.quality))
         else:
             work.append((position, event))
-    with twins.database.write() as connection:
-        ledger = Ledger.to_write(twins, connection, asset_id)
+
+    def take(connection: Connection) -> tuple[Receipt, Status]:
+        ledger, receipt = Ledger.to_write(twins, connection, asset_id), Receipt()
         # Work goes first: work that came after its samples would have them read again.
         take_work_log(ledger, work, receipt, replace, None)
         receipt.rejected.sort(key=lambda one: (history.events[one.position].time, one.position))
         take_samples(ledger, samples, receipt, replace, None)
         return receipt, ledger.publish().status()
+
+    return write(twins, take)

@@ -1,7 +1,8 @@
 """Use cases: registering, changing, reading and retiring an asset."""
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ from sqlalchemy import Connection
 
 from wearcast.documents import parse
 from wearcast.errors import Conflict, PreconditionFailed
+from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Refusal
 from wearcast.store import assets, log
@@ -16,8 +18,10 @@ from wearcast.store.assets import AssetRow
 from wearcast.twin.answers import Answer, Status, Timestamp, described_by, doc, example, timestamp
 from wearcast.twin.asset_rows import RowMaker, basis
 from wearcast.twin.context import Twins
-from wearcast.twin.ledger import Ledger, require_asset
+from wearcast.twin.derivation import Anew
+from wearcast.twin.ledger import UNREADABLE, Ledger, require_asset
 from wearcast.twin.settings import AssetSettings
+from wearcast.twin.writing import write
 
 _EVENTS_NAMED = 20
 
@@ -66,7 +70,8 @@ def put_asset(
 ) -> tuple[Asset, bool]:
     """Store an asset, and say whether it is new. `if_match` holds the revisions to replace, or "*"."""
     settings = parse(AssetSettings, body)
-    with twins.database.write() as connection:
+
+    def put(connection: Connection) -> tuple[Asset, bool]:
         while True:  # Until no other writer has registered the same id first
             old = assets.find(connection, asset_id, lock=True)
             _check_revision(old, if_match)
@@ -75,6 +80,8 @@ def put_asset(
             new = RowMaker(twins, connection).row(asset_id, settings, old)
             if ledger := store_asset(twins, connection, old, new):
                 return asset_answer(ledger.asset, ledger.publish().status_with_order()), old is None
+
+    return write(twins, put)
 
 
 def store_asset(twins: Twins, connection: Connection, old: AssetRow | None, new: AssetRow) -> Ledger | None:
@@ -87,18 +94,18 @@ def store_asset(twins: Twins, connection: Connection, old: AssetRow | None, new:
         return Ledger(twins, connection, added[0]) if added else None
     ledger = Ledger(twins, connection, new, was=old)
     if basis(new) != basis(old):
-        check_events(ledger)
-        ledger.rebuild()
+        anew = Anew.RECORDS if _has_steps_of(twins, ledger, old) else Anew.STEPS
+        ledger.renew(anew, partial(check_events, ledger))
     elif new.strategy != old.strategy:
-        ledger.replay_from(0)
+        ledger.renew(Anew.BELIEFS)
     if new != old:
         assets.change(connection, new)
     return ledger
 
 
-def check_events(ledger: Ledger) -> None:
-    """Raises IncompatibleEvents unless every stored event has a meaning under the ledger's settings."""
-    if incompatible := list(islice(_incompatible_events(ledger), _EVENTS_NAMED)):
+def check_events(ledger: Ledger, entries: Iterable[log.Entry]) -> None:
+    """Raises IncompatibleEvents unless every event has a meaning under the ledger's settings."""
+    if incompatible := list(islice(_incompatible_events(ledger, entries), _EVENTS_NAMED)):
         raise IncompatibleEvents(incompatible)
 
 
@@ -109,13 +116,15 @@ def get_asset(twins: Twins, asset_id: str) -> Asset:
 
 
 def retire_asset(twins: Twins, asset_id: str, if_match: Collection[str] | None = None) -> None:
-    with twins.database.write() as connection:
+    def retire(connection: Connection) -> None:
         asset = require_asset(connection, asset_id, lock=True)
         _check_revision(asset, if_match)
         if asset.retired_at is None:
             retired = asset._replace(retired_at=twins.now(), revision=asset.revision + 1)
             assets.change(connection, retired)
             Ledger(twins, connection, retired, was=asset).publish()
+
+    write(twins, retire)
 
 
 def asset_answer(asset: AssetRow, status: Status) -> Asset:
@@ -148,8 +157,16 @@ def _check_revision(asset: AssetRow | None, if_match: Collection[str] | None) ->
         )
 
 
-def _incompatible_events(ledger: Ledger) -> Iterator[IncompatibleEvent]:
-    for event_id, event, *_ in log.stream(ledger.connection, ledger.asset.key, log.Selection()):
+def _has_steps_of(twins: Twins, ledger: Ledger, old: AssetRow) -> bool:
+    try:
+        step = twins.model(ledger.connection, old.model, old.model_version).step
+    except UNREADABLE:  # Another model is the remedy for one that can't be loaded.
+        return False
+    return ledger.calendar == Calendar(old.commissioned_at, step)
+
+
+def _incompatible_events(ledger: Ledger, entries: Iterable[log.Entry]) -> Iterator[IncompatibleEvent]:
+    for event_id, event, *_ in entries:
         try:
             ledger.check_time(event.time, may_be_future=True)
             ledger.vocabulary.checked(event)

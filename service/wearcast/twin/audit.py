@@ -3,8 +3,10 @@
 import logging
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
+from sqlalchemy import Connection
 
 from wearcast.arrays import Floats, unpack
 from wearcast.errors import NotFound
@@ -16,6 +18,7 @@ from wearcast.twin.context import Twins
 from wearcast.twin.ledger import UNREADABLE, Ledger, require_asset
 from wearcast.twin.replay import Head
 from wearcast.twin.reports import Report
+from wearcast.twin.writing import write
 
 # The same processor gives the same bits. Another may round a sum of products differently.
 _TOLERANCE = 1e-9
@@ -37,10 +40,12 @@ def asset_ids(twins: Twins) -> list[str]:
 
 
 def rebuild_asset(twins: Twins, asset_id: str) -> None:
-    with twins.database.write() as connection:
+    def rebuild(connection: Connection) -> None:
         ledger = Ledger(twins, connection, require_asset(connection, asset_id, lock=True))
         ledger.rebuild(REBUILD)
         ledger.publish()
+
+    write(twins, rebuild)
 
 
 def rebuild_outdated(twins: Twins) -> None:
@@ -51,14 +56,17 @@ def rebuild_outdated(twins: Twins) -> None:
         _log.warning("Rebuilding %d assets' beliefs from their logs, for this version of wearcast", len(ids))
     for asset_id in ids:
         try:
-            with twins.database.write() as connection:
-                asset = require_asset(connection, asset_id, lock=True)
-                if assets.mark_up_to_date(connection, asset.key):
-                    ledger = Ledger(twins, connection, asset)
-                    ledger.rebuild(UPGRADE)
-                    ledger.publish()
+            write(twins, partial(_upgrade, twins, asset_id))
         except (*UNREADABLE, NotFound):  # One damaged asset must not keep the others from being served.
             _log.exception("The asset %r can't be rebuilt", asset_id)
+
+
+def _upgrade(twins: Twins, asset_id: str, connection: Connection) -> None:
+    asset = require_asset(connection, asset_id, lock=True)
+    if assets.mark_up_to_date(connection, asset.key):
+        ledger = Ledger(twins, connection, asset)
+        ledger.rebuild(UPGRADE)
+        ledger.publish()
 
 
 def verify_asset(twins: Twins, asset_id: str) -> str | None:

@@ -5,6 +5,7 @@ from operator import attrgetter
 from typing import Annotated, Literal, NotRequired, assert_never, cast
 
 from pydantic import BeforeValidator, Field, TypeAdapter
+from sqlalchemy import Connection
 
 from wearcast.documents import Text
 from wearcast.errors import Conflict, NotFound
@@ -28,6 +29,7 @@ from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Receipt, take_work
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.orders.answers import ClosedOrders
+from wearcast.twin.writing import write
 
 _TYPE = Annotated[int, Field(ge=0, le=max(EventType))]
 
@@ -59,25 +61,28 @@ def record_work(
     twins: Twins, asset_id: str, document: WorkDocument, *, by: str | None = None
 ) -> tuple[RecordedWork, bool]:
     """Store an event, and say whether it is new. Raises Conflict if another event has its identity."""
-    receipt = Receipt()
-    with twins.database.write() as connection:
-        ledger = Ledger.to_write(twins, connection, asset_id)
+
+    def record(connection: Connection) -> tuple[RecordedWork, bool]:
+        ledger, receipt = Ledger.to_write(twins, connection, asset_id), Receipt()
         event = ledger.checked_event(document)
         take_work(ledger, [(0, document)], receipt, by)
         if receipt.rejected:
             raise Conflict(receipt.rejected[0].detail, code="conflicting_event")
         entry = log.active_at(connection, ledger.asset.key, [event.time])[IDENTITY(event)]
         report = ledger.publish() if receipt.accepted else ledger.report()
-    stored = event_answer(entry, ledger.vocabulary)
-    answer: RecordedWork = {"event": stored, "recommendation": report.recommendation()}
-    if ledger.orders.closed:
-        answer["closed_orders"] = ledger.orders.closed
-    return answer, receipt.accepted > 0
+        stored = event_answer(entry, ledger.vocabulary)
+        answer: RecordedWork = {"event": stored, "recommendation": report.recommendation()}
+        if ledger.orders.closed:
+            answer["closed_orders"] = ledger.orders.closed
+        return answer, receipt.accepted > 0
+
+    return write(twins, record)
 
 
 def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = None) -> None:
     """Make the belief what it would be had the event never come. Voiding it again changes nothing."""
-    with twins.database.write() as connection:
+
+    def void(connection: Connection) -> None:
         ledger = Ledger.to_write(twins, connection, asset_id)
         entry = log.find(connection, ledger.asset.key, event_id)
         if entry is None:
@@ -86,6 +91,8 @@ def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = N
             log.void(connection, [entry.id], ledger.now, by)
             ledger.absorb([], [entry.event])
             ledger.publish()
+
+    write(twins, void)
 
 
 def list_events(

@@ -213,7 +213,7 @@ def take_runs(ledger: Ledger, runs: Iterable[Run], receipt: Receipt, by: str | N
     """
     taken, left = [], set()
     for run in runs:
-        may_be_stored = run.times[0] <= ledger.head.record.latest
+        may_be_stored = run.times[0] <= ledger.latest
         stored = log.samples_along(ledger.connection, ledger.asset.key, run) if may_be_stored else []
         if not stored and _is_valid(ledger, run):
             taken.append(run._replace(numbers=run.numbers + 0))  # Makes 0.0 of -0.0.
@@ -252,7 +252,7 @@ def _store(
 
     Returns the conflicts: the position of each, and the event that already has its identity.
     """
-    latest = ledger.head.record.latest  # Nothing after it can be stored already.
+    latest = ledger.latest  # Nothing after it can be stored already.
     stored = log.active_at(ledger.connection, ledger.asset.key, {e[0] for _, e in events if e[0] <= latest})
     new: dict[Identity, Event] = {}
     replaced, conflicts = [], []

@@ -1,26 +1,25 @@
 """One asset inside a transaction. It keeps records, checkpoints and status in line with the log."""
 
 import logging
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
-from itertools import chain, islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 
 from sqlalchemy import Connection
 
 from wearcast.errors import Conflict, Forbidden, NotFound
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.event_documents import WorkDocument
-from wearcast.histories.events import IDENTITY, Event, EventType, Run
+from wearcast.histories.events import Event, EventType, Run
 from wearcast.histories.instants import EARLIEST, LATEST, SECOND, Instant, format_time
-from wearcast.histories.records import StepRecord, summarise
 from wearcast.histories.vocabulary import Refusal
-from wearcast.store import assets, derived, fleet, log
+from wearcast.store import assets, fleet, log
 from wearcast.store.assets import AssetRow
-from wearcast.twin import changes
+from wearcast.store.overlay import Overlay
+from wearcast.twin import changes, rehearsal
 from wearcast.twin.addresses import is_within_reach
 from wearcast.twin.causes import REBUILD, Occasion
 from wearcast.twin.context import Twins
+from wearcast.twin.derivation import Anew, Derivation, Revision
 from wearcast.twin.orders.book import OrderBook
 from wearcast.twin.orders.following import follow
 from wearcast.twin.replay import Head
@@ -32,13 +31,21 @@ _log = logging.getLogger(__name__)
 
 
 class Ledger:
+    """Changes are noted, and replayed together when the head is next needed.
+
+    Note each change to the log before anything asks for the head or a report.
+    """
+
     def __init__(
         self, twins: Twins, connection: Connection, asset: AssetRow, *, was: AssetRow | None = None
     ) -> None:
         """`was` has the old settings, if this transaction has changed them."""
         self.connection, self.asset = connection, asset
         self.now = twins.now()
-        self.replay = twins.replay(connection, asset)
+        self._derivation = Derivation(twins.replay(connection, asset), Overlay(connection, asset.key))
+        self._was, self._latest = was or asset, EARLIEST
+        self._revision: Revision | None = None  # What has been noted, and is yet to be replayed
+        self.replay = self._derivation.replay
         self.calendar, self.vocabulary = self.replay.calendar, self.replay.vocabulary
         self._end = self.calendar.start_of(MAX_STEPS + 1)
         self.orders = OrderBook(connection, asset, self.now)
@@ -70,15 +77,15 @@ class Ledger:
             ledger.publish()
         return ledger
 
-    @cached_property
+    @property
     def head(self) -> Head:
-        stored = derived.head(self.connection, self.asset.key)
-        return Head(self.replay.load(stored[0]), stored[1]) if stored else self.replay.start()
+        self.settle()
+        return self._derivation.head
 
     @property
     def latest(self) -> Instant:
-        """No event in the asset's log is later than this."""
-        return self.head.record.latest
+        """No event in the asset's log is later than this. Unlike `head`, it needs no replay."""
+        return max(self._derivation.head.record.latest, self._latest)
 
     @property
     def present(self) -> Instant:
@@ -109,50 +116,40 @@ class Ledger:
 
     def events(self, since: Instant = EARLIEST, until: Instant = LATEST) -> Iterator[Event]:
         """The events in the log that are not voided, in time order."""
-        selection = log.Selection(since=since, until=until)
-        return (entry.event for entry in log.stream(self.connection, self.asset.key, selection))
+        return (entry.event for entry in self.entries(since, until))
+
+    def entries(self, since: Instant = EARLIEST, until: Instant = LATEST) -> Iterator[log.Entry]:
+        return self._derivation.entries(since, until)
 
     def head_before(self, step: int) -> Head:
         """The head after the events of all the steps before `step`."""
-        if step > self.head.record.step:
-            return self.head
-        head, first = self._checkpoint_before(step)
-        return self.replay.follow_all(head, derived.records(self.connection, self.asset.key, first, step - 1))
+        self.settle()
+        return self._derivation.head_before(step)
 
     def absorb(self, added: Sequence[Event], voided: Sequence[Event] = (), runs: Sequence[Run] = ()) -> None:
-        """Bring records and checkpoints in line with a change that has just been made to the log."""
+        """Note a change that has just been made to the log."""
         starts = (Event(int(run.times[0]), EventType.SAMPLE, run.channel) for run in runs)
         self._delta = self._delta.including(chain(added, voided, starts))
-        self._occasion.note_events(self.head.record.latest, added, voided, runs)
-        had_events = self.head.record.latest != EARLIEST
-        reread = {self.calendar.step_at(event.time) for event in voided}
-        records = self._extended(sorted(added, key=IDENTITY), runs, reread)
-        for step in reread:
-            events = self.events(self.calendar.start_of(step), self.calendar.start_of(step + 1) - 1)
-            records[step] = next(summarise(events, self.calendar, self.vocabulary), StepRecord(step))
-        emptied = [step for step in reread if records[step].latest == EARLIEST]
-        for step in emptied:
-            derived.drop_records(self.connection, self.asset.key, step)
-        changed = [records[step] for step in sorted(records.keys() - emptied)]
-        derived.put_records(self.connection, self.asset.key, changed)
-        if emptied or min(records) < self.head.record.step:
-            self.replay_from(min(records))
-        else:
-            self._follow(self.head, changed, saved=self.head.record.step if had_events else None)
+        self._occasion.note_events(self.latest, added, voided, runs)
+        self._latest = max([self._latest, *(e[0] for e in added), *(int(run.times[-1]) for run in runs)])
+        self._note(Revision(list(added), list(voided), list(runs)))
 
-    def replay_from(self, step: int) -> None:
-        derived.drop_checkpoints(self.connection, self.asset.key, step)
-        head, first = self._checkpoint_before(step)
-        self._follow(head, derived.records(self.connection, self.asset.key, first, MAX_STEPS), saved=None)
-
-    def rebuild(self, cause: str | None = None) -> None:
-        """Make the records and checkpoints anew from the log. New settings need no `cause`."""
+    def rebuild(self, cause: str) -> None:
+        """Make the records and checkpoints anew from the log."""
         self._occasion.rebuilt_by = cause
-        derived.drop_records(self.connection, self.asset.key)
-        records = summarise(self.events(), self.calendar, self.vocabulary)
-        while chunk := list(islice(records, 500)):
-            derived.put_records(self.connection, self.asset.key, chunk)
-        self.replay_from(0)
+        self.renew(Anew.RECORDS)
+
+    def renew(self, anew: Anew, vet: Callable[[Iterable[log.Entry]], None] | None = None) -> None:
+        """Replay the whole history. If `vet` raises an error for the log, nothing has been written."""
+        self._note(Revision(anew=anew, vet=vet))
+        self.settle()
+
+    def settle(self) -> None:
+        """Bring the stored records and checkpoints in line with what has been noted."""
+        if revision := self._revision:
+            self._revision, self._latest = None, EARLIEST
+            rehearsal.apply(self._derivation, revision, self.asset, self._was)
+            self._derivation.store()
 
     def publish(self) -> Report:
         """Store the asset's status for the fleet list. Every change to an asset ends with this."""
@@ -168,58 +165,11 @@ class Ledger:
         fleet.put(self.connection, self.asset.key, report.periods)
         return report
 
-    def _extended(
-        self, added: Sequence[Event], runs: Sequence[Run], reread: set[int]
-    ) -> dict[int, StepRecord]:
-        """The records with the new events added. A step that must be read from the log joins `reread`."""
-        last = self.head.record
-        by_step, start = {}, 0
-        while start < len(added):
-            step = self.calendar.step_at(added[start].time)
-            end = bisect_left(added, (self.calendar.start_of(step + 1),), start + 1)
-            by_step[step], start = added[start:end], end
-        parts = []
-        for run in runs:
-            while len(run.times):
-                step = self.calendar.step_at(int(run.times[0]))
-                part, run = run.split(int(run.times.searchsorted(self.calendar.start_of(step + 1))))
-                parts.append((step, part))
-                by_step.setdefault(step, [])
-        stored = {last.step: last}
-        if earlier := [step for step in by_step if step < last.step]:
-            found = derived.records(self.connection, self.asset.key, min(earlier), max(earlier))
-            stored |= {record.step: record for record in found if record.step in by_step}
-        records = {step: stored.get(step) or StepRecord(step) for step in by_step}
-        for step, events in by_step.items():
-            if step in reread or not records[step].add_all(events, self.vocabulary):
-                reread.add(step)
-        for step, part in parts:
-            if step not in reread and not records[step].add_run(part, self.vocabulary):
-                reread.add(step)
-        return records
-
-    def _checkpoint_before(self, step: int) -> tuple[Head, int]:
-        """The latest checkpoint before `step`, and the step at which a replay from it must begin."""
-        stored = derived.checkpoint_before(self.connection, self.asset.key, step)
-        if stored is None:
-            return self.replay.start(), 0
-        return Head(self.replay.load(stored[1]), StepRecord(stored[0])), stored[0]
-
-    def _follow(self, head: Head, records: Iterable[StepRecord], saved: int | None) -> None:
-        """Replay the records, with a checkpoint at the last of each block. Step `saved` has one already."""
-
-        def save(head: Head) -> None:
-            if head.record.step != saved and head.record.latest != EARLIEST:
-                snapshot = self.replay.dump(head.opening)
-                derived.put_checkpoint(self.connection, self.asset.key, head.record.step, snapshot)
-
-        for record in records:
-            if record.step // derived.BLOCK != head.record.step // derived.BLOCK:
-                save(head)
-                head = self.replay.as_stored(head)
-            head = self.replay.follow(head, record)
-        save(head)
-        self.head = head
+    def _note(self, revision: Revision) -> None:
+        if self._revision:
+            self._revision.add(revision)
+        else:
+            self._revision = revision
 
 
 def require_asset(connection: Connection, asset_id: str, *, lock: bool = False) -> AssetRow:

@@ -6,8 +6,6 @@ ones, in the order of their ids, so two registers can't deadlock.
 """
 
 import json
-import time
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, NamedTuple
@@ -17,6 +15,7 @@ from sqlalchemy import Connection
 
 from wearcast.documents import Name, parse
 from wearcast.errors import Conflict, InvalidInput, TooLarge
+from wearcast.pacing import give_way
 from wearcast.store import assets, changes, fleet
 from wearcast.store.assets import AssetRow
 from wearcast.twin.answers import Answer, doc, example
@@ -27,10 +26,10 @@ from wearcast.twin.context import Twins
 from wearcast.twin.first_reports import FirstReports
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.settings import AssetSettings
+from wearcast.twin.writing import write_each
 
 MAX_ENTRIES = 10_000
 _CHUNK = 500
-_REPLAY_SECONDS = 0.1  # A transaction that replays histories ends after this long.
 
 
 class AssetEntry(AssetSettings):
@@ -112,9 +111,12 @@ class _Register:
             if plan.new.id in done:
                 self._count(plan.old, plan.new)
         # What is left needs a replay, or another writer has come between.
-        rest = deque(plan.entry for plan in plans if plan.new.id not in done)
-        while rest:
-            self._put_some(rest)
+        rest = [plan.entry for plan in plans if plan.new.id not in done]
+        for entry, result in zip(rest, write_each(self._twins, rest, self._put), strict=True):
+            if isinstance(result, _Plan):
+                self._count(result.old, result.new)
+            else:
+                self._reject(entry.position, result)
 
     def _plans(self, chunk: list[_Entry]) -> list[_Plan]:
         plans = []
@@ -126,7 +128,8 @@ class _Register:
                     old = stored.get(entry.settings.id)
                     new = self._row(maker, entry.settings, old)
                     if old is not None and self._dry_run and basis(new) != basis(old):
-                        check_events(Ledger(self._twins, connection, new))
+                        ledger = Ledger(self._twins, connection, new)
+                        check_events(ledger, ledger.entries())
                     plans.append(_Plan(entry, old, new))
         return plans
 
@@ -168,20 +171,17 @@ class _Register:
             assets.change_all(connection, rows)
         return {row.id for row in rows}
 
-    def _put_some(self, entries: deque[_Entry]) -> None:
-        """Store the first of the entries as a `PUT` would, for as long as one transaction may take."""
-        with self._twins.database.write() as connection:
-            maker, deadline = RowMaker(self._twins, connection), time.monotonic() + _REPLAY_SECONDS
-            while entries and time.monotonic() < deadline:
-                position, settings = entries[0]
-                with self._rejecting(position):  # Each refusal comes before the asset's first write.
-                    old = assets.find(connection, settings.id, lock=True)
-                    new = self._row(maker, settings, old)
-                    if (ledger := store_asset(self._twins, connection, old, new)) is None:
-                        continue
+    def _put(self, connection: Connection, entry: _Entry) -> _Plan | InvalidInput | Conflict:
+        """Store an entry as a `PUT` would. A refusal comes before the asset's first write."""
+        try:
+            while True:  # Until no other writer has registered the same id first
+                old = assets.find(connection, entry.settings.id, lock=True)
+                new = self._row(RowMaker(self._twins, connection), entry.settings, old)
+                if ledger := store_asset(self._twins, connection, old, new):
                     ledger.publish()
-                    self._count(old, new)
-                entries.popleft()
+                    return _Plan(entry, old, new)
+        except (InvalidInput, Conflict) as error:
+            return error
 
     def _count(self, old: AssetRow | None, new: AssetRow) -> None:
         if old is None:
@@ -191,10 +191,14 @@ class _Register:
 
     @contextmanager
     def _rejecting(self, position: int) -> Iterator[None]:
+        give_way()
         try:
             yield
         except (InvalidInput, Conflict) as error:
-            self.receipt["rejected"].append({"index": position, "detail": str(error)})
+            self._reject(position, error)
+
+    def _reject(self, position: int, error: Exception) -> None:
+        self.receipt["rejected"].append({"index": position, "detail": str(error)})
 
 
 def _changes_only_labels(plan: _Plan) -> bool:

@@ -22,6 +22,7 @@ from wearcast.twin.orders.documents import OrderPatch, OrderRequest, misfit
 from wearcast.twin.orders.following import follow
 from wearcast.twin.orders.matching import has_its_reference, number_of
 from wearcast.twin.orders.reading import catch_up, require_order, shown
+from wearcast.twin.writing import write
 
 MAX_LIVE = 100  # For one asset, whose every sample reads them
 _KEY_IS_TAKEN = "This Idempotency-Key belongs to another request"
@@ -34,7 +35,8 @@ def create_order(
     """Make an order, and say whether it is new. A repeat gives the order that is there, as it is now."""
     request = parse(OrderRequest, body)
     text, now = _text_of(request), catch_up(twins)
-    with twins.database.write() as connection:
+
+    def create(connection: Connection) -> tuple[MadeOrder, bool]:
         try:
             asset = require_asset(connection, request.asset, lock=True)
         except NotFound as error:
@@ -48,7 +50,9 @@ def create_order(
         if idempotency_key is not None and not orders.keep_key(connection, idempotency_key, order.id, text):
             raise Conflict(f"{_KEY_IS_TAKEN}, for another asset", code="idempotency_key_reused")
         answer = cast(MadeOrder, shown(connection, order.id, now))
-    return ({**answer, "warnings": warnings} if warnings else answer), is_new
+        return ({**answer, "warnings": warnings} if warnings else answer), is_new
+
+    return write(twins, create)
 
 
 def change_order(
@@ -61,9 +65,11 @@ def change_order(
 ) -> Order:
     """Change the fields that are given. `if_match` holds the revisions that may be changed, or "*"."""
     given, now = parse(OrderPatch, body).model_dump(exclude_unset=True), catch_up(twins)
-    with twins.database.write() as connection:
+    named = given.pop("asset", ...)
+
+    def change(connection: Connection) -> Order:
         asset_id = require_order(connection, order_id)[1].id
-        if given.pop("asset", asset_id) != asset_id:
+        if named not in (..., asset_id):
             raise InvalidInput.at("/asset", "An order stays with its asset; cancel it, and make another")
         asset = require_asset(connection, asset_id, lock=True)
         ledger = (Ledger.of_locked if asset.retired_at is None else Ledger)(twins, connection, asset)
@@ -73,6 +79,8 @@ def change_order(
             ledger.orders.change(old, _changed(ledger, old, given, set(changed)), by)
             follow(ledger, ledger.report(), work_changed=True)
         return shown(connection, order_id, now)
+
+    return write(twins, change)
 
 
 def _text_of(request: OrderRequest) -> str:

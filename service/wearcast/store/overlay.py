@@ -1,0 +1,111 @@
+"""An asset's step records and checkpoints with changes that stay in memory until they are stored at once."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+
+from sqlalchemy import Connection
+
+from wearcast.histories.calendar import MAX_STEPS
+from wearcast.histories.records import StepRecord
+from wearcast.store import derived
+
+# One replay's checkpoints. Past this they are kept further apart, which bounds its memory and its commit.
+CHECKPOINT_BYTES = 16 * 2**20
+_NEVER = MAX_STEPS + 1
+_STEP = itemgetter(0)
+
+
+class Overlay:
+    def __init__(self, connection: Connection, key: int) -> None:
+        self.connection, self.key = connection, key
+        self._clear()
+
+    def _clear(self) -> None:
+        self._records: dict[int, bytes | None] = {}  # None hides the stored one.
+        self._hides_records = False  # All the stored ones
+        self._checkpoints: list[tuple[int, bytes]] = []  # In the order of their steps
+        self._hides_from = _NEVER  # The stored checkpoints of this step and later ones
+        self._spacing, self._size = derived.BLOCK, 0
+
+    def copy_from(self, other: "Overlay") -> None:
+        own = {"connection": self.connection, "_records": dict(other._records)}
+        vars(self).update(vars(other), **own, _checkpoints=list(other._checkpoints))
+
+    def holds_record(self, step: int) -> bool:
+        """Whether the step's record, or its lack of one, is independent of what is stored."""
+        return self._hides_records or step in self._records
+
+    def records(self, first: int, last: int) -> Iterator[StepRecord]:
+        """The records of the steps from `first` to `last` that have events."""
+        own = self._records
+        steps = range(first, last + 1) if last - first < len(own) else sorted(own)
+        held = ((step, encoded) for step in steps if first <= step <= last and (encoded := own.get(step)))
+        stored = (
+            () if self._hides_records else derived.encoded_records(self.connection, self.key, first, last)
+        )
+        for _, encoded in heapq.merge(held, (row for row in stored if row[0] not in own), key=_STEP):
+            yield derived.decode_record(encoded)
+
+    def put_record(self, record: StepRecord) -> None:
+        self._records[record.step] = derived.encode_record(record)
+
+    def drop_record(self, step: int) -> None:
+        self._records[step] = None
+
+    def replace_records(self, records: Iterable[StepRecord], *, renumbered: bool) -> None:
+        """Replace them all. Unless the steps are `renumbered`, one that is stored as it should be is left."""
+        self._records, self._hides_records = {}, renumbered
+        stored = iter(() if renumbered else derived.encoded_records(self.connection, self.key, 0, MAX_STEPS))
+        old = next(stored, None)
+        for record in records:
+            new = record.step, derived.encode_record(record)
+            while old and old[0] < record.step:
+                self._records[old[0]], old = None, next(stored, None)
+            if old != new:
+                self._records[record.step] = new[1]
+            if old and old[0] == record.step:
+                old = next(stored, None)
+        while old:
+            self._records[old[0]], old = None, next(stored, None)
+
+    def checkpoint_before(self, step: int) -> tuple[int, bytes] | None:
+        """The step and the snapshot of the latest checkpoint before `step`."""
+        place = bisect_left(self._checkpoints, step, key=_STEP)
+        stored = derived.checkpoint_before(self.connection, self.key, min(step, self._hides_from))
+        found = [*self._checkpoints[max(place - 1, 0) : place], *([stored] if stored else [])]
+        return max(found, key=_STEP, default=None)
+
+    def put_checkpoint(self, step: int, snapshot: bytes) -> None:
+        """Add a checkpoint that no other comes after. It takes the place of the one in its block."""
+        held = self._checkpoints
+        if held and held[-1][0] // self._spacing == step // self._spacing:
+            self._size -= len(held.pop()[1])
+        held.append((step, snapshot))
+        self._size += len(snapshot)
+        if self._size > CHECKPOINT_BYTES and len(held) > 1:
+            self._spacing *= 2
+            self._keep({one[0] // self._spacing: one for one in held}.values())
+
+    def drop_checkpoints(self, from_step: int) -> None:
+        self._hides_from = min(self._hides_from, from_step)
+        self._keep(self._checkpoints[: bisect_left(self._checkpoints, from_step, key=_STEP)])
+
+    def store(self) -> None:
+        """Write the changes, in a transaction that holds the asset's lock."""
+        connection, key = self.connection, self.key
+        if self._hides_records:
+            derived.drop_records(connection, key)
+        elif emptied := [step for step, encoded in self._records.items() if encoded is None]:
+            derived.drop_records(connection, key, emptied)
+        rows = [(key, step, encoded) for step, encoded in self._records.items() if encoded]
+        derived.put_all_records(connection, rows)
+        if self._hides_from != _NEVER:
+            derived.drop_checkpoints(connection, key, self._hides_from)
+        derived.put_all_checkpoints(connection, [(key, *one) for one in self._checkpoints])
+        self._clear()
+
+    def _keep(self, checkpoints: Iterable[tuple[int, bytes]]) -> None:
+        self._checkpoints = list(checkpoints)
+        self._size = sum(len(snapshot) for _, snapshot in self._checkpoints)
