@@ -12,7 +12,7 @@ from tests.databases import POSTGRES, postgres_schema, sqlite_url
 from tests.events import sample
 from tests.serving import running_service
 from wearcast.errors import Unavailable
-from wearcast.store import assets, database
+from wearcast.store import assets, database, engines
 from wearcast.store.migrate import open_database
 
 
@@ -21,7 +21,8 @@ def post(api):
 
 
 def test_a_writer_that_hangs_makes_others_wait_only_so_long(database_url, clock, monkeypatch):
-    monkeypatch.setattr(database, "WAIT_SECONDS", 0.3)
+    for module in (database, engines):
+        monkeypatch.setattr(module, "WAIT_SECONDS", 0.3)
     with running_service(database_url, clock) as api:
         api.register()
         api.timeout = 5

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import URL, Engine, create_engine, event, exc, make_url
 
 from wearcast.errors import WearcastError
+from wearcast.store.postgres import postgres_engine
 
 WAIT_SECONDS = 30  # The longest wait for a lock or a free connection
-# Left to the system, a connection to a machine that has vanished is given up only after hours.
-_KEEPALIVES = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 4}
 
 
 class BadDatabase(WearcastError):
@@ -80,30 +79,7 @@ def _sqlite(url: URL, pool_size: int) -> Engine:
 
 
 def _postgres(url: URL, pool_size: int, isolation: str) -> Engine:
-    defaults = {"connect_timeout": 5, "tcp_user_timeout": 30_000, **_KEEPALIVES}
-    arguments = {name: value for name, value in defaults.items() if name not in url.query}
     try:
-        engine = create_engine(
-            url,
-            connect_args={**arguments, "client_encoding": "utf8"},
-            isolation_level=isolation,
-            pool_size=pool_size,
-            max_overflow=0,
-            pool_timeout=WAIT_SECONDS,
-            hide_parameters=True,
-        )
+        return postgres_engine(url, pool_size, isolation, WAIT_SECONDS)
     except ImportError:
         raise BadDatabase("PostgreSQL needs its driver: install wearcast with the extra postgres") from None
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        # The server's own keepalives free the locks of a wearcast whose machine has vanished.
-        settings = {f"tcp_{name}": value for name, value in _KEEPALIVES.items()}
-        settings["lock_timeout"] = round(1000 * WAIT_SECONDS)
-        connection.execute("; ".join(f"SET {name} = {value}" for name, value in settings.items()))
-        # Where the server's default is off, an acknowledged sample could be lost in a crash.
-        if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
-            connection.execute("SET synchronous_commit = local")
-        connection.commit()
-
-    return engine
