@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 from numba import njit, types
 
 from wearcast.compute.constants import constants_of
+from wearcast.compute.linking import ForLinking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,7 +34,8 @@ def inlined(function: Function) -> Function:
 
 def _for_kernels(function: Function, *, inline: bool) -> Any:
     # Unless `forceinline` is given, a function inherits it from its first caller.
-    compiled = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
+    options = {"pipeline_class": ForLinking, "no_cpython_wrapper": True, "forceinline": inline}
+    compiled = njit(**options, **_OPTIONS)(function)
     # Numba would compile it again for each constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, named: template(tuple(map(types.unliteral, args)), named)

@@ -1,6 +1,7 @@
 """The process in which a worker's studies run, so that one can be stopped at once and can't take the
 worker down with it. It knows no database: jobs come in and messages go out through pipes."""
 
+import gc
 import json
 import os
 import pickle
@@ -87,6 +88,7 @@ class StudyProcess:
 
 def serve_jobs() -> None:
     """The main loop of the study process: run each job from standard input, and send its messages."""
+    gc.set_threshold(50_000)  # By default it would search much, in vain, while importing and compiling.
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library prints must not land among the messages.
     for number in (signal.SIGINT, signal.SIGTERM):  # The worker gets these too, and hands the study back.
