@@ -9,7 +9,8 @@ from tests.orders.plant import YEARLY, change, make, pump, read
 from tests.plans.stored import CREW, add_pumps, job, store_plan, trip
 from tests.serving import run_wearcast
 from wearcast.errors import Conflict
-from wearcast.twin.orders import trips as ordering
+from wearcast.store import orders
+from wearcast.twin.orders import trip_orders
 
 JULY, MAY = "2025-07-01", "2026-05-01"
 LATER = "2025-06-16T12:00:00Z"
@@ -66,17 +67,22 @@ def test_callers_at_once_make_one_set_of_orders(api):
 def test_a_failure_on_the_way_leaves_no_order(api, monkeypatch):
     add_pumps(api, "a", "b")
     store_plan(api, trip(JULY, job("a"), job("b")))
-    add = ordering.add_order
 
-    def add_unless_b(ledger, request, by):
-        if request.asset == "b":
-            raise Conflict("No room")
-        return add(ledger, request, by)
+    def fail(*_):
+        raise Conflict("No room")
 
     with monkeypatch.context() as patch:
-        patch.setattr(ordering, "add_order", add_unless_b)
+        patch.setattr(orders, "keep_new_keys", fail)
         assert (order(api).status_code, api.items("/v1/orders")) == (409, [])
     assert order(api).json()["created"] == 2
+
+
+def test_an_order_that_is_made_while_a_trip_is_worked_out_is_planned_in_place_of_a_second(api, monkeypatch):
+    add_pumps(api, "a", "b")
+    store_plan(api, trip(JULY, job("a"), job("b")))
+    write = trip_orders.write
+    monkeypatch.setattr(trip_orders, "write", lambda *given: make(api, asset="b") and write(*given))
+    assert outcomes(order(api)) == [(2, "created"), (1, "planned")]
 
 
 def test_a_live_order_is_planned_in_place_of_a_second(sqlite_api, clock):

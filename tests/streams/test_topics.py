@@ -14,6 +14,7 @@ from tests.streams.receivers import SECRET, TOKEN, send_all, sender_to
 from wearcast.feeds.settings import NotificationSettings
 from wearcast.histories.instants import SECOND
 from wearcast.settings import BadSetting
+from wearcast.store import outbox
 from wearcast.twin import changes
 from wearcast.twin.ledger import require_asset
 from wearcast_client import Client
@@ -25,7 +26,8 @@ BOTH = ["asset", "order"]
 def send(api, connection, kind, order, asset="a"):
     row, action = require_asset(connection, asset, lock=True), "none" if kind == "done" else "inspect"
     fields = {"order": f"{order} {kind}"}
-    changes.send(connection, row, f"order.{kind}", order, fields, api.twins.now(), action=action)
+    draft = changes.draft(row, f"order.{kind}", order, fields, api.twins.now(), action=action)
+    outbox.add_all(connection, [draft])
 
 
 def tell(api, *messages):

@@ -1,7 +1,7 @@
 """Queries on work orders. Whoever changes an order holds the lock of its asset."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import (
@@ -10,13 +10,9 @@ from sqlalchemy import (
     Text,
     bindparam,
     exists,
-    func,
-    insert,
     literal_column,
     or_,
     select,
-    text,
-    update,
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.expression import FunctionElement
@@ -25,8 +21,9 @@ from wearcast.decisions.advice import Decision
 from wearcast.histories.instants import Instant
 from wearcast.store.assets import AssetRow
 from wearcast.store.locations import at_or_under
+from wearcast.store.sets import OverRows, insert_rows, lookup, update_all
 from wearcast.store.statements import Prepared, insert_new
-from wearcast.store.tables import assets, events, order_changes, order_requests, orders, statuses
+from wearcast.store.tables import assets, order_changes, order_requests, orders, statuses
 
 OrderStatus = Literal["open", "deferred", "done", "cancelled"]
 LIVE: tuple[OrderStatus, ...] = ("open", "deferred")
@@ -81,18 +78,27 @@ _KEYS = 5_000  # In one query
 _IS_LIVE = orders.c.status.in_([literal_column(f"'{status}'") for status in LIVE])
 _ALL_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key")), "key")
 _LIVE_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key"), _IS_LIVE), "key")
+_IDS = lookup([int, str], "uid, id", "orders", "asset_key = given.column1 AND uid = given.column2")
+_LAST_WORK = OverRows(
+    [int],
+    "SELECT column1, (SELECT max(id + 0) FROM events WHERE asset_key = given.column1 AND type > 0) "
+    "FROM {given}",
+)
 
 
-def add(connection: Connection, row: OrderRow) -> OrderRow:
-    return row._replace(id=insert_new(connection, orders, row._asdict()))
+def add_all(connection: Connection, rows: Sequence[OrderRow]) -> list[OrderRow]:
+    """The orders with their ids, which follow their order."""
+    insert_rows(connection, orders, OrderRow._fields[1:], [row[1:] for row in rows])
+    ids = dict(_IDS.fetch(connection, [(row.asset_key, row.uid) for row in rows]))
+    return [OrderRow(ids[row.uid], *row[1:]) for row in rows]
 
 
-def change(connection: Connection, row: OrderRow) -> None:
-    connection.execute(update(orders).where(orders.c.id == row.id).values(row._asdict()))
+def change_all(connection: Connection, rows: Iterable[OrderRow]) -> None:
+    update_all(connection, orders, OrderRow._fields[1:], rows)
 
 
-def mark_asset(connection: Connection, key: int, *, has_orders: bool) -> None:
-    connection.execute(update(assets).where(assets.c.key == key).values(has_orders=has_orders))
+def mark_assets(connection: Connection, keys: Iterable[int], *, has_orders: bool) -> None:
+    update_all(connection, assets, ("has_orders",), [(key, has_orders) for key in keys])
 
 
 def live_of(connection: Connection, key: int) -> list[OrderRow]:
@@ -148,12 +154,16 @@ def to_review(connection: Connection, now: Instant, limit: int) -> list[str]:
 
 def last_work(connection: Connection, key: int) -> int:
     """The id of the asset's newest record of work, or 0."""
-    query = select(func.max(events.c.id + 0)).where(events.c.asset_key == key, text("type > 0"))
-    return connection.scalar(query) or 0
+    return last_work_of_each(connection, [key]).get(key, 0)
 
 
-def add_change(connection: Connection, row: OrderChangeRow) -> None:
-    connection.execute(insert(order_changes), row._asdict())
+def last_work_of_each(connection: Connection, keys: Iterable[int]) -> dict[int, int]:
+    """By key, for the assets that have any."""
+    return {key: last for key, last in _LAST_WORK.fetch(connection, zip(keys)) if last is not None}
+
+
+def add_changes(connection: Connection, rows: Iterable[OrderChangeRow]) -> None:
+    insert_rows(connection, order_changes, OrderChangeRow._fields, rows)
 
 
 def histories(connection: Connection, ids: Collection[int]) -> dict[int, list[OrderChangeRow]]:
@@ -185,6 +195,11 @@ def keep_key(connection: Connection, idempotency_key: str, order_id: int, reques
     """False if the key is taken."""
     row = {"idempotency_key": idempotency_key, "order_id": order_id, "request": request}
     return insert_new(connection, order_requests, row) is not None
+
+
+def keep_new_keys(connection: Connection, keys: Iterable[tuple[str, int]]) -> None:
+    """Store idempotency keys of wearcast's own, each with its order's id."""
+    insert_rows(connection, order_requests, tuple(order_requests.c.keys()), [(*one, "") for one in keys])
 
 
 def is_unanswered() -> ColumnElement[bool]:

@@ -1,10 +1,11 @@
 """Queries on the messages that are committed with their cause, and are yet to be numbered."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, select
 
+from wearcast.store.sets import insert_rows
 from wearcast.store.tables import assets, outbox
 
 
@@ -16,8 +17,8 @@ class Draft(NamedTuple):
     payload: str  # The message's fields as JSON
 
 
-def add(connection: Connection, draft: Draft) -> None:
-    connection.execute(insert(outbox), draft._asdict())
+def add_all(connection: Connection, drafts: Iterable[Draft]) -> None:
+    insert_rows(connection, outbox, Draft._fields, drafts)
 
 
 def first_assets(connection: Connection, limit: int) -> set[str]:

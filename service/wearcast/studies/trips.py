@@ -1,6 +1,7 @@
 """Use case: turning a trip of a finished plan into work orders."""
 
 from collections import Counter
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
@@ -9,15 +10,14 @@ from wearcast.documents import Document, Json, parse
 from wearcast.errors import Conflict, InvalidInput, NotFound
 from wearcast.histories.instants import Instant, format_date, parse_time
 from wearcast.phrases import counted
-from wearcast.store import orders
 from wearcast.studies import queue
 from wearcast.twin.answers import Answer, doc, example
 from wearcast.twin.context import Twins
-from wearcast.twin.ledger import Ledger
 from wearcast.twin.orders.answers import OrderFields, order_fields
 from wearcast.twin.orders.dates import When, end_of
 from wearcast.twin.orders.reading import catch_up
-from wearcast.twin.orders.trips import Outcome, PlannedJob, Schedule, Standing, order_job, standings
+from wearcast.twin.orders.trip_orders import Outcome, Trip, order_jobs
+from wearcast.twin.orders.trips import PlannedJob, Schedule, Standing
 
 _NAMED = 5  # In a refusal
 
@@ -56,27 +56,17 @@ def order_trip(
     if not is_live(study):
         detail = "This plan is of new assets, which are in no register; plan a location, a tag or ids"
         raise Conflict(detail, code="plan_of_new_assets")
-    with twins.database.write() as connection:
-        found = standings(twins, connection, schedule, number, lock=True)
-        given: dict[int, Outcome] = {}
-        day = _checked_day(asked, trip, found, now)
-        for one in found:
-            if one.ordered is not None:
-                given[one.ordered] = "existing"
-            elif one.obstacle is None:
-                ledger = Ledger.of_locked(twins, connection, one.asset)
-                order_id, outcome = order_job(ledger, schedule, one, day, trip["crew"], by)
-                given[order_id] = outcome
-        rows = orders.by_id(connection, given)
-    owners, counts = {one.asset.key: one.asset for one in found}, Counter(given.values())
+    day = partial(_checked_day, asked, trip, now=now)
+    found, given = order_jobs(twins, Trip(schedule, number, trip["crew"], day), by)
+    owners, counts = {one.asset.key: one.asset for one in found}, Counter(outcome for _, outcome in given)
     skipped = [SkippedJob(asset=one.job.asset, reason=one.obstacle) for one in found if one.obstacle]
     return {
         "created": counts["created"],
         "planned": counts["planned"],
         "existing": counts["existing"],
         "orders": [
-            {**order_fields(rows[order_id], owners[rows[order_id].asset_key], now), "outcome": outcome}
-            for order_id, outcome in given.items()
+            {**order_fields(order, owners[order.asset_key], now), "outcome": outcome}
+            for order, outcome in given
         ],
         "skipped": skipped,
         "detail": _in_words(counts, len(skipped)),

@@ -16,7 +16,7 @@ from wearcast.store import assets, derived, fleet
 from wearcast.twin.causes import REBUILD, UPGRADE
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import UNREADABLE, Ledger, require_asset
-from wearcast.twin.replay import Head
+from wearcast.twin.replay import Head, Replay, Snapshot
 from wearcast.twin.reports import Report
 from wearcast.twin.writing import write
 
@@ -89,7 +89,7 @@ def _difference(ledger: Ledger) -> str | None:
             return f"the record of step {record.step} differs from the log"
         head = replay.follow(head, record)
         checkpoint = checkpoints.pop(record.step, None)
-        if checkpoint is not None and not _same_snapshot(checkpoint, replay.dump(head.opening)):
+        if checkpoint is not None and not _is_of(checkpoint, head.opening, replay):
             return f"the belief at step {record.step} differs from a replay"
     if next(stored, None) or checkpoints:
         return "a step is stored that has no events in the log"
@@ -111,6 +111,13 @@ def _status_difference(ledger: Ledger, head: Head) -> str | None:
 
 def _facts(status: Mapping[str, object]) -> list[object]:
     return [status[name] for name in _FACTS]
+
+
+def _is_of(checkpoint: bytes, opening: Snapshot, replay: Replay) -> bool:
+    """A checkpoint need not keep what a counter's long gap has come to. Release 0.1.0 did not."""
+    if opening.anchor and opening.anchor.known and "known" not in unpack(checkpoint)[1]:
+        opening = opening._replace(anchor=opening.anchor._replace(known=None))
+    return _same_snapshot(checkpoint, replay.dump(opening))
 
 
 def _same_snapshot(stored: bytes, replayed: bytes) -> bool:

@@ -3,7 +3,7 @@
 The transaction that causes a change stores it as the asset's one pending change, replacing any other.
 `announce` numbers a pending change once the asset has been quiet; only then do subscribers see it.
 
-A message about an order goes to the outbox instead, by `send`, and `announce` numbers it too. Only `announce`
+A message about an order goes to the outbox as a `draft`, and `announce` numbers it too. Only `announce`
 takes the lock on the numbers, and only after all its assets' locks, so that it can't be part of a deadlock.
 """
 
@@ -108,8 +108,7 @@ def first_pending(asset: AssetRow, report: Report, now: Instant) -> PendingChang
     )
 
 
-def send(
-    connection: Connection,
+def draft(
     asset: AssetRow,
     message_type: str,
     subject: str | int,
@@ -117,8 +116,8 @@ def send(
     now: Instant,
     *,
     action: str,
-) -> None:
-    """Send a message such as `order.created`, if the transaction commits. The caller holds the asset's lock.
+) -> Draft:
+    """A message such as `order.created`, to be added to the outbox under the asset's lock.
 
     `subject` is the order's id. A later message of the same subject may take this one's place, so `fields`
     holds the whole order, as `{"order": {…}}`. `action` is the work that is still to be done, and "none" once
@@ -127,7 +126,7 @@ def send(
     assert message_type.startswith("order.")
     assert subject != ""
     payload = {"asset": asset.id, "at": format_time(now), **fields, "tags": json.loads(asset.tags)}
-    outbox.add(connection, Draft(asset.key, message_type, str(subject), action, json.dumps(payload)))
+    return Draft(asset.key, message_type, str(subject), action, json.dumps(payload))
 
 
 def announce(twins: Twins, settle: int) -> bool:

@@ -20,6 +20,8 @@ from wearcast.twin.answers import StepReading
 from wearcast.twin.channels import Channels, LastSample
 from wearcast.twin.tracker import Tracker
 
+_SHORT_GAP = 16  # Steps between a counter's readings, which every read may replay
+
 
 class Anchor(NamedTuple):
     """The last step with a counter's reading, to which a replay returns when the next reading comes."""
@@ -29,6 +31,14 @@ class Anchor(NamedTuple):
     before: CounterReading | None  # The last reading before that step
     stored_until: int  # The later steps' records are in the store up to this one,
     unstored: "_Chain | None" = None  # and these follow them.
+    known: "_Known | None" = None
+
+
+class _Known(NamedTuple):
+    """A head's opening with the use that a reading tells, kept so that a long gap is replayed once."""
+
+    reading: CounterReading
+    opening: "Snapshot"  # Without its anchor
 
 
 class _Chain(NamedTuple):
@@ -53,6 +63,14 @@ class Head(NamedTuple):
     record: StepRecord
 
 
+def ends_long_gap(opening: Snapshot, record: StepRecord) -> CounterReading | None:
+    """The step's first reading of a counter, if that tells the use of many steps before it."""
+    if not (record.counter and (anchor := opening.anchor) and record.step - anchor.record.step > _SHORT_GAP):
+        return None
+    gap = anchor.record.counter and anchor.record.counter.last, record.counter.first
+    return record.counter.first if is_covered(gap) else None
+
+
 @dataclass(frozen=True)
 class Replay:
     model: Model
@@ -67,11 +85,11 @@ class Replay:
     def follow(self, head: Head, record: StepRecord) -> Head:
         """Move the head on to a later step's record, or replace the record of its own step."""
         if record.step == head.record.step:
-            return Head(head.opening, record)
+            return self._with_gap_known(head.opening, record)
         closed = self.at(head, head.record.step)
         opening = self.advance(closed, record.step)
         due = dues.carried_on(self, head.opening.due, head.record, closed, opening)
-        return Head(opening._replace(due=due), record)
+        return self._with_gap_known(opening._replace(due=due), record)
 
     def follow_all(self, head: Head, records: Iterable[StepRecord]) -> Head:
         for record in records:
@@ -118,10 +136,18 @@ class Replay:
             return pack((*fields, *due), {"belief": belief})
         earlier, earlier_belief = self._parts(anchor.opening)
         anchored = (*fields, earlier, anchor.record.as_json(), anchor.before, *due)
-        return pack(anchored, {"belief": belief, "anchor": earlier_belief})
+        arrays = {"belief": belief, "anchor": earlier_belief}
+        if anchor.known is None:
+            return pack(anchored, arrays)
+        known, arrays["known"] = self._parts(anchor.known.opening)
+        return pack((*anchored, anchor.known.reading, known), arrays)
 
     def load(self, stored: bytes) -> Snapshot:
         fields, arrays = unpack(stored)
+        known = None
+        if "known" in arrays:
+            *fields, told_by, parts = fields
+            known = _Known(CounterReading(*told_by), self._from_parts(parts, arrays["known"]))
         snapshot = self._from_parts(fields[:4], arrays["belief"])
         for due in fields[7 if "anchor" in arrays else 4 :]:
             snapshot = snapshot._replace(due=dues.Due(*due))
@@ -130,7 +156,7 @@ class Replay:
         earlier, record, before = fields[4:7]
         opening, reading = self._from_parts(earlier, arrays["anchor"]), before and CounterReading(*before)
         return snapshot._replace(
-            anchor=Anchor(opening, StepRecord.from_json(record), reading, snapshot.step - 1)
+            anchor=Anchor(opening, StepRecord.from_json(record), reading, snapshot.step - 1, known=known)
         )
 
     def as_stored(self, head: Head) -> Head:
@@ -144,6 +170,18 @@ class Replay:
     def _paces(self) -> Paces:
         assert self.vocabulary.usage
         return Paces(self.vocabulary.usage, self.calendar)
+
+    def _with_gap_known(self, opening: Snapshot, record: StepRecord) -> Head:
+        """The head. Its opening is the same object, unless what is kept of a counter's long gap changes."""
+        if (anchor := opening.anchor) is None:
+            return Head(opening, record)
+        reading, known = ends_long_gap(opening, record), anchor.known
+        if reading != (known and known.reading):
+            known = reading and _Known(
+                reading, self.with_use_known(opening, anchor, reading)._replace(anchor=None)
+            )
+            opening = opening._replace(anchor=anchor._replace(known=known))
+        return Head(opening, record)
 
     def _opening(self, head: Head) -> Snapshot:
         """The snapshot as the head's step began, with the use that its counter's reading tells."""
@@ -172,6 +210,8 @@ class Replay:
         gap = anchor.record.counter and anchor.record.counter.last, reading
         if not is_covered(gap):
             return opening
+        if anchor.known and (anchor.known.reading, anchor.known.opening.step) == (reading, opening.step):
+            return anchor.known.opening._replace(anchor=anchor)
         unstored, chain = [], anchor.unstored
         while chain:
             chain, record = chain

@@ -1,14 +1,12 @@
-"""Ordering the jobs of one trip of a plan: where each job stands now, and the order that it gets."""
+"""Where each job of one trip of a plan stands now."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from wearcast.decisions.advice import Decision
-from wearcast.documents import MAX_TEXT
 from wearcast.histories.events import Event
 from wearcast.histories.instants import EARLIEST, Instant, format_date
 from wearcast.store import assets, log, orders
@@ -16,17 +14,7 @@ from wearcast.store.assets import AssetRow
 from wearcast.store.orders import OrderRow
 from wearcast.twin.context import Twins
 from wearcast.twin.kinds import kind_of
-from wearcast.twin.ledger import Ledger
 from wearcast.twin.orders.dates import start_of
-from wearcast.twin.orders.documents import OrderRequest
-from wearcast.twin.orders.following import follow
-from wearcast.twin.orders.writing import add_order
-
-Outcome = Literal["created", "planned", "existing"]
-# The line that an earlier plan has left in an order's note
-_NOTE = re.compile(
-    r"^Trip \d+ of plan [\w-]+\.( It has a lead time: call for it by [\d-]+\.)?$", re.MULTILINE
-)
 
 
 class PlannedJob(NamedTuple):
@@ -64,14 +52,39 @@ class Standing(NamedTuple):
     live: OrderRow | None = None  # The order that is there for its work
 
 
-def standings(
-    twins: Twins, connection: Connection, schedule: Schedule, trip: int, *, lock: bool = False
+class Facts(NamedTuple):
+    """All that is stored and bears on a trip's orders."""
+
+    assets: dict[str, AssetRow]
+    ordered: dict[PlannedJob, int]  # Among these assets' jobs, on any trip
+    # The rest is by an asset's key.
+    live: dict[int, list[OrderRow]]
+    news: dict[int, Event]  # The latest work that has been recorded since the plan
+    last_work: dict[int, int]
+
+
+def read_facts(connection: Connection, schedule: Schedule, trip: int, *, lock: bool = False) -> Facts:
+    rows = assets.find_all(connection, [job.asset for job in schedule.jobs if job.trip == trip], lock=lock)
+    keys = [row.key for row in rows.values()]
+    return Facts(
+        rows,
+        schedule._replace(jobs=[job for job in schedule.jobs if job.asset in rows]).ordered(connection),
+        dict(orders.live_by_asset(connection, [row.key for row in rows.values() if row.has_orders])),
+        log.work_received_after(connection, keys, schedule.made_at),
+        orders.last_work_of_each(connection, keys),
+    )
+
+
+def standings(twins: Twins, connection: Connection, schedule: Schedule, trip: int) -> list[Standing]:
+    return standings_given(twins, connection, schedule, trip, read_facts(connection, schedule, trip))
+
+
+def standings_given(
+    twins: Twins, connection: Connection, schedule: Schedule, trip: int, facts: Facts
 ) -> list[Standing]:
     jobs = [job for job in schedule.jobs if job.trip == trip]
-    rows = assets.find_all(connection, [job.asset for job in jobs], lock=lock)
-    keys = [row.key for row in rows.values()]
-    ordered, live = schedule.ordered(connection), orders.live_by_asset(connection, keys)
-    news, taken = log.work_received_after(connection, keys, schedule.made_at), set(ordered.values())
+    rows, ordered, live, news, _ = facts
+    taken = set(ordered.values())
     waiting = defaultdict(list)
     for job in schedule.jobs:
         if job not in ordered:
@@ -80,7 +93,7 @@ def standings(
     def standing(job: PlannedJob, asset: AssetRow) -> Standing:
         if job in ordered:
             return Standing(job, asset, ordered[job])
-        free = (order for order in live[asset.key] if order.id not in taken)
+        free = (order for order in live.get(asset.key, ()) if order.id not in taken)
         own = (order for order in free if _job_for(order, waiting[asset.id]) == job)
         # An order that the plan knew of, and that does not fit the job, is for other work.
         own = (order for order in own if order.changed_at > schedule.made_at or not _clash(order, job))
@@ -89,28 +102,6 @@ def standings(
         return Standing(job, asset, None, next(obstacles, None), order)
 
     return [standing(job, rows[job.asset]) for job in jobs]
-
-
-def order_job(
-    ledger: Ledger, schedule: Schedule, standing: Standing, day: str, crew: str | None, by: str | None
-) -> tuple[int, Outcome]:
-    """Make the job's order, or plan the one that is there. The asset must be locked."""
-    job, old = standing.job, standing.live
-    note = f"Trip {job.trip} of plan {schedule.study}."
-    note += f" It has a lead time: call for it by {job.call_on}." if job.call_on else ""
-    if old is None:
-        request = OrderRequest(
-            asset=job.asset, action=job.action, method=job.method, planned_for=day, assignee=crew, note=note
-        )
-        order, _ = add_order(ledger, request, by)
-    else:
-        both = f"{_NOTE.sub('', old.note or '').strip()}\n{note}".lstrip()
-        when = old.planned_for if (old.planned_for or "").startswith(day) else day  # It keeps its hour.
-        new = old._replace(method=job.method, planned_for=when, assignee=crew or old.assignee)
-        order = ledger.orders.change(old, new._replace(note=both if len(both) <= MAX_TEXT else old.note), by)
-        follow(ledger, ledger.report(), work_changed=True)
-    orders.keep_key(ledger.connection, schedule.key_of(job), order.id, "")
-    return order.id, "planned" if old else "created"
 
 
 def _job_for(order: OrderRow, jobs: Sequence[PlannedJob]) -> PlannedJob | None:

@@ -2,21 +2,22 @@
 
 import json
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, cast
 
 from sqlalchemy import Connection
 
 from wearcast.documents import parse
 from wearcast.errors import Conflict, Flaw, InvalidInput, NotFound, PreconditionFailed
-from wearcast.histories.instants import format_date, format_time
+from wearcast.histories.instants import Instant, format_date, format_time
 from wearcast.store import log, orders
 from wearcast.store.orders import LIVE, OrderRow
 from wearcast.twin.answers import Notice
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset, require_in_service
+from wearcast.twin.orders.amendments import changed_fields
 from wearcast.twin.orders.answers import MadeOrder, Order
-from wearcast.twin.orders.book import OrderBook, changed_fields
+from wearcast.twin.orders.book import OrderBook
 from wearcast.twin.orders.dates import start_of
 from wearcast.twin.orders.documents import OrderPatch, OrderRequest, misfit
 from wearcast.twin.orders.following import follow
@@ -105,23 +106,29 @@ def _repeated(book: OrderBook, request: OrderRequest, text: str) -> OrderRow | N
 
 def add_order(ledger: Ledger, request: OrderRequest, by: str | None) -> tuple[OrderRow, list[Notice]]:
     """Make an order for an asset that is locked, with no look for a repeat."""
-    order = OrderRow(
+    after_event = orders.last_work(ledger.connection, ledger.asset.key)
+    order = _checked_work(ledger, new_order(request, ledger.asset.key, after_event, ledger.now, by))
+    check_among_live(ledger.orders.live, order)
+    warnings = list(_warnings(ledger, order))
+    return ledger.orders.add(order), warnings
+
+
+def new_order(
+    request: OrderRequest, asset_key: int, after_event: int, now: Instant, by: str | None
+) -> OrderRow:
+    return OrderRow(
         id=0,
         uid=str(uuid.uuid4()),
-        asset_key=ledger.asset.key,
+        asset_key=asset_key,
         request=_text_of(request),
-        created_at=ledger.now,
+        created_at=now,
         created_by=by,
-        changed_at=ledger.now,
+        changed_at=now,
         revision=1,
-        after_event=orders.last_work(ledger.connection, ledger.asset.key),
+        after_event=after_event,
         status="open",
         **request.model_dump(exclude={"asset"}),
     )
-    order = _checked_work(ledger, order)
-    _check_among_live(ledger, order)
-    warnings = list(_warnings(ledger, order))
-    return ledger.orders.add(order), warnings
 
 
 def _warnings(ledger: Ledger, order: OrderRow) -> Iterator[Notice]:
@@ -152,7 +159,7 @@ def _changed(ledger: Ledger, old: OrderRow, given: dict[str, Any], changed: set[
     if new.status in LIVE or changed & _WORK:
         new = _checked_work(ledger, new)
     if new.status in LIVE:
-        _check_among_live(ledger, new)
+        check_among_live(ledger.orders.live, new)
         if old.status not in LIVE or "action" in changed:
             new = new._replace(after_event=orders.last_work(ledger.connection, ledger.asset.key))
     if new.status == "deferred":
@@ -183,8 +190,8 @@ def _checked_work(ledger: Ledger, order: OrderRow) -> OrderRow:
     return order
 
 
-def _check_among_live(ledger: Ledger, order: OrderRow) -> None:
-    others, number = [one for one in ledger.orders.live if one.id != order.id], number_of(order.reference)
+def check_among_live(live: Iterable[OrderRow], order: OrderRow) -> None:
+    others, number = [one for one in live if one.id != order.id], number_of(order.reference)
     if len(others) >= MAX_LIVE:
         raise Conflict(f"An asset can have {MAX_LIVE} orders that are open or deferred; cancel some")
     for other in others:
