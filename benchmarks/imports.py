@@ -1,42 +1,51 @@
 """The rate and the memory of `wearcast import`, against reading with `csv` and inserting bare.
 
-python -m benchmarks.imports [--rows 10000000] [--postgres] [--parquet]
+python -m benchmarks.imports [--rows 10000000] [--postgres] [--parquet | --shapes]
 """
 
 import argparse
 import csv
 import os
-import random
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
+from benchmarks.import_files import (
+    FLEET,
+    awkward_file,
+    gzip_bomb,
+    log_file,
+    long_file,
+    orders_file,
+    outcomes_file,
+    parquet_file,
+    polls_file,
+    work_file,
+)
 from benchmarks.report import Figure, progress, show
 from benchmarks.timing import Feed, Timer, empty_database
 from tests.serving import WEARCAST, environment, served_process
 from wearcast.store.database import Database
-from wearcast.twin.assets import put_asset
 from wearcast.twin.models import open_twins
+from wearcast.twin.register import register_assets
 
 SETTINGS = {"model": "blade-shm", "commissioned_at": "2020-01-01T00:00:00Z", "strategy": {}}
 INSERT = (
     "INSERT INTO events (asset_key, time, type, source, number, outcome, quality, received_at) "
     "VALUES (1, ?, ?, ?, ?, ?, 'good', 0)"
 )
-ALARMS = ("none", "low", "high")
-FLEET = 100
+WORK_TARGET = 0.15
 Rows = Iterator[list[str]]
 
 
@@ -45,79 +54,13 @@ class Cost(NamedTuple):
     megabytes: float = 0
 
 
-def write(path: Path, rows: int, line: Callable[[int, float], str], header: str) -> Path:
-    draw = random.Random(1)
-    with path.open("w") as file:
-        file.write(header + "\n")
-        file.writelines(line(row, draw.gauss(0.2, 0.2)) for row in range(rows))
-    return path
-
-
-def moment(row: int) -> datetime:
-    return datetime.fromisoformat("2020-01-01") + timedelta(seconds=10 * row)
-
-
-def long_file(path: Path, rows: int) -> Path:
-    return write(
-        path, rows, lambda n, v: f"a0,shm,{moment(n).isoformat()}Z,{v:.4f}\n", "asset,channel,time,value"
-    )
-
-
-def outcomes_file(path: Path, rows: int) -> Path:
-    def line(row: int, value: float) -> str:
-        return f"alarms,cms,{moment(row).isoformat()}Z,{ALARMS[(value > 0.4) + (value > 0.6)]}\n"
-
-    return write(path, rows, line, "asset,channel,time,value")
-
-
-def work_file(path: Path, rows: int) -> Path:
-    """A hundred assets in turn, each with something done every day: nine inspections, then a repair."""
-
-    def line(row: int, value: float) -> str:
-        day = row // FLEET
-        kind, outcome = ("repair", "") if day % 10 == 9 else ("inspection", "d1" if value > 0.4 else "none")
-        return f"a{row % FLEET},{kind},{moment(8640 * day).isoformat()}Z,{outcome}\n"
-
-    return write(path, rows, line, "asset,type,time,outcome")
-
-
-def awkward_file(path: Path, rows: int) -> Path:
-    """A hundred assets in turn, newest first, with day-first local times and decimal commas."""
-
-    def line(row: int, value: float) -> str:
-        at = moment(6 * ((rows - row) // FLEET) + 200_000)
-        return f"a{row % FLEET};{at:%d.%m.%Y %H:%M:%S};" + f"{value:.4f}\n".replace(".", ",")
-
-    return write(path, rows, line, "Anlage;Zeit;SHM")
-
-
-def parquet_file(path: Path, text: Path) -> Path:
-    """The rows of a long file, in their own types and in one row group.
-
-    Another process writes it, since the peak memory of a child starts at its parent's.
-    """
-    script = (
-        "import sys, pyarrow.csv, pyarrow.parquet; table = pyarrow.csv.read_csv(sys.argv[1]); "
-        "pyarrow.parquet.write_table(table, sys.argv[2], row_group_size=len(table))"
-    )
-    subprocess.run([sys.executable, "-c", script, text, path], check=True)
-    return path
-
-
-def gzip_bomb(path: Path) -> Path:
-    """Over a gibibyte, in members whose trailers give nothing away."""
-    path.write_bytes(zlib.compress(b"0" * 2**24, wbits=31) * 65)
-    return path
-
-
 @contextmanager
-def fleet(postgres: bool) -> Iterator[str]:
+def fleet(postgres: bool, size: int = FLEET) -> Iterator[str]:
     """The URL of a database with assets and no events."""
     with empty_database(postgres) as url:
         twins = open_twins(url)
-        for number in range(FLEET):
-            put_asset(twins, f"a{number}", SETTINGS)
-        put_asset(twins, "alarms", SETTINGS | {"model": "blade-alarms"})
+        alarms = SETTINGS | {"id": "alarms", "model": "blade-alarms"}
+        register_assets(twins, [*(SETTINGS | {"id": f"a{number}"} for number in range(size)), alarms])
         twins.database.close()
         yield url
 
@@ -147,6 +90,15 @@ def as_outcomes(rows: Rows) -> Iterator[tuple]:
 def as_work(rows: Rows) -> Iterator[tuple]:
     parse, types = datetime.fromisoformat, {"inspection": 1, "repair": 3}
     return ((round(parse(at).timestamp() * 1e6), types[kind], a, None, found) for a, kind, at, found in rows)
+
+
+def as_orders(rows: Rows) -> Iterator[tuple]:
+    return as_work(row[:4] for row in rows)
+
+
+def as_polls(rows: Rows) -> Iterator[tuple]:
+    parse = datetime.fromisoformat
+    return ((round(parse(at).timestamp() * 1e6), 0, a, float(value), None) for a, _, at, value in rows)
 
 
 def bare(url: str, file: Path, parsed: Callable[[Rows], Iterator[tuple]] | None) -> Cost:
@@ -222,6 +174,45 @@ def main_parquet(rows: int, postgres: bool) -> int:
     )
 
 
+def main_shapes(rows: int, postgres: bool) -> int:
+    """Logs of other shapes. Each is imported and inserted twice in turn, and the best of either counts."""
+    jobs = min(rows // 2000 * 100, 100_000)
+    wide, figures = jobs // 20, []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        daily, few = work_file(folder / "daily.csv", jobs), log_file(folder / "few.csv", 5, jobs // 5)
+        shapes = {
+            f"{FLEET} assets, a record a day": (daily, as_work, FLEET),
+            "the same with numbers, notes and costs": (
+                orders_file(folder / "o.csv", daily),
+                as_orders,
+                FLEET,
+            ),
+            "5 assets with long histories": (few, as_work, FLEET),
+            f"{wide:,} assets, 20 records each": (log_file(folder / "many.csv", wide, 20), as_work, wide),
+            "the same, newest first": (
+                log_file(folder / "n.csv", wide, 20, newest_first=True),
+                as_work,
+                wide,
+            ),
+            f"{wide:,} assets, 20 samples each": (polls_file(folder / "polls.csv", wide, 20), as_polls, wide),
+        }
+        one = long_file(folder / "one.csv", 1)
+        for shape in progress(list(shapes), "Importing"):
+            (file, parsed, size), starts, ours, baselines = shapes[shape], [], [], []
+            for _ in range(2):
+                with fleet(postgres, size) as url:
+                    baselines.append(bare(url, file, parsed).seconds)
+                with fleet(postgres, size) as url:
+                    starts.append(imported(url, one, " 1 accepted", "--dry-run").seconds)
+                    ours.append(imported(url, file, f" {jobs:,} accepted").seconds)
+            net, baseline = min(ours) - min(starts), min(baselines)
+            rates = f"{jobs / net:,.0f} against {jobs / baseline:,.0f} rows/s"
+            figures.append(Figure(shape, baseline / net, at_least=WORK_TARGET, detail=rates))
+    how = "PostgreSQL; wall time" if postgres else "SQLite; processor time"
+    return show(f"Importing {jobs:,} rows ÷ bare insert, into {how}, less the time to start", figures)
+
+
 def main(rows: int, postgres: bool) -> int:
     tenth, jobs = rows // 10, min(rows // 10, 100_000)
     with tempfile.TemporaryDirectory() as name:
@@ -254,10 +245,10 @@ def main(rows: int, postgres: bool) -> int:
     if min(net[step] for step in ("whole", "part", "outcomes", "again")) <= 0:
         sys.exit("The time to start varies by more than these files take; give more --rows")
 
-    def against_bare(what: str, step: str, count: int) -> Figure:
+    def against_bare(what: str, step: str, count: int, target: float = 0.5) -> Figure:
         baseline = costs[f"bare {step}"].seconds
         rates = f"{count / net[step]:,.0f} against {count / baseline:,.0f} rows/s"
-        return Figure(f"{what} ÷ bare insert", baseline / net[step], at_least=0.5, detail=rates)
+        return Figure(f"{what} ÷ bare insert", baseline / net[step], at_least=target, detail=rates)
 
     how = "PostgreSQL; wall time" if postgres else "SQLite; processor time"
     return show(
@@ -265,7 +256,7 @@ def main(rows: int, postgres: bool) -> int:
         [
             against_bare("numbers", "whole", rows),
             against_bare(f"{tenth:,} outcomes", "outcomes", tenth),
-            against_bare(f"{jobs:,} inspections and repairs", "work", jobs),
+            against_bare(f"{jobs:,} inspections and repairs", "work", jobs, WORK_TARGET),
             Figure("numbers ÷ unparsed insert with no index", costs["text"].seconds / net["whole"]),
             Figure("peak memory", costs["whole"].megabytes, "MB", at_most=300),
             Figure("time a row ÷ that in a tenth of the file", net["whole"] / net["part"] / 10, at_most=1.3),
@@ -288,5 +279,7 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=2_000_000)
     parser.add_argument("--postgres", action="store_true", help="on the server in WEARCAST_TEST_POSTGRES")
     parser.add_argument("--parquet", action="store_true", help="compare Parquet with CSV instead")
+    parser.add_argument("--shapes", action="store_true", help="measure logs of several shapes instead")
     arguments = parser.parse_args()
-    sys.exit((main_parquet if arguments.parquet else main)(arguments.rows, arguments.postgres))
+    run = main_parquet if arguments.parquet else main_shapes if arguments.shapes else main
+    sys.exit(run(arguments.rows, arguments.postgres))

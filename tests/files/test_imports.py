@@ -7,15 +7,19 @@ from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 from http.client import HTTPConnection
 
+import numpy as np
 import pytest
 
 from tests.events import failure, inspection, repair, sample
+from tests.files.plant import ASSETS
 from tests.files.reader import workbook
 from tests.serving import run_wearcast, wait_for
 from wearcast.api import imports
-from wearcast.feeds.files import delimited, importing, sorting
+from wearcast.feeds.files import delimited, importing, portions, sorting, storing
 from wearcast.feeds.files.importing import import_file
 from wearcast.feeds.files.options import Options
+from wearcast.feeds.files.parsed_block import SAMPLE
+from wearcast.histories.instants import format_time
 from wearcast.twin.audit import verify_asset
 
 T1, T2 = "2024-03-14T10:00:00Z", "2024-03-14T10:10:00Z"
@@ -379,3 +383,39 @@ def test_the_commands_import_and_export(sqlite_api, tmp_path):
     assert run("export", "-o", "all.csv.gz").returncode == 0
     exported = gzip.decompress((tmp_path / "all.csv.gz").read_bytes())
     assert exported == sqlite_api.get("/v1/assets/a/events?format=csv").content
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_a_few_samples_of_many_assets_are_stored_together_as_they_would_be_apart(plant, monkeypatch, replace):
+    def outcome(day, worth_a_batch):
+        monkeypatch.setattr(storing, "_WORTH_A_BATCH", worth_a_batch)
+        rows = [f"{asset},{day}T0{hour}:00Z,0.{hour}\n" for hour in range(3) for asset in ASSETS]
+        rows += [f"pump-a,{day}T01:00Z,0.1\n", f"fan-1,{day}T01:00Z,0.7\n", "fan-2,2009-01-01T00:00Z,0.1\n"]
+        summary = plant.take("asset,time,shm\n" + "".join(rows), replace=replace)
+        values = [(asset, e.number) for asset, e in plant.events() if format_time(e.time).startswith(day)]
+        return summary["accepted"], summary["duplicates"], summary["rejected"], values
+
+    together, apart = outcome("2024-03-01", 2), outcome("2024-04-01", 100)
+    assert together == apart
+    assert [row["line"] for row in together[2]] == ([22] if replace else [21, 22])
+    assert not any(verify_asset(plant.twins, asset) for asset in ASSETS)
+
+
+def test_portions_keep_each_instant_whole_and_each_asset_in_order(monkeypatch):
+    monkeypatch.setattr(portions, "_FIRST", 40)
+    monkeypatch.setattr(portions, "_LARGEST", 100)
+    draw, names = random.Random(1), [f"a{999 - code}" for code in range(60)]
+    rows = [
+        (code, draw.randrange(count), 0, draw.choice([sorting.WORK, 1, 1]), 0, 0, 0)
+        for code in range(60)
+        for count in [draw.choice([1, 3, 12, 41, 150])]
+        for _ in range(count)
+    ]
+    events = np.array(sorted(rows), SAMPLE)
+    cut = list(portions.Portions(np.array_split(events, 7), names))
+    assert all([one.asset for one in some] == sorted({one.asset for one in some}) for some in cut)
+    each = sorted((one for some in cut for one in some), key=lambda one: -int(one.asset[1:]))
+    assert np.concatenate([one.events for one in each]).tolist() == events.tolist()
+    instants = [{(one.asset, time) for time in one.events["time"].tolist()} for one in each]
+    assert sum(map(len, instants)) == len(set().union(*instants))
+    assert all(one.size <= 40 or len(own) == 1 for one, own in zip(each, instants, strict=True))

@@ -61,7 +61,7 @@ def test_twice_the_inspections_in_a_step_take_twice_the_work(earlier, with_sampl
         steps = in_step(59, [earlier]), in_step(60, ["d3"] * count, with_samples=with_samples)
         return calls_in(lambda: state_after(*steps))
 
-    work(1)
+    work(400)  # Fills the caches
     assert work(400) < 2.1 * work(200)
 
 
@@ -90,4 +90,4 @@ def test_the_findings_of_a_step_are_taken_one_by_one_and_a_conflict_starts_afres
     state = state_after(in_step(60, findings))
     assert conflicts
     assert state.warnings
-    np.testing.assert_array_equal(state.belief, belief)
+    np.testing.assert_allclose(state.belief, belief, rtol=1e-13, atol=0)

@@ -1,8 +1,10 @@
 """wearcast import and wearcast export."""
 
+import gc
 import json
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import groupby
 from operator import itemgetter
@@ -92,7 +94,7 @@ def import_files(
         False: partial(import_file, replace=on_conflict == "replace"),
     }
     refused = rejected = False
-    with opened_twins(existing=True) as twins:
+    with opened_twins(existing=True) as twins, _sparing_libraries():
         for path in files:
             source = sys.stdin.buffer if str(path) == "-" else path
             try:
@@ -116,6 +118,16 @@ def import_files(
             outcome = ("saved" if is_new else "replaced") + ", without --asset" * bool(asset)
             show(f"The profile {save_profile} is {outcome}", err=True)
     raise typer.Exit(1 if refused else 3 if rejected else 0)
+
+
+@contextmanager
+def _sparing_libraries() -> Iterator[None]:
+    """Keep the collector off what is loaded by now. Looking through that took a quarter of an import."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def _report(path: Path, summary: dict[str, Any]) -> Iterator[str]:

@@ -74,6 +74,9 @@ class _NothingStored:
     def find(self, name: str) -> ResolvedAsset:
         return ResolvedAsset(name, None)
 
+    def expect(self, names: Collection[str]) -> None:
+        pass
+
     def work_of(
         self, assets: Collection[str], types: Collection[EventType]
     ) -> Iterator[tuple[str, list[Entry]]]:

@@ -36,8 +36,6 @@ _SAMPLE_COLUMNS = ("asset_key", *Event._fields[:6], "received_at", "recorded_by"
 _ADD_SAMPLES = Prepared(
     insert(events).inline().values({n: bindparam(n) for n in _SAMPLE_COLUMNS}), *_SAMPLE_COLUMNS
 )
-_COLUMNS = ("asset_key", *Event._fields[:8], "received_at", "recorded_by", "reference", "links")
-_ADD_WORK = Prepared(insert(events).inline().values({n: bindparam(n) for n in _COLUMNS}), *_COLUMNS)
 _ENTRY = [
     events.c.id,
     *_FIELDS,
@@ -82,7 +80,7 @@ def add(connection: Connection, key: int, new: Collection[Event], now: Instant, 
     samples = [(key, e[0], 0, e[2], e[3], e[4], e[5], now, by) for e in new if not e[1]]
     _ADD_SAMPLES.run_many(connection, samples)
     if len(samples) < len(new):
-        _ADD_WORK.run_many(connection, (_work_row(key, event, now, by) for event in new if event.type))
+        _add_work(connection, key, [event for event in new if event[1]], now, by)
 
 
 def add_samples(
@@ -213,9 +211,16 @@ def work_received_after(connection: Connection, keys: Collection[int], since: In
     return {key: Event(time, _TYPES[kind], source) for key, time, kind, source in rows}
 
 
-def _work_row(key: int, work: Event, now: Instant, by: str | None) -> tuple[object, ...]:
-    links = " ".join(work.links)
-    return key, work.time, int(work.type), *work[2:8], now, by, work.reference or None, links or None
+def _add_work(connection: Connection, key: int, work: list[Event], now: Instant, by: str | None) -> None:
+    """Columns that no record has a value for are left out, as SQLite's driver is slow to bind a null."""
+    columns: dict[str, Sequence[Any]] = dict(zip(Event._fields, zip(*work, strict=True), strict=True))
+    columns["type"] = list(map(int, columns["type"]))
+    columns["reference"] = [reference or None for reference in columns["reference"]]
+    columns["links"] = [" ".join(links) if links else None for links in columns["links"]]
+    for name, value in (("asset_key", key), ("received_at", now), ("recorded_by", by)):
+        columns[name] = [value] * len(work)
+    given = {name: values for name, values in columns.items() if values.count(None) < len(work)}
+    insert_rows(connection, events, tuple(given), zip(*given.values(), strict=True))
 
 
 def _value_of(run: Run) -> ColumnClause[Any]:

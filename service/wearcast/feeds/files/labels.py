@@ -39,6 +39,9 @@ class AssetLookup(Protocol):
         For example, `find("wtg 7")` may give `ResolvedAsset("WTG 7", vocabulary, address)`.
         """
 
+    def expect(self, names: Collection[str]) -> None:
+        """Be ready to `find` these names, which is quicker for many at once."""
+
     def work_of(
         self, assets: Collection[str], types: Collection[EventType]
     ) -> Iterator[tuple[str, list[Entry]]]:
@@ -144,6 +147,8 @@ class Labels:
                 "/asset", "The file does not say which asset it is of; give asset, or asset_column"
             )
         listed = listing(quoted(name) for name in sorted(set(names.values()) - {""}))
+        if self._lookup:
+            self._lookup.expect(set(names.values()) - {""})
         if given is None:
             targets = {cell: self._found(name) for cell, name in names.items()}
             if distinct and not any(isinstance(target, ResolvedAsset) for target in targets.values()):

@@ -27,6 +27,7 @@ from wearcast.feeds.files.work import WorkReader
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import LATEST, Instant
 from wearcast.histories.vocabulary import Refusal
+from wearcast.pacing import give_way
 from wearcast.twin.ingest import Rejection
 
 _OVERLONG = "The row has more cells than the header; a decimal comma or a note may lack its quotes"
@@ -169,6 +170,7 @@ class OpenFile:
             return
         rows = enumerate(zip(zip(*block.columns, strict=True), block.lines, times.tolist(), strict=True))
         for index, (row, line, time) in compress(rows, may_be_work.tolist()):
+            give_way()
             try:
                 self._work.read(row, line, timeless.get(index, time), ends.get(index), parsed)
             except Refusal as refusal:

@@ -33,9 +33,13 @@ class StoredAssets:
             raise found.with_traceback(None)
         return ResolvedAsset(found.name, None if found.is_location else found.recipients[0].vocabulary, found)
 
+    def expect(self, names: Collection[str]) -> None:
+        self._book.look_up(names)
+
     def work_of(
         self, assets: Collection[str], types: Collection[EventType]
     ) -> Iterator[tuple[str, list[log.Entry]]]:
+        self.expect(assets)
         found = (self._book.find(name) for name in assets)
         ids = {one.recipients[0].asset.key: one.name for one in found if isinstance(one, Address)}
         keys = sorted(ids)

@@ -1,10 +1,10 @@
 """Stores sorted events in short transactions, so that live samples are taken in between."""
 
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import filterfalse
 
 import numpy as np
 from sqlalchemy import Connection
@@ -24,6 +24,7 @@ from wearcast.twin.ingest import (
     Receipt,
     Rejection,
     Sample,
+    add_samples,
     take_back,
     take_logged_work,
     take_runs,
@@ -31,6 +32,9 @@ from wearcast.twin.ingest import (
 )
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.writing import write_each
+
+# So many assets with so few samples each are quicker as one batch than each with its arrays.
+_WORTH_A_BATCH, _FEW_SAMPLES = 4, 64
 
 
 @dataclass(frozen=True)
@@ -50,10 +54,24 @@ class BatchWriter:
         if self.replace:
             yield from write_each(self.twins, sorted(self.corrections.withdrawn), self._withdraw)
         portions = Portions(self.events, self.strings.names)
-        for some in portions:
-            for portion, receipt, seconds in write_each(self.twins, some, self._store):
+        for each in portions:
+            few = [] if self.dry_run else [portion for portion in each if _has_few_samples(portion)]
+            if len(few) >= _WORTH_A_BATCH:
+                yield self._store_together(np.concatenate([portion.events for portion in few]))
+                each[:] = filterfalse(_has_few_samples, each)
+            for portion, receipt, seconds in write_each(self.twins, each, self._store):
                 portions.note(portion, seconds)
                 yield receipt
+
+    def _store_together(self, events: SampleArray) -> Receipt:
+        """Store a few samples of each of many assets, as those of a poll are."""
+        samples = self._samples(events, range(len(events)))  # A location's line is several assets' sample.
+        receipt = add_samples(self.twins, samples, replace=self.replace, by=self.by)
+        for index, rejection in enumerate(receipt.rejected):
+            asset, line = samples[rejection.position].asset, int(events["line"][rejection.position])
+            is_named = asset in self.located and rejection.reason != "unknown_asset"
+            receipt.rejected[index] = (rejection.by(asset) if is_named else rejection)._replace(position=line)
+        return receipt
 
     def _withdraw(self, connection: Connection, asset: str) -> Receipt:
         receipt = Receipt()
@@ -114,9 +132,8 @@ class BatchWriter:
         for channel in take_runs(ledger, runs, receipt, self.by):
             singly |= plain[self.strings.code(channel)]
         if singly.any():
-            take_samples(
-                ledger, self._samples(ledger.asset.id, samples[singly]), receipt, self.replace, self.by
-            )
+            rest = samples[singly]
+            take_samples(ledger, self._samples(rest, rest["line"].tolist()), receipt, self.replace, self.by)
 
     def _run(self, channel: int, samples: SampleArray, rows: Bools) -> Run:
         names, times, codes = self.strings.names, samples["time"][rows], samples["outcome"][rows]
@@ -125,16 +142,14 @@ class BatchWriter:
         distinct, indices = np.unique(codes, return_inverse=True)
         return Run(names[channel], times, indices, tuple(names[code] for code in distinct.tolist()))
 
-    def _samples(self, asset: str, samples: SampleArray) -> list[Sample]:
+    def _samples(self, samples: SampleArray, positions: Iterable[int]) -> list[Sample]:
         names = self.strings.names
         values = samples["number"].tolist()
         for index in np.flatnonzero(samples["outcome"]).tolist():
             values[index] = names[samples["outcome"][index]]
         qualities = map((None, *QUALITIES[1:]).__getitem__, samples["quality"].tolist())
-        channels = map(names.__getitem__, samples["channel"].tolist())
-        rows = zip(
-            samples["line"].tolist(), repeat(asset), samples["time"].tolist(), channels, values, qualities
-        )
+        assets, channels = (map(names.__getitem__, samples[name].tolist()) for name in ("asset", "channel"))
+        rows = zip(positions, assets, samples["time"].tolist(), channels, values, qualities, strict=True)
         return list(map(Sample._make, rows))
 
     def _take_work(self, ledger: Ledger, stubs: SampleArray, receipt: Receipt) -> None:
@@ -156,6 +171,11 @@ class BatchWriter:
         if earlier:
             rejected = {rejection.position for rejection in receipt.rejected}
             take_back(ledger, [entry for line, entry in earlier if line not in rejected], receipt, self.by)
+
+
+def _has_few_samples(portion: Portion) -> bool:
+    """Whether it has nothing else, too: a record of work counts as several samples."""
+    return portion.size == len(portion.events) <= _FEW_SAMPLES
 
 
 def _moved(entry: Entry) -> str:

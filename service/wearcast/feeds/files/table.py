@@ -23,6 +23,7 @@ from wearcast.feeds.files.no_table import why_no_table
 from wearcast.feeds.files.options import Options
 from wearcast.feeds.files.questions import asking
 from wearcast.feeds.files.unpacking import Unpacked
+from wearcast.pacing import give_way
 
 _FIRST_ROWS = 1000
 _MOST_UNIT_ROWS = 5
@@ -44,7 +45,9 @@ class FileTable:
     _cells: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def blocks(self, progress: Progress) -> Iterator[CellBlock]:
-        return self.file.blocks(self.first_line, self.header, progress)
+        for block in self.file.blocks(self.first_line, self.header, progress):
+            give_way()
+            yield block
 
     def cells(self, column: int) -> list[str]:
         """A column's cells in the first rows of data, without the missing ones."""

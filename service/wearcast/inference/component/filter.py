@@ -33,14 +33,20 @@ def observe(belief: Floats, log_likelihood: Floats, model: ComponentModel) -> Up
     """
 
     def restart(conflict: Bools) -> Floats:
-        fresh = _restart(belief[conflict], model)
-        with np.errstate(divide="ignore"):
-            logs = np.log(fresh) + np.broadcast_to(log_likelihood[..., None, :, :], belief.shape)[conflict]
-        joint = np.exp(logs - logs.max(axis=(1, 2, 3), keepdims=True, initial=_LOWEST))
-        return normalise(joint, 3, lambda impossible: fresh[impossible]).belief
+        logs = np.broadcast_to(log_likelihood[..., None, :, :], belief.shape)[conflict]
+        return observe_afresh(belief[conflict], logs, model)
 
     weights, best = weights_of(log_likelihood)
     return normalise(belief * weights, 3, restart, CONFLICT, best)
+
+
+def observe_afresh(beliefs: Floats, log_likelihood: Floats, model: ComponentModel) -> Floats:
+    """What `observe` makes of beliefs [part, rate, damage, sensitivity] that are in conflict with it."""
+    fresh = _restart(beliefs, model)
+    with np.errstate(divide="ignore"):
+        logs = np.log(fresh) + log_likelihood
+    joint = np.exp(logs - logs.max(axis=(1, 2, 3), keepdims=True, initial=_LOWEST))
+    return normalise(joint, 3, lambda impossible: fresh[impossible]).belief
 
 
 def weights_of(log_likelihood: Floats) -> tuple[Floats, Floats]:

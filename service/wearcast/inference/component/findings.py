@@ -4,48 +4,69 @@ A log repeats a few findings many times over, so the weights of each are worked 
 """
 
 from collections.abc import Iterable
-from weakref import WeakKeyDictionary
+from functools import cached_property
 
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.inference.component import filter as bayes
 from wearcast.inference.component import summary
-from wearcast.inference.component.filter import weights_of
 from wearcast.inference.component.summary import Beliefs
 from wearcast.inference.update import CONFLICT
+from wearcast.memory import remembered
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Sensor
 
 Finding = tuple[Sensor, float]  # The inspection's sensor, and its reading
 
-_MOST_BYTES = 2**18  # Of the weights that are kept for one sensor
-_WEIGHTS: WeakKeyDictionary[Sensor, dict[float, Floats]] = WeakKeyDictionary()
+_MOST_BYTES = 2**16  # Of the weights that are kept for one model
+
+
+class _Weights:
+    def __init__(self, log_likelihood: Floats, model: ComponentModel) -> None:
+        self._log_likelihood, self._model = log_likelihood, model
+        # In the shape of a belief, as NumPy takes twice as long if it must broadcast
+        self.likelihood = np.empty(model.shape)
+        self.likelihood[...] = bayes.weights_of(log_likelihood)[0]
+
+    @cached_property
+    def afresh(self) -> Floats:
+        """[damage, sensitivity]: the posterior within each rate class, after a conflict."""
+        one_rate = np.ones((1, 1, *self._model.shape[1:]))
+        afresh: Floats = bayes.observe_afresh(one_rate, self._log_likelihood, self._model)[0, 0]
+        return afresh
 
 
 def observe_all(beliefs: Beliefs, findings: Iterable[Finding], model: ComponentModel) -> tuple[Beliefs, bool]:
     """The beliefs after the findings in their order, and whether any of those was in conflict with them."""
     (belief, carried), conflict = beliefs, False
-    last: Sensor | None = None
-    for sensor, value in findings:
-        if carried is None:
-            if sensor is not last:
-                last, known = sensor, _WEIGHTS.setdefault(sensor, {})
-            if (weights := known.get(value)) is None:
-                weights = _learn(known, sensor, value, model)
-            joint = belief * weights
-            if (total := np.add.reduce(joint, None)) >= CONFLICT:
-                joint /= total
-                belief = joint
-                continue
-        updated = summary.observe(Beliefs(belief, carried), sensor.log_likelihood(value), model)
-        (belief, carried), conflict = updated.beliefs, conflict or updated.conflict
-    return Beliefs(belief, carried), conflict
+    if carried is not None:
+        for sensor, value in findings:
+            beliefs, restarted, _ = summary.observe(beliefs, sensor.log_likelihood(value), model)
+            conflict |= restarted
+        return beliefs, conflict
+    known = _known_weights(model)
+    for finding in findings:
+        weights = known.get(finding) or _learn(known, finding, model)
+        joint = belief * weights.likelihood
+        if (total := np.add.reduce(joint, None)) >= CONFLICT:
+            joint /= total
+            belief = joint
+        else:
+            belief, conflict = np.add.reduce(belief, (1, 2), keepdims=True) * weights.afresh, True
+            belief /= np.add.reduce(belief, None)
+    return Beliefs(belief), conflict
 
 
-def _learn(known: dict[float, Floats], sensor: Sensor, value: float, model: ComponentModel) -> Floats:
-    # NumPy multiplies arrays of one shape in half the time that it needs to broadcast.
-    weights = np.broadcast_to(weights_of(sensor.log_likelihood(value))[0], model.shape).copy()
-    if len(known) * weights.nbytes > _MOST_BYTES:
+@remembered
+def _known_weights(model: ComponentModel) -> dict[Finding, _Weights]:
+    return {}
+
+
+def _learn(known: dict[Finding, _Weights], finding: Finding, model: ComponentModel) -> _Weights:
+    sensor, value = finding
+    weights = _Weights(sensor.log_likelihood(value), model)
+    if len(known) * weights.likelihood.nbytes > _MOST_BYTES:
         known.clear()
-    known[value] = weights
+    known[finding] = weights
     return weights

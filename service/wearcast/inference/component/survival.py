@@ -14,6 +14,8 @@ from wearcast.models.component.deterioration import Deterioration
 
 # Up to this many (rate, damage) pairs, dense matrix powers are cheaper than stepping.
 DENSE_STATES = 512
+# Up to this many pairs and steps, a leap is a plain product, unless it is so unlikely that it may underflow.
+_HOP_STATES, _HOP_STEPS, _HOP_CHANCE = 128, 32, CONFLICT**4
 MOST_PRODUCTS = 2 * 10**10  # Of one walk: some seconds of one core
 
 
@@ -55,21 +57,42 @@ class Survival:
         working[:, -1] = 0
         return float(self._deterioration.expect(working)[:, :-1].min())
 
+    @cached_property
+    def _longest_hop(self) -> int:
+        rates, chance = len(self._deterioration.transitions), self.least_likely_step
+        if not self.dense or rates * self._states > _HOP_STATES:
+            return 0
+        return sum(chance**steps >= _HOP_CHANCE for steps in range(1, _HOP_STEPS + 1))
+
+    def _hop(self, belief: Floats, steps: int, log_survived: Floats) -> Update:
+        moves = self._moves(steps)
+        ahead = moves @ belief.reshape(*belief.shape[:-3], len(moves), belief.shape[-1])
+        return normalise(ahead.reshape(belief.shape), 3, None, SMALLEST, log_survived)
+
+    def _moves(self, steps: int) -> Floats:
+        """[to, from] over (rate, damage) pairs: P(working there after so many steps | the start)."""
+        matrix = self._deterioration.matrix().copy()
+        matrix[:, self._states - 1 :: self._states] = 0
+        return np.ascontiguousarray(np.linalg.matrix_power(matrix, steps).T)
+
     def leap(self, belief: Floats, steps: int) -> Update:
         """P(state after `steps` | survived), with log P(survived), for beliefs as the filter has them.
 
         A belief that can't survive is not restarted: it becomes all zeros, and is marked as a conflict.
         """
         log_survived = np.zeros(belief.shape[:-3])[()]
-        # Even a tiny model steps through the last few: that is as quick, and needs no powers.
         leaps, remainder = divmod(steps, 4) if self.dense else (0, steps)
         for bit in range(leaps.bit_length()):
-            if leaps >> bit & 1:
+            if leaps >> bit & 1 and 4 << bit <= self._longest_hop:
+                belief, _, log_survived = self._hop(belief, 4 << bit, log_survived)
+            elif leaps >> bit & 1:
                 rows, log_weights = self._power(bit + 2)
                 flat = belief.reshape(*belief.shape[:-3], -1)
                 weighted, log_total = _weighted(flat, log_weights.repeat(belief.shape[-1]))
                 belief = (rows.T @ weighted.reshape(-1, len(rows), belief.shape[-1])).reshape(belief.shape)
                 log_survived = log_survived + log_total
+        if 0 < remainder <= self._longest_hop:
+            (belief, _, log_survived), remainder = self._hop(belief, remainder, log_survived), 0
         stride = 4 if self.least_likely_step >= CONFLICT else 1  # So many steps can't underflow.
         if not self.dense and (allowed := _allowed.get()) is not None:
             _allowed.set(allowed := allowed - remainder * self._deterioration.products(belief.shape[-1]))
@@ -107,7 +130,7 @@ class Survival:
 class _LastingSurvival(Survival):
     """One that outlasts a call, so that its powers count towards the process's memory."""
 
-    _power = remembered(Survival._new_power)
+    _power, _moves = remembered(Survival._new_power), remembered(Survival._moves)
 
 
 @remembered
