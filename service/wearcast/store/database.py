@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Engine, exc
 from wearcast import pacing
 from wearcast.errors import Unavailable
 from wearcast.store.engines import WAIT_SECONDS, BadDatabase, make_engines, parse_url
+from wearcast.store.sqlite_file import SqliteFile
 from wearcast.store.write_lock import WriteLock
 from wearcast.turns import Turns
 
@@ -23,6 +24,7 @@ _OUTAGE_CODES = (
     _READ_ONLY,
     "25P03",  # Idle for too long in a transaction
     "42501",  # No privilege
+    "42703",  # No such column, as after the restore of an older version's backup
     "42P01",  # No such table, as during a restore
     "XX001",  # Damaged data
     "XX002",  # A damaged index
@@ -47,6 +49,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.wait_seconds = WAIT_SECONDS
         self._write_lock = WriteLock(self.url.database or "") if self.is_sqlite else None
+        self._file = SqliteFile(self.url.database or "") if self.is_sqlite else None
         # These may take only a few of the readers' connections, and of the writers'.
         self.long_replays = Turns("long replays", at_once=3, most_waiting=48)
         self.locked_out = Turns("a locked asset", at_once=2, most_waiting=48, code="database_unavailable")
@@ -128,6 +131,8 @@ class Database:
 
     @contextmanager
     def _transaction(self, engine: Engine, begin: str) -> Iterator[Connection]:
+        if self._file:
+            self._file.check()
         try:
             with engine.begin() as connection:
                 if self.is_sqlite:

@@ -26,7 +26,7 @@ class Engines(NamedTuple):
 def make_engines(url: URL) -> Engines:
     """Each engine connects when it is first used."""
     if url.get_backend_name() == "sqlite":
-        return Engines(writer=_sqlite(url, 1), reader=_sqlite(url, 16), probe=_sqlite(url, 1))
+        return Engines(writer=_sqlite(url, 1, writes=True), reader=_sqlite(url, 16), probe=_sqlite(url, 1))
     return Engines(
         writer=_postgres(url, 10, "READ COMMITTED"),
         reader=_postgres(url, 10, "REPEATABLE READ"),
@@ -51,7 +51,7 @@ def parse_url(text: str) -> URL:
     return url.set(drivername="sqlite")
 
 
-def _sqlite(url: URL, pool_size: int) -> Engine:
+def _sqlite(url: URL, pool_size: int, *, writes: bool = False) -> Engine:
     if sqlite3.sqlite_version_info < (3, 35):  # For RETURNING
         raise BadDatabase(
             f"This Python has SQLite {sqlite3.sqlite_version}, and wearcast needs 3.35 or later; "
@@ -74,6 +74,7 @@ def _sqlite(url: URL, pool_size: int) -> Engine:
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync alone does not reach the disk.
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA query_only = {not writes}")  # No write may get past the `WriteLock`.
 
     return engine
 

@@ -1,15 +1,18 @@
 """SQLite's one writer, chosen fairly among the threads of all of wearcast's processes.
 
 SQLite's own busy handler sleeps for longer and longer, so a job of many transactions would keep it out.
-This lock also keeps two processes from writing and checkpointing at once, which could lose a write before
-SQLite 3.51.3.
+
+This lock also rules out the WAL-reset bug of SQLite before 3.51.3, which can lose a commit if one connection
+commits while another begins a checkpoint. A checkpoint runs either within a commit, and so under this lock,
+or as the last connection of all processes closes, when there is no other to commit.
 """
 
 import os
+import sqlite3
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 
 from wearcast.errors import Unavailable
 from wearcast.turns import Turns
@@ -35,27 +38,57 @@ class WriteLock:
 
 @contextmanager
 def _locked(path: str, deadline: float) -> Iterator[None]:
-    """The system releases the lock if the process dies. On Windows, only SQLite's own lock is left."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    try:
-        file = os.open(path, os.O_RDONLY | os.O_CREAT, 0o666)
-    except OSError as error:
-        detail = f"The database is not available: unable to open {path} ({error.strerror})"
-        raise Unavailable(detail, code="database_unavailable") from None
-    try:
-        while True:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
+    """The system releases the lock if the process dies."""
+    with ExitStack() as opened:
+        try:
+            take = opened.enter_context(_lock_file(path))
+            while not take():
                 if time.monotonic() > deadline:
                     detail = "The database has been locked by another of wearcast's processes for too long"
-                    raise Unavailable(detail, code="database_unavailable") from None
+                    raise Unavailable(detail, code="database_unavailable")
                 time.sleep(_POLL_SECONDS)
+        except (OSError, sqlite3.Error) as error:
+            cause = getattr(error, "strerror", None) or error
+            detail = f"The database is not available: unable to open {path} ({cause})"
+            raise Unavailable(detail, code="database_unavailable") from None
         yield
+
+
+@contextmanager
+def _by_flock(path: str) -> Iterator[Callable[[], bool]]:
+    """A function that tries to take the lock, which is then held until the block ends."""
+    import fcntl
+
+    def take() -> bool:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    file = os.open(path, os.O_RDONLY | os.O_CREAT, 0o666)
+    try:
+        yield take
     finally:
         os.close(file)
+
+
+@contextmanager
+def _by_sqlite(path: str) -> Iterator[Callable[[], bool]]:
+    """The same without `flock`, and more slowly: an empty database can be locked wherever SQLite runs."""
+
+    def take() -> bool:
+        try:
+            empty.execute("PRAGMA journal_mode = OFF")
+            empty.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        return True
+
+    with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as empty:
+        yield take
+
+
+_lock_file = _by_sqlite if sys.platform == "win32" else _by_flock
