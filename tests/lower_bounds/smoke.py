@@ -1,4 +1,4 @@
-"""A short use of each library, through the real commands. `.ci/lower-bounds` runs it; `make test` does not."""
+"""A short use of each library. `.ci/lower-bounds` runs this file, and `make test` does not."""
 
 import json
 import re
@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from packaging.version import Version
-from wearcast_client import Client
 
 from tests.databases import sqlite_url
 from tests.lower_bounds.pins import pin, requirements
@@ -35,6 +34,7 @@ from tests.studies.test_registry import BLADE, EXAMPLES
 from wearcast.checks import Checks
 from wearcast.learning.summary import boosting
 from wearcast.sensors.summary_trees import Trees
+from wearcast_client import Client
 
 SETTINGS = {"model": "blade-shm", "commissioned_at": COMMISSIONED, "strategy": RISK_BASED}
 SIMULATION = {"type": "evaluate", "model": BLADE, "strategy": {}, "method": "simulation", "lifetimes": 64}
@@ -104,7 +104,7 @@ def test_files_of_each_format_are_imported(server, tmp_path):
     columns = {"asset": ["filed"], "time": [datetime.fromisoformat("2025-02-01T00:00Z")], "shm": [0.25]}
     pq.write_table(pa.table(columns), tmp_path / "columns.parquet")
     (tmp_path / "plain.csv").write_text("asset,time,shm\nfiled,2025-03-01 01:00,0.5\n")
-    note = "Лопасть заменена после осмотра, трещин больше не обнаружено"  # noqa: RUF001
+    note = "Лопасть заменена после осмотра, трещин больше не обнаружено"
     (tmp_path / "work.csv").write_text(f"asset,time,type,note\nnoted,2025-03-01,repair,{note}\n", "cp1251")
 
     zone = "W. Europe Standard Time"  # Which Babel knows

@@ -13,7 +13,7 @@ from tests.streams.plant import SETTLE, actions, announce, events_in, happen, he
 from wearcast.histories.instants import SECOND, format_time
 from wearcast.roles import Role
 from wearcast.store import changes as stored
-from wearcast.twin import changes, ingest, keys
+from wearcast.twin import change_marks, changes, ingest, keys
 from wearcast.twin.fleet import turn_steps
 from wearcast.twin.ledger import Ledger
 
@@ -201,7 +201,7 @@ def test_a_stream_ends_unheard_once_its_key_is_revoked(sqlite_api, clock):
         keys.revoke_key(api.twins, row.id)
         ingest.add_samples(api.twins, [ingest.Sample(0, "a", clock.now, "index", 1)])
         assert list(events_in(response.iter_lines())) == []
-    assert changes.last_change_id(api.twins) == 1
+    assert change_marks.latest(api.twins).id == 1
 
 
 def test_old_changes_go_but_a_subscriber_that_was_away_still_learns_the_present(api):

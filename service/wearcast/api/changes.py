@@ -17,7 +17,8 @@ from wearcast.errors import Unavailable
 from wearcast.feeds.notifier import POLL, Notifier
 from wearcast.roles import Role
 from wearcast.store.changes import DEFAULT_TOPICS, Change, Topic
-from wearcast.twin import changes, keys
+from wearcast.twin import change_marks, changes, keys
+from wearcast.twin.change_marks import Mark
 from wearcast.twin.context import Twins
 from wearcast.twin.keys import Holder
 
@@ -61,28 +62,33 @@ def get_changes(
 
     `topic=order` gives the messages about work orders instead, and `topic=asset&topic=order` both.
     """
-    last = changes.last_change_id(twins)
-    start = next(given for given in (last_event_id, after, last) if given is not None)
-    if start > last:  # The database is not the one that the client knew, so it needs every change.
+    last = change_marks.latest(twins)
+    start = next(given for given in (last_event_id, after, last.id) if given is not None)
+    if start > last.id:  # The database is not the one that the client knew, so it needs every change.
         start = 0
     seconds = math.inf if wait is None else wait
     return EventStream(_events(request, topic or DEFAULT_TOPICS, start, last, seconds), headers=_HEADERS)
 
 
 async def _events(
-    request: Request, topics: Sequence[Topic], sent: int, last: int, seconds: float
+    request: Request, topics: Sequence[Topic], sent: int, last: Mark, seconds: float
 ) -> AsyncIterator[str]:
     notifier: Notifier = request.app.state.notifier
     read = partial(_read, await twins_of(request), holder_of(request), topics)
     # An id without data is no event, but a client that is cut off before its first resumes from it.
     yield f"retry: 2000\nid: {sent}\n\n"
     started = wrote = time.monotonic()
+    noticed = notifier.latest
     while not notifier.stopping.is_set():
-        if sent < max(last, notifier.last_id) or time.monotonic() - wrote >= HEARTBEAT:
-            if (page := await run_in_threadpool(read, sent)) is None:
+        has_news = sent < max(last.id, notifier.latest.id) or notifier.latest not in (noticed, last)
+        if has_news or time.monotonic() - wrote >= HEARTBEAT:
+            noticed = notifier.latest
+            if (page := await run_in_threadpool(read, sent, last)) is None:
                 return
-            found, sent = page
-            yield "".join(f"id: {change.id}\ndata: {change.message}\n\n" for change in found) or ":\n\n"
+            found, reached, last = page
+            events = "".join(f"id: {change.id}\ndata: {change.message}\n\n" for change in found)
+            yield events or (":\n\n" if reached >= sent else f"id: {reached}\n\n")
+            sent = reached
             wrote = time.monotonic()
             if found:
                 continue
@@ -92,14 +98,21 @@ async def _events(
 
 
 def _read(
-    twins: Twins, holder: Holder, topics: Sequence[Topic], after: int
-) -> tuple[list[Change], int] | None:
-    """As `changes_after`, or None if the stream must end. The client then reconnects, and learns why."""
+    twins: Twins, holder: Holder, topics: Sequence[Topic], after: int, earlier: Mark
+) -> tuple[list[Change], int, Mark] | None:
+    """As `changes_after`, with the present mark. After a restore, the stream begins again from 0.
+
+    None if the stream must end. The client then reconnects, and learns why.
+    """
     try:
         if holder == keys.ANYONE:
             has_access = not keys.needs_key(twins)
         else:
-            has_access = any(k.name == holder.name and k.revoked_at is None for k in keys.list_keys(twins))
-        return changes.changes_after(twins, after, topics, _PAGE) if has_access else None
+            has_access = any(k.id == holder.key_id and k.revoked_at is None for k in keys.list_keys(twins))
+        if not has_access:
+            return None
+        found, reached = changes.changes_after(twins, after, topics, _PAGE)
+        last, follows = change_marks.latest_since(twins, earlier)
     except Unavailable:
         return None
+    return (found, reached, last) if follows and reached <= last.id else ([], 0, last)

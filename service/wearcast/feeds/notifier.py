@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from wearcast.background import repeating
 from wearcast.feeds.settings import NotificationSettings
 from wearcast.histories.instants import SECOND
-from wearcast.twin import changes
+from wearcast.twin import change_marks, changes
 from wearcast.twin.context import Twins
 
 POLL = 0.25  # Seconds
@@ -16,7 +16,8 @@ POLL = 0.25  # Seconds
 class Notifier:
     def __init__(self, twins: Twins, settings: NotificationSettings, stopping: threading.Event) -> None:
         self._twins, self._settings, self.stopping = twins, settings, stopping
-        self.last_id = 0  # Open streams watch this, so that while nothing happens they ask no database.
+        # Open streams watch this, so that while nothing happens they ask no database.
+        self.latest = change_marks.Mark()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -33,7 +34,7 @@ class Notifier:
 
     def _announce(self) -> bool:
         found = changes.announce(self._twins, round(self._settings.changes_settle_seconds * SECOND))
-        self.last_id = changes.last_change_id(self._twins)
+        self.latest = change_marks.latest(self._twins)
         return found
 
     def _prune(self) -> bool:

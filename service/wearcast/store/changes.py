@@ -86,6 +86,10 @@ def last_id(connection: Connection) -> int:
     return connection.scalar(select(func.max(changes.c.id))) or 0
 
 
+def message(connection: Connection, change_id: int) -> str | None:
+    return connection.scalar(select(changes.c.message).where(changes.c.id == change_id))
+
+
 def next_id(connection: Connection) -> int:
     """The next change's id. No one else gets one until this transaction ends, so ids commit in order.
 

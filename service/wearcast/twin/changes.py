@@ -161,12 +161,6 @@ def announce_at_once(connection: Connection, asset: AssetRow, now: Instant) -> N
         _announce(connection, changes.next_id(connection), pending, now)
 
 
-def last_change_id(twins: Twins) -> int:
-    """The id of the latest announced change, or 0 if there is none."""
-    with twins.database.read() as connection:
-        return changes.last_id(connection)
-
-
 def changes_after(
     twins: Twins, change_id: int, topics: Collection[Topic], limit: int
 ) -> tuple[list[Change], int]:

@@ -21,6 +21,7 @@ class Holder(NamedTuple):
     name: str | None
     role: Role
     tag: str | None = None  # If set, only assets with this tag
+    key_id: str | None = None  # After a restore, a name may be given to another key.
 
 
 ANYONE = Holder(None, Role.ADMIN)  # The holder of every request until the first key is made
@@ -74,7 +75,7 @@ def holder_of(twins: Twins, key: str) -> Holder | None:
     """The holder of a key, or None if the key is unknown or revoked."""
     with twins.database.read() as connection:
         row = keys.find_active(connection, _digest(key))
-    return Holder(row.name, Role(row.role), row.tag) if row else None
+    return Holder(row.name, Role(row.role), row.tag, row.id) if row else None
 
 
 def _digest(key: str) -> str:

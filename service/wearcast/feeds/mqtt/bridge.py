@@ -55,6 +55,9 @@ class Bridge:
             while not self._stop.wait(0.5):  # On Windows, a wait without end would not let Ctrl-C through.
                 pass
         session.close(self._status(online=False))
+        if self._sparkplug:
+            with suppress(Unavailable):
+                self._sparkplug.check_births(at_once=True)
         if session.refusal:
             raise session.refusal
 
@@ -74,6 +77,7 @@ class Bridge:
             self._retry_held()
         if self._sparkplug:
             self._sparkplug.ask_for_births(self._session)
+            self._sparkplug.check_births()
         self._batch = self._batch or self._next_batch()
         if not self._batch:
             return False

@@ -15,6 +15,7 @@ from wearcast.histories.vocabulary import Refusal
 from wearcast.store import births
 from wearcast.twin.context import Twins
 
+CHECK_SECONDS = 10  # Between looks at the stored births, which a restore may have replaced with older ones
 _log = logging.getLogger(__name__)
 
 
@@ -28,10 +29,10 @@ class SparkplugFeed:
     def __init__(self, twins: Twins, settings: MqttSettings, scope: Scope) -> None:
         self._twins, self._settings, self._scope = twins, settings, scope
         with twins.database.read() as connection:
-            kept = births.of_bridge(connection, settings.mqtt_client_id)
+            self._kept = kept = births.of_bridge(connection, settings.mqtt_client_id)
         self.host = Host({Address(*sender.split("/")): _birth(text) for sender, text in kept.items()})
         self._introduced: set[Address] = set()
-        self._connection = -1
+        self._connection, self._checked_at = -1, time.monotonic()
 
     def hear(self, topic: str, incoming: Incoming) -> Heard | None:
         """Follow a message, which must come once and in its order. None if it is not for this bridge."""
@@ -69,7 +70,23 @@ class SparkplugFeed:
             }
             with self._twins.database.write() as connection:
                 births.change(connection, self._settings.mqtt_client_id, documents)
+            for sender, document in documents.items():
+                self._kept.pop(sender, None)
+                if document is not None:
+                    self._kept[sender] = document
             changed.clear()
+
+    def check_births(self, *, at_once: bool = False) -> None:
+        """Now and then, store again each birth that the database no longer has as it was kept."""
+        if not at_once and time.monotonic() < self._checked_at + CHECK_SECONDS:
+            return
+        client_id, kept = self._settings.mqtt_client_id, self._kept
+        with self._twins.database.read() as connection:
+            stored = births.of_bridge(connection, client_id)
+        if lost := {sender: kept.get(sender) for sender, _ in kept.items() ^ stored.items()}:
+            with self._twins.database.write() as connection:
+                births.change(connection, client_id, lost)
+        self._checked_at = time.monotonic()
 
     def ask_for_births(self, session: BrokerSession) -> None:
         if not session.is_ready:
