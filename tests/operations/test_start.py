@@ -56,7 +56,7 @@ def test_a_database_from_a_newer_version_is_refused_untouched(tmp_path):
         newer.executescript("UPDATE alembic_version SET version_num = '9999'; PRAGMA journal_mode = DELETE")
     before = (tmp_path / "wearcast.db").read_bytes()
     assert "newer wearcast" in refusal(cwd=tmp_path)
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+    assert b"".join(path.read_bytes() for path in tmp_path.iterdir()) == before  # The lock files are empty.
 
 
 def test_the_server_starts_and_checks_a_study_without_the_slow_libraries():

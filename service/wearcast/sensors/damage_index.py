@@ -1,8 +1,8 @@
 """A monitor that gives a number whose mean follows the damage, as strongly as its sensitivity allows."""
 
 import math
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,6 @@ import scipy  # It loads its parts on first use, which keeps them out of the sta
 from numpy.random import Generator
 
 from wearcast.arrays import Floats, Ints
-from wearcast.memory import remembered
 from wearcast.phrases import amount
 from wearcast.sensors.document import Site
 from wearcast.sensors.forms import Levels, NormalForm
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
 
 # A mean is set aside so many standard deviations beyond the healthy end: 3 in 100,000 of the model's own.
 IMPLAUSIBLE = 4
+_REMEMBERED_ENTRIES = 10_000
 _USUAL_CORRELATION = 0.9
 
 
@@ -214,8 +214,13 @@ class DamageIndex(NormalSensor):
         low, high = self._edges[interval], self._edges[interval + 1]
         return log_interval_probability((low - self.means) / sd, (high - self.means) / sd)
 
-    # A replay meets the same few intervals and numbers of samples again and again.
-    _remembered_interval = remembered(_log_interval)
+    @cached_property
+    def _remembered_interval(self) -> Callable[[Any, Any], Floats]:
+        """A replay meets the same few intervals and numbers of samples again and again.
+
+        Only a few are kept, as each model in use has its own, and they are too cheap to be weighed.
+        """
+        return lru_cache(min(32, _REMEMBERED_ENTRIES // self.means.size))(self._log_interval)
 
     def _beyond_healthy_ends(self, score: float, count: int) -> tuple[float, float]:
         """The range within `score` standard deviations of some working state, open at a damaged end."""
