@@ -75,7 +75,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with (
             on_stop_signal(app.state.stopping.set),
-            repeating(partial(turn_steps, twins), "Turning steps", idle=0.5, busy=0.08),
+            repeating(partial(turn_steps, twins), "Turning steps", idle=0.5),
             repeating(partial(review_deferrals, twins), "Reviewing deferrals", idle=0.5, busy=0.08),
             working(twins.database, study_settings),
             app.state.notifier.running(),

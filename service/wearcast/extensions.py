@@ -31,3 +31,8 @@ def extensible(group: str) -> WrapValidator:
 @cache
 def installed(group: str) -> EntryPoints:
     return entry_points(group=group)
+
+
+def is_built_in(thing: object) -> bool:
+    """Whether its class is wearcast's own, and not another package's."""
+    return type(thing).__module__.startswith("wearcast.")

@@ -11,6 +11,7 @@ from tests.random_models import changed
 from tests.serving import RISK_BASED
 from wearcast.histories.instants import format_time
 from wearcast.twin.audit import rebuild_asset, verify_asset
+from wearcast.twin.reports import as_answer
 
 DAMAGE = {"repair": {"rule": "expected_damage", "at_least": 0.12}}
 LATER_REPAIR = DAMAGE | {"inspect": {"rule": "age", "steps": 3}}
@@ -87,9 +88,9 @@ def test_a_late_event_or_a_rebuild_gives_the_same_dates(sqlite_api):
 def test_both_stored_statuses_have_the_recommendations_next_due(model, strategy):
     for at in ("2020-01-01", "2020-01-03", "2020-11-02"):
         report = live.report(model, [], at, strategy)
-        for period, instant in zip(report.periods, (report.at, report.next.at), strict=True):
+        for period, instant in zip(report.statuses.periods, (report.at, report.next.at), strict=True):
             right = live.report(model, [], format_time(instant), strategy).recommendation()
-            stored = period.status
+            stored = as_answer(period.status, "")
             assert stored["next_due"] is not None
             assert stored["next_due"] == (
                 right["next_due"] if right["action"] == "none" else stored["due_since"]

@@ -45,7 +45,7 @@ def with_history(api):
         "DELETE FROM checkpoints",
         "UPDATE checkpoints SET snapshot = (SELECT snapshot FROM checkpoints WHERE step = 12)",
         "UPDATE checkpoints SET snapshot = (SELECT record FROM steps WHERE step = 12)",
-        """UPDATE statuses SET status = replace(status, '"none"', '"repair"') WHERE ahead = 1""",
+        """UPDATE statuses SET next_status = replace(next_status, '"none"', '"repair"')""",
         "DELETE FROM statuses",
     ],
 )

@@ -15,7 +15,6 @@ from wearcast.roles import Role
 from wearcast.store import changes as stored
 from wearcast.twin import change_marks, changes, ingest, keys
 from wearcast.twin.fleet import turn_steps
-from wearcast.twin.ledger import Ledger
 
 TEN_YEARS_AGO = "2015-06-01T00:00:00Z"
 DAY = 86_400 * SECOND
@@ -131,13 +130,12 @@ def test_retiring_withdraws_due_work_and_coming_back_raises_it_again(api):
 
 def test_a_transaction_that_fails_leaves_no_change(api, clock, monkeypatch):
     register(api)
-    publish = Ledger.publish
 
-    def publish_and_fail(ledger):
-        assert publish(ledger).advice.action == "inspect"
+    def fail(connection, *_):
+        assert connection.exec_driver_sql("SELECT count(draft) FROM bulletins").scalar() == 1
         raise OSError("The disk is full")
 
-    monkeypatch.setattr(Ledger, "publish", publish_and_fail)
+    monkeypatch.setattr("wearcast.store.fleet.put_all", fail)
     with pytest.raises(OSError, match="full"):
         ingest.add_samples(api.twins, [ingest.Sample(0, "a", clock.now, "index", 1)])
     assert actions(api, SETTLE) == []

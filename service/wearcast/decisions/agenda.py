@@ -9,14 +9,19 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from wearcast.arrays import Floats
 from wearcast.decisions.advice import Action, Advice, Check, Decision
 from wearcast.decisions.situation import Alarm, Situation, Strategy
 from wearcast.decisions.waiting import first_open_step, with_wait
+from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_date
 from wearcast.inference.update import CONFLICT
+from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 
 _IN_A_PAST_STEP = "in the step from"
+Verdict = tuple[Action, str | None]  # With the method
+_NO_WORK: Verdict = "none", None
 
 
 class Call(NamedTuple):
@@ -49,6 +54,37 @@ class Agenda(NamedTuple):
     def owed_from(self, decision: Decision) -> int:
         """The first step whose scheduled work is unanswered. A repair answers inspections too."""
         return 1 + (self.repaired_in if decision == "repair" else max(self.repaired_in, self.inspected_in))
+
+    def situation(
+        self,
+        calendar: Calendar,
+        step: int,
+        belief: Floats,
+        deterioration: Deterioration | None,
+        early_alarms: Mapping[str, float],
+        figures: Sequence[float] | None = None,
+    ) -> Situation:
+        """What a strategy may look at, in a step of a part with this agenda."""
+        inspected_in, repaired_in, alarms, findings, _, _ = self
+        worked_in = inspected_in if inspected_in > repaired_in else repaired_in
+        age, since = (
+            step - repaired_in if repaired_in > 0 else step,
+            step - worked_in if worked_in > 0 else step,
+        )
+        return Situation(
+            calendar,
+            step,
+            age,
+            since,
+            belief,
+            deterioration,
+            inspected_in == step,
+            worked_in + 1,
+            alarms,
+            findings,
+            early_alarms,
+            figures,
+        )
 
     def with_alarms(self, step: int, values: Mapping[str, float]) -> "Agenda":
         if not values:
@@ -99,8 +135,10 @@ def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> 
     is_alarm = False
     if call is None and (situation.inspected or not strategy.repair_needs_inspection):
         asked = _for_repair(agenda, strategy, situation, situation.step)
-        is_alarm = any(watch.key in asked.alarms for watch in strategy.watches("repair"))
-        if cause := _first_fired(checks := tuple(strategy.ask("repair", asked))):
+        if strategy.calls("repair", asked):
+            is_alarm = any(watch.key in asked.alarms for watch in strategy.watches("repair"))
+            checks = tuple(strategy.ask("repair", asked))
+            cause = Call(situation.step, checks).cause
             date = format_date(situation.calendar.start_of(situation.step))
             call = Call(situation.step, checks, "" if date in cause.detail else f"{_IN_A_PAST_STEP} {date}, ")
     # A step has one repair. If a rule still fires after it, that call is made in the next step.
@@ -119,6 +157,22 @@ def advise(agenda: Agenda, strategy: Strategy, situation: Situation) -> Advice:
         called_in = agenda.committed.step
     advice = _first_in_precedence(agenda, strategy, situation)
     return advice if advice.action == "none" else with_wait(advice, model, situation, called_in)
+
+
+def verdict(agenda: Agenda, strategy: Strategy, situation: Situation) -> Verdict:
+    """The action and the method that `advise` gives, without its checks and words."""
+    if agenda.failed_in is not None:
+        return "corrective_repair", None
+    if agenda.committed:
+        return "repair", agenda.committed.cause.method
+    inspection = strategy.calls("inspect", situation)
+    repair = strategy.calls("repair", _for_repair(agenda, strategy, situation, situation.step))
+    if inspection is None and repair is None:
+        return _NO_WORK
+    if inspection and (call := _instead_of_inspection(agenda, strategy, situation)):
+        return "repair", call.cause.method
+    action = _first_of(strategy, situation, inspection is not None, repair is not None)
+    return _NO_WORK if action == "none" else (action, inspection if action == "inspect" else repair)
 
 
 def for_next_inspection(agenda: Agenda, strategy: Strategy, situation: Situation) -> Situation:
@@ -142,18 +196,17 @@ def _first_in_precedence(agenda: Agenda, strategy: Strategy, situation: Situatio
     repair = strategy.ask("repair", _for_repair(agenda, strategy, situation, situation.step))
     checks = (*inspect, *repair)
     wants_inspection, wants_repair = _first_fired(inspect), _first_fired(repair)
-    may_repair = situation.inspected or not strategy.repair_needs_inspection
-    if wants_inspection and not situation.inspected:
-        if call := _instead_of_inspection(agenda, strategy, situation):
-            return _work("repair", call.cause, call.occasion + call.cause.detail, checks)
-        if not wants_repair:
-            return _work("inspect", wants_inspection, wants_inspection.detail, checks)
-        step = situation.step
-        if not may_repair or first_open_step(strategy.model, situation.calendar, "inspect", step) == step:
-            too = f"; the repair rule has fired too, as {wants_repair.detail}"
-            is_new = wants_repair.rule != "policy"  # A policy's clause has the cost of each choice already.
-            return _work("inspect", wants_inspection, wants_inspection.detail + too * is_new, checks)
-    if wants_repair and may_repair:
+    if wants_inspection and (call := _instead_of_inspection(agenda, strategy, situation)):
+        return _work("repair", call.cause, call.occasion + call.cause.detail, checks)
+    action = _first_of(strategy, situation, wants_inspection is not None, wants_repair is not None)
+    if wants_inspection and action == "inspect":
+        why = wants_inspection.detail
+        if (
+            wants_repair and wants_repair.rule != "policy"
+        ):  # A policy's clause has each choice's cost already.
+            why += f"; the repair rule has fired too, as {wants_repair.detail}"
+        return _work("inspect", wants_inspection, why, checks)
+    if wants_repair and action == "repair":
         return _work("repair", wants_repair, wants_repair.detail, checks)
     if wants_repair:
         why = f"{wants_repair.detail}, but the strategy repairs only in a step with an inspection"
@@ -162,6 +215,19 @@ def _first_in_precedence(agenda: Agenda, strategy: Strategy, situation: Situatio
     else:
         why = "; ".join(dict.fromkeys(check.detail for check in checks if check.detail))
     return Advice("none", None, f"No work is due: {why or 'the strategy calls for none'}.", checks)
+
+
+def _first_of(strategy: Strategy, situation: Situation, wants_inspection: bool, wants_repair: bool) -> Action:
+    """An inspection comes before a repair, unless the season rules it out."""
+    step, can_repair = (
+        situation.step,
+        wants_repair and (situation.inspected or not strategy.repair_needs_inspection),
+    )
+    if not wants_inspection or situation.inspected:
+        return "repair" if can_repair else "none"
+    if can_repair and first_open_step(strategy.model, situation.calendar, "inspect", step) != step:
+        return "repair"
+    return "inspect"
 
 
 def _if_lapsed(call: Call, agenda: Agenda, strategy: Strategy, situation: Situation) -> str:
@@ -187,7 +253,7 @@ def _instead_of_inspection(agenda: Agenda, strategy: Strategy, situation: Situat
         joint = situation.belief * likelihood
         if (chance := joint.sum()) <= CONFLICT:
             continue
-        found = situation._replace(belief=joint / chance)
+        found = situation._replace(belief=joint / chance, figures=None)
         checks = strategy.ask("repair", _with_finding(agenda, strategy, found, inspection.method, finding))
         cause = _first_fired(checks)
         if cause is None or (mildest and cause.method != mildest.cause.method):
@@ -222,6 +288,8 @@ def _unanswered(agenda: Agenda, strategy: Strategy) -> Mapping[str, Alarm]:
 
 def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspection_step: int) -> Situation:
     """The situation as the repair rules see it. Where a repair needs an inspection, old calls lapse."""
+    if not strategy.schedules_repairs and not (strategy.repair_needs_inspection and situation.alarms):
+        return situation
     owed_from = agenda.owed_from("repair")
     if not strategy.repair_needs_inspection:
         return situation._replace(owed_from=owed_from)

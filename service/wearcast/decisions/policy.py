@@ -1,24 +1,28 @@
 """A solved policy as a live asset's strategy: of all choices, the one with the least expected cost."""
 
 import math
+from calendar import month_name
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from wearcast.arrays import Floats
+from wearcast.arrays import Floats, Ints
 from wearcast.decisions.advice import Caution, Check, Decision
+from wearcast.decisions.policy_sweep import NEVER, UNSURE, first_calls
 from wearcast.decisions.policy_table import NO_WORK, PolicyTable, working_states
+from wearcast.decisions.policy_words import explain
 from wearcast.decisions.situation import Situation, Strategy
-from wearcast.decisions.waiting import first_open_step
 from wearcast.histories.calendar import Calendar
-from wearcast.histories.instants import Instant, format_date, to_datetime
+from wearcast.histories.instants import Instant, format_date, month_of, to_datetime
 from wearcast.inference.component.filter import advance
 from wearcast.inference.component.silence import in_silence
+from wearcast.inference.component.survival import survival_of
 from wearcast.models.component.model import ComponentModel
 
 _FURTHEST_DUE = 2000  # Steps
+_WORTH_A_SWEEP = 24  # Beliefs
 _LOOKED_AHEAD = 32  # Steps at a time, in a silence of unknown length
 
 
@@ -32,17 +36,36 @@ class Policy(Strategy):
         """A check for each method: its expected cost, against the least without that kind of work."""
         if self._is_yet_to_begin(situation.calendar, situation.step):
             return []
-        costs = self._costs(situation.calendar, situation.step, situation.belief)
-        if situation.inspected:
-            costs = costs[: self._choices["repair"].stop]
-        choices = self._choices[decision]
-        chosen, without = costs[: choices.stop].argmin(), float(costs[: choices.start].min())
-        detail = self._explain(costs, situation)
+        if situation.figures is None:
+            situation = situation._replace(figures=self.figures(situation))
+        costs, choices = self._open_costs(situation), self.choices[decision]
+        chosen, without = self.calls(decision, situation), min(costs[: choices.start])
+        detail = explain(self, np.array(costs), situation)
         return [
-            Check(decision, "policy", float(costs[choice]), without, bool(choice == chosen), method, detail)
+            Check(decision, "policy", costs[choice], without, method == chosen, method, detail)
             for choice, method in zip(choices, self.model.methods(decision), strict=True)
             if choice < len(costs)
         ]
+
+    def calls(self, decision: Decision, situation: Situation) -> str | None:
+        if self._is_yet_to_begin(situation.calendar, situation.step):
+            return None
+        choices = self.choices[decision]
+        costs = self._open_costs(situation)[: choices.stop]
+        chosen = costs.index(min(costs))
+        return self.model.methods(decision)[chosen - choices.start] if chosen in choices else None
+
+    def figures(self, situation: Situation) -> list[float]:
+        """The expected cost of each choice."""
+        if situation.figures is not None:
+            return list(situation.figures)
+        return self._costs(situation.calendar, situation.step, situation.belief).tolist()  # type: ignore[no-any-return]
+
+    def figures_of_each(
+        self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]
+    ) -> list[list[float]]:
+        planned = self._planned_steps(calendars, np.array(steps)[:, None])[:, 0]
+        return self.table.costs_of_each(planned, beliefs).tolist()  # type: ignore[no-any-return]
 
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         """The step in which this work falls due. None if other work comes first, and may change that."""
@@ -50,16 +73,31 @@ class Policy(Strategy):
         return due[0] if due and due[1] == decision else None
 
     def first_due(self, situation: Situation) -> tuple[int, Decision] | None:
-        steps = min(max(self.model.lifetime_steps, len(self.table.steps)), _FURTHEST_DUE)
-        calendar, start = situation.calendar, situation.step
+        calendar, start, steps = situation.calendar, situation.step, self._furthest_due
         for first, beliefs in in_silence(situation.belief, self.model, situation.deterioration, steps):
             ahead = range(start + first, start + first + len(beliefs))
-            for place in self.table.may_call_for_work(self._planned_steps(calendar, ahead), beliefs):
+            planned = self._planned_steps([calendar], np.arange(ahead.start, ahead.stop)[None])[0].tolist()
+            for place in self.table.may_call_for_work(planned, beliefs):
                 if self._is_yet_to_begin(calendar, step := ahead[place]):
                     continue
                 if (choice := int(self._costs(calendar, step, beliefs[place]).argmin())) != NO_WORK:
-                    return step, "repair" if choice in self._choices["repair"] else "inspect"
+                    return step, self._decision_of(choice)
         return None
+
+    def first_due_of_each(self, situations: Sequence[Situation]) -> list[tuple[int, Decision] | None]:
+        if len(situations) < _WORTH_A_SWEEP or not survival_of(self.model.deterioration).dense:
+            return super().first_due_of_each(situations)
+        steps = np.array([one.step for one in situations])[:, None] + np.arange(self._furthest_due)
+        planned = self._planned_steps([one.calendar for one in situations], steps)
+        beliefs = np.array([one.belief for one in situations])[:, :, :-1].reshape(len(situations), -1)
+        ahead, choices = first_calls(self.table, self._working_move, beliefs, planned)
+        found: list[tuple[int, Decision] | None] = []
+        for one, wait, choice in zip(situations, ahead.tolist(), choices.tolist(), strict=True):
+            if choice == UNSURE or self._is_yet_to_begin(one.calendar, one.step):
+                found.append(self.first_due(one))
+            else:
+                found.append(None if choice == NEVER else (one.step + wait, self._decision_of(choice)))
+        return found
 
     def first_chance_of_repair(self, situation: Situation) -> int:
         """The first step that calls for a repair with a lead time, or else the first not looked at."""
@@ -92,7 +130,7 @@ class Policy(Strategy):
             )
             found.append(Caution("beyond_policy_horizon", detail))
         if self.is_for_other_seasons(calendar):
-            planned, own = (f"{to_datetime(c.commissioned_at):%B}" for c in (self.table, calendar))
+            planned, own = (_month_name(month_of(c.commissioned_at)) for c in (self.table, calendar))
             detail = (
                 f"The policy was planned for a life that begins in {planned}, and this one began in {own}. "
                 "It is shifted to match the seasons; a policy study of this asset would suit it better."
@@ -108,23 +146,40 @@ class Policy(Strategy):
 
         It is in the same season and, but for the first year, never nearer to the end of the life.
         """
-        return self._planned_steps(calendar, range(step, step + 1))[0]
+        if not self._is_seasonal and step in self.table.steps:
+            return step - self.table.first_step
+        return int(self._planned_steps([calendar], np.array([[step]]))[0, 0])
 
-    def _planned_steps(self, calendar: Calendar, steps: range) -> Sequence[int]:
-        horizon, year = len(self.table.steps), self.model.step.steps_per_year
-        shift = round(self._years_out_of_season(calendar) / self.model.step.years) % year
+    def _planned_steps(self, calendars: Sequence[Calendar], steps: Ints) -> Ints:
+        """`planned_step` for steps [calendar, any]."""
+        horizon, year, limit = len(self.table.steps), self.model.step.steps_per_year, self.table.limit
+        planned = in_season = steps = steps - self.table.first_step
+        if self._is_seasonal:
+            shifts = [
+                [round(self._years_out_of_season(one) / self.model.step.years) % year] for one in calendars
+            ]
+            in_season = steps - np.array(shifts)
+            planned = np.where(
+                in_season >= 0, in_season, np.where(in_season + year < horizon, in_season + year, steps)
+            )
+        first = limit.repeats_from if limit else (max(horizon // 2, 1) - self.cycle_length) // 2
+        return np.where(
+            (steps >= 0) & (steps < horizon), planned, first + (in_season - first) % self.cycle_length
+        )
 
-        def planned(step: int) -> int:
-            in_season = step - shift
-            if not 0 <= step < horizon:
-                length, limit = self.cycle_length, self.table.limit
-                first = limit.repeats_from if limit else (max(horizon // 2, 1) - length) // 2
-                return first + (in_season - first) % length
-            if in_season >= 0:
-                return in_season
-            return in_season + year if in_season + year < horizon else step
+    def _decision_of(self, choice: int) -> Decision:
+        return "repair" if choice in self.choices["repair"] else "inspect"
 
-        return [planned(step - self.table.first_step) for step in steps]
+    @cached_property
+    def _furthest_due(self) -> int:
+        return min(max(self.model.lifetime_steps, len(self.table.steps)), _FURTHEST_DUE)
+
+    @cached_property
+    def _working_move(self) -> Floats:
+        """[to, from]: the transitions between the working pairs of rate and damage."""
+        rates, states, _ = self.model.shape
+        working = np.flatnonzero(np.arange(1, rates * states + 1) % states)
+        return self.model.deterioration.matrix().T[np.ix_(working, working)]
 
     def _has_calendar(self, calendar: Calendar) -> bool:
         return calendar.commissioned_at == self.table.commissioned_at
@@ -161,12 +216,17 @@ class Policy(Strategy):
         return length if length <= half else min(seasons, half)
 
     @cached_property
-    def _choices(self) -> dict[Decision, range]:
+    def choices(self) -> dict[Decision, range]:
         first_inspection = 1 + len(self.model.repairs)
         return {
             "repair": range(1, first_inspection),
             "inspect": range(first_inspection, first_inspection + len(self.model.inspections)),
         }
+
+    def _open_costs(self, situation: Situation) -> list[float]:
+        """Those of the choices that are still open in this step."""
+        costs = self.figures(situation)
+        return costs[: self.choices["repair"].stop] if situation.inspected else costs
 
     def _costs(self, calendar: Calendar, step: int, belief: Floats) -> Floats:
         costs: Floats = self.table.costs(self.planned_step(calendar, step), working_states(belief))[0]
@@ -180,60 +240,5 @@ class Policy(Strategy):
                 yield step, self._costs(situation.calendar, step, belief)
             belief, deterioration = advance(belief, self.model, deterioration).belief, None
 
-    def _explain(self, costs: Floats, situation: Situation) -> str:
-        """A clause that lists the choices from the cheapest to the dearest."""
-        model, names, late = self.model, {NO_WORK: "no work now"}, ""
-        is_for_life = self.table.steps.stop == model.lifetime_steps
-        period = "the remaining life" if is_for_life else "the rest of its horizon"
-        for choice, (name, method) in zip(self._choices["repair"], model.repairs.items(), strict=True):
-            repair = "a repair" + ("" if name == "repair" else f" ({name})")
-            if not method.lead_steps:
-                names[choice] = repair
-            elif self._is_too_late(situation, method.lead_steps):
-                late += f"; {repair} that is called for now could not be made within {period}"
-            else:
-                names[choice] = f"a call for {repair} {model.step.in_words(method.lead_steps)} ahead"
-        inspections = (f"an inspection ({name})" for name in model.inspections)
-        names.update(zip(self._choices["inspect"], inspections, strict=True))
-        order = costs.argsort(kind="stable")
-        listed = ", ".join(
-            f"{amount} with {names[choice]}"
-            for amount, choice in zip(_amounts(costs[order]), order.tolist(), strict=True)
-            if choice in names
-        )
-        clauses = f"{listed}{late}{self._hindrance(situation)}"
-        if (limit := self.table.limit) and limit.is_priced:
-            return (
-                f"the policy scores {period} at {clauses}; the scores are not money that will be spent, as "
-                f"they include the price put on risk to keep a limit of {limit.per_year:.3g} a year"
-            )
-        return f"the policy expects {period} to cost {clauses}"
 
-    def _is_too_late(self, situation: Situation, lead_steps: int) -> bool:
-        """Whether the planned steps end before a repair with this lead time can be made."""
-        planned = self.table.steps
-        ready = planned[self.planned_step(situation.calendar, situation.step)] + lead_steps
-        calendar = Calendar(self.table.commissioned_at, self.model.step)
-        made = first_open_step(self.model, calendar, "repair", ready) if ready in planned else None
-        return made is None or made not in planned
-
-    def _hindrance(self, situation: Situation) -> str:
-        """A clause on work that the season rules out, since it costs the same as no work."""
-        if (access := self.model.document.access) is None:
-            return ""
-        start = to_datetime(situation.calendar.start_of(situation.step))
-        kinds = {"inspections": access.inspection}
-        if not all(method.lead_steps for method in self.model.repairs.values()):  # A call needs no access.
-            kinds["preventive repairs"] = access.preventive_repair
-        barred = " or ".join(kind for kind, by_month in kinds.items() if by_month[start.month - 1] == 0)
-        return f"; the model allows no {barred} in {start:%B}" if barred else ""
-
-
-def _amounts(costs: Floats) -> list[str]:
-    """Increasing costs as text, with four digits, or up to six to tell the two least apart."""
-    size = math.floor(np.log10(costs[0] or costs[-1] or 1))
-    for digits in range(4, 7):
-        amounts = [f"{cost:,.{min(max(digits - 1 - size, 0), 12)}f}" for cost in costs]
-        if amounts[0] != amounts[1]:
-            break
-    return amounts
+_month_name = cache(month_name.__getitem__)

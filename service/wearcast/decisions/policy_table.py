@@ -24,7 +24,7 @@ from wearcast.models.component.model import ComponentModel
 NO_WORK = 0
 FORMAT = "wearcast-policy"
 VERSION = 1
-_SINGLE_ROUNDING = 1e-4  # Well above the relative error of a mean in single precision
+SINGLE_ROUNDING = 1e-4  # Well above the relative error of a mean in single precision
 
 
 class KeptLimit(NamedTuple):
@@ -56,22 +56,38 @@ class PolicyTable:
         least: Floats = np.minimum.reduceat(means, starts[:-1] - starts[0]).T
         return least
 
+    def costs_of_each(self, steps: Ints, beliefs: Floats) -> Floats:
+        """As `costs` to the last bit, for beliefs [belief, rate, damage, sensitivity] and their steps."""
+        order = steps.argsort(kind="stable")
+        columns = beliefs[order, :, :-1].reshape(len(beliefs), -1, 1)
+        distinct, firsts = (one.tolist() for one in np.unique(steps[order], return_index=True))
+        costs = np.empty((len(beliefs), self.starts.shape[1] - 1))
+        for step, first, end in zip(distinct, firsts, [*firsts[1:], len(steps)], strict=True):
+            means = self.vectors_by_step[step] @ columns[first:end]
+            costs[order[first:end]] = np.minimum.reduceat(means[..., 0], self.offsets[step], axis=1)
+        return costs
+
     def may_call_for_work(self, steps: Sequence[int], beliefs: Floats) -> list[int]:
         """The places in `steps` at which work is the cheapest choice, and some at which it nearly is.
 
         `beliefs` [place, rate, damage, sensitivity] has one for each. In single precision, this is quick.
         """
         rows = beliefs[:, :, :-1].astype(np.float32).reshape(len(beliefs), -1)
-        starts, blocks = self.starts[steps], self._vectors_by_step
+        starts, blocks = self.starts[steps], self.vectors_by_step
         means = np.concatenate([blocks[step].dot(row) for step, row in zip(steps, rows, strict=True)])
         offsets = (starts[:, -1] - starts[:, 0]).cumsum() - starts[:, -1]
         idle, work = np.minimum.reduceat(means, (starts[:, :2] + offsets[:, None]).ravel()).reshape(-1, 2).T
-        places: list[int] = np.flatnonzero(work <= idle + _SINGLE_ROUNDING * np.abs(idle)).tolist()
+        places: list[int] = np.flatnonzero(work <= idle + SINGLE_ROUNDING * np.abs(idle)).tolist()
         return places
 
     @cached_property
-    def _vectors_by_step(self) -> list[Floats32]:
+    def vectors_by_step(self) -> list[Floats32]:
         return [self.vectors[first:end] for first, end in self.starts[:, [0, -1]].tolist()]
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """[step, choice]: where its vectors begin among the step's."""
+        return self.starts[:, :-1] - self.starts[:, :1]
 
     def dump(self) -> bytes:
         fields = {

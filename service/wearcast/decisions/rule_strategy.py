@@ -1,20 +1,27 @@
 """A strategy of rules: its document, and its triggers for one model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
+import numpy as np
 from pydantic import Field
 
+from wearcast.arrays import Floats
 from wearcast.decisions.advice import DECISIONS, Check, Decision
 from wearcast.decisions.description import Limit, StrategyDescription
 from wearcast.decisions.findings import FindingClasses, finding_classes
+from wearcast.decisions.rules.belief import BeliefLimit
 from wearcast.decisions.rules.inspection import FindingLimit
 from wearcast.decisions.rules.kinds import Rule
+from wearcast.decisions.rules.schedule import Schedule
 from wearcast.decisions.rules.trigger import Leaf, RuleSite, Trigger
 from wearcast.decisions.situation import Situation, Strategy, Watch
 from wearcast.documents import Document, parse
 from wearcast.errors import Flaw, InvalidInput, listing, pointer
+from wearcast.extensions import is_built_in
+from wearcast.histories.calendar import Calendar
 from wearcast.models.component.model import ComponentModel
 from wearcast.models.duration import Duration
 
@@ -81,6 +88,31 @@ class Rules(Strategy):
     def ask(self, decision: Decision, situation: Situation) -> list[Check]:
         return [trigger.check(situation) for trigger in self.triggers[decision]]
 
+    def calls(self, decision: Decision, situation: Situation) -> str | None:
+        for trigger in self.triggers[decision]:
+            if trigger.fires(situation):
+                return trigger.site.method
+        return None
+
+    @cached_property
+    def goes_by_figures(self) -> bool:
+        return all(map(is_built_in, chain(*self.triggers.values())))
+
+    @cached_property
+    def schedules_repairs(self) -> bool:
+        return any(isinstance(one, Schedule) or not is_built_in(one) for one in self.triggers["repair"])
+
+    def figures(self, situation: Situation) -> list[float]:
+        return [trigger.value(situation) for trigger in self._belief_limits]
+
+    def figures_of_each(
+        self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]
+    ) -> list[list[float]]:
+        figures = np.empty((len(beliefs), len(self._belief_limits)))
+        for trigger in self._belief_limits:
+            figures[:, trigger.site.figure] = trigger.values(beliefs)
+        return figures.tolist()  # type: ignore[no-any-return]
+
     def owed_since(self, decision: Decision, situation: Situation) -> int:
         owed = (trigger.owed_since(situation) for trigger in self.triggers[decision])
         return min([situation.step, *(step for step in owed if step is not None)])
@@ -89,10 +121,27 @@ class Rules(Strategy):
         steps = (trigger.next_due(situation) for trigger in self.triggers[decision])
         return min((step for step in steps if step is not None), default=None)
 
+    def first_due_of_each(self, situations: Sequence[Situation]) -> list[tuple[int, Decision] | None]:
+        found: list[tuple[int, Decision] | None] = [None] * len(situations)
+        for decision in DECISIONS[:1] if self.repair_needs_inspection else DECISIONS:
+            for trigger in self.triggers[decision]:
+                found = [
+                    first if step is None or (first and first[0] <= step) else (step, decision)
+                    for first, step in zip(found, trigger.next_due_of_each(situations), strict=True)
+                ]
+        return found
+
     def first_chance_of_repair(self, situation: Situation) -> int | None:
-        skipped = self.next_due("inspect", situation) if self.findings_to_foresee else None
-        direct = None if self.repair_needs_inspection else self.next_due("repair", situation)
-        return min((step for step in (skipped, direct) if step is not None), default=None)
+        return self.first_chance_of_each([situation])[0]
+
+    def first_chance_of_each(self, situations: Sequence[Situation]) -> list[int | None]:
+        skipped = self.triggers["inspect"] if self.findings_to_foresee else ()
+        direct = () if self.repair_needs_inspection else self.triggers["repair"]
+        dues = [trigger.next_due_of_each(situations) for trigger in (*skipped, *direct)]
+        return [
+            min((step for due in dues if (step := due[place]) is not None), default=None)
+            for place in range(len(situations))
+        ]
 
     def limits(self) -> list[Limit]:
         return [
@@ -101,6 +150,14 @@ class Rules(Strategy):
             for place, trigger in enumerate(triggers)
             if (described := trigger.describe())
         ]
+
+    @cached_property
+    def _belief_limits(self) -> list[BeliefLimit]:
+        return _belief_limits(self.triggers)
+
+
+def _belief_limits(triggers: Mapping[Decision, tuple[Trigger, ...]]) -> list[BeliefLimit]:
+    return [trigger for trigger in chain(*triggers.values()) if isinstance(trigger, BeliefLimit)]
 
 
 def compile_rules(model: ComponentModel, strategy: object) -> Rules:
@@ -115,7 +172,8 @@ def compile_rules(model: ComponentModel, strategy: object) -> Rules:
             break
         for leaf in leaves:
             try:
-                site = RuleSite(model, decision, leaf.rule.rule, _method(model, decision, leaf), leaf.path)
+                method, figure = _method(model, decision, leaf), len(_belief_limits(triggers))
+                site = RuleSite(model, decision, leaf.rule.rule, method, leaf.path, figure)
                 triggers[decision] += (leaf.rule.compile(site),)
             except InvalidInput as error:
                 flaws += error.flaws

@@ -12,6 +12,7 @@ from wearcast.decisions.findings import FindingClasses
 from wearcast.histories.calendar import Calendar
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
+from wearcast.sensors.sensor import Sensor
 
 
 class Alarm(NamedTuple):
@@ -34,6 +35,9 @@ class Situation(NamedTuple):
     alarms: Mapping[str, Alarm]  # By the key of the rule that they met
     findings: Mapping[str, float]  # By inspection method: the worst since the last repair
     early_alarms: Mapping[str, float] = {}  # By key: the mean of an index with too few samples to count yet
+    # What would be computed from the belief, if that has been done: then the belief is not looked at.
+    figures: Sequence[float] | None = None  # As `Strategy.figures` gives them
+    risk_in_wait: float | None = None  # Of a failure before the work that is due can be done
 
 
 class Watch(Protocol):
@@ -55,6 +59,7 @@ class Strategy(ABC):
 
     model: ComponentModel
     repair_needs_inspection: bool
+    schedules_repairs = False  # Whether its repair rules read a situation's `owed_from`
 
     @cached_property
     def findings_to_foresee(self) -> Mapping[str, FindingClasses]:
@@ -69,9 +74,36 @@ class Strategy(ABC):
         """The limits on readings for which the asset must keep `alarms`."""
         return ()
 
+    @cached_property
+    def all_watches(self) -> list[tuple[Watch, Sensor]]:
+        """Each with its monitor: those on outcomes, and then those on means."""
+        watches = [
+            (one, self.model.monitors[one.monitor]) for work in DECISIONS for one in self.watches(work)
+        ]
+        return sorted(watches, key=lambda pair: not pair[1].outcomes)
+
     @abstractmethod
     def ask(self, decision: Decision, situation: Situation) -> list[Check]:
         """One check for each rule. The work is due if any fired, and the first that did names the method."""
+
+    def calls(self, decision: Decision, situation: Situation) -> str | None:
+        """The method of the first check that `ask` would find fired, without the checks and their words."""
+        return next((check.method for check in self.ask(decision, situation) if check.fired), None)
+
+    @property
+    def goes_by_figures(self) -> bool:
+        """Whether `figures` hold all that `ask` needs of a belief. Another package's rule may need more."""
+        return True
+
+    @abstractmethod
+    def figures(self, situation: Situation) -> list[float]:
+        """The numbers that the strategy takes from the situation's belief."""
+
+    @abstractmethod
+    def figures_of_each(
+        self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]
+    ) -> list[list[float]]:
+        """`figures` to the last bit, for beliefs [asset, …] in steps in which no input was measured."""
 
     def owed_since(self, decision: Decision, situation: Situation) -> int:
         """The earliest step with unanswered scheduled work or an alarm; else the present one."""
@@ -87,9 +119,17 @@ class Strategy(ABC):
         due = [(step, work) for work in decisions if (step := self.next_due(work, situation)) is not None]
         return min(due, default=None)
 
+    def first_due_of_each(self, situations: Sequence[Situation]) -> list[tuple[int, Decision] | None]:
+        """`first_due` for the situations of many assets, in whose steps no input was measured."""
+        return list(map(self.first_due, situations))
+
     def first_chance_of_repair(self, situation: Situation) -> int | None:
         """No later than the first step from this one on that commits a repair, if no evidence comes."""
         return situation.step
+
+    def first_chance_of_each(self, situations: Sequence[Situation]) -> list[int | None]:
+        """Likewise for `first_chance_of_repair`."""
+        return list(map(self.first_chance_of_repair, situations))
 
     def cautions(self, calendar: Calendar, step: int) -> tuple[Caution, ...]:
         """Warnings about following this strategy in this step of an asset with this calendar."""

@@ -31,11 +31,29 @@ def first_open_step(model: ComponentModel, calendar: Calendar, action: Action, s
     return None if by_month else step
 
 
+def earliest_step(
+    action: Action, method: str | None, model: ComponentModel, situation: Situation, called_in: int
+) -> int | None:
+    """The first step from the present on in which work can be done that was called for in `called_in`."""
+    ready = max(situation.step, called_in + _lead_steps(model, action, method))
+    return first_open_step(model, situation.calendar, action, ready)
+
+
+def risk_until(step: int, model: ComponentModel, situation: Situation) -> float:
+    if situation.risk_in_wait is not None:
+        return situation.risk_in_wait
+    return float(failure_probability(situation.belief, model, step - situation.step, situation.deterioration))
+
+
 def with_wait(advice: Advice, model: ComponentModel, situation: Situation, called_in: int) -> Advice:
     """The advice with the steps that its work must wait, which was called for in the step `called_in`."""
-    lead, step, calendar = _lead_steps(model, advice), situation.step, situation.calendar
+    lead, step, calendar = (
+        _lead_steps(model, advice.action, advice.method),
+        situation.step,
+        situation.calendar,
+    )
     ready = max(step, called_in + lead)
-    earliest = first_open_step(model, calendar, advice.action, ready)
+    earliest = earliest_step(advice.action, advice.method, model, situation, called_in)
     if earliest == step:
         return advice
     if earliest is None:
@@ -46,15 +64,16 @@ def with_wait(advice: Advice, model: ComponentModel, situation: Situation, calle
     date = format_date(calendar.start_of(earliest))
     reason = f"{advice.reason} It can't be done before {date}, because of {' and '.join(causes)}."
     if advice.action != "corrective_repair":
-        risk = failure_probability(situation.belief, model, earliest - step, situation.deterioration)
-        reason += f" The probability of failure until then is {percent(float(risk))}."
+        reason += (
+            f" The probability of failure until then is {percent(risk_until(earliest, model, situation))}."
+        )
     return advice._replace(reason=reason, wait=earliest - step)
 
 
-def _lead_steps(model: ComponentModel, advice: Advice) -> int:
-    if advice.action == "repair" and advice.method:
-        return model.repairs[advice.method].lead_steps
-    return model.corrective.lead_steps if advice.action == "corrective_repair" else 0
+def _lead_steps(model: ComponentModel, action: Action, method: str | None) -> int:
+    if action == "repair" and method:
+        return model.repairs[method].lead_steps
+    return model.corrective.lead_steps if action == "corrective_repair" else 0
 
 
 def _access(model: ComponentModel, action: Action) -> list[float]:

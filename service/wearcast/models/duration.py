@@ -4,12 +4,14 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import AfterValidator, Field
 
+from wearcast.arrays import Floats
 from wearcast.phrases import amount
 
+_Figure = TypeVar("_Figure", float, Floats)
 DAY = 86_400
 _YEAR = 365.25 * DAY
 _ISO = re.compile(
@@ -55,7 +57,7 @@ class Duration:
         steps = 12 / self.months if self.months else 365 * DAY / self.seconds
         return (round(steps), 0.0) if abs(round(steps) - steps) <= steps / 100 else (int(steps), steps % 1)
 
-    def over_a_year(self, after: Callable[[int], float]) -> float:
+    def over_a_year(self, after: Callable[[int], _Figure]) -> _Figure:
         """A figure for one year, interpolated from `after`, which gives it for a whole number of steps."""
         whole, share = self.year
         return after(whole) * (1 - share) + after(whole + 1) * share if share else after(whole)

@@ -1,7 +1,8 @@
 """A monitor that gives a number whose mean follows the damage, as strongly as its sensitivity allows."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from statistics import NormalDist
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 # A mean is set aside so many standard deviations beyond the healthy end: 3 in 100,000 of the model's own.
 IMPLAUSIBLE = 4
 _REMEMBERED_ENTRIES = 10_000
+_FEW_KINDS = 8  # Of readings: so many are quicker one by one, as most of them are remembered.
 _USUAL_CORRELATION = 0.9
 
 
@@ -149,6 +151,19 @@ class DamageIndex(NormalSensor):
             return np.logaddexp.reduce(by_level + log(self.levels.prior), axis=-1, keepdims=True)
         return by_level.take(self.levels.level_of, axis=-1)
 
+    def log_likelihood_of_each(self, readings: Sequence[Reading]) -> Floats:
+        """Between thresholds, readings of as many samples have the same."""
+        if self.thresholds is None:
+            return super().log_likelihood_of_each(readings)
+        edges, kinds = self.thresholds.tolist(), dict[tuple[int, int], tuple[int, Reading]]()
+        places = [
+            kinds.setdefault((bisect_right(edges, one[0]), one[1]), (len(kinds), one))[0] for one in readings
+        ]
+        distinct = [reading for _, reading in kinds.values()]
+        if len(distinct) > _FEW_KINDS:
+            return super().log_likelihood_of_each(distinct)[places]
+        return np.array([self.log_likelihood(*reading) for reading in distinct])[places]
+
     def mixture(self) -> tuple[Floats, Floats]:
         _, prior, level_of = self.levels
         if level_of is None:
@@ -259,3 +274,11 @@ class SummedIndex(DamageIndex):
 
     def doubts(self, memory: Floats) -> Iterable[tuple[str, str]]:
         return self.summariser.doubts(memory)
+
+    def doubts_of_each(self, memories: Sequence[Floats]) -> list[list[tuple[str, str]]]:
+        return self.summariser.doubts_of_each(np.array(memories))
+
+    def summarise_each(
+        self, memories: Sequence[Floats], uses: Sequence[float], tallies: Sequence[Mapping[str, Tallied]]
+    ) -> list[tuple[Floats, Reading | None]]:
+        return self.summariser.observe_each(np.array(memories), np.array(uses), tallies)

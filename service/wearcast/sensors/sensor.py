@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -141,6 +141,17 @@ class Sensor(ABC):
         """The code and the detail of each warning that its summariser's memory gives cause for."""
         return ()
 
+    def doubts_of_each(self, memories: Sequence[Floats]) -> list[list[tuple[str, str]]]:
+        return [list(self.doubts(memory)) for memory in memories]
+
+    def summarise_each(
+        self, memories: Sequence[Floats], uses: Sequence[float], tallies: Sequence[Mapping[str, Tallied]]
+    ) -> list[tuple[Floats, Reading | None]]:
+        """For a monitor with a summariser: what that observes of each part, after so many steps of use."""
+        assert self.summariser is not None
+        aged = map(self.summariser.aged, memories, uses)
+        return list(map(self.summariser.observe, aged, tallies))
+
     def read(self, tallies: Mapping[str, Tallied]) -> Reading | None:
         """A monitor's reading, from one segment's samples by channel. None if it was silent."""
         tally = tallies.get(self.name)
@@ -178,6 +189,11 @@ class Sensor(ABC):
 
         `values` is one reading or an array of them, and `counts` gives the number of samples behind each.
         """
+
+    def log_likelihood_of_each(self, readings: Sequence[Reading]) -> Floats:
+        """[reading, damage, sensitivity], each to the last bit as it would be alone."""
+        values, counts = zip(*readings, strict=True)
+        return self.log_likelihood(np.array(values, np.float64), np.array(counts))
 
     @abstractmethod
     def chance_of_at_least(self, limit: float) -> Floats:

@@ -1,7 +1,7 @@
 """The summariser that a fit learns: boosted trees on averages of a life's standardised channels."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -49,14 +49,23 @@ class LearnedSummary:
         return summary_features.aged(memory.reshape(ROWS, -1), use).ravel()
 
     def observe(self, memory: Floats, tallies: Mapping[str, Tallied]) -> tuple[Floats, Reading | None]:
-        own = [(one, tallies.get(one.name)) for one in self._written.channels]
+        return self.observe_each(memory[None], np.zeros(1), [tallies])[0]
+
+    def observe_each(
+        self, memories: Floats, uses: Floats, tallies: Sequence[Mapping[str, Tallied]]
+    ) -> list[tuple[Floats, Reading | None]]:
+        """As `aged` and then `observe`, for the memories [part, …] of many parts."""
+        count, channels = len(memories), self._written.channels
+        own = [(one, part.get(one.name)) for part in tallies for one in channels]
         means = np.array([_mean(one, tally) if tally and tally.count else math.nan for one, tally in own])
         doubted = np.array([bool(tally and tally.set_aside > _RARE * tally.count) for _, tally in own])
+        means, doubted = means.reshape(count, -1), doubted.reshape(count, -1)
         values, aside = self._channels.screened(means, doubted & np.isnan(means))
-        rows = self.features.observed(memory.reshape(ROWS, -1), values, aside)
-        rows[ASIDE, doubted & ~np.isnan(values)] = PARTLY_ASIDE
-        reading = float(self.readings(rows[None], values[None])[0])
-        return rows.ravel(), None if math.isnan(reading) else Reading(reading)
+        aged = summary_features.aged(memories.reshape(count, ROWS, -1), uses[:, None])
+        rows = self.features.observed(aged, values, aside)
+        rows[:, ASIDE][doubted & ~np.isnan(values)] = PARTLY_ASIDE
+        readings = (None if math.isnan(one) else Reading(one) for one in self.readings(rows, values).tolist())
+        return list(zip(rows.reshape(count, -1), readings, strict=True))
 
     def readings(self, memories: Floats, values: Floats) -> Floats:
         """[part]: the reading, or NaN, of memories that have just `observed` the values [part, channel].
@@ -70,48 +79,68 @@ class LearnedSummary:
         is_read = ~np.isnan(values).all(axis=1) & (features.suffice(memories) | (excess >= _FULL_EXCESS))
         return np.where(is_read, sums + (worst - sums) * np.minimum(excess / _FULL_EXCESS, 1), np.nan)
 
-    def doubts(self, memory: Floats) -> Iterator[tuple[str, str]]:
+    def doubts(self, memory: Floats) -> list[tuple[str, str]]:
         """The code and the detail of each warning, as the last samples left the memory."""
-        rows, channels = memory.reshape(ROWS, -1), self._channels
-        heard, seen = self.features.heard(rows), summary_features.was_seen(rows)
+        return self.doubts_of_each(memory[None])[0]
+
+    def doubts_of_each(self, memories: Floats) -> list[list[tuple[str, str]]]:
+        rows, channels = memories.reshape(len(memories), ROWS, -1), self._channels
+        heard, seen, aside = self.features.heard(rows), summary_features.was_seen(rows), rows[:, ASIDE] > 0
+        missing = channels.is_read & ~aside & (rows[:, SILENT] > channels.patience)
+        beyond = heard & (channels.excess(rows[:, LAST]) > 0)
+        is_idle = (heard & (self.features.idle_samples(rows) >= _IDLE_STEPS)).any(axis=1)
+        first = np.where(seen.any(axis=1), np.where(seen, rows[:, FIRST], np.inf).min(axis=1), 0)
+        is_late = (first > self._written.late_after) & (
+            rows[:, AGE, 0] - first < _SETTLED * self._written.mean_life
+        )
+        goes_on = self.features.suffice(rows) & heard[:, channels.drivers].all(axis=1)
+        found: list[list[tuple[str, str]]] = [[] for _ in rows]
+        for n in np.flatnonzero((aside | missing | beyond).any(axis=1)).tolist():
+            found[n] += self._doubts_of_channels(aside[n], missing[n], beyond[n], goes_on=goes_on[n])
+        for n in np.flatnonzero(is_idle).tolist():
+            detail = (
+                "Samples like a running machine's keep coming, but no use is recorded, so the part does not "
+                "age and its risk may be far too low. Check the channel of its use. If the machine does "
+                "stand still, give the monitor a gate with only_when."
+            )
+            found[n].append(("samples_without_use", detail))
+        for n in np.flatnonzero(is_late).tolist():
+            detail = (
+                f"The first samples came at an age of {first[n]:,.0f} steps, so the summary knows neither "
+                "this part's own baseline nor its trend, and is less sure than it says. "
+                "Send the earlier samples."
+            )
+            found[n].append(("summary_started_late", detail))
+        return found
+
+    def _doubts_of_channels(
+        self, aside: Bools, missing: Bools, beyond: Bools, *, goes_on: bool
+    ) -> Iterator[tuple[str, str]]:
+        channels = self._channels
         outcome = "The summary has no new reading, so the last one counts down."
-        if self.features.suffice(rows) and heard[channels.drivers].all():
+        if goes_on:
             outcome = "The summary goes by what else it has, and is less sure than it says."
 
         def names(which: Bools) -> str:
             return listing([channels.names[number] for number in np.flatnonzero(which)])
 
-        if (aside := rows[ASIDE] > 0).any():
+        if aside.any():
             detail = (
                 f"Samples unlike any that the fit saw were set aside, of: {names(aside)}. {outcome} If the "
                 "machine stood still, give the monitor a gate with only_when; if the value is a logger's "
                 "code, give the channel a valid_range."
             )
             yield "implausible_reading", detail
-        if (missing := channels.is_read & ~aside & (rows[SILENT] > channels.patience)).any():
+        if missing.any():
             if missing[channels.drivers].any():  # Without it the others can't be read, though they came.
                 missing &= np.isin(np.arange(len(missing)), channels.drivers)
             yield "summary_incomplete", f"The summary lacks recent values of: {names(missing)}. {outcome}"
-        if (beyond := heard & (channels.excess(rows[LAST]) > 0)).any():
+        if beyond.any():
             detail = (
                 f"Values are worse than any that the fit saw, and count as bad news, of: {names(beyond)}. "
                 "If they are a logger's codes, give the channel a valid_range."
             )
             yield "beyond_known_damage", detail
-        if (heard & (self.features.idle_samples(rows) >= _IDLE_STEPS)).any():
-            detail = (
-                "Samples like a running machine's keep coming, but no use is recorded, so the part does not "
-                "age and its risk may be far too low. Check the channel of its use. If the machine does "
-                "stand still, give the monitor a gate with only_when."
-            )
-            yield "samples_without_use", detail
-        first = float(rows[FIRST, seen].min()) if seen.any() else 0.0
-        if first > self._written.late_after and rows[AGE, 0] - first < _SETTLED * self._written.mean_life:
-            detail = (
-                f"The first samples came at an age of {first:,.0f} steps, so the summary knows neither this "
-                "part's own baseline nor its trend, and is less sure than it says. Send the earlier samples."
-            )
-            yield "summary_started_late", detail
 
 
 def _values(channel: SummedChannel) -> ChannelValues:

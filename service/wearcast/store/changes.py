@@ -128,10 +128,10 @@ def drop_superseded(connection: Connection, before: Instant) -> None:
 
 def recommendation_states(connection: Connection) -> Iterator[tuple[Any, ...]]:
     """Each asset's id and action (None if retired), then values that change when its recommendation does."""
-    present = (statuses.c.asset_key == assets.c.key) & (statuses.c.ahead == 0)
+    present = statuses.c.asset_key == assets.c.key
     ordered = select(func.sum(orders.c.revision)).where(orders.c.asset_key == assets.c.key).scalar_subquery()
     query = select(
-        assets.c.id, statuses.c.action, statuses.c.status, statuses.c.valid_until, assets.c.revision, ordered
+        assets.c.id, statuses.c.action, statuses.c.status, statuses.c.turns_at, assets.c.revision, ordered
     )
     rows = connection.execute(query.outerjoin(statuses, present), execution_options={"yield_per": 1000})
     return map(tuple, rows)

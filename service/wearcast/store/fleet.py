@@ -1,58 +1,118 @@
 """Keeping each asset's status, for the present step and for the next."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import ColumnElement, Connection, case, delete, select
 
-from wearcast.histories.instants import Instant, parse_time
-from wearcast.store.statements import insert_all, upsert
+from wearcast.histories.instants import EARLIEST, Instant
+from wearcast.store.sets import lookup, upsert_all
 from wearcast.store.tables import NEVER_DUE, assets, statuses
 
-_PUT = upsert(statuses, rows=2)
-
 ALL_BUT_SURE = 0.999  # Above this probability of failure within a year, the remaining life tells more.
+
+_FIND = lookup(
+    [int], "asset_key, turns_at, valid_until, status, next_status", "statuses", "asset_key = given.column1"
+)
+
+
+class StoredStatus(NamedTuple):
+    """A status as numbers. `twin.statuses` makes the answer of it."""
+
+    action: Any
+    method: str | None
+    component: str | None
+    failure_probability: float
+    expected_damage: float
+    median_life_days: float | None
+    risk_cost: float | None
+    next_due: Instant | None
+    due_since: Instant | None
+    last_event_at: Instant | None
+    warnings: Sequence[Sequence[str]]  # Each one's code and detail
+    grounds: Any  # The reason, or the numbers from which it is made
+
+    @classmethod
+    def parse(cls, text: str) -> "StoredStatus":
+        """Raises ValueError if it is damaged."""
+        if not isinstance(fields := from_json(text), list) or len(fields) != len(cls._fields):
+            raise ValueError("This is not a stored status")
+        return cls._make(fields)
 
 
 class Period(NamedTuple):
     valid_from: Instant
     valid_until: Instant  # Exclusive
-    status: Any  # A `twin.answers.Status`
+    status: StoredStatus
 
 
-def put(connection: Connection, key: int, periods: tuple[Period, Period]) -> None:
-    """Store an asset's status for the present step and for the next."""
-    present, following = _rows(key, periods)
-    _PUT.run(connection, *present, *following)
+class Statuses(NamedTuple):
+    """An asset's status until its step turns, and from then until the next turn."""
+
+    turns_at: Instant
+    valid_until: Instant
+    present: StoredStatus
+    following: StoredStatus
+
+    @property
+    def periods(self) -> list[Period]:
+        turn = self.turns_at
+        return [Period(EARLIEST, turn, self.present), Period(turn, self.valid_until, self.following)]
 
 
-def add_all(connection: Connection, new: Iterable[tuple[int, tuple[Period, Period]]]) -> None:
-    """Store the first statuses of assets, by their keys."""
-    insert_all(connection, statuses, (row for key, periods in new for row in _rows(key, periods)))
+class StatusColumns(NamedTuple):
+    """The columns of one of a row's two statuses."""
+
+    action: ColumnElement[Any]
+    warned: ColumnElement[Any]
+    rank: ColumnElement[Any]
+    cost_rank: ColumnElement[Any]
+    due_rank: ColumnElement[Any]
+    status: ColumnElement[Any]
 
 
-def _rows(key: int, periods: tuple[Period, Period]) -> Iterator[tuple[object, ...]]:
-    for ahead, (since, until, status) in enumerate(periods):
-        sorted_by = _rank(status), status["action"], bool(status["warnings"])
-        cost, due = status["risk_cost"], status["next_due"]
-        ranks = 1.0 if cost is None else -cost, NEVER_DUE if due is None else parse_time(due)
-        yield key, ahead, since, until, *sorted_by, to_json(status).decode(), *ranks
+PRESENT = StatusColumns(*(statuses.c[name] for name in StatusColumns._fields))
+FOLLOWING = StatusColumns(*(statuses.c[f"next_{name}"] for name in StatusColumns._fields))
 
 
-def _rank(status: Any) -> float:
-    """From -2 to 0, with the riskiest first. Of those all but sure to fail, that is the soonest."""
-    chance: float = status["failure_probability"]
-    days: float | None = status.get("median_life_days")
-    if chance <= ALL_BUT_SURE:
-        return -chance
-    return -1 - (chance if days is None else 1 / (2 + days))
+def as_of(now: Instant) -> StatusColumns:
+    """Those of the status that holds at an instant. No index serves them."""
+    stays = statuses.c.turns_at > now
+    return StatusColumns(
+        *(case((stays, one), else_=other) for one, other in zip(PRESENT, FOLLOWING, strict=True))
+    )
+
+
+def put_all(connection: Connection, new: Iterable[tuple[int, Statuses]]) -> None:
+    """Store the statuses of assets, each with its asset's key."""
+    rows = [(key, turn, end, *_columns(present), *_columns(then)) for key, (turn, end, present, then) in new]
+    upsert_all(connection, statuses, rows)
+
+
+def _columns(status: StoredStatus) -> tuple[object, ...]:
+    action, _, _, chance, _, days, cost, due, _, _, warnings, _ = status
+    # From -2 to 0, with the riskiest first. Of those all but sure to fail, that is the soonest.
+    rank = -chance if chance <= ALL_BUT_SURE else -1 - (chance if days is None else 1 / (2 + days))
+    cost_rank, due_rank = 1.0 if cost is None else -cost, NEVER_DUE if due is None else due
+    return action, bool(warnings), rank, cost_rank, due_rank, to_json(status).decode()
+
+
+def find_all(connection: Connection, keys: Iterable[int]) -> dict[int, Statuses]:
+    """By asset's key. Damaged ones are left out, as are those of retired assets."""
+    found = {}
+    for key, turn, end, present, following in _FIND.fetch(connection, zip(keys)):
+        try:
+            found[key] = Statuses(turn, end, StoredStatus.parse(present), StoredStatus.parse(following))
+        except ValueError:  # A rebuild must be able to replace them.
+            continue
+    return found
 
 
 def periods(connection: Connection, key: int) -> list[Period]:
-    query = select(statuses.c.valid_from, statuses.c.valid_until, statuses.c.status)
-    rows = connection.execute(query.where(statuses.c.asset_key == key).order_by(statuses.c.ahead))
-    return [Period(since, until, from_json(status)) for since, until, status in rows]
+    """Empty where `find_all` has nothing."""
+    stored = find_all(connection, [key]).get(key)
+    return stored.periods if stored else []
 
 
 def drop(connection: Connection, key: int) -> None:
@@ -61,5 +121,6 @@ def drop(connection: Connection, key: int) -> None:
 
 def expired(connection: Connection, now: Instant, *, ahead: int, limit: int) -> list[str]:
     """Ids of assets whose status for the present step (`ahead` 0), or even the next (1), has run out."""
-    query = select(assets.c.id).join(statuses).where(statuses.c.ahead == ahead, statuses.c.valid_until <= now)
-    return list(connection.scalars(query.order_by(statuses.c.valid_until).limit(limit)))
+    end = statuses.c.valid_until if ahead else statuses.c.turns_at
+    query = select(assets.c.id).join(statuses).where(end <= now)
+    return list(connection.scalars(query.order_by(end).limit(limit)))

@@ -6,14 +6,28 @@ gathered and then sorted. Otherwise an index is walked in the order of the page,
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from operator import attrgetter
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from pydantic_core import from_json
-from sqlalchemy import ColumnElement, Connection, FromClause, Select, exists, func, select, true, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    CompoundSelect,
+    Connection,
+    Select,
+    Text,
+    exists,
+    func,
+    literal_column,
+    select,
+    text,
+    true,
+    tuple_,
+    union_all,
+)
 
-from wearcast.decisions.advice import ACTIONS
 from wearcast.histories.instants import Instant
 from wearcast.store.assets import AssetRow, searchable
+from wearcast.store.fleet import FOLLOWING, PRESENT, StatusColumns, StoredStatus, as_of
 from wearcast.store.locations import at_or_under
 from wearcast.store.orders import is_unanswered
 from wearcast.store.tables import assets, search_texts, statuses, tags
@@ -21,15 +35,12 @@ from wearcast.store.tables import assets, search_texts, statuses, tags
 Sort = Literal["risk", "risk_cost", "next_due", "id"]
 Position = tuple[Any, ...]  # An asset's values in the columns of a sort
 
-_ORDERS: dict[Sort, tuple[ColumnElement[Any], ...]] = {
-    "risk": (statuses.c.rank, statuses.c.asset_key),
-    "risk_cost": (statuses.c.cost_rank, statuses.c.asset_key),
-    "next_due": (statuses.c.due_rank, statuses.c.asset_key),
-    "id": (assets.c.id,),
-}
 _FEW = 2_000  # So many assets are sorted as quickly as they would be found along an index.
 _TAGS_TRIED = 3
+_ASSET = [column.label(f"asset_{column.name}_") for column in assets.c]
 _other, _tagged, _stored = assets.alias("other"), tags.alias("tagged"), statuses.alias("stored")
+_NONE = literal_column("'none'", Text)  # Spelled as in the partial indexes, so that they are used
+Keys: TypeAlias = "Select[Any] | CompoundSelect[Any]"  # A query for assets' keys
 
 
 class FleetFilter(NamedTuple):
@@ -44,7 +55,7 @@ class FleetFilter(NamedTuple):
 
 class FleetRow(NamedTuple):
     asset: AssetRow
-    status: Any
+    status: StoredStatus
     position: Position
 
 
@@ -52,28 +63,47 @@ def page(
     connection: Connection, now: Instant, wanted: FleetFilter, sort: Sort, after: Position | None, limit: int
 ) -> list[FleetRow]:
     """A page of the assets that match the filter."""
-    order, few = _ORDERS[sort], few_for(connection, wanted)
-    query = select(statuses.c.status, *order, *(c.label(f"asset_{c.name}_") for c in assets.c))
-    query = matching(query.select_from(statuses.join(assets)), now, wanted, few)
-    if after:
-        query = query.where(tuple_(*order) > after)
-    parts = [query] if few is not None or sort == "id" else _by_step(connection, query, now)
-    found = (row for part in parts for row in connection.execute(part.order_by(*order).limit(limit)))
-    end = 1 + len(order)
-    rows = sorted(found, key=lambda row: row[1:end])[:limit]
-    return [FleetRow(AssetRow(*row[end:]), from_json(row[0]), row[1:end]) for row in rows]
+    few, rows = few_for(connection, wanted), list[FleetRow]()
+    parts = [(as_of(now), true())] if few is not None or sort == "id" else _by_step(connection, now)
+    for held, which in parts:
+        order = _order(sort, held)
+        query = select(held.status, *order, *_ASSET).select_from(statuses.join(assets)).where(which)
+        query = matching(query, held, wanted, few)
+        if after:
+            query = query.where(tuple_(*order) > after)
+        end = 1 + len(order)
+        for row in connection.execute(query.order_by(*order).limit(limit)):
+            rows.append(FleetRow(AssetRow(*row[end:]), StoredStatus.parse(row[0]), row[1:end]))
+    return sorted(rows, key=attrgetter("position"))[:limit]
+
+
+def _order(sort: Sort, held: StatusColumns) -> tuple[ColumnElement[Any], ...]:
+    if sort == "id":
+        return (assets.c.id,)
+    return {"risk": held.rank, "risk_cost": held.cost_rank, "next_due": held.due_rank}[
+        sort
+    ], statuses.c.asset_key
 
 
 def count_by_action(connection: Connection, now: Instant, wanted: FleetFilter) -> dict[str, int]:
-    few, groups = few_for(connection, wanted), (statuses.c.ahead, statuses.c.action)  # As indexed
-    query = select(statuses.c.action, func.count()).group_by(*(groups if few is None else groups[1:]))
-    if wanted.model is not None:
-        query = query.join(assets)
-    if wanted.unanswered and few is None:
-        query = query.where(*_is_due(statuses))
-    counts = Counter[str]()
-    for action, count in connection.execute(matching(query, now, wanted, few)):
-        counts[action] += count
+    """Of many assets, those with work due are counted along their indexes, and the rest are what is left."""
+    few, counts = few_for(connection, wanted), Counter[str]()
+    source = statuses if wanted.model is None else statuses.join(assets)
+
+    def add(held: StatusColumns, *conditions: ColumnElement[bool]) -> None:
+        action = held.action.label("held_action")
+        query = select(action, func.count()).select_from(source).where(*conditions).group_by(action)
+        for name, count in connection.execute(matching(query, held, wanted, few)):
+            counts[name] += count
+
+    if few is not None:
+        add(as_of(now))
+        return counts
+    add(PRESENT, _stays(now), PRESENT.action != _NONE)
+    add(FOLLOWING, ~_stays(now), FOLLOWING.action != _NONE)
+    if wanted.action in (None, "none") and not wanted.unanswered:
+        query = matching(select(func.count()).select_from(source), as_of(now), wanted, few)
+        counts["none"] = connection.execute(query).scalar_one() - counts.total()
     return counts
 
 
@@ -86,36 +116,30 @@ def count_without_strategy(
     few = few_for(connection, wanted)
     is_empty = statuses.c.asset_key.in_(empty) if few is None else assets.c.strategy == "{}"
     query = select(*which, func.count()).select_from(statuses.join(assets)).where(is_empty)
-    found = connection.execute(matching(query, now, wanted, few).group_by(*which))
+    found = connection.execute(matching(query, as_of(now), wanted, few).group_by(*which))
     return {(name, version): count for name, version, count in found}
 
 
-def few_for(connection: Connection, wanted: FleetFilter) -> Select[Any] | None:
+def few_for(connection: Connection, wanted: FleetFilter) -> "Keys | None":
     """A query for the keys of a few assets, among which are all that match. None if no index gives one."""
     return next((keys for keys in _supersets(wanted) if _count_some(connection, keys) <= _FEW), None)
 
 
-def _supersets(wanted: FleetFilter) -> Iterator[Select[Any]]:
+def _supersets(wanted: FleetFilter) -> Iterator[Keys]:
     if wanted.location is not None:
         yield select(_other.c.key).where(at_or_under(wanted.location, _other.c.location))
     for tag in wanted.tags[:_TAGS_TRIED]:
         yield select(_tagged.c.asset_key).where(_tagged.c.tag == tag)
     if wanted.warned:
-        yield select(_stored.c.asset_key).where(_stored.c.warned == true())
+        yield select(_stored.c.asset_key).where(text("(stored.warned OR stored.next_warned)"))
     if wanted.unanswered and wanted.action is None:  # An action has its own index.
-        yield select(_stored.c.asset_key).where(*_is_due(_stored))
+        actions = _stored.c.action, _stored.c.next_action
+        yield union_all(*(select(_stored.c.asset_key).where(action != _NONE) for action in actions))
 
 
-def _is_due(table: FromClause) -> tuple[ColumnElement[bool], ...]:
-    """Conditions that are ranges of an index of statuses, and so pass over the many with nothing due."""
-    return table.c.ahead.in_((0, 1)), table.c.action.in_(ACTIONS[1:])
-
-
-def matching(query: Select[Any], now: Instant, wanted: FleetFilter, few: Select[Any] | None) -> Select[Any]:
-    """The query for only the statuses that hold now and match. To match a model, it must join the assets."""
+def matching(query: Select[Any], held: StatusColumns, wanted: FleetFilter, few: "Keys | None") -> Select[Any]:
+    """The query for the assets whose status `held` matches. To match a model, it must join the assets."""
     key = statuses.c.asset_key
-    # A column within an expression keeps SQLite from starting at an index that narrows nothing down.
-    query = query.where(statuses.c.valid_from <= now, statuses.c.valid_until + 0 > now)
     if few is not None:
         query = query.where(key.in_(few))
     if wanted.location is not None:
@@ -123,13 +147,16 @@ def matching(query: Select[Any], now: Instant, wanted: FleetFilter, few: Select[
             exists().where(_other.c.key == key, at_or_under(wanted.location, _other.c.location))
         )
     if wanted.action is not None:
-        query = query.where(statuses.c.action == wanted.action)
+        query = query.where(held.action == wanted.action)
+    if wanted.action not in (None, "none"):
+        query = query.where(held.action != _NONE)
     for tag in wanted.tags:
         query = query.where(exists().where(tags.c.asset_key == key, tags.c.tag == tag))
     if wanted.warned is not None:
-        query = query.where(statuses.c.warned == wanted.warned)
+        query = query.where(held.warned == wanted.warned)
     if wanted.unanswered is not None:
-        query = query.where(is_unanswered() if wanted.unanswered else ~is_unanswered())
+        unanswered = is_unanswered(held.action, held.status)
+        query = query.where(unanswered if wanted.unanswered else ~unanswered)
     if wanted.model is not None:
         query = query.where((assets.c.model if few is None else assets.c.model + "") == wanted.model)
     if wanted.search is not None:
@@ -141,24 +168,28 @@ def matching(query: Select[Any], now: Instant, wanted: FleetFilter, few: Select[
     return query
 
 
-def _by_step(connection: Connection, query: Select[Any], now: Instant) -> list[Select[Any]]:
-    """The query in parts: for the statuses of the present step, and for those of assets just past it.
+def _by_step(connection: Connection, now: Instant) -> list[tuple[StatusColumns, ColumnElement[bool]]]:
+    """The fleet in parts: the assets that are still in their stored step, and those just past it.
 
-    In one index, a fleet of like assets would have all its riskier statuses of the next step to walk past.
+    Each part has its own index. If it has few assets, they are gathered, lest all others be walked past.
     """
-    ended = statuses.alias("ended")
-    turned = select(ended.c.asset_key).where(ended.c.ahead == 0, ended.c.valid_until <= now)
-    present, count = query.where(statuses.c.ahead == 0), _count_some(connection, turned)
+    key, turned = statuses.c.asset_key, select(_stored.c.asset_key).where(_stored.c.turns_at <= now)
+    present, count = _stays(now), _count_some(connection, turned)
     if count == 0:
-        return [present]
+        return [(PRESENT, true())]
     if count <= _FEW:
-        return [present, query.where(statuses.c.asset_key.in_(turned))]
-    staying = select(ended.c.asset_key).where(ended.c.ahead == 0, ended.c.valid_until > now)
+        return [(PRESENT, present), (FOLLOWING, key.in_(turned))]
+    staying = select(_stored.c.asset_key).where(_stored.c.turns_at > now)
     if _count_some(connection, staying) <= _FEW:
-        present = query.where(statuses.c.asset_key.in_(staying))
-    return [present, query.where(statuses.c.ahead == 1)]
+        present = key.in_(staying)
+    return [(PRESENT, present), (FOLLOWING, ~_stays(now))]
 
 
-def _count_some(connection: Connection, keys: Select[Any]) -> int:
+def _stays(now: Instant) -> ColumnElement[bool]:
+    """A column within an expression keeps SQLite from starting at an index that narrows nothing down."""
+    return statuses.c.turns_at + 0 > now
+
+
+def _count_some(connection: Connection, keys: Keys) -> int:
     """How many rows a query has, counted only until they are more than a few."""
     return connection.execute(select(func.count()).select_from(keys.limit(_FEW + 1).subquery())).scalar_one()

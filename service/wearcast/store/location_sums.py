@@ -2,9 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Text, case, func, literal_column, select
+from sqlalchemy import ColumnElement, Connection, Text, func, literal_column, select
 
 from wearcast.histories.instants import Instant
+from wearcast.store.fleet import as_of
 from wearcast.store.fleet_list import FleetFilter, few_for, matching
 from wearcast.store.tables import assets, statuses
 
@@ -24,11 +25,12 @@ def of_children(connection: Connection, now: Instant, wanted: FleetFilter) -> li
     """The sums of each location directly under the filter's, or of each at the top."""
     prefix = "" if wanted.location is None else f"{wanted.location}/"
     child = _first_name(connection, func.substr(assets.c.location, len(prefix) + 1)).label("child")
-    cost = func.sum(case((statuses.c.cost_rank <= 0, -statuses.c.cost_rank)))
-    query = select(child, statuses.c.action, func.count(), cost).select_from(statuses.join(assets))
+    held = as_of(now)
+    action, cost = held.action.label("held_action"), func.sum(-func.nullif(held.cost_rank, 1))
+    query = select(child, action, func.count(), cost).select_from(statuses.join(assets))
     query = query.where(assets.c.location > prefix)
-    query = matching(query, now, wanted, few_for(connection, wanted))
-    found = connection.execute(query.group_by(child, statuses.c.action))
+    query = matching(query, held, wanted, few_for(connection, wanted))
+    found = connection.execute(query.group_by(child, action))
     return [Sum(prefix + name, *figures) for name, *figures in found]
 
 

@@ -202,8 +202,8 @@ def keep_new_keys(connection: Connection, keys: Iterable[tuple[str, int]]) -> No
     insert_rows(connection, order_requests, tuple(order_requests.c.keys()), [(*one, "") for one in keys])
 
 
-def is_unanswered() -> ColumnElement[bool]:
-    """The condition that a row of `statuses` calls for work which no order answers.
+def is_unanswered(action: ColumnElement[str], status: ColumnElement[str]) -> ColumnElement[bool]:
+    """The condition that a status in a row of `statuses` calls for work which no order answers.
 
     `twin.orders.answering` says the same of one asset.
     """
@@ -211,10 +211,10 @@ def is_unanswered() -> ColumnElement[bool]:
         orders.c.asset_key == statuses.c.asset_key,
         _IS_LIVE,
         orders.c.superseded_by.is_(None),
-        or_(orders.c.action == "repair", statuses.c.action == "inspect"),
-        or_(orders.c.component.is_(None), orders.c.component == _Component(statuses.c.status)),
+        or_(orders.c.action == "repair", action == "inspect"),
+        or_(orders.c.component.is_(None), orders.c.component == _Component(status)),
     )
-    return (statuses.c.action != "none") & ~is_answered
+    return (action != literal_column("'none'")) & ~is_answered
 
 
 class _Component(FunctionElement[str]):
@@ -225,9 +225,9 @@ class _Component(FunctionElement[str]):
 
 @compiles(_Component)
 def _in_sqlite(element: _Component, compiler: Any, **options: Any) -> str:
-    return f"json_extract({compiler.process(element.clauses, **options)}, '$.component')"
+    return f"json_extract({compiler.process(element.clauses, **options)}, '$[2]')"
 
 
 @compiles(_Component, "postgresql")
 def _in_postgresql(element: _Component, compiler: Any, **options: Any) -> str:
-    return f"(CAST({compiler.process(element.clauses, **options)} AS json) ->> 'component')"
+    return f"(CAST({compiler.process(element.clauses, **options)} AS json) ->> 2)"

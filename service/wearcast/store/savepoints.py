@@ -24,10 +24,15 @@ def each_or_error(
     connection.exec_driver_sql("SAVEPOINT part")
     try:
         results: list[T | Exception] = [work(item) for item in items]
-    except (Unavailable, exc.SQLAlchemyError, connection.dialect.loaded_dbapi.Error):
-        raise
     except Exception as error:
+        if is_of_database(error, connection):
+            raise
         connection.exec_driver_sql("ROLLBACK TO SAVEPOINT part")
         results = [error] if len(items) == 1 else [each_or_error(connection, [one], work)[0] for one in items]
     connection.exec_driver_sql("RELEASE SAVEPOINT part")
     return results
+
+
+def is_of_database(error: Exception, connection: Connection) -> bool:
+    """Whether it is the database's fault, after which a transaction can't go on, rather than an asset's."""
+    return isinstance(error, Unavailable | exc.SQLAlchemyError | connection.dialect.loaded_dbapi.Error)

@@ -4,6 +4,8 @@ Times are instants (microseconds since 1970, UTC). JSON is kept as text, since t
 document's keys has a meaning.
 """
 
+from typing import Any
+
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -32,6 +34,11 @@ Bytewise = Text().with_variant(Text(collation="C"), "postgresql")
 
 def _asset_key(*, primary_key: bool = True) -> Column[int]:
     return Column("asset_key", BigInteger, ForeignKey("assets.key"), primary_key=primary_key, nullable=False)
+
+
+def _partial(name: str, where: str, *columns: str) -> Index:
+    """An index of some rows. SQLite uses it only for a query that spells its condition in the same way."""
+    return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
 
 
 models = Table(
@@ -115,9 +122,8 @@ events = Table(
     Column("reference", Text),  # Null where there is none: in PostgreSQL even empty text takes room.
     Column("links", Text),  # With spaces between them
     Index("events_identity", "asset_key", "time", "type", "source", text(REFERENCE), "void", unique=True),
-    Index(
-        "events_work", "asset_key", "time", sqlite_where=text("type > 0"), postgresql_where=text("type > 0")
-    ),
+    _partial("events_work", "type > 0", "asset_key", "time"),
+    _partial("events_voided", "void > 0", "asset_key"),
 )
 
 # One row for each step that has events.
@@ -141,34 +147,45 @@ checkpoints = Table(
 
 NEVER_DUE = 2**62  # Later than any instant
 
-# Two rows for each asset in the fleet: its status in the present step (`ahead` 0) and in the next (1).
+
+def _status_columns(step: str) -> list[Column[Any]]:
+    return [
+        Column(f"{step}action", Text, nullable=False),
+        Column(f"{step}warned", Boolean, nullable=False),
+        Column(f"{step}rank", Double, nullable=False),  # Lowest for the riskiest
+        Column(f"{step}cost_rank", Double, nullable=False),  # −risk_cost, or 1 for none
+        Column(f"{step}due_rank", BigInteger, nullable=False),  # next_due
+        Column(f"{step}status", Text, nullable=False),  # A `store.fleet.StoredStatus` as JSON
+    ]
+
+
+# One row for each asset in the fleet: its status until its step turns, and that of the next step.
 # So when a month turns for the whole fleet at once, the list is still true without any work.
+# Each sample rewrites the row, and pays for every index that holds it.
 statuses = Table(
     "statuses",
     metadata,
-    _asset_key(),
-    Column("ahead", SmallInteger, primary_key=True),
-    Column("valid_from", BigInteger, nullable=False),
+    Column("asset_key", Serial, ForeignKey("assets.key"), primary_key=True, autoincrement=False),
+    Column("turns_at", BigInteger, nullable=False),
     Column("valid_until", BigInteger, nullable=False),
-    Column("rank", Double, nullable=False),  # Lowest for the riskiest
-    Column("action", Text, nullable=False),
-    Column("warned", Boolean, nullable=False),
-    Column("status", Text, nullable=False),
-    Column("cost_rank", Double, nullable=False, server_default="1"),  # −risk_cost, or 1 for none
-    Column("due_rank", BigInteger, nullable=False, server_default=str(NEVER_DUE)),  # next_due
-    Index("statuses_by_rank", "ahead", "rank", "asset_key", "valid_from", "valid_until"),
-    Index("statuses_by_cost", "ahead", "cost_rank", "asset_key"),
-    Index("statuses_by_due", "ahead", "due_rank", "asset_key"),
-    Index(
-        "statuses_by_action", "ahead", "action", "rank", "asset_key", "valid_from", "valid_until", "warned"
+    *_status_columns(""),
+    *_status_columns("next_"),
+    Index("statuses_by_rank", "rank", "asset_key", "turns_at", "action"),
+    Index("statuses_by_next_rank", "next_rank", "asset_key", "turns_at", "next_action"),
+    Index("statuses_by_cost", "cost_rank", "asset_key"),
+    Index("statuses_by_due", "due_rank", "asset_key"),
+    Index("statuses_by_turn", "turns_at"),
+    Index("statuses_by_expiry", "valid_until"),
+    _partial("statuses_by_action", "action <> 'none'", "action", "rank", "asset_key", "turns_at"),
+    _partial(
+        "statuses_by_next_action",
+        "next_action <> 'none'",
+        "next_action",
+        "next_rank",
+        "asset_key",
+        "turns_at",
     ),
-    Index(
-        "statuses_warned",
-        *("warned", "asset_key"),
-        sqlite_where=text("warned = 1"),
-        postgresql_where=text("warned"),
-    ),
-    Index("statuses_by_expiry", "ahead", "valid_until"),
+    _partial("statuses_warned", "warned OR next_warned", "asset_key"),
 )
 
 # One row for each asset that has ever had work due. Whoever changes it holds the asset's lock.

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,6 @@ from sqlalchemy import Connection
 
 from wearcast.arrays import Floats, unpack
 from wearcast.errors import NotFound
-from wearcast.histories.instants import EARLIEST
 from wearcast.histories.records import summarise
 from wearcast.store import assets, derived, fleet
 from wearcast.twin.causes import REBUILD, UPGRADE
@@ -100,17 +98,19 @@ def _difference(ledger: Ledger) -> str | None:
 
 def _status_difference(ledger: Ledger, head: Head) -> str | None:
     periods = fleet.periods(ledger.connection, ledger.asset.key)
-    if len(periods) != 2 or periods[0].valid_from != EARLIEST:
+    if not periods:
         return "its status is missing"
     report = Report(ledger.asset.id, ledger.replay, head, periods[0].valid_until - 1)
-    for step, (stored, replayed) in enumerate(zip(periods, report.periods, strict=True), start=report.step):
+    for step, (stored, replayed) in enumerate(
+        zip(periods, report.statuses.periods, strict=True), start=report.step
+    ):
         if not _same(_facts(stored.status), _facts(replayed.status)):
             return f"its status in step {step} differs from a replay"
     return None
 
 
-def _facts(status: Mapping[str, object]) -> list[object]:
-    return [status[name] for name in _FACTS]
+def _facts(status: fleet.StoredStatus) -> list[object]:
+    return [getattr(status, name) for name in _FACTS]
 
 
 def _is_of(checkpoint: bytes, opening: Snapshot, replay: Replay) -> bool:

@@ -11,17 +11,14 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection
 
 from wearcast.documents import Json
 from wearcast.histories.events import Event, Run
 from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.phrases import percent
-from wearcast.store import fleet
 from wearcast.store.assets import AssetRow
 from wearcast.store.changes import PendingChange
-from wearcast.store.fleet import Period
-from wearcast.twin.answers import Status
+from wearcast.store.fleet import Period, StoredStatus
 from wearcast.twin.factors import Factors, settings_in_words, time_in_words
 from wearcast.twin.replay import Head
 from wearcast.twin.reports import Report
@@ -81,20 +78,20 @@ def work_in(report: Report) -> str:
 
 
 def extended_trail(
-    connection: Connection,
     old: PendingChange,
     work: str,
     asset: AssetRow,
     report: Report,
     occasion: Occasion,
     head_before: HeadBefore,
+    old_statuses: Callable[[], list[Period]],
 ) -> str:
-    """The trail of the asset's pending change with this occasion. The statuses must still be the old ones.
+    """The trail of the asset's pending change with this occasion.
 
-    If a step has begun since they were stored, what time alone would have done tells whose change it is.
+    If a step has begun since the old statuses, what time alone would have done tells whose change it is.
     """
     has_changed = work != old.recommended
-    stored = stored_statuses(connection, asset) if has_changed or occasion.rebuilt_by else []
+    stored = old_statuses() if has_changed or occasion.rebuilt_by else []
     own = _own_factors(occasion, asset, report, stored)
     trail = _trail_so_far(old, report, occasion, stored)
     if has_changed:
@@ -106,11 +103,11 @@ def extended_trail(
         if stored and report.at >= stored[0].valid_until:
             ended, has_events = _ended_step(report, stored, head_before)
             alone = _by_time_alone(report, occasion, stored, ended)
-            if alone and _work_of(alone) == old.recommended and old.payload is None:
-                trail.risk_before = alone["failure_probability"]
+            if alone and work_of(alone) == old.recommended and old.payload is None:
+                trail.risk_before = alone.failure_probability
             else:
                 trail.causes.time = time_in_words(report, ended if has_events else None)
-        (trail.followers if alone and _work_of(alone) == work else trail.causes).add(own)
+        (trail.followers if alone and work_of(alone) == work else trail.causes).add(own)
     else:
         trail.followers.add(own)
     trail.step_end, trail.latest_event = report.next.at, report.head.record.latest
@@ -142,13 +139,6 @@ def explanation(stored_trail: str | None, risk: float) -> Json:
     return {"cause": sentence, "risk_before": trail.risk_before, "risk_after": risk}
 
 
-def stored_statuses(connection: Connection, asset: AssetRow) -> list[Period]:
-    try:
-        return fleet.periods(connection, asset.key)
-    except ValueError:  # A rebuild must be able to replace damaged ones.
-        return []
-
-
 def _own_factors(occasion: Occasion, asset: AssetRow, report: Report, stored: list[Period]) -> Factors:
     """What the transaction itself has brought, as opposed to the time since the last one."""
     factors, vocabulary = Factors(notes=occasion.notes(asset)), report.replay.vocabulary
@@ -174,15 +164,15 @@ def _is_reproduced(report: Report, stored: list[Period]) -> bool:
             report.head,
             max(period.valid_until - 1, report.head.record.latest),
         )
-    risk = report.status()["failure_probability"]
-    is_as_risky = math.isclose(risk, period.status["failure_probability"], rel_tol=1e-6)
-    return is_as_risky and work_in(report) == _work_of(period.status)
+    risk = report.stored.failure_probability
+    is_as_risky = math.isclose(risk, period.status.failure_probability, rel_tol=1e-6)
+    return is_as_risky and work_in(report) == work_of(period.status)
 
 
 def _trail_so_far(old: PendingChange, report: Report, occasion: Occasion, stored: list[Period]) -> Trail:
     """The pending change's trail, with what has passed unrecorded since; or a new one."""
     if old.payload is None:
-        return Trail(risk_before=stored[0].status["failure_probability"] if stored else None)
+        return Trail(risk_before=stored[0].status.failure_probability if stored else None)
     if old.trail is None:
         return Trail(risk_before=None, causes=Factors(notes=["something that was not recorded"]))
     trail = Trail.model_validate_json(old.trail)
@@ -200,18 +190,19 @@ def _ended_step(report: Report, stored: list[Period], head_before: HeadBefore) -
     return head, head.record.step == step and head.record.latest != EARLIEST
 
 
-def _by_time_alone(report: Report, occasion: Occasion, stored: list[Period], ended: Head) -> Status | None:
+def _by_time_alone(
+    report: Report, occasion: Occasion, stored: list[Period], ended: Head
+) -> StoredStatus | None:
     """The status that the asset would have in its new step without this occasion, if that can be known."""
     if report.at < stored[-1].valid_until:
-        ahead: Status = stored[-1].status
-        return ahead
+        return stored[-1].status
     if not occasion.only_adds_events_from(stored[0].valid_until):
         return None
-    return Report(report.asset_id, report.replay, ended, report.at).status()
+    return Report(report.asset_id, report.replay, ended, report.at).stored
 
 
-def _work_of(status: Status) -> str:
-    return _work(status["action"], status["method"], status["component"])
+def work_of(status: StoredStatus) -> str:
+    return _work(status.action, status.method, status.component)
 
 
 def _work(action: str, method: str | None, component: str | None) -> str:

@@ -8,7 +8,8 @@ takes the lock on the numbers, and only after all its assets' locks, so that it 
 """
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -18,9 +19,10 @@ from wearcast.decisions.advice import ACTIONS
 from wearcast.documents import Json
 from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import EARLIEST, LATEST, SECOND, Instant, format_time
-from wearcast.store import advice, assets, changes, outbox
+from wearcast.store import advice, assets, changes, fleet, outbox
 from wearcast.store.assets import AssetRow
 from wearcast.store.changes import Change, PendingChange, Topic
+from wearcast.store.fleet import Period
 from wearcast.store.outbox import Draft
 from wearcast.twin.causes import (
     NO_WORK,
@@ -73,17 +75,31 @@ def record(
 
     The caller holds the asset's lock.
     """
+    old, statuses = changes.find_pending(connection, asset.key), partial(fleet.periods, connection, asset.key)
+    if new := revised(old, asset, report, now, delta, occasion, head_before, statuses):
+        changes.put_pending(connection, new)
+
+
+def revised(
+    old: PendingChange | None,
+    asset: AssetRow,
+    report: Report,
+    now: Instant,
+    delta: LogDelta,
+    occasion: Occasion,
+    head_before: HeadBefore,
+    old_statuses: Callable[[], list[Period]],
+) -> PendingChange | None:
+    """The pending change that must take the place of `old`, if any must."""
     work = NO_WORK if asset.retired_at is not None else work_in(report)
-    old = changes.find_pending(connection, asset.key) or _up_to_date(asset.key, NO_WORK)
+    old = old or _up_to_date(asset.key, NO_WORK)
     if work == old.announced:
-        if old.payload is not None:
-            changes.put_pending(connection, _up_to_date(asset.key, work))
-        return
+        return None if old.payload is None else _up_to_date(asset.key, work)
     is_backlog, has_changed = delta.earliest < now - BACKLOG_AGE, work != old.recommended
     is_news = has_changed or delta.has_work or bool(occasion.voided or occasion.notes(asset))
     if asset.retired_at is None and _must_hold(old, work, report, delta, is_backlog):
         if not is_news:
-            return
+            return None
         new = old._replace(held_in_step=report.step)
     elif is_news or is_backlog or old.held_in_step is not None:
         # New settings come with no events, and an asset's history often follows them.
@@ -92,11 +108,18 @@ def record(
         active_at = now if is_active else old.last_activity_at
         new = old._replace(held_in_step=None, waiting_since=since, last_activity_at=active_at)
     else:
-        return
-    trail = extended_trail(connection, old, work, asset, report, occasion, head_before)
-    changes.put_pending(
-        connection, new._replace(recommended=work, payload=_payload(asset, report), trail=trail)
-    )
+        return None
+    trail = extended_trail(old, work, asset, report, occasion, head_before, old_statuses)
+    return new._replace(recommended=work, payload=_payload(asset, report), trail=trail)
+
+
+def stands(old: PendingChange | None, work: str, is_backlog: bool) -> bool:
+    """Whether `revised` is sure to find nothing, after new samples or a new step. It needs no report."""
+    if old is None:
+        return work == NO_WORK
+    if work == old.announced:
+        return old.payload is None
+    return work == old.recommended and old.held_in_step is None and not is_backlog
 
 
 def first_pending(asset: AssetRow, report: Report, now: Instant) -> PendingChange | None:

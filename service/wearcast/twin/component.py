@@ -1,7 +1,7 @@
 """Following a live component: the filter and the agenda, taken through each step's events."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any, assert_never
 
 from wearcast.arrays import Floats
@@ -10,6 +10,7 @@ from wearcast.decisions.advice import DECISIONS, Action, Advice, Caution, Deferr
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.deferral import Part, Wait
 from wearcast.decisions.description import Limit
+from wearcast.decisions.grounds import Grounds, grounds_of
 from wearcast.decisions.situation import Situation, Strategy
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.records import StepRecord
@@ -33,6 +34,28 @@ from wearcast.twin.component_warnings import (
 from wearcast.twin.tracker import ComponentMemory, Condition, Prognosis, Risk, SummaryCondition
 
 _WATCHED_STEPS = 20_000  # For so long a silence, the step in which a repair was called for is found exactly.
+
+
+@dataclass(frozen=True)
+class ComponentTrackers:
+    """Makes the tracker for each calendar."""
+
+    model: ComponentModel
+    strategy: Strategy
+
+    def __call__(self, calendar: Calendar) -> "ComponentTracker":
+        return ComponentTracker(self.model, self.strategy, calendar)
+
+
+def cautions_of(
+    state: State, strategy: Strategy, calendar: Calendar, doubts: Iterable[tuple[str, str]]
+) -> list[Caution]:
+    """`doubts` are those of the summary monitor, if there is one."""
+    found = as_cautions(state.warnings) if state.warnings else []
+    if doubts and not state.failed:
+        found += map(Caution._make, doubts)
+    found += strategy.cautions(calendar, state.step)
+    return found
 
 
 class ComponentTracker:
@@ -89,6 +112,9 @@ class ComponentTracker:
     def advise(self, state: State) -> Advice:
         return agendas.advise(state.agenda, self._strategy, self._situation(state))
 
+    def grounds(self, state: State, advice: Advice) -> Grounds:
+        return grounds_of(state.agenda, self._strategy, self._situation(state), advice[:2])
+
     def next_due(self, state: State) -> tuple[int, Action] | None:
         return self._strategy.first_due(self._situation(state))
 
@@ -115,8 +141,7 @@ class ComponentTracker:
 
     def cautions(self, state: State) -> list[Caution]:
         doubts = self._summary.doubts(state.life.memory) if self._summary and state.life else ()
-        own = [Caution(code, detail) for code, detail in doubts if not state.failed]
-        return [*as_cautions(state.warnings), *own, *self._strategy.cautions(self._calendar, state.step)]
+        return cautions_of(state, self._strategy, self._calendar, doubts)
 
     def describe(self, state: State) -> BeliefFields:
         return component_answers.belief(self._model, state.belief, state.failed)

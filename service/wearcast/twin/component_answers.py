@@ -1,7 +1,7 @@
 """A component's belief, forecast and readings, as the fields of an answer."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from wearcast.arrays import Floats
 from wearcast.histories.records import StepRecord
 from wearcast.histories.tallies import Tallies, merged
 from wearcast.inference.component import forecast
+from wearcast.inference.component.medians import median_lives
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading
@@ -61,7 +62,28 @@ def risk(model: ComponentModel, table: Floats, first: Deterioration | None, fail
         return Risk(1.0, damage)
     chance = model.step.over_a_year(lambda n: float(forecast.failure_probability(table, model, n, first)))
     median = forecast.life_quantile(table, model, 0.5, first) if chance > ALL_BUT_SURE else None
-    return Risk(chance, damage, None if median is None else round(median * model.step.years * 365.25, 6))
+    return Risk(chance, damage, _in_days(median, model))
+
+
+def risks(
+    model: ComponentModel, tables: Floats, failed: Sequence[bool]
+) -> list[tuple[float, float, float | None]]:
+    """The fields of `risk` for each of many beliefs, in steps in which no input was measured."""
+    chances = model.step.over_a_year(partial(forecast.failure_probability, tables, model))
+    lives: list[float | None] = [None] * len(tables)
+    doomed = [n for n in np.flatnonzero(chances > ALL_BUT_SURE).tolist() if not failed[n]]
+    if doomed:
+        for n, median in zip(
+            doomed, median_lives(tables[doomed], model, model.step.year[0] + 1), strict=True
+        ):
+            lives[n] = _in_days(median, model)
+    if any(failed):
+        chances[list(failed)] = 1.0
+    return list(zip(chances.tolist(), forecast.expected_damage(tables, model).tolist(), lives, strict=True))
+
+
+def _in_days(steps: int | None, model: ComponentModel) -> float | None:
+    return None if steps is None else round(steps * model.step.years * 365.25, 6)
 
 
 def prognosis(model: ComponentModel, table: Floats, first: Deterioration | None, steps: int) -> Prognosis:

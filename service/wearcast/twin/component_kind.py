@@ -1,7 +1,6 @@
 """A single component's model, as the twin and its pages see it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from wearcast.phrases import amount
 from wearcast.planning.family_titles import COMPONENT_TITLES
 from wearcast.sensors.sensor import Description
 from wearcast.twin.answers import QUANTILES, BeliefFields, Notice
-from wearcast.twin.component import ComponentTracker
+from wearcast.twin.component import ComponentTrackers
 from wearcast.twin.model_kind import DamageStyle, ModelKind, MonitorSummary, Series, TrackerFactory
 
 _MAX_NAMED = 12  # With more damage states than this, their sizes are easier to read than their names.
@@ -61,7 +60,7 @@ class ComponentKind(ModelKind):
         self.operation = list(_operation(model))
 
     def trackers(self, strategy: object, policies: PolicySource) -> TrackerFactory:
-        return partial(ComponentTracker, self.model, compile_strategy(self.model, strategy, policies))
+        return ComponentTrackers(self.model, compile_strategy(self.model, strategy, policies))
 
     def describe_strategy(self, strategy: Json) -> StrategyDescription:
         return describe_strategy(strategy, self.model.step)

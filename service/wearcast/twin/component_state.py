@@ -41,19 +41,7 @@ class State(NamedTuple):
 
     def situation(self, calendar: Calendar) -> Situation:
         step, beliefs, _, agenda, _, deterioration, early_alarms, _ = self
-        return Situation(
-            calendar,
-            step,
-            agenda.age(step),
-            agenda.since_inspection(step),
-            beliefs.belief,
-            deterioration,
-            agenda.inspected_in == step,
-            agenda.owed_from("inspect"),
-            agenda.alarms,
-            agenda.findings,
-            early_alarms,
-        )
+        return agenda.situation(calendar, step, beliefs.belief, deterioration, early_alarms)
 
     def date(self, calendar: Calendar) -> str:
         """The day on which the step began."""

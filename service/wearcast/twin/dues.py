@@ -7,6 +7,7 @@ To find a run's start, the advice is asked for backwards, and only as far as the
 from typing import TYPE_CHECKING, NamedTuple
 
 from wearcast.decisions.advice import Action
+from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import Instant
 from wearcast.histories.records import StepRecord
@@ -56,10 +57,16 @@ def in_step(replay: "Replay", before: Carried, record: StepRecord, action: Actio
     """The work that is due after a step's events, for which `action` is advised."""
     if action == "none":
         return None
+    is_repaired = any(event.type == EventType.REPAIR for event in record.work)
+    return after_events(replay.calendar, None if is_repaired else settled(replay, before), record, action)
+
+
+def after_events(calendar: Calendar, earlier: Due | None, record: StepRecord, action: Action) -> Due:
+    """As `in_step` for an action that is work, where `earlier` was due before the step."""
     repairs = [event.time for event in record.work if event.type == EventType.REPAIR]
-    if not repairs and (earlier := settled(replay, before)) and earlier.action == action:
+    if not repairs and earlier and earlier.action == action:
         return earlier
-    start = max([replay.calendar.start_of(record.step), *repairs])
+    start = max([calendar.start_of(record.step), *repairs])
     later = [event for event in record.work if event.time >= start]
     failures = (event.time for event in later if event.type == EventType.FAILURE)
     cause = next(failures, None) if action == "corrective_repair" else None
@@ -74,10 +81,10 @@ def in_silence(
         return None
     if _action(replay, closed) == action:
         return in_step(replay, before, record, action)
-    return Due(action, replay.calendar.start_of(_first_call(replay, closed, step, action)))
+    return Due(action, replay.calendar.start_of(first_call(replay, closed, step, action)))
 
 
-def _first_call(replay: "Replay", closed: "Snapshot", last: int, action: Action) -> int:
+def first_call(replay: "Replay", closed: "Snapshot", last: int, action: Action) -> int:
     """The first step after `closed` in which the action is advised, as it is in the step `last`."""
     if last == closed.step + 1:
         return last

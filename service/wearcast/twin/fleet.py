@@ -1,23 +1,27 @@
 """Use cases: the fleet as a whole, true as of now."""
 
 import logging
-import time
+from functools import partial
 from typing import Annotated, Literal
 
 from pydantic import Field, FiniteFloat, TypeAdapter
+from sqlalchemy import Connection
 
-from wearcast.decisions.advice import ACTIONS, Action
+from wearcast.decisions.advice import ACTIONS, Action, Caution
 from wearcast.documents import Name
-from wearcast.errors import Unavailable
-from wearcast.histories.instants import EARLIEST, SECOND, Instant
-from wearcast.store import fleet, fleet_list, orders
+from wearcast.histories.instants import SECOND, Instant
+from wearcast.pacing import give_way
+from wearcast.store import assets, fleet, fleet_list, orders
 from wearcast.store.fleet_list import FleetFilter, Position, Sort
-from wearcast.twin import paging
-from wearcast.twin.answers import Answer, NextCursor, Notice, example
+from wearcast.store.savepoints import each_or_error
+from wearcast.twin import paging, writing
+from wearcast.twin.answers import Answer, NextCursor, example
 from wearcast.twin.assets import Asset, asset_answer
+from wearcast.twin.batch.publishing import publish_together
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
 from wearcast.twin.orders.answering import Exposure, answer_to
+from wearcast.twin.statuses import stored_status
 
 # A cursor names its sort, but for that by risk.
 _POSITIONS: dict[Sort, TypeAdapter[Position]] = {
@@ -26,14 +30,13 @@ _POSITIONS: dict[Sort, TypeAdapter[Position]] = {
     "next_due": TypeAdapter(tuple[paging.Int64, paging.Int64, Literal["next_due"]]),
     "id": TypeAdapter(tuple[Name, Literal["id"]]),
 }
-_BATCH = 10  # Assets to a transaction, so that a sample never waits long behind one
-_BATCH_SECONDS = 0.1  # A transaction with large models ends after this long.
+_BATCH = 256  # Assets to a transaction, which then takes about `writing.TURN_SECONDS`
 _RETRY = 600 * SECOND  # When to try again to compute a status that failed
-_STALE: Notice = {
-    "code": "stale_status",
-    "detail": "This status is out of date: the asset could not be read. The server's log has the cause, "
+_STALE = Caution(
+    "stale_status",
+    "This status is out of date: the asset could not be read. The server's log has the cause, "
     "and `wearcast rebuild` may put it right.",
-}
+)
 _log = logging.getLogger(__name__)
 
 
@@ -64,11 +67,14 @@ def list_fleet(
     with twins.database.read() as connection:
         found = fleet_list.page(connection, now, wanted, sort, after, limit + 1)
         live = orders.live_by_asset(connection, [one.asset.key for one in found if one.asset.has_orders])
-    for one in found:
-        own = live.get(one.asset.key)
-        one.status["order"] = answer_to(Exposure.of(one.status), own, now) if own else None
+        items = {one.asset.key: stored_status(twins, connection, one.asset, one.status) for one in found}
+    for key, status in items.items():
+        status["order"] = answer_to(Exposure.of(status), live[key], now) if live.get(key) else None
     return paging.page(
-        found, limit, lambda one: asset_answer(one.asset, one.status), lambda one: (*one.position, *label)
+        found,
+        limit,
+        lambda one: asset_answer(one.asset, items[one.asset.key]),
+        lambda one: (*one.position, *label),
     )
 
 
@@ -94,33 +100,39 @@ def catch_up(twins: Twins) -> Instant:
 
 
 def _publish_expired(twins: Twins, now: Instant, ahead: int) -> bool:
+    give_way()
     with twins.database.read() as connection:
         expired = fleet.expired(connection, now, ahead=ahead, limit=_BATCH)
     if not expired:
         return False
-    asset_id = None
+
+    def together(connection: Connection) -> list[str]:
+        locked = assets.find_all(connection, expired, lock=True).values()
+        done = publish_together(twins, connection, locked)
+        return [asset.id for asset in locked if asset.key not in done]
+
     try:
-        with twins.database.write() as connection:
-            deadline = time.monotonic() + _BATCH_SECONDS
-            for asset_id in sorted(expired):
-                Ledger(twins, connection, require_asset(connection, asset_id, lock=True)).publish()
-                if time.monotonic() > deadline:
-                    break
-    except Exception as error:
-        if asset_id is None or isinstance(error, Unavailable):
-            raise
-        _log.exception("The status of the asset %r could not be computed", asset_id)
-        _mark_stale(twins, asset_id, now)
+        left = writing.write_at_once(twins, together)
+    except writing.MustWait:  # An asset is locked, and must not hold up the others.
+        left = sorted(expired)
+    for _ in writing.write_each(twins, left, partial(_publish_alone, twins, now)):
+        give_way()
     return True
 
 
-def _mark_stale(twins: Twins, asset_id: str, now: Instant) -> None:
+def _publish_alone(twins: Twins, now: Instant, connection: Connection, asset_id: str) -> None:
+    asset = require_asset(connection, asset_id, lock=True)
+    [outcome] = each_or_error(connection, [asset], lambda _: Ledger(twins, connection, asset).publish())
+    if isinstance(outcome, Exception):
+        _log.error("The status of the asset %r could not be computed", asset_id, exc_info=outcome)
+        _mark_stale(connection, asset.key, now)
+
+
+def _mark_stale(connection: Connection, key: int, now: Instant) -> None:
     """Keep an asset's last status for a while, with a warning, so that the other assets can move on."""
-    with twins.database.write() as connection:
-        key = require_asset(connection, asset_id, lock=True).key
-        if stored := fleet.periods(connection, key):
-            last = stored[-1].status
-            status = last | {"warnings": [_STALE, *(one for one in last["warnings"] if one != _STALE)]}
-            retry = now + _RETRY
-            periods = fleet.Period(EARLIEST, retry, status), fleet.Period(retry, retry + _RETRY, status)
-            fleet.put(connection, key, periods)
+    if stored := fleet.periods(connection, key):
+        last = stored[-1].status
+        status = last._replace(warnings=[_STALE, *(one for one in last.warnings if one[0] != _STALE.code)])
+        fleet.put_all(connection, [(key, fleet.Statuses(now + _RETRY, now + 2 * _RETRY, status, status))])
+    else:  # Nothing readable is left of it, and it must not be found expired again and again.
+        fleet.drop(connection, key)

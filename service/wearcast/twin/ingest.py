@@ -16,6 +16,7 @@ from wearcast.store import log
 from wearcast.store.savepoints import each_or_error
 from wearcast.twin.addresses import own_names
 from wearcast.twin.answers import Recommendation
+from wearcast.twin.batch.sampling import take_together
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Delivery, Posting
 from wearcast.twin.ledger import Ledger, retired
@@ -72,8 +73,14 @@ def add_posting(twins: Twins, posting: Posting) -> Outcome:
 def take_requests(twins: Twins, connection: Connection, requests: Sequence[Request]) -> list[Outcome]:
     """Store the samples of requests whose assets are locked. An asset's fault affects no other asset."""
     parts = [(request, delivery) for request in requests for delivery in request.deliveries]
-    alone = each_or_error(connection, parts, partial(_take_alone, twins, connection))
-    taken = iter([Taken(0, 0, (), error=one) if isinstance(one, Exception) else one for one in alone])
+    found = take_together(twins, connection, parts)
+    left = [place for place in range(len(parts)) if place not in found]
+    alone = each_or_error(
+        connection, [parts[place] for place in left], partial(_take_alone, twins, connection)
+    )
+    for place, one in zip(left, alone, strict=True):
+        found[place] = Taken(0, 0, (), error=one) if isinstance(one, Exception) else one
+    taken = map(found.__getitem__, range(len(parts)))
     return [_outcome(request, taken) for request in requests]
 
 

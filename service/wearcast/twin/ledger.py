@@ -162,7 +162,7 @@ class Ledger:
         if self.asset.retired_at is not None:
             fleet.drop(self.connection, self.asset.key)
             return report
-        fleet.put(self.connection, self.asset.key, report.periods)
+        fleet.put_all(self.connection, [(self.asset.key, report.statuses)])
         return report
 
     def _note(self, revision: Revision) -> None:

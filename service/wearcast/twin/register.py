@@ -21,9 +21,9 @@ from wearcast.store.assets import AssetRow
 from wearcast.twin.answers import Answer, doc, example
 from wearcast.twin.asset_rows import RowMaker, basis
 from wearcast.twin.assets import check_events, store_asset
+from wearcast.twin.batch.publishing import first_reports
 from wearcast.twin.changes import first_pending
 from wearcast.twin.context import Twins
-from wearcast.twin.first_reports import FirstReports
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.settings import AssetSettings
 from wearcast.twin.writing import write_each
@@ -85,7 +85,6 @@ def register_assets(
 class _Register:
     def __init__(self, twins: Twins, dry_run: bool, seen: Mapping[str, AssetRow] | None) -> None:
         self._twins, self._dry_run, self._seen = twins, dry_run, seen
-        self._reports = FirstReports(twins)
         self.receipt: Registered = {"created": 0, "updated": 0, "unchanged": 0, "rejected": []}
 
     def parsed(self, entries: Sequence[object]) -> list[_Entry]:
@@ -145,13 +144,12 @@ class _Register:
             return set()
         periods, pending = {}, {}
         with self._twins.database.read() as connection:
-            for row in rows:
-                report = self._reports.of(connection, row)
-                periods[row.id] = report.periods
+            for row, report in first_reports(self._twins, connection, rows):
+                periods[row.id] = report.statuses
                 pending[row.id] = first_pending(row, report, self._twins.now())
         with self._twins.database.write() as connection:
             added = assets.add_all(connection, self._with_policies_held(connection, rows))
-            fleet.add_all(connection, ((row.key, periods[row.id]) for row in added))
+            fleet.put_all(connection, ((row.key, periods[row.id]) for row in added))
             due = (one._replace(asset_key=row.key) for row in added if (one := pending[row.id]))
             changes.add_pending(connection, due)
         return {row.id for row in added}

@@ -119,14 +119,8 @@ class Replay:
 
     def cautions(self, snapshot: Snapshot) -> list[Caution]:
         failed = self.tracker.condition(snapshot.state).failed
-        found = self.tracker.cautions(snapshot.state)
-        found += channels.cautions(
-            snapshot.channels, snapshot.step, self.vocabulary, snapshot.gates, failed=failed
-        )
-        if snapshot.step >= self.model.lifetime_steps:
-            end = format_date(self.calendar.start_of(self.model.lifetime_steps))
-            found.append(Caution("beyond_lifetime", f"The model's planned lifetime ended on {end}."))
-        return found
+        others = cautions_beside_filter(self.model, self.vocabulary, self.calendar, snapshot, failed)
+        return self.tracker.cautions(snapshot.state) + others
 
     def dump(self, opening: Snapshot) -> bytes:
         """A checkpoint. The records of all earlier steps must be in the store."""
@@ -192,17 +186,9 @@ class Replay:
 
     def _observe(self, opening: Snapshot, record: StepRecord, gap: Gap | None = None) -> Snapshot:
         """The snapshot after a step's events. `gap` is given while a counter's steps are replayed."""
-        used, gates, anchor, pace = record, opening.gates, opening.anchor, 1.0
-        if self.vocabulary.gates:
-            used, gates = record.through_gates(gates, self.vocabulary), record.gates_after(gates)
-        if self.vocabulary.usage:
-            before = anchor.record.counter.last if anchor and anchor.record.counter else None
-            pace = self._paces.of(record, *(gap or (before, None)))
-            if record.counter:
-                anchor = Anchor(opening._replace(anchor=None, due=None), record, before, record.step)
-            elif anchor:
-                anchor = anchor._replace(unstored=_Chain(anchor.unstored, record))
-        latest = channels.updated(opening.channels, used, self.vocabulary, opening.gates)
+        used, latest, gates, anchor, pace = beside_filter(
+            self.vocabulary, self.calendar, opening, record, gap
+        )
         return Snapshot(record.step, self.tracker.observe(opening.state, used), latest, gates, anchor, pace)
 
     def with_use_known(self, opening: Snapshot, anchor: Anchor, reading: CounterReading) -> Snapshot:
@@ -234,3 +220,31 @@ class Replay:
         step, fields, last, gates = parts
         latest = {channel: LastSample(*values) for channel, values in last.items()}
         return Snapshot(step, self.tracker.load(fields, belief), latest, gates)
+
+
+def beside_filter(
+    vocabulary: Vocabulary, calendar: Calendar, opening: Snapshot, record: StepRecord, gap: Gap | None
+) -> tuple[StepRecord, Channels, OpenGates, Anchor | None, float]:
+    """The record as the tracker takes it, and the rest of the snapshot after it."""
+    used, gates, anchor, pace = record, opening.gates, opening.anchor, 1.0
+    if vocabulary.gates:
+        used, gates = record.through_gates(gates, vocabulary), record.gates_after(gates)
+    if vocabulary.usage:
+        before = anchor.record.counter.last if anchor and anchor.record.counter else None
+        pace = Paces(vocabulary.usage, calendar).of(record, *(gap or (before, None)))
+        if record.counter:
+            anchor = Anchor(Snapshot(*opening[:4], None, opening.pace), record, before, record.step)
+        elif anchor:
+            anchor = anchor._replace(unstored=_Chain(anchor.unstored, record))
+    latest = channels.updated(opening.channels, used, vocabulary, opening.gates)
+    return used, latest, gates, anchor, pace
+
+
+def cautions_beside_filter(
+    model: Model, vocabulary: Vocabulary, calendar: Calendar, snapshot: Snapshot, failed: bool
+) -> list[Caution]:
+    found = channels.cautions(snapshot.channels, snapshot.step, vocabulary, snapshot.gates, failed=failed)
+    if snapshot.step >= model.lifetime_steps:
+        end = format_date(calendar.start_of(model.lifetime_steps))
+        found.append(Caution("beyond_lifetime", f"The model's planned lifetime ended on {end}."))
+    return found

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
 
-from wearcast.decisions.advice import Action, Advice, Check
+from wearcast.decisions.advice import Action, Advice, Caution, Check
 from wearcast.decisions.description import Limit
 from wearcast.histories.instants import EARLIEST, LATEST, Instant, format_time
-from wearcast.store.fleet import Period
+from wearcast.store.fleet import Statuses, StoredStatus
 from wearcast.store.orders import OrderRow
 from wearcast.twin import dues, effort
 from wearcast.twin.answers import (
@@ -36,22 +36,29 @@ class Report:
     """An asset at one instant, with the events of `head`. Each part is computed once, when asked for."""
 
     def __init__(
-        self, asset_id: str, replay: Replay, head: Head, at: Instant, earlier: "Report | None" = None
+        self,
+        asset_id: str,
+        replay: Replay,
+        head: Head,
+        at: Instant,
+        known: tuple[Snapshot, Snapshot] | None = None,
     ) -> None:
-        """`earlier` is the report of the step before, with the same head."""
+        """`known` has the snapshots after the head's events and at that instant, if they are at hand."""
         self.asset_id, self.replay, self.head, self.at = asset_id, replay, head, at
-        self._closed: Snapshot = earlier._closed if earlier else replay.at(head, head.record.step)
-        self.step: int = earlier.step + 1 if earlier else replay.calendar.step_at(at)
-        self.snapshot: Snapshot = replay.advance(earlier.snapshot if earlier else self._closed, self.step)
+        if known is None:
+            closed = replay.at(head, head.record.step)
+            known = closed, replay.advance(closed, replay.calendar.step_at(at))
+        self._closed, self.snapshot = known
+        self.step = self.snapshot.step
         self._tracker = replay.tracker
         self.orders: Sequence[OrderRow] = ()  # Those that are live at this instant, if the ledger has told
 
     @cached_property
     def next(self) -> "Report":
         """The asset as the next step begins, if no more events come."""
-        return Report(
-            self.asset_id, self.replay, self.head, self.replay.calendar.start_of(self.step + 1), self
-        )
+        replay, step = self.replay, self.step + 1
+        known = self._closed, replay.advance(self.snapshot, step)
+        return Report(self.asset_id, replay, self.head, replay.calendar.start_of(step), known)
 
     @cached_property
     def advice(self) -> Advice:
@@ -59,7 +66,11 @@ class Report:
 
     @cached_property
     def warnings(self) -> list[Notice]:
-        return [{"code": code, "detail": detail} for code, detail in self.replay.cautions(self.snapshot)]
+        return [{"code": code, "detail": detail} for code, detail in self._cautions]
+
+    @cached_property
+    def _cautions(self) -> list[Caution]:
+        return self.replay.cautions(self.snapshot)
 
     @property
     def kind(self) -> ModelKind:
@@ -75,11 +86,12 @@ class Report:
         return report
 
     @cached_property
-    def periods(self) -> tuple[Period, Period]:
-        """The statuses that the fleet keeps: for this step and for the next."""
-        turn, next_turn = self.next.at, self.replay.calendar.start_of(self.step + 2)
+    def statuses(self) -> Statuses:
+        """Those that the fleet keeps: for this step and for the next."""
         self._pass_on(self.next)
-        return Period(EARLIEST, turn, self.status()), Period(turn, next_turn, self.next.status())
+        return Statuses(
+            self.next.at, self.replay.calendar.start_of(self.step + 2), self.stored, self.next.stored
+        )
 
     def _pass_on(self, following: "Report") -> None:
         """Spare the next step's report what this one knows already."""
@@ -100,29 +112,28 @@ class Report:
         return dues.in_silence(self.replay, opening.due, record, self._closed, self.step, action)
 
     def status(self) -> Status:
-        return self._status
+        return as_answer(self.stored, self.advice.reason)
 
     @cached_property
-    def _status(self) -> Status:
-        advice, risk, last = self.advice, self._risk, self.head.record.latest
-        since = timestamp(self.due and self.due.since)
+    def stored(self) -> StoredStatus:
+        """The status as numbers."""
+        advice, (chance, damage, life), last = self.advice, self._risk, self.head.record.latest
+        since = self.due.since if self.due else None
         cost = self.kind.failure_cost(self.step, failed=advice.action == "corrective_repair")
-        status: Status = {
-            "action": advice.action,
-            "method": advice.method,
-            "component": advice.component,
-            "reason": advice.reason,
-            "failure_probability": risk.failure_probability,
-            "risk_cost": None if cost is None else risk.failure_probability * cost,
-            "next_due": since or timestamp(self.next_due and self.next_due[0]),
-            "due_since": since,
-            "expected_damage": risk.expected_damage,
-            "last_event_at": None if last == EARLIEST else format_time(last),
-            "warnings": self.warnings,
-        }
-        if risk.median_life_days is not None:
-            status["median_life_days"] = risk.median_life_days
-        return status
+        return StoredStatus(
+            advice.action,
+            advice.method,
+            advice.component,
+            chance,
+            damage,
+            life,
+            None if cost is None else chance * cost,
+            since if self.due else self.next_due and self.next_due[0],
+            since,
+            None if last == EARLIEST else last,
+            self._cautions,
+            self._tracker.grounds(self.snapshot.state, advice),
+        )
 
     @cached_property
     def exposure(self) -> Exposure:
@@ -216,6 +227,25 @@ class Report:
             return None
         instant = max(self.at, self.replay.calendar.start_of(self.step + round(steps)))
         return None if instant == LATEST else format_time(instant)
+
+
+def as_answer(stored: StoredStatus, reason: str) -> Status:
+    status: Status = {
+        "action": stored.action,
+        "method": stored.method,
+        "component": stored.component,
+        "reason": reason,
+        "failure_probability": stored.failure_probability,
+        "risk_cost": stored.risk_cost,
+        "next_due": timestamp(stored.next_due),
+        "due_since": timestamp(stored.due_since),
+        "expected_damage": stored.expected_damage,
+        "last_event_at": timestamp(stored.last_event_at),
+        "warnings": [{"code": code, "detail": detail} for code, detail in stored.warnings],
+    }
+    if stored.median_life_days is not None:
+        status["median_life_days"] = stored.median_life_days
+    return status
 
 
 def _rule_check(check: Check) -> RuleCheck:

@@ -78,6 +78,9 @@ class Tracker(Protocol[State]):
 
     def advise(self, state: State) -> Advice: ...
 
+    def grounds(self, state: State, advice: Advice) -> object:
+        """For a stored status: the advice's reason, or numbers from which `twin.statuses` can make it."""
+
     def next_due(self, state: State) -> tuple[int, Action] | None:
         """The first step that calls for work if no evidence comes, from a state whose step has just begun."""
 

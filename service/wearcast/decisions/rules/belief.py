@@ -1,7 +1,7 @@
 """The trigger of the rules that compare a mean over the belief with a limit."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -17,6 +17,8 @@ from wearcast.inference.component.forecast import Outlook, expectation
 from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.phrases import percent
+
+_DOUBT = 1e-9  # Relative, and well above what rounding can make of a mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,17 @@ class BeliefLimit(Trigger):
         """The least value that fires at these steps and ages, which broadcast together."""
         return self.threshold - abs(self.threshold) * ROUNDING
 
+    def values(self, beliefs: Floats, given: Deterioration | None = None) -> Floats:
+        """[...]: the means of beliefs [..., rate, damage, sensitivity]."""
+        return expectation(beliefs, self.weights_under(given) if given else self.weights)
+
     def value(self, situation: Situation) -> float:
-        given = situation.deterioration
-        return float(expectation(situation.belief, self.weights_under(given) if given else self.weights))
+        if situation.figures is not None:
+            return situation.figures[self.site.figure]
+        return float(self.values(situation.belief, situation.deterioration))
+
+    def fires(self, situation: Situation) -> bool:
+        return bool(self.value(situation) >= self.limits(situation.step, situation.age))
 
     def stated_limit(self, situation: Situation) -> float | None:
         """The limit as a check reports it."""
@@ -66,6 +76,30 @@ class BeliefLimit(Trigger):
             if fires[position := int(fires.argmax())]:
                 return situation.step + first + position
         return None
+
+    def next_due_of_each(self, situations: Sequence[Situation]) -> list[int | None]:
+        """One product for all rounds its sums in another way, so a value next to its limit is asked alone."""
+        if len(situations) <= 1 or not self._outlook.takes_many:
+            return list(map(self.next_due, situations))
+        found: list[int | None] = [None] * len(situations)
+        steps, ages = np.array([(one.step, one.age) for one in situations]).T[..., None]
+        marginals, left = np.array([one.belief for one in situations]).sum(axis=3), np.arange(len(situations))
+        for ahead in self._outlook.spans:
+            values = self._outlook.means_of_each(marginals)
+            limits = self.limits(steps + ahead, ages + ahead)
+            with np.errstate(invalid="ignore"):
+                margin = _DOUBT * np.abs(limits)
+                may_fire, surely = values >= limits - margin, np.broadcast_to(limits + margin, values.shape)
+            first = np.arange(len(left)), may_fire.argmax(axis=1)
+            ends, is_sure = may_fire[first], values[first] >= surely[first]
+            dues = steps[:, 0] + ahead[first[1]]
+            for place, due, sure in zip(*(one[ends].tolist() for one in (left, dues, is_sure)), strict=True):
+                found[place] = due if sure else self.next_due(situations[place])
+            if ahead is self._outlook.spans[-1] or ends.all():
+                break
+            left, steps, ages = left[~ends], steps[~ends], ages[~ends]
+            marginals = self._outlook.after_block(marginals[~ends])
+        return found
 
     @cached_property
     def _wording(self) -> tuple[str, Callable[[float], str]]:

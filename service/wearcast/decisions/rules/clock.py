@@ -29,6 +29,10 @@ class Clock(Trigger):
         is_answered = self.fires_once and situation.step - situation.since_inspection >= due
         return None if is_answered else due
 
+    def fires(self, situation: Situation) -> bool:
+        due = self.owed_since(situation)
+        return due is not None and due <= situation.step
+
     def check(self, situation: Situation) -> Check:
         elapsed = self._elapsed(situation)
         if (due := self.owed_since(situation)) is None:
@@ -38,7 +42,7 @@ class Clock(Trigger):
         what = f"the {work} {self.model.step.in_words(self.steps)} after "
         what += "commissioning" if elapsed == situation.step else origin
         date = format_date(situation.calendar.start_of(due))
-        if due <= situation.step:
+        if self.fires(situation):
             return self.result(elapsed, self.steps, True, f"{what} has been due since {date}")
         return self.result(elapsed, self.steps, False, f"{what} is on {date}")
 

@@ -43,7 +43,12 @@ class CostRateLimit(RiskLimit):
     falls_with_age = True
     repair: str  # The method whose price counts
 
-    def limits(self, steps: Ints | int, ages: Ints | int) -> Floats:
+    def limits(self, steps: Ints | int, ages: Ints | int) -> Floats | float:
+        if isinstance(steps, int) and isinstance(ages, int):  # The same, in a tenth of the time
+            prices = self.model.repairs[self.repair].price.cycle, self.model.corrective.price.cycle
+            one, other = (cycle[steps % len(cycle)] for cycle in prices)
+            at_stake = ages * (other - one)
+            return math.nextafter(one * self.horizon / at_stake if at_stake > 0 else math.inf, math.inf)
         repair = np.take(self.model.repairs[self.repair].price.cycle, steps, mode="wrap")
         failure = np.take(self.model.corrective.price.cycle, steps, mode="wrap")
         stake = np.asarray(ages * (failure - repair), dtype=np.float64)

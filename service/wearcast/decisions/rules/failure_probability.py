@@ -7,10 +7,10 @@ from wearcast.arrays import Floats
 from wearcast.decisions.description import Quantity
 from wearcast.decisions.rules.belief import BeliefLimit
 from wearcast.decisions.rules.trigger import RuleSite, SimpleRule
-from wearcast.decisions.situation import Situation
 from wearcast.documents import Probability
 from wearcast.fields import Steps
 from wearcast.inference.component.forecast import failure_weights
+from wearcast.inference.update import at_most_one
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.duration import Duration
 from wearcast.phrases import percent
@@ -40,8 +40,8 @@ class RiskLimit(BeliefLimit):
         later = failure_weights(self.model.deterioration, self.horizon - 1)
         return deterioration.expect(later[..., None])[..., 0]
 
-    def value(self, situation: Situation) -> float:
-        return min(super().value(situation), 1.0)
+    def values(self, beliefs: Floats, given: Deterioration | None = None) -> Floats:
+        return at_most_one(super().values(beliefs, given))
 
     def describe(self) -> Quantity:
         title = f"Probability of failure within {self.model.step.in_words(self.horizon)}"

@@ -44,9 +44,12 @@ class InspectionRule(SimpleRule):
 class FindingLimit(Trigger):
     limits: Mapping[str, float]  # By inspection method: the least outcome index or size that fires
 
+    def fires(self, situation: Situation) -> bool:
+        return bool(situation.findings and self._met(situation))
+
     def check(self, situation: Situation) -> Check:
         found = [name for name in self.limits if name in situation.findings]
-        met = [name for name in found if situation.findings[name] >= self.limits[name]]
+        met = self._met(situation)
         name = (met or found or list(self.limits))[0]
         sensor = self.model.inspections[name].sensor
         limit = sensor.stated(self.limits[name])
@@ -62,3 +65,7 @@ class FindingLimit(Trigger):
 
     def describe(self) -> None:
         return None
+
+    def _met(self, situation: Situation) -> list[str]:
+        found = situation.findings
+        return [name for name, limit in self.limits.items() if name in found and found[name] >= limit]

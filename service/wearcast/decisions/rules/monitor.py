@@ -67,6 +67,9 @@ class MonitorLimit(Trigger):
     def watches(self) -> tuple[Watch, ...]:
         return (self,)
 
+    def fires(self, situation: Situation) -> bool:
+        return self.key in situation.alarms
+
     def check(self, situation: Situation) -> Check:
         limit, alarm = self.describe().level, situation.alarms.get(self.key)
         if alarm is None:

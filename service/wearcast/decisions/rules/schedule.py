@@ -18,13 +18,17 @@ class Schedule(Trigger):
         position = bisect_left(self.steps, step)
         return self.steps[position] if position < len(self.steps) else None
 
+    def fires(self, situation: Situation) -> bool:
+        due = self.owed_since(situation)
+        return due is not None and due <= situation.step
+
     def check(self, situation: Situation) -> Check:
         due = self.owed_since(situation)
         if due is None:
             return self.result(situation.step, None, False, "")
         work = "inspection" if self.site.decision == "inspect" else "repair"
         date = format_date(situation.calendar.start_of(due))
-        if due <= situation.step:
+        if self.fires(situation):
             return self.result(situation.step, due, True, f"the scheduled {work} has been due since {date}")
         return self.result(situation.step, due, False, f"the next scheduled {work} is on {date}")
 

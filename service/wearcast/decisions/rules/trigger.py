@@ -1,7 +1,7 @@
 """The interfaces of a rule: its document, and the trigger that it becomes for one model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -26,6 +26,7 @@ class RuleSite(NamedTuple):
     rule: str
     method: str
     path: Path  # Of the rule's document, within the strategy
+    figure: int = 0  # For a limit on the belief: its value's place among a situation's `figures`
 
     def refusal(self, field: str, detail: str) -> InvalidInput:
         return InvalidInput.at(pointer(*self.path, field), detail)
@@ -64,6 +65,13 @@ class Trigger(ABC):
     @abstractmethod
     def describe(self) -> Quantity | ReadingLimit | None:
         """What a page should draw the trigger's limit against, if anything."""
+
+    def fires(self, situation: Situation) -> bool:
+        """Whether `check` would find it fired. A subclass may answer without making the words."""
+        return self.check(situation).fired
+
+    def next_due_of_each(self, situations: Sequence[Situation]) -> list[int | None]:
+        return list(map(self.next_due, situations))
 
     def owed_since(self, situation: Situation) -> int | None:
         """For a trigger that stays due until its work is done: the step in which that work fell due."""

@@ -8,6 +8,8 @@ is updated on its own. No function changes the belief that it is given. For exam
     beliefs, conflicts, log_normalisers = observe(beliefs, sensor.log_likelihood(three_values), model)
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Floats32
@@ -91,6 +93,31 @@ def wait(belief: Floats, steps: int, model: ComponentModel, pace: float = 1.0) -
 
     walk = restarting if may_restart else survival.leap
     return resumed(walk, belief, steps, step, (model.deterioration.token, pace))
+
+
+def advance_each(
+    beliefs: Floats, model: ComponentModel, paces: Sequence[float], waits: Sequence[int]
+) -> tuple[Floats, Bools]:
+    """For each belief, `advance` at its own pace and then `wait` for its own number of steps.
+
+    The results are theirs to the last bit, but for those that are marked as conflicts, which mean nothing.
+    """
+    step = model.deterioration
+    ahead = step.apply(beliefs) if paces.count(1) == len(paces) else step.apply_at(beliefs, np.array(paces))
+    ahead[..., -1, :] = 0.0
+    beliefs, conflicts, _ = normalise(ahead, 3)
+    if not any(waits):
+        return beliefs, conflicts
+    survival, left = survival_of(step), np.array(waits)
+    if survival.least_likely_step < CONFLICT:
+        parts = [(1, left > done) for done in range(max(waits))]
+    else:
+        parts = survival.parts_of_leaps(left)
+    for steps, which in parts:
+        if which.any():
+            beliefs[which], conflict, _ = wait(beliefs[which], steps, model)
+            conflicts[which] |= conflict
+    return beliefs, conflicts
 
 
 def fail(belief: Floats, model: ComponentModel, deterioration: Deterioration | None = None) -> Update:

@@ -7,10 +7,11 @@ present step, if measured inputs have changed it.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from wearcast.arrays import Floats
+from wearcast.arrays import Floats, Ints
 from wearcast.inference.component.survival import most_steps, survival_of
 from wearcast.inference.component.waypoints import Recent, digest
 from wearcast.inference.update import at_most_one
@@ -58,6 +59,26 @@ class Outlook:
                 seen = (*seen, means)
                 _FORESEEN.put(key, (seen, marginal), len(seen) * means.nbytes + marginal.nbytes)
             yield first, means
+
+    @property
+    def takes_many(self) -> bool:
+        """Not if a large model must walk from block to block: `blocks` remembers each belief's walk."""
+        return self._survival.dense or self._steps <= self._block
+
+    @cached_property
+    def spans(self) -> list[Ints]:
+        """The j of each block."""
+        return [np.arange(first, first + self._block) for first in range(0, self._steps, self._block)]
+
+    def means_of_each(self, marginals: Floats) -> Floats:
+        """[belief, j]: a block's means, from `marginals` [belief, rate, damage] as that block begins."""
+        sums = marginals.reshape(len(marginals), -1) @ self._table.T
+        with np.errstate(invalid="ignore"):
+            means: Floats = sums[:, : self._block] / sums[:, self._block :]
+        return means
+
+    def after_block(self, marginals: Floats) -> Floats:
+        return self._survival.leap(marginals[..., None], self._block).belief[..., 0]
 
 
 def _step_by_step(deterioration: Deterioration, values: Floats, steps: int) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wearcast.arrays import Floats
+from wearcast.arrays import Bools, Floats, Ints
 from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
 from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
@@ -106,6 +106,14 @@ class Survival:
                 if not failed.ndim and failed:  # The only belief is all zeros, and stays so.
                     break
         return Update(belief, log_survived == -np.inf, log_survived)
+
+    def parts_of_leaps(self, steps: Ints) -> list[tuple[int, Bools]]:
+        """How `leap` cuts each of these numbers of steps: in its order, each length and which take it."""
+        fours, rest = divmod(steps, 4)
+        last = [(count, rest == count) for count in (1, 2, 3)]
+        if not self.dense:
+            return last + [(4, fours > done) for done in range(fours.max())]
+        return [(4 << bit, fours >> bit & 1 == 1) for bit in range(int(fours.max()).bit_length())] + last
 
     def _power(self, exponent: int) -> tuple[Floats, Floats]:
         if exponent not in self._powers:

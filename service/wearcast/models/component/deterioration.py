@@ -88,6 +88,15 @@ class Deterioration:
             return _times(self.sparse[0], belief)
         return self.transitions.mT @ belief
 
+    def apply_at(self, beliefs: Floats, paces: Floats) -> Floats:
+        """`at_pace(pace).apply` for beliefs [belief, rate, damage, anything] that each have their pace."""
+        (wholes, shares), result = divmod(paces, 1), beliefs.copy()
+        for done in range(int(wholes.max())):
+            result[wholes > done] = self.apply(result[wholes > done])
+        shares = shares[:, None, None, None]
+        mixed: Floats = (1 - shares) * result + shares * self.apply(result)
+        return mixed
+
     def expect(self, values: Floats) -> Floats:
         """E[values one step later | state now]: the transpose of `apply`, with the same axes."""
         if self.sparse and self._is_quicker_sparse(values):

@@ -8,12 +8,11 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from wearcast.histories.events import Event, EventType
-from wearcast.histories.instants import LATEST, format_date
+from wearcast.histories.instants import LATEST, Instant, format_date
 from wearcast.histories.walk import walk
-from wearcast.store import derived, log
+from wearcast.store import derived, fleet, log
 from wearcast.store.orders import OrderRow
-from wearcast.twin.causes import stored_statuses
-from wearcast.twin.orders.answering import why_deferral_ends
+from wearcast.twin.orders.answering import Exposure, why_deferral_ends
 from wearcast.twin.orders.dates import start_of
 from wearcast.twin.orders.documents import misfit
 from wearcast.twin.orders.matching import Arrival, Matcher, records_needed_since
@@ -36,6 +35,14 @@ def follow(ledger: "Ledger", report: Report, *, work_changed: bool, added: Itera
         if order.status == "deferred":
             _review(ledger, order, report)
     report.orders = ledger.orders.live
+
+
+def deferral_stands(order: OrderRow, now: Instant, exposure: Exposure, turn: Instant) -> bool:
+    """Whether `follow` leaves a live order as it is, after samples or a new step. The step ends at `turn`."""
+    if order.status != "deferred":
+        return True
+    assert order.until is not None
+    return not why_deferral_ends(order, now, exposure) and order.review_at == min(start_of(order.until), turn)
 
 
 def _fit_to_settings(ledger: "Ledger", order: OrderRow) -> None:
@@ -79,9 +86,9 @@ def _match_work(ledger: "Ledger", report: Report, added: Iterable[Event]) -> Non
 
 def _arrival(ledger: "Ledger", report: Report, added: Iterable[Event]) -> Arrival:
     work = [event for event in added if event.type is not EventType.SAMPLE]
-    periods = stored_statuses(ledger.connection, ledger.asset) if work else []
+    periods = fleet.periods(ledger.connection, ledger.asset.key) if work else []
     current = [period for period in periods if ledger.now < period.valid_until][:1] or periods[-1:]
-    before = (current[0].status["action"], current[0].status["component"]) if current else ("none", None)
+    before = (current[0].status.action, current[0].status.component) if current else ("none", None)
     return Arrival(work, before, (report.advice.action, report.advice.component))
 
 

@@ -1,0 +1,183 @@
+"""Which assets can be followed together, and what is known of each as a batch goes on."""
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+from sqlalchemy import Connection
+
+from wearcast.decisions.advice import Action
+from wearcast.extensions import is_built_in
+from wearcast.histories.calendar import Calendar
+from wearcast.histories.instants import EARLIEST, Instant
+from wearcast.histories.records import StepRecord
+from wearcast.histories.vocabulary import component_vocabulary
+from wearcast.inference.component.survival import survival_of
+from wearcast.inference.update import CONFLICT
+from wearcast.store import derived
+from wearcast.store.assets import AssetRow
+from wearcast.store.fleet import Statuses
+from wearcast.store.savepoints import is_of_database
+from wearcast.twin.component import ComponentTrackers
+from wearcast.twin.context import Twins
+from wearcast.twin.ledger import UNREADABLE
+from wearcast.twin.replay import Head, Replay, Snapshot
+from wearcast.twin.reports import Report
+
+T = TypeVar("T")
+
+MOST_ASSETS = 1_000  # In one array
+MOST_NUMBERS = 2**18  # In the beliefs of one array: 2 MB, of which a batch holds about a dozen
+# The longest silence in steps: if it is taken step by step, and if it may stop for repairs with a lead time
+_WALKED, _WATCHED = 32, 1_024
+_log = logging.getLogger(__name__)
+
+
+class Member:
+    """One asset of a batch. Each stage of the batch sets some of these."""
+
+    __slots__ = (
+        "asset",
+        "at",
+        "calendar",
+        "closed",
+        "following",
+        "head",
+        "latest",
+        "next_due",
+        "present",
+        "statuses",
+    )
+
+    latest: Instant  # Of the head's events
+    at: Instant  # The asset's present
+    closed: Snapshot  # After the head's events
+    present: Snapshot
+    following: Snapshot  # As the next step begins
+    statuses: Statuses
+    next_due: tuple[Instant, Action] | None  # As `Report.next_due`
+
+    def __init__(self, asset: AssetRow, calendar: Calendar, head: Head) -> None:
+        self.asset, self.calendar, self.head, self.latest = asset, calendar, head, head.record.latest
+
+
+class Cohort:
+    """The assets of one component model and one strategy, within a transaction."""
+
+    def __init__(self, connection: Connection, trackers: ComponentTrackers) -> None:
+        self.connection, self.trackers = connection, trackers
+        self.model, self.strategy = trackers.model, trackers.strategy
+        self.vocabulary = component_vocabulary(self.model)
+        self.size = max(1, min(MOST_ASSETS, MOST_NUMBERS // math.prod(self.model.shape)))
+        survival = survival_of(self.model.deterioration)
+        self.longest_silence: float = _WATCHED if self.model.has_lead_times else math.inf
+        if not survival.dense or survival.least_likely_step < CONFLICT:
+            self.longest_silence = _WALKED
+        calendar = Calendar(EARLIEST, self.model.step)
+        self.codec = Replay(self.model, calendar, self.vocabulary, trackers(calendar))  # For checkpoints
+
+    def members(self, assets: Iterable[AssetRow], heads: dict[int, tuple[bytes, bytes]]) -> list[Member]:
+        """An asset whose stored head can't be read is left out."""
+        found, start, load, step = [], None, self.codec.load, self.model.step
+        for asset in assets:
+            try:
+                if stored := heads.get(asset.key):
+                    head = Head(load(stored[0]), derived.decode_record(stored[1]))
+                else:
+                    start = start or self.codec.start()
+                    head = Head(start.opening, StepRecord(0))
+                found.append(Member(asset, Calendar(asset.commissioned_at, step), head))
+            except UNREADABLE:
+                continue
+        return found
+
+    def replay(self, member: Member) -> Replay:
+        """The way of one asset, for a stage that can't be taken together."""
+        stored = partial(derived.records, self.connection, member.asset.key)
+        return Replay(self.model, member.calendar, self.vocabulary, self.trackers(member.calendar), stored)
+
+    def report(self, member: Member) -> Report:
+        """The member's report, which has what the batch has found so far."""
+        asset, replay, head, closed = member.asset.id, self.replay(member), member.head, member.closed
+        report = Report(asset, replay, head, member.at, (closed, member.present))
+        turn = member.calendar.start_of(member.following.step)
+        report.next = Report(asset, replay, head, turn, (closed, member.following))
+        if statuses := getattr(member, "statuses", None):
+            report.statuses, report.stored, report.next_due = statuses, statuses.present, member.next_due
+        return report
+
+
+def cohorts(
+    twins: Twins, connection: Connection, assets: Iterable[AssetRow]
+) -> Iterator[tuple[Cohort, list[AssetRow]]]:
+    """The assets that can be followed together, in lists that each fit into one array.
+
+    Left out are retired assets, systems, models that measure an input to their wear, since each of their
+    assets has transitions of its own, and whatever has a rule or a monitor from another package.
+    """
+    alike = defaultdict(list)
+    for asset in assets:
+        if asset.retired_at is None:
+            alike[asset.model, asset.model_version, asset.strategy].append(asset)
+    for rows in alike.values():
+        if cohort := or_none(connection, partial(_cohort, twins, connection, rows[0])):
+            for start in range(0, len(rows), cohort.size):
+                yield cohort, rows[start : start + cohort.size]
+
+
+def with_heads(
+    connection: Connection, found: Iterable[tuple[Cohort, list[AssetRow]]]
+) -> Iterator[list[tuple[Cohort, list[Member]]]]:
+    """The cohorts with their members, in lists that together take no more room than one array.
+
+    Many small cohorts thus share their statements.
+    """
+    for some in _within_one_array(found):
+        heads = derived.heads(connection, [asset.key for _, assets in some for asset in assets])
+        yield [(cohort, cohort.members(assets, heads)) for cohort, assets in some]
+
+
+def surviving(connection: Connection, items: Sequence[T], work: Callable[[Sequence[T]], object]) -> list[T]:
+    """Do `work`, which writes nothing, and return the items but for those that make it fail."""
+    if not items or or_none(connection, lambda: [work(items)]):
+        return list(items)
+    halves = (items[: len(items) // 2], items[len(items) // 2 :]) if len(items) > 1 else ()
+    return [item for half in halves for item in surviving(connection, half, work)]
+
+
+def or_none(connection: Connection, work: Callable[[], T]) -> T | None:
+    """None after an asset's fault. Its ledger will meet that fault again, and report it."""
+    try:
+        return work()
+    except Exception as error:
+        if is_of_database(error, connection):
+            raise
+        _log.debug("An asset is left to its ledger", exc_info=True)
+        return None
+
+
+def _cohort(twins: Twins, connection: Connection, asset: AssetRow) -> Cohort | None:
+    trackers = twins.trackers(connection, asset)
+    if not isinstance(trackers, ComponentTrackers) or not trackers.strategy.goes_by_figures:
+        return None
+    if trackers.model.input_monitors or not all(map(is_built_in, trackers.model.damage_monitors)):
+        return None
+    return Cohort(connection, trackers)
+
+
+def _within_one_array(
+    found: Iterable[tuple[Cohort, list[AssetRow]]],
+) -> Iterator[list[tuple[Cohort, list[AssetRow]]]]:
+    some: list[tuple[Cohort, list[AssetRow]]] = []
+    taken = 0.0
+    for cohort, assets in found:
+        if some and taken + len(assets) / cohort.size > 1.001:
+            yield some
+            some, taken = [], 0.0
+        some.append((cohort, assets))
+        taken += len(assets) / cohort.size
+    if some:
+        yield some

@@ -1,0 +1,114 @@
+"""`ComponentTracker.observe` for many states at once."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from wearcast.arrays import Bools, Floats
+from wearcast.histories.calendar import Calendar
+from wearcast.histories.records import StepRecord
+from wearcast.histories.summed_life import Summed, summed_each
+from wearcast.histories.tallies import Tallies, plausible_reading
+from wearcast.inference.component import filter as bayes
+from wearcast.inference.component.summary import Beliefs
+from wearcast.models.component.model import ComponentModel
+from wearcast.sensors.sensor import Reading, Sensor
+from wearcast.twin.component import ComponentTrackers, State
+from wearcast.twin.component_warnings import with_set_aside
+
+
+def observe_each(
+    trackers: ComponentTrackers,
+    states: Sequence[State],
+    records: Sequence[StepRecord],
+    calendars: Sequence[Calendar],
+) -> list[State]:
+    """A step with work, a failed part and a conflict with the model go through the asset's own tracker."""
+    plain = [n for n, record in enumerate(records) if not record.work and states[n].agenda.failed_in is None]
+    found: list[State | None] = [None] * len(states)
+    if plain:
+        tallies = [records[n].passages[0] for n in plain]
+        together = _sampled(trackers, [states[n] for n in plain], tallies, [calendars[n] for n in plain])
+        for place, state in zip(plain, together, strict=True):
+            found[place] = state
+    return [state or trackers(calendars[n]).observe(states[n], records[n]) for n, state in enumerate(found)]
+
+
+def _sampled(
+    trackers: ComponentTrackers, states: list[State], tallies: Sequence[Tallies], calendars: list[Calendar]
+) -> list[State | None]:
+    """The states after steps that have only samples. None after a conflict."""
+    model, summary = trackers.model, trackers.model.summary_monitor
+    warnings, lives = [state.warnings for state in states], [state.life for state in states]
+    summed: Sequence[Summed | None] = [None] * len(states)
+    if summary:
+        steps = [state.step for state in states]
+        summed = summed_each(summary, [life for life in lives if life], tallies, steps)
+        lives = [one.life for one in summed]
+    readings = []
+    for monitor in model.damage_monitors:
+        if monitor is summary:
+            heard = [one[1:] for one in summed if one]
+        else:
+            heard = [plausible_reading(monitor, own) for own in tallies]
+        for n, (reading, set_aside) in enumerate(heard):
+            if set_aside is not None or (reading and warnings[n]):
+                warnings[n] = with_set_aside(warnings[n], monitor, set_aside, states[n].date(calendars[n]))
+        readings.append((monitor, [reading for reading, _ in heard]))
+    beliefs, conflicts = _posteriors(model, states, readings)
+    found: list[State | None] = []
+    has_watches, has_lead_times = bool(trackers.strategy.all_watches), model.has_lead_times
+    for n, state in enumerate(states):
+        step, agenda, early = state.step, state.agenda, state.early_alarms
+        if has_watches:
+            alarms, early = _alarms(trackers, tallies[n], summed[n])
+            agenda = agenda.with_alarms(step, alarms)
+        observed_in = step if has_lead_times else 0
+        found.append(State(step, beliefs[n], warnings[n], agenda, lives[n], None, early, observed_in))
+    for n in np.flatnonzero(conflicts).tolist():
+        found[n] = None
+    return found
+
+
+def _posteriors(
+    model: ComponentModel, states: list[State], readings: list[tuple[Sensor, list[Reading | None]]]
+) -> tuple[list[Beliefs], Bools]:
+    """As in `inference.component.summary`, a summary makes the belief afresh from the carried one."""
+    conflicts = np.zeros(len(states), np.bool_)
+
+    def weigh(beliefs: Floats, monitor: Sensor, heard: list[Reading | None], onto: Floats) -> None:
+        """Put the posterior of each of `beliefs` that has a reading in its place in `onto`."""
+        if not (came := [reading for reading in heard if reading]):
+            return
+        which = slice(None) if len(came) == len(heard) else [n for n, reading in enumerate(heard) if reading]
+        update = bayes.observe(beliefs[which], monitor.log_likelihood_of_each(came), model)
+        onto[which] = update.belief
+        conflicts[which] |= update.conflict
+
+    own = np.array([state.beliefs.belief for state in states])
+    if (summary := model.summary_monitor) is None:
+        for monitor, heard in readings:
+            weigh(own, monitor, heard, own)
+        return [Beliefs(belief) for belief in own], conflicts
+    carried = np.array([state.beliefs.carried for state in states])
+    for monitor, heard in readings:
+        if monitor is not summary:
+            weigh(own, monitor, heard, own)
+            weigh(carried, monitor, heard, carried)
+    latest = next(heard for monitor, heard in readings if monitor is summary)
+    weigh(carried, summary, [reading and summary.credited(reading) for reading in latest], own)
+    return list(map(Beliefs, own, carried)), conflicts
+
+
+def _alarms(
+    trackers: ComponentTrackers, tallies: Tallies, summed: Summed | None
+) -> tuple[Mapping[str, float], dict[str, float]]:
+    """By watch: the readings that raise an alarm, and the means that would if they had enough samples."""
+    alarms: dict[str, float] = {}
+    early: dict[str, float] = {}
+    for watch, monitor in trackers.strategy.all_watches:
+        reading = summed and summed.reading if monitor.summariser else monitor.read(tallies)
+        if reading and watch.is_met(reading.value):
+            counts = monitor.outcomes or reading.samples >= monitor.samples_per_step
+            (alarms if counts else early)[watch.key] = reading.value
+    return alarms, early

@@ -1,0 +1,145 @@
+"""`Replay` for the members of a cohort at once."""
+
+from collections.abc import Sequence
+
+from wearcast.decisions.advice import Action
+from wearcast.decisions.agenda import verdict
+from wearcast.histories.records import StepRecord
+from wearcast.histories.usage import Gap, is_covered
+from wearcast.twin import dues
+from wearcast.twin.batch.ageing import Passage, advance_each, situations_of
+from wearcast.twin.batch.members import Cohort, Member
+from wearcast.twin.batch.observing import observe_each
+from wearcast.twin.dues import Due
+from wearcast.twin.replay import Head, Snapshot, beside_filter
+
+
+def closed(cohort: Cohort, members: Sequence[Member], heads: Sequence[Head]) -> list[Snapshot]:
+    """The snapshot after each head's events."""
+    openings = _with_use_known(cohort, members, heads) if cohort.vocabulary.counter else [h[0] for h in heads]
+    return _observed(cohort, members, openings, [head.record for head in heads], [None] * len(heads))
+
+
+def advanced(
+    cohort: Cohort, members: Sequence[Member], snapshots: Sequence[Snapshot], steps: Sequence[int]
+) -> list[Snapshot]:
+    """Each snapshot as its step begins, if that is a later one. Only its own step can have another pace."""
+    found = list(snapshots)
+    while moving := [n for n, snapshot in enumerate(found) if snapshot.step < steps[n]]:
+        passages = [
+            Passage(one.state, members[n].calendar, steps[n] if one.pace == 1 else one.step + 1, one.pace)
+            for n in moving
+            for one in (found[n],)
+        ]
+        for n, state in zip(moving, advance_each(cohort.trackers, passages), strict=True):
+            _, _, channels, gates, anchor, _, _ = found[n]
+            found[n] = Snapshot(state.step, state, channels, gates, anchor)
+    return found
+
+
+def followed(
+    cohort: Cohort, members: Sequence[Member], heads: Sequence[Head], records: Sequence[StepRecord]
+) -> list[Head]:
+    """Each head moved on to the record of a later step, with the work that is carried into it."""
+    ends = closed(cohort, members, heads)
+    openings = advanced(cohort, members, ends, [record.step for record in records])
+    # Work is carried as the step before ended or, after a silence, as the new step begins.
+    last = [end if one.step == end.step + 1 else one for end, one in zip(ends, openings, strict=True)]
+    carried = due_since(
+        cohort, members, heads, ends, [one.step for one in last], actions(cohort, members, last)
+    )
+    return [
+        Head(Snapshot(*opening[:-1], due), record)
+        for opening, due, record in zip(openings, carried, records, strict=True)
+    ]
+
+
+def actions(cohort: Cohort, members: Sequence[Member], snapshots: Sequence[Snapshot]) -> list[Action]:
+    states, strategy = [snapshot.state for snapshot in snapshots], cohort.strategy
+    situations = situations_of(strategy, states, [member.calendar for member in members])
+    return [verdict(state.agenda, strategy, one)[0] for state, one in zip(states, situations, strict=True)]
+
+
+def due_since(
+    cohort: Cohort,
+    members: Sequence[Member],
+    heads: Sequence[Head],
+    ends: Sequence[Snapshot],
+    steps: Sequence[int],
+    advised: Sequence[Action],
+) -> list[Due | None]:
+    """`dues.in_step` or `dues.in_silence` for each. `ends` are the snapshots after the heads' events."""
+    found: list[Due | None] = [None] * len(members)
+    due = [n for n, action in enumerate(advised) if action != "none"]
+    silent = [n for n in due if steps[n] > ends[n].step]
+    before = actions(cohort, [members[n] for n in silent], [ends[n] for n in silent])
+    later = [n for n, action in zip(silent, before, strict=True) if action != advised[n]]
+    calls = _first_calls(cohort, [(members[n], ends[n], steps[n], advised[n]) for n in later])
+    for n, step in zip(later, calls, strict=True):
+        found[n] = Due(advised[n], members[n].calendar.start_of(step))
+    for n in due:
+        opening, record = heads[n]
+        assert opening.due is None or isinstance(opening.due, Due)
+        found[n] = found[n] or dues.after_events(members[n].calendar, opening.due, record, advised[n])
+    return found
+
+
+def _first_calls(cohort: Cohort, asked: list[tuple[Member, Snapshot, int, Action]]) -> list[int]:
+    """`dues.first_call` for each. It searches by itself only where other work has come first."""
+    found = [last for _, _, last, _ in asked]
+    long = [n for n, (_, end, last, _) in enumerate(asked) if last > end.step + 1]
+    if not long:
+        return found
+    members, ends = [asked[n][0] for n in long], [asked[n][1] for n in long]
+    states = [one.state for one in advanced(cohort, members, ends, [end.step + 1 for end in ends])]
+    situations = situations_of(cohort.strategy, states, [member.calendar for member in members])
+    firsts = [
+        verdict(state.agenda, cohort.strategy, one)[0] for state, one in zip(states, situations, strict=True)
+    ]
+    quiet = [one for one, first in zip(situations, firsts, strict=True) if first == "none"]
+    foreseen = iter(cohort.strategy.first_due_of_each(quiet))
+    for n, first in zip(long, firsts, strict=True):
+        member, end, last, action = asked[n]
+        call = next(foreseen) if first == "none" else (end.step + 1, first)
+        is_it = call and call[1] == action and call[0] <= last
+        found[n] = call[0] if call and is_it else dues.first_call(cohort.replay(member), end, last, action)
+    return found
+
+
+def _observed(
+    cohort: Cohort,
+    members: Sequence[Member],
+    openings: Sequence[Snapshot],
+    records: Sequence[StepRecord],
+    gaps: Sequence[Gap | None],
+) -> list[Snapshot]:
+    vocabulary, calendars = cohort.vocabulary, [member.calendar for member in members]
+    rest = [beside_filter(vocabulary, *one) for one in zip(calendars, openings, records, gaps, strict=True)]
+    states = observe_each(
+        cohort.trackers, [one.state for one in openings], [one[0] for one in rest], calendars
+    )
+    return [
+        Snapshot(state.step, state, channels, gates, anchor, pace)
+        for state, (_, channels, gates, anchor, pace) in zip(states, rest, strict=True)
+    ]
+
+
+def _with_use_known(cohort: Cohort, members: Sequence[Member], heads: Sequence[Head]) -> list[Snapshot]:
+    """Each opening with the use that its counter tells; together, where that was read a step before."""
+    found, places, anchors, gaps = [head.opening for head in heads], [], [], list[Gap | None]()
+    for n, (opening, record) in enumerate(heads):
+        if not (record.counter and (anchor := opening.anchor)):
+            continue
+        reading = record.counter.first
+        if anchor.record.step + 1 < opening.step:
+            found[n] = cohort.replay(members[n]).with_use_known(opening, anchor, reading)
+        elif is_covered((anchor.record.counter and anchor.record.counter.last, reading)):
+            places.append(n)
+            anchors.append(anchor)
+            gaps.append((anchor.before, reading))
+    some = [members[n] for n in places]
+    again = _observed(cohort, some, [one.opening for one in anchors], [one.record for one in anchors], gaps)
+    openings = advanced(cohort, some, again, [one.step + 1 for one in again])
+    for n, (step, state, channels, gates, *_), anchor in zip(places, openings, anchors, strict=True):
+        found[n] = Snapshot(step, state, channels, gates, anchor)
+    return found

@@ -1,0 +1,132 @@
+"""`Report.statuses` for the members of a cohort at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wearcast.decisions.advice import Action, Caution
+from wearcast.decisions.agenda import Verdict, verdict
+from wearcast.decisions.grounds import grounds_of
+from wearcast.decisions.situation import Situation
+from wearcast.histories.instants import EARLIEST, Instant
+from wearcast.store.fleet import Statuses, StoredStatus
+from wearcast.twin import component_answers
+from wearcast.twin.batch import replaying
+from wearcast.twin.batch.ageing import situations_of
+from wearcast.twin.batch.members import Cohort, Member
+from wearcast.twin.component import cautions_of
+from wearcast.twin.kinds import kind_of
+from wearcast.twin.replay import Snapshot, cautions_beside_filter
+
+_Dates = tuple[Instant | None, Instant | None]  # A status's `next_due` and `due_since`
+
+
+def present_step(member: Member, now: Instant) -> int:
+    """Set the member's present, as `Ledger.present` gives it, and return its step."""
+    member.at = at = max(now, member.latest, member.asset.commissioned_at)
+    step = member.head.record.step
+    return step if at < member.calendar.start_of(step + 1) else member.calendar.step_at(at)
+
+
+def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
+    """Give the members their snapshots and statuses. `steps` are those of their presents."""
+    strategy, count = cohort.strategy, len(members)
+    ends = replaying.closed(cohort, members, [member.head for member in members])
+    presents = replaying.advanced(cohort, members, ends, steps)
+    # From here on, each list has the present steps and then the next ones.
+    snapshots = presents + replaying.advanced(cohort, members, presents, [step + 1 for step in steps])
+    twice, states = 2 * list(members), [snapshot.state for snapshot in snapshots]
+    beliefs = np.array([state.beliefs.belief for state in states])
+    situations = situations_of(strategy, states, [member.calendar for member in twice], beliefs)
+    verdicts = [verdict(state.agenda, strategy, one) for state, one in zip(states, situations, strict=True)]
+    for member, end, present, following in zip(members, ends, presents, snapshots[count:], strict=True):
+        member.closed, member.present, member.following = end, present, following
+    turns = [member.calendar.start_of(step + 1) for member, step in zip(members, steps, strict=True)]
+    dates, unusual = _dates(cohort, members, turns, situations[count:], verdicts)
+    risks = component_answers.risks(
+        cohort.model, beliefs, [one[0] == "corrective_repair" for one in verdicts]
+    )
+    failure_cost, stored = kind_of(cohort.model).failure_cost, []
+    rows = zip(
+        twice, states, situations, verdicts, risks, dates, _cautions(cohort, twice, snapshots), strict=True
+    )
+    for member, state, situation, advised, (chance, damage, life), (due, since), cautions in rows:
+        (action, method), last = advised, None if member.latest == EARLIEST else member.latest
+        cost = failure_cost(state.step, failed=action == "corrective_repair")
+        at_risk, grounds = (
+            None if cost is None else chance * cost,
+            grounds_of(state.agenda, strategy, situation, advised),
+        )
+        stored.append(
+            StoredStatus(
+                action, method, None, chance, damage, life, at_risk, due, since, last, cautions, grounds
+            )
+        )
+    for member, step, turn, now, then in zip(members, steps, turns, stored, stored[count:], strict=False):
+        member.statuses = Statuses(turn, member.calendar.start_of(step + 2), now, then)
+    for member in unusual:
+        del member.statuses
+        report = cohort.report(member)
+        member.statuses, member.next_due = report.statuses, report.next_due
+
+
+def _dates(
+    cohort: Cohort,
+    members: Sequence[Member],
+    turns: list[Instant],
+    following: list[Situation],
+    verdicts: list[Verdict],
+) -> tuple[list[_Dates], list[Member]]:
+    """The dates of both statuses, and the members for which they take a further step to find."""
+    count = len(members)
+    dates: list[_Dates] = [(None, None)] * (2 * count)
+    quiet, unusual = [], []
+    asked: list[tuple[int, Member, int, Action]] = []  # A status's place, its member, its step and its action
+    for n, member in enumerate(members):
+        action, then, step = verdicts[n][0], verdicts[count + n][0], member.present.step
+        if then == "none":
+            quiet.append(n) if action == "none" else unusual.append(member)
+            continue
+        if action == "none":
+            member.next_due, dates[n] = (turns[n], then), (turns[n], None)
+        else:
+            member.next_due = member.at, action
+            asked.append((n, member, step, action))
+        if then != action and step == member.closed.step:
+            dates[count + n] = turns[n], turns[n]
+        elif then != action:
+            asked.append((count + n, member, step + 1, then))
+    for n, due in zip(quiet, cohort.strategy.first_due_of_each([following[n] for n in quiet]), strict=True):
+        member = members[n]
+        if due is None:
+            member.next_due = None
+        elif (date := member.calendar.start_of(due[0])) > turns[n]:
+            member.next_due, dates[n], dates[count + n] = (date, due[1]), (date, None), (date, None)
+        else:
+            unusual.append(member)
+    if asked:
+        places, some, steps, advised = zip(*asked, strict=True)
+        heads, ends = [member.head for member in some], [member.closed for member in some]
+        for n, work in zip(
+            places, replaying.due_since(cohort, some, heads, ends, steps, advised), strict=True
+        ):
+            assert work is not None
+            dates[n] = work.since, work.since
+            if n < count and verdicts[count + n][0] == work.action:
+                dates[count + n] = dates[n]
+    return dates, unusual
+
+
+def _cautions(cohort: Cohort, members: list[Member], snapshots: list[Snapshot]) -> list[list[Caution]]:
+    model, vocabulary, strategy = cohort.model, cohort.vocabulary, cohort.strategy
+    doubts: Sequence[Sequence[tuple[str, str]]] = [()] * len(members)
+    if model.summary_monitor:  # Its memory is the same in both steps.
+        memories = [snapshot.state.life.memory for snapshot in snapshots[: len(members) // 2]]
+        doubts = 2 * model.summary_monitor.doubts_of_each(memories)
+    return [
+        cautions_of(one.state, strategy, member.calendar, doubted)
+        + cautions_beside_filter(
+            model, vocabulary, member.calendar, one, one.state.agenda.failed_in is not None
+        )
+        for member, one, doubted in zip(members, snapshots, doubts, strict=True)
+    ]
