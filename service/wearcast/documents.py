@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Sequence
 from functools import reduce
+from itertools import chain
 from operator import getitem
 from typing import Annotated, Any, TypeVar
 
@@ -26,12 +27,13 @@ T = TypeVar("T")
 _KnownFields = dict[int, Collection[str]]  # By the id of an object that has others
 
 MAX_FLAWS = 100
-MAX_KEYS = 2_000
+MAX_KEYS, MAX_DEPTH = 2_000, 200
 # An empty list takes two bytes to send and sixty to hold, so a text's size alone does not limit memory.
 MAX_CONTAINERS = 1_000_000
 # Far beyond any physical quantity, yet products and squares of such numbers can't overflow.
 LARGEST = 1e30
 MAX_TEXT = 10_000
+_CONTAINERS = frozenset({dict, list})
 _DISCRIMINATORS = ("type", "rule", "distribution")
 
 
@@ -85,6 +87,14 @@ Whole = BeforeValidator(_whole)
 
 def decode_json(text: bytes) -> Any:
     """NaN and Infinity pass, so that whoever checks the value can say where it stands."""
+    data = decode_any_shape(text)
+    if len(text) > 2 * MAX_DEPTH:
+        check_shape(data)
+    return data
+
+
+def decode_any_shape(text: bytes) -> Any:
+    """For a caller that has `check_shape` judge the parts one by one."""
     if len(text) > MAX_CONTAINERS and text.count(b"[") + text.count(b"{") > MAX_CONTAINERS:
         raise TooLarge(f"The JSON holds more than {MAX_CONTAINERS:,} lists and objects; send it in parts")
     try:
@@ -92,6 +102,32 @@ def decode_json(text: bytes) -> Any:
         return from_json(text if encoding == "utf-8" else text.decode(encoding))
     except ValueError as error:
         raise InvalidInput.at("", _misencoded(text) or f"This is not JSON: {error}", "invalid_json") from None
+
+
+def check_shape(data: object) -> None:
+    """Raises InvalidInput if decoded JSON is nested too deeply, or has an object with too many keys."""
+    level: list[Any] = [data] if type(data) in _CONTAINERS else []
+    for depth in range(MAX_DEPTH):
+        if not level:
+            return
+        objects = [part for part in level if type(part) is dict]
+        if max(map(len, objects), default=0) > MAX_KEYS:
+            where = pointer(*_path_to(max(objects, key=len), data, depth) or ())
+            raise InvalidInput.at(where, f"Is an object with more than {MAX_KEYS:,} keys")
+        lists = [part for part in level if type(part) is list] if len(objects) < len(level) else ()
+        inside = chain(chain.from_iterable(map(dict.values, objects)), chain.from_iterable(lists))
+        level = [part for part in inside if type(part) in _CONTAINERS]
+    if level:  # The parser lets an empty list or object pass one level deeper.
+        raise InvalidInput.at("", f"The JSON has more than {MAX_DEPTH} levels of nesting", "invalid_json")
+
+
+def _path_to(part: object, data: Any, depth: int) -> list[str | int] | None:
+    if depth == 0:
+        return [] if data is part else None
+    for key, inner in data.items() if isinstance(data, dict) else enumerate(data):
+        if type(inner) in _CONTAINERS and (rest := _path_to(part, inner, depth - 1)) is not None:
+            return [key, *rest]
+    return None
 
 
 def _misencoded(text: bytes) -> str | None:

@@ -226,3 +226,12 @@ def test_the_ready_configuration_names_what_the_route_needs(sqlite_api):
     )
     assert response.json() == {"accepted": 4, "duplicates": 0, "rejected": []}
     assert sqlite_api.post("/v1/telegraf", content="{").status_code in output["non_retryable_statuscodes"]
+
+
+@pytest.mark.parametrize(
+    ("written", "name", "tag"),
+    [(r"a\=b", r"a\=b", "a=b"), (r"a\,b\ c", "a,b c", "a,b c"), (r"a\b", r"a\b", r"a\b")],
+)
+def test_an_equals_sign_is_escaped_in_a_tag_but_not_in_the_name_of_a_metric(written, name, tag):
+    [read] = read_lines(f"{written},{written}={written} {written}=1i")
+    assert (read["name"], read["tags"], read["fields"]) == (name, {tag: tag}, {tag: 1})

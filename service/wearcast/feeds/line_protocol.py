@@ -32,10 +32,15 @@ def read_lines(text: str) -> Iterator[Json | ValueError]:
     while (gap := _BLANKS_AND_COMMENTS.match(text, position)) and (position := gap.end()) < len(text):
         if line := _LINE.match(text, position, position + MAX_LINE):
             name, tags, fields, timestamp = line.groups()
+            tags, fields = _TAG.findall(tags), _FIELD.findall(fields)
+            if "\\" in line[0]:
+                name = _NAME_ESCAPE.sub(r"\1", name)
+                tags = [(_plain(key), _plain(value)) for key, value in tags]
+                fields = [(_plain(key), value) for key, value in fields]
             yield {
-                "name": _NAME_ESCAPE.sub(r"\1", name) if "\\" in name else name,
-                "tags": {_plain(key): _plain(value) for key, value in _TAG.findall(tags)},
-                "fields": {_plain(key): _typed(value) for key, value in _FIELD.findall(fields)},
+                "name": name,
+                "tags": dict(tags),
+                "fields": {key: _typed(value) for key, value in fields},
                 "timestamp": timestamp and int(timestamp),
             }
             position = line.end()
@@ -58,8 +63,8 @@ def _plain(text: str) -> str:
 
 def _typed(value: str) -> object:
     """A field's value. NaN and the like stay text, so that only that field of the line is rejected."""
-    if value.startswith('"'):
-        return _STRING_ESCAPE.sub(r"\1", value[1:-1])
-    if _INTEGER.fullmatch(value):
-        return int(value[:-1])
-    return _BOOLEANS[value] if value in _BOOLEANS else bare_value(value)
+    if value[0] == '"':
+        return _STRING_ESCAPE.sub(r"\1", value[1:-1]) if "\\" in value else value[1:-1]
+    if _FLOAT.fullmatch(value):
+        return float(value)
+    return int(value[:-1]) if _INTEGER.fullmatch(value) else _BOOLEANS.get(value, value)

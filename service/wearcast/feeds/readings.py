@@ -5,6 +5,7 @@ import math
 import time
 from collections import Counter
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal
 
 from wearcast.histories.instants import SECOND, Instant, parse_time
@@ -14,13 +15,21 @@ Precision = Literal["s", "ms", "us", "ns"]
 _PER_SECOND: dict[Precision, int] = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # In seconds, 1973 and 5138. They are a factor of 1,000 apart, so only one unit puts a number between them.
 _PLAUSIBLE = 10**8, 10**11
+_USUAL_TIME = 40  # Characters
 _WARN_EVERY = 60.0
 _log = logging.getLogger(__name__)
 
 
 def instant_of(stamp: object, precision: Precision | None = None) -> Instant:
     """Parse RFC 3339, or a number since 1970 whose size gives its unit by default. Raises ValueError."""
-    if isinstance(stamp, bool) or not isinstance(stamp, int | float):
+    if type(stamp) is int or type(stamp) is float or (type(stamp) is str and len(stamp) <= _USUAL_TIME):
+        return _instant_of(stamp, precision)
+    return parse_time(stamp)
+
+
+@lru_cache(maxsize=64, typed=True)  # A poll's samples share a few times.
+def _instant_of(stamp: str | float, precision: Precision | None) -> Instant:
+    if isinstance(stamp, str):
         return parse_time(stamp)
     for unit in [precision] if precision else _PER_SECOND:
         per_second = _PER_SECOND[unit]

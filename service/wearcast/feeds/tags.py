@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from wearcast.feeds.line_protocol import bare_value
@@ -84,6 +85,8 @@ class TagReader:
             else:
                 values.append((position, tag))
         self.learn(origin, (tag.name for _, tag in values))
+        folders = (self._parts(origin, tag.name)[:-1][-_MOST_FOLDERS:] for _, tag in values)
+        self._book.look_up(chain.from_iterable(folders))
         # A tag such as X_quality holds for X from its time on, since it may be sent only when it changes.
         beside = self._known.qualities[origin.source]
         for position, tag in sorted(values, key=lambda item: (item[1].time, not subject_of(item[1].name))):

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from wearcast.documents import decode_json
+from wearcast import pacing
+from wearcast.documents import check_shape, decode_any_shape
 from wearcast.errors import InvalidInput, TooLarge
 from wearcast.feeds import gateways
 from wearcast.feeds.line_protocol import read_lines
@@ -50,7 +51,7 @@ def metrics_in(body: bytes) -> tuple[Iterable[object], Precision | None]:
     if not text.startswith(("{", "[")):
         return read_lines(text), "ns"
     try:
-        return items_in(decode_json(body), "metrics"), None
+        return _json_metrics(body), None
     except InvalidInput:
         if not _OBJECT_ON_A_LINE.search(text):
             raise
@@ -61,6 +62,8 @@ def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[
     """Convert metrics to samples. An unreadable metric comes as its ValueError. Positions count from 0."""
     read: list[Sample | Rejection] = []
     for position, metric in enumerate(metrics):
+        if not position % 64:
+            pacing.give_way()
         try:
             if gateways.is_gateway_list(metric):
                 values = enumerate(
@@ -76,11 +79,33 @@ def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[
     return options.qualities.sorted_out(read)
 
 
+def _json_metrics(text: bytes) -> list[object]:
+    """A metric beyond the limits on JSON's shape is rejected alone, or Telegraf would send it for ever."""
+    document = decode_any_shape(text)
+    metrics = items_in(document, "metrics")
+    try:
+        check_shape(document)
+    except InvalidInput:
+        judged = list(map(_within_limits, metrics))
+        if not any(isinstance(metric, InvalidInput) for metric in judged):
+            raise
+        return judged
+    return metrics
+
+
+def _within_limits(metric: object) -> object:
+    try:
+        check_shape(metric)
+    except InvalidInput as error:
+        return error
+    return metric
+
+
 def _json_lines(text: str) -> Iterator[object]:
     """The metrics in JSON lines, which Telegraf sends unless `use_batch_format` is set."""
     for line in _LINE.finditer(text):
         try:
-            yield from items_in(decode_json(line[0].encode()), "metrics")
+            yield from _json_metrics(line[0].encode())
         except InvalidInput as error:
             yield error
 
@@ -125,7 +150,8 @@ def _parted(
     for is_field, part in ((True, fields), (False, tags)):
         for key, value in part.items():
             if key in _NEVER_CHANNELS:
-                said += [] if key == "DataType" else [(key, value)]
+                if key != "DataType":
+                    said.append((key, value))
                 continue
             if may_be_about_quality(key):
                 subject = subject_of(key)
