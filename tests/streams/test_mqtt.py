@@ -162,6 +162,24 @@ def test_an_outage_passes_and_a_message_that_trips_a_defect_waits_alone_for_its_
     assert bridge.counts() == {"accepted": 1 + is_restarted, "duplicates": 0, "rejected": {}, "held": 0}
 
 
+def test_a_message_for_an_asset_that_cannot_be_updated_is_held_and_the_others_pass(sqlite_api, broker):
+    def set_strategy(text):
+        with sqlite_api.twins.database.write() as connection:
+            connection.exec_driver_sql("UPDATE assets SET strategy = ? WHERE id = 'b'", (text,))
+
+    for asset in "ab":
+        register(sqlite_api, asset)
+    set_strategy("damaged")
+    with bridged(sqlite_api, broker) as bridge:
+        broker.publish(
+            [(topic.replace("/a/", f"/{to}/"), body) for topic, body in samples([0]) for to in "ba"]
+        )
+        eventually(lambda: bridge.counts() == {"accepted": 1, "duplicates": 0, "rejected": {}, "held": 1})
+    set_strategy("{}")
+    with bridged(sqlite_api, broker):
+        eventually(lambda: sqlite_api.items("/v1/assets/b/events"))
+
+
 def test_no_more_is_published_ahead_than_the_broker_takes_and_the_last_status_arrives(broker, clock):
     broker.stop()
     broker.start("max_inflight_messages 3")

@@ -42,6 +42,7 @@ def mqtt(
     from wearcast.feeds.mqtt.sparkplug import topics, wire
     from wearcast.feeds.settings import MqttSettings
     from wearcast.logs import configure_logging
+    from wearcast.pacing import tune_interpreter
     from wearcast.settings import Settings
 
     settings = MqttSettings.load(
@@ -62,6 +63,7 @@ def mqtt(
     with opened_twins(existing=True) as twins:  # A new one would reject the broker's whole backlog.
         typer.echo(f"wearcast bridges {settings.broker} and {twins.database}", err=True)
         bridge = Bridge(twins, settings, stop)
+        tune_interpreter()
         bridge.run()
     counts = bridge.counts()
     rejected = sum(counts["rejected"].values())

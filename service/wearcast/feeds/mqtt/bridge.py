@@ -1,14 +1,13 @@
 """Stores the broker's samples in batches, and publishes the assets' recommendations back to it."""
 
 import logging
-import queue
 import threading
 import time
-from contextlib import suppress
 from functools import partial
 
 from pydantic_core import to_json
 
+from wearcast import pacing
 from wearcast.background import repeating
 from wearcast.documents import Json
 from wearcast.errors import Unavailable
@@ -78,33 +77,31 @@ class Bridge:
         if self._sparkplug:
             self._sparkplug.ask_for_births(self._session)
             self._sparkplug.check_births()
-        self._batch = self._batch or self._next_batch()
+        self._batch = self._batch or self._session.inbox.take(WINDOW, MAX_PAYLOAD, 0.2)
         if not self._batch:
             return False
-        if self._try_commit(self._batch) is not None:
+        try:
+            with pacing.request():
+                failed = self._commit(self._batch)
+        except Unavailable:
+            raise
+        except Exception:
             self._take_one_by_one()
+        else:
+            for incoming in failed:
+                self._hold(incoming, None)
         self._batch = []
         return True
-
-    def _next_batch(self) -> list[Incoming]:
-        """The messages that arrived during the last commit, so a busy broker gets large transactions."""
-        batch: list[Incoming] = []
-        size = 0
-        with suppress(queue.Empty):
-            while len(batch) < WINDOW and size < MAX_PAYLOAD:
-                batch.append(self._session.inbox.get(block=not batch, timeout=0.2))
-                size += len(batch[-1].message.payload)
-        return batch
 
     def _take_one_by_one(self) -> None:
         """Store a failed batch's messages singly, and hold each that fails: its sender is not at fault."""
         while self._batch:
-            incoming = self._batch[0]
-            if (error := self._try_commit([incoming])) is not None:
-                self._hold(incoming, error)
+            is_stored, error = self._try_commit(self._batch[0])
+            if not is_stored:
+                self._hold(self._batch[0], error)
             del self._batch[0]
 
-    def _hold(self, incoming: Incoming, error: Exception) -> None:
+    def _hold(self, incoming: Incoming, error: Exception | None) -> None:
         """Log a failed message and keep it for a retry, unless it has QoS 0, whose number has no limit."""
         is_held, payload = incoming.message.qos > 0, incoming.message.payload
         message = "A message on %r could not be stored, and is %s: %r"
@@ -119,34 +116,40 @@ class Bridge:
     def _retry_held(self) -> None:
         """Retry the held messages. Those from an earlier connection are dropped: the broker resends them."""
         for incoming in list(self._held):
-            if incoming.connection != self._session.connection or self._try_commit([incoming]) is None:
+            if incoming.connection != self._session.connection or self._try_commit(incoming)[0]:
                 self._held.remove(incoming)
                 self._reader.forget([incoming])
         self._retry_at = time.monotonic() + RETRY_SECONDS
 
-    def _try_commit(self, batch: list[Incoming]) -> Exception | None:
-        """Commit messages, and return the unexpected error if one was raised."""
+    def _try_commit(self, incoming: Incoming) -> tuple[bool, Exception | None]:
+        """Whether the message is committed, and the unexpected error if one was raised."""
         try:
-            self._commit(batch)
+            return not self._commit([incoming]), None
         except Unavailable:
             raise
         except Exception as error:
-            return error
-        return None
+            return False, error
 
-    def _commit(self, batch: list[Incoming]) -> None:
-        """Store and acknowledge messages. Rejected ones are acknowledged too, as a retry can't help."""
+    def _commit(self, batch: list[Incoming]) -> list[Incoming]:
+        """Store messages, and acknowledge them once the last piece is committed.
+
+        Rejected ones are acknowledged too, as a retry can't help. Those for an asset that could not be
+        updated are not, and are returned.
+        """
         samples, rejected = self._reader.read(batch)
         if self._sparkplug:
             self._sparkplug.keep_births()
         receipt = add_samples(self._twins, samples, by="mqtt") if samples else Receipt()
-        receipt.rejected += rejected
-        self._session.acknowledge(batch)
-        self._reader.forget(batch)
+        failed = {one.position for one in receipt.rejected if one.reason == "asset_fault"}
+        done = [incoming for position, incoming in enumerate(batch) if position not in failed]
+        self._session.acknowledge(done)
+        self._reader.forget(done)
         self._accepted += receipt.accepted
         self._duplicates += receipt.duplicates
-        for position, reason, detail in receipt.rejected:
-            self._rejections.add(reason, detail, batch[position].topic)
+        for position, reason, detail in receipt.rejected + rejected:
+            if position not in failed:
+                self._rejections.add(reason, detail, batch[position].topic)
+        return [batch[position] for position in sorted(failed)]
 
     def _report(self) -> bool:
         """Publish the counts if they have changed. Returns True if there was no room to send them yet."""

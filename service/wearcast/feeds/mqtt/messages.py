@@ -27,7 +27,7 @@ class MessageReader:
         self._plain = None if template.endswith("#") else Topic(template, needs_asset=False)
         self._recommendations = Topic(settings.mqtt_recommendation_topic)
         scope = scope_of(template)
-        self.sparkplug = scope and SparkplugFeed(twins, settings, scope)
+        self.sparkplug = None if scope is None else SparkplugFeed(twins, settings, scope)
         self._heard: dict[Instant, Heard | None] = {}  # By arrival, since storing a message may be retried
         self._names, self._renames = TagNames(), settings.renames
         scheme, ignored = settings.mqtt_quality_codes, settings.ignored

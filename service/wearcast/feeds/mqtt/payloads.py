@@ -83,6 +83,8 @@ def _tagged(
 
 
 def _document(payload: bytes) -> object:
+    if payload.startswith(b'{"') and payload.endswith(b"}") and payload.isascii():  # As most are
+        return decode_json(payload)
     try:
         text = payload.decode(json.detect_encoding(payload)).strip(" \t\r\n\x00")  # C programs send the NUL.
     except UnicodeDecodeError:
@@ -118,11 +120,12 @@ def _sample(item: object, envelope: Envelope, qualities: QualityReader, shared: 
 
 
 def _time(item: dict[str, object], arrived_at: Instant | None, said: Sequence[Said]) -> Instant:
-    if field := next((name for name in _TIME_FIELDS if name in item), None):
-        try:
-            return instant_of(item[field])
-        except ValueError as error:
-            raise Refusal("invalid_time", field, str(error)) from None
+    for field in _TIME_FIELDS:
+        if field in item:
+            try:
+                return instant_of(item[field])
+            except ValueError as error:
+                raise Refusal("invalid_time", field, str(error)) from None
     if arrived_at is None:
         raise Refusal("invalid_time", "time", "A sample needs a time if it is retained, or one of several")
     if unknown := item.keys() - _OTHER_FIELDS - {key for key, _ in said}:  # One of them may be its time.

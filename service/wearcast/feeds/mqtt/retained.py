@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
+from wearcast import pacing
 from wearcast.errors import Unavailable
 from wearcast.feeds.mqtt.session import BrokerSession
 from wearcast.feeds.mqtt.topics import Topic
@@ -43,6 +44,7 @@ class RecommendationPublisher:
         if time.monotonic() >= self._scan_at:
             self._scan()
         for _ in range(min(_BATCH, len(self._stale))):
+            pacing.give_way()
             asset_id, state = self._stale[-1]
             payload = b"" if state.action is None else self._recommendation(asset_id)
             if not self._session.retain(self._topic.of(asset_id), payload):

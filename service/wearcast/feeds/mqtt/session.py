@@ -2,15 +2,14 @@
 
 import logging
 import math
-import queue
 import ssl
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from itertools import count, repeat
+from typing import Any
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
+from paho.mqtt.client import Client, ConnectFlags, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -19,9 +18,12 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from wearcast.errors import WearcastError
 from wearcast.feeds.mqtt import refusals
+from wearcast.feeds.mqtt.client import BulkClient, Received
+from wearcast.feeds.mqtt.inbox import Inbox
+from wearcast.feeds.mqtt.inbox import Incoming as Incoming
 from wearcast.feeds.mqtt.topics import has_prefix
 from wearcast.feeds.settings import MqttSettings
-from wearcast.histories.instants import EARLIEST, Instant
+from wearcast.histories.instants import EARLIEST
 from wearcast.settings import BadSetting
 from wearcast.twin.context import Clock
 
@@ -33,26 +35,13 @@ _CLOSE_SECONDS = 5
 _log = logging.getLogger(__name__)
 
 
-class Incoming(NamedTuple):
-    message: MQTTMessage
-    at: Instant
-    connection: int
-
-    @property
-    def topic(self) -> str:
-        try:
-            return self.message.topic
-        except UnicodeDecodeError:
-            return ""
-
-
 class BrokerSession:
     """The bridge's MQTT session. paho's thread keeps it connected, and puts what arrives in `inbox`."""
 
     def __init__(self, settings: MqttSettings, clock: Clock, stop: threading.Event, last_will: bytes) -> None:
         self._settings, self._clock, self._stop = settings, clock, stop
         self._filter, self._is_v5 = settings.subscription, settings.mqtt_version == "5"
-        self.inbox: queue.Queue[Incoming] = queue.Queue(2 * WINDOW)
+        self.inbox = Inbox(2 * WINDOW)
         self.connection = 0  # Counts connections: it goes up whenever one ends.
         self.is_ready = False
         self.refusal: WearcastError | None = None  # Set if the broker's refusal has stopped the bridge
@@ -67,7 +56,8 @@ class BrokerSession:
         client.will_set(settings.mqtt_status_topic, last_will, qos=1, retain=settings.mqtt_retain)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
         client.on_pre_connect, client.on_disconnect = self._ended, self._ended
-        client.on_message, client.on_publish = self._arrived, self._published
+        client.on_messages, client.on_publish = self._arrived, self._published
+        client.on_message = lambda _, __, message: self._arrived([message])
 
     def open(self) -> None:
         """Connect, waiting for a broker that is not up yet. Raises WearcastError if it can't be trusted."""
@@ -107,9 +97,7 @@ class BrokerSession:
     def acknowledge(self, batch: Iterable[Incoming]) -> None:
         """Acknowledge this connection's messages. The broker resends older ones, and reuses their ids."""
         with self._same_connection:
-            for message, _, connection in batch:
-                if connection == self.connection:
-                    self._client.ack(message.mid, message.qos)
+            self._client.acknowledge_all(one.message for one in batch if one.connection == self.connection)
 
     @property
     def has_room(self) -> bool:
@@ -178,12 +166,13 @@ class BrokerSession:
         if reason is None:
             self._has_answered = False
 
-    def _arrived(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        self._last_arrival = max(self._clock(), self._last_arrival + 1)  # A sample is known by its instant.
-        while not self._stop.is_set():  # QoS 0 can fill the inbox, as can a broker that overruns WINDOW.
-            with suppress(queue.Full):
-                self.inbox.put(Incoming(message, self._last_arrival, self.connection), timeout=0.2)
-                return
+    def _arrived(self, messages: Sequence[Received]) -> None:
+        first = max(self._clock(), self._last_arrival + 1)  # A sample is known by its instant.
+        self._last_arrival = first + len(messages) - 1
+        arrived = list(map(Incoming, messages, count(first), repeat(self.connection)))
+        # QoS 0 can fill the inbox, as can a broker that overruns WINDOW.
+        while not self._stop.is_set() and not self.inbox.put(arrived, 0.2):
+            pass
 
     def _published(self, _: Client, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
         with self._counting:
@@ -198,9 +187,9 @@ class BrokerSession:
         self._stop.set()
 
 
-def _client(settings: MqttSettings) -> Client:
+def _client(settings: MqttSettings) -> BulkClient:
     is_v5 = settings.mqtt_version == "5"
-    client = Client(
+    client = BulkClient(
         CallbackAPIVersion.VERSION2,
         settings.mqtt_client_id,
         clean_session=None if is_v5 else False,

@@ -4,6 +4,7 @@ import re
 from urllib.parse import quote, unquote
 
 ASSET, CHANNEL = "{asset}", "{channel}"
+_LEVELS = {ASSET: "(?P<asset>[^/]*)", CHANNEL: "(?P<channel>[^/]*)", "+": "[^/]*"}
 _SPECIAL = re.compile(r"[/+#%]|^\$")  # In a topic these have meanings, so a name has them percent-encoded.
 # A subscription that begins so gets messages whose topics do not. All but the first are EMQX's own.
 _PREFIXES = ("$share", "$queue", "$exclusive")
@@ -34,19 +35,16 @@ class Topic:
             raise ValueError("Must have {asset} as one of its levels, as in wearcast/{asset}/{channel}")
         if any(re.search(r"[{}+#]", level) for level in fixed) or not template.isprintable() or not template:
             raise ValueError("Each level must be {asset}, {channel}, + or plain text")
+        self._pattern = re.compile("/".join(_LEVELS.get(level) or re.escape(level) for level in self._levels))
 
     def read(self, name: str) -> tuple[str | None, str | None] | None:
         """The asset and channel in a topic's name; None if it is of another form."""
-        levels = name.split("/")
-        if len(levels) != len(self._levels):
+        if (found := self._pattern.fullmatch(name)) is None:
             return None
-        found = {}
-        for wanted, level in zip(self._levels, levels, strict=True):
-            if wanted in (ASSET, CHANNEL):
-                found[wanted] = unquote(level)
-            elif wanted not in ("+", level):
-                return None
-        return found.get(ASSET), found.get(CHANNEL)
+        named = found.groupdict()
+        if "%" in name:
+            named = {part: unquote(level) for part, level in named.items()}
+        return named.get("asset"), named.get("channel")
 
     def of(self, asset_id: str) -> str:
         level = _SPECIAL.sub(lambda special: quote(special[0], safe=""), asset_id)
