@@ -70,3 +70,15 @@ def test_what_is_stored_in_sets_is_found_one_by_one(connection, size):
     sets.update_all(connection, tables.assets, ("has_orders",), [(key, key % 3 == 1) for key in keys])
     ordered = connection.scalars(select(tables.assets.c.key).where(tables.assets.c.has_orders))
     assert set(ordered) == {key for key in keys if key % 3 == 1}
+
+
+def test_each_change_supersedes_the_one_before_it_of_its_subject(connection):
+    a, b = (row.key for row in registered(connection, "ab"))
+    subjects = [(a, ""), (b, ""), (a, "7"), (a, ""), (a, "7"), (a, "8"), (a, "7")]
+    new = [
+        changes.Change(n, key, "none", 10 * n, "{}", "asset", of) for n, (key, of) in enumerate(subjects, 1)
+    ]
+    changes.add_all(connection, new[:3])
+    changes.add_all(connection, new[3:])
+    stored = select(tables.changes.c.superseded_at).order_by(tables.changes.c.id)
+    assert list(connection.scalars(stored)) == [40, None, 50, None, 70, None, None]

@@ -228,7 +228,7 @@ def test_an_id_waits_for_the_commit_of_the_one_before(clock):
     with databases.postgres_schema() as url, running_service(url, clock) as api, ThreadPoolExecutor() as pool:
         register(api)
         with api.twins.database.write() as connection:
-            stored.add(connection, stored.Change(stored.next_id(connection), 1, "none", 0, "{}"))
+            stored.add_all(connection, [stored.Change(stored.next_id(connection), 1, "none", 0, "{}")])
             second = pool.submit(take_id)
             time.sleep(0.3)
             assert not second.done()

@@ -22,7 +22,7 @@ class Notifier:
     @contextmanager
     def running(self) -> Iterator[None]:
         with ExitStack() as threads:
-            threads.enter_context(repeating(self._announce, "Announcing changes", idle=POLL, busy=0.15))
+            threads.enter_context(repeating(self._announce, "Announcing changes", idle=POLL, busy=0.01))
             threads.enter_context(repeating(self._prune, "Forgetting old changes", idle=3600))
             for receiver in self._settings.receivers():
                 from wearcast.feeds.webhooks import Sender  # Without receivers, httpx need not be loaded.

@@ -1,14 +1,17 @@
 """Queries on the record of advice. Nothing changes or deletes an entry."""
 
-from sqlalchemy import Connection, insert, select
+from collections.abc import Iterable
+
+from sqlalchemy import Connection, select
 
 from wearcast.store.changes import Change
+from wearcast.store.sets import insert_rows
 from wearcast.store.tables import advice
 
 
-def add(connection: Connection, change: Change) -> None:
-    entry = {"asset_key": change.asset_key, "change_id": change.id, "message": change.message}
-    connection.execute(insert(advice), entry)
+def add_all(connection: Connection, changes: Iterable[Change]) -> None:
+    rows = ((change.asset_key, change.id, change.message) for change in changes)
+    insert_rows(connection, advice, ("asset_key", "change_id", "message"), rows)
 
 
 def page(connection: Connection, key: int, before: int | None, limit: int) -> list[str]:

@@ -6,7 +6,17 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-from sqlalchemy import Connection, Select, bindparam, delete, func, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    ScalarSelect,
+    Select,
+    bindparam,
+    delete,
+    func,
+    select,
+    update,
+)
 
 from wearcast.histories.instants import Instant
 from wearcast.store.locations import at_or_under
@@ -74,6 +84,11 @@ def lock_free(connection: Connection, asset_ids: Collection[str]) -> dict[str, A
 def _by_id(connection: Connection, query: OverRows, asset_ids: Collection[str]) -> dict[str, AssetRow]:
     found = query.fetch(connection, zip(sorted(filter(str.isprintable, asset_ids))))
     return {row[1]: AssetRow._make(row) for row in found}
+
+
+def id_of(key: ColumnElement[int]) -> ScalarSelect[str]:
+    """The id for a key in another table. To join a small table, PostgreSQL may read every asset."""
+    return select(assets.c.id).where(assets.c.key == key).scalar_subquery()
 
 
 def add_all(connection: Connection, rows: Sequence[AssetRow]) -> list[AssetRow]:

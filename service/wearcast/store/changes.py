@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
-from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, or_, select
 
 from wearcast.histories.instants import Instant
-from wearcast.store.sets import lookup, names_of, upsert_all
+from wearcast.store.assets import id_of
+from wearcast.store.sets import OverRows, insert_rows, lookup, names_of, update_all, upsert_all
 from wearcast.store.statements import Prepared, insert_all, upsert
 from wearcast.store.tables import assets, changes, orders, pending_changes, statuses
 
@@ -29,6 +30,11 @@ class PendingChange(NamedTuple):
     last_activity_at: Instant  # When something last suggested that more of a backlog may follow
     trail: str | None = None  # What has led to the change, as JSON. Release 0.1.0 kept none.
 
+    def is_due(self, quiet_since: Instant, overdue: Instant) -> bool:
+        """Whether `due` would list it."""
+        since = self.waiting_since
+        return since is not None and (self.last_activity_at <= quiet_since or since <= overdue)
+
 
 class Change(NamedTuple):
     id: int
@@ -43,6 +49,12 @@ class Change(NamedTuple):
 CHANGE = select(*(changes.c[name] for name in Change._fields))
 _FIND = Prepared(select(pending_changes).where(pending_changes.c.asset_key == bindparam("key")), "key")
 _FIND_ALL = lookup([int], names_of(pending_changes.c), pending_changes.name, "asset_key = given.column1")
+# For a plain max(id), PostgreSQL may walk back through the changes of all assets.
+_LATEST = OverRows(
+    [int, str],
+    "SELECT column1, column2, "
+    "(SELECT max(id + 0) FROM changes WHERE asset_key = column1 AND subject = column2) FROM {given}",
+)
 _PUT = upsert(pending_changes)
 
 
@@ -70,16 +82,12 @@ def add_pending(connection: Connection, rows: Iterable[PendingChange]) -> None:
     insert_all(connection, pending_changes, rows)
 
 
-def due(
-    connection: Connection, quiet_since: Instant, overdue: Instant, limit: int, among: Sequence[str] = ()
-) -> dict[str, PendingChange]:
-    """The waiting changes that are quiet since `quiet_since` or waiting since `overdue`, by asset id."""
+def due(connection: Connection, quiet_since: Instant, overdue: Instant, limit: int) -> list[str]:
+    """The ids of assets whose waiting changes are quiet since `quiet_since`, or waiting since `overdue`."""
     since = pending_changes.c.waiting_since
-    query = select(assets.c.id, pending_changes).join(pending_changes).where(since.is_not(None))
+    query = select(id_of(pending_changes.c.asset_key)).select_from(pending_changes).where(since.is_not(None))
     query = query.where(or_(pending_changes.c.last_activity_at <= quiet_since, since <= overdue))
-    if among:
-        query = query.where(assets.c.id.in_(among))
-    return {row[0]: PendingChange(*row[1:]) for row in connection.execute(query.order_by(since).limit(limit))}
+    return list(connection.scalars(query.order_by(since).limit(limit)))
 
 
 def last_id(connection: Connection) -> int:
@@ -105,12 +113,17 @@ def about(key: int, subject: str) -> ColumnElement[bool]:
     return (changes.c.asset_key == key) & (changes.c.subject == subject)
 
 
-def add(connection: Connection, change: Change) -> None:
-    previous = select(func.max(changes.c.id)).where(about(change.asset_key, change.subject))
-    if (superseded := connection.scalar(previous)) is not None:
-        statement = update(changes).where(changes.c.id == superseded)
-        connection.execute(statement.values(superseded_at=change.announced_at))
-    connection.execute(insert(changes), change._asdict())
+def add_all(connection: Connection, new: Sequence[Change]) -> None:
+    """Store changes that are in the order of their ids. Each supersedes the one before it of its subject."""
+    subjects = {(change.asset_key, change.subject) for change in new}
+    latest = {(key, subject): last for key, subject, last in _LATEST.fetch(connection, subjects)}
+    superseded = []
+    for change in new:
+        if (before := latest.get(subject := (change.asset_key, change.subject))) is not None:
+            superseded.append((before, change.announced_at))
+        latest[subject] = change.id
+    insert_rows(connection, changes, Change._fields, new)
+    update_all(connection, changes, ("superseded_at",), superseded)
 
 
 def after(connection: Connection, change_id: int, topics: Collection[Topic], limit: int) -> list[Change]:

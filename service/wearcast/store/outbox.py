@@ -1,12 +1,13 @@
 """Queries on the messages that are committed with their cause, and are yet to be numbered."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, select
 
+from wearcast.store.assets import id_of
 from wearcast.store.sets import insert_rows
-from wearcast.store.tables import assets, outbox
+from wearcast.store.tables import outbox
 
 
 class Draft(NamedTuple):
@@ -23,13 +24,14 @@ def add_all(connection: Connection, drafts: Iterable[Draft]) -> None:
 
 def first_assets(connection: Connection, limit: int) -> set[str]:
     """The ids of the assets that the oldest drafts are about."""
-    return set(connection.scalars(select(assets.c.id).join(outbox).order_by(outbox.c.key).limit(limit)))
+    query = select(id_of(outbox.c.asset_key)).select_from(outbox)
+    return set(connection.scalars(query.order_by(outbox.c.key).limit(limit)))
 
 
-def take(connection: Connection, among: Sequence[str], limit: int) -> list[Draft]:
-    """Remove and return the oldest drafts of these assets. The caller holds their locks."""
-    query = select(outbox).join(assets).where(assets.c.id.in_(among)).order_by(outbox.c.key).limit(limit)
-    drafts = {row[0]: Draft(*row[1:]) for row in connection.execute(query)}
+def take(connection: Connection, asset_keys: Collection[int], limit: int) -> list[Draft]:
+    """Remove and return those of the oldest drafts that are of these assets, whose locks the caller holds."""
+    oldest = connection.execute(select(outbox).order_by(outbox.c.key).limit(limit))
+    drafts = {row[0]: Draft(*row[1:]) for row in oldest if row.asset_key in asset_keys}
     if drafts:
         connection.execute(delete(outbox).where(outbox.c.key.in_(drafts)))
     return list(drafts.values())

@@ -8,9 +8,11 @@ takes the lock on the numbers, and only after all its assets' locks, so that it 
 """
 
 import json
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import count
+from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -24,6 +26,7 @@ from wearcast.store.assets import AssetRow
 from wearcast.store.changes import Change, PendingChange, Topic
 from wearcast.store.fleet import Period
 from wearcast.store.outbox import Draft
+from wearcast.twin import writing
 from wearcast.twin.causes import (
     NO_WORK,
     HeadBefore,
@@ -39,7 +42,7 @@ from wearcast.twin.reports import Report
 MESSAGE_TYPE = "asset.action_changed"
 BACKLOG_AGE = 3600 * SECOND  # An event that comes later than this is taken for part of a backlog.
 LONGEST_WAIT = 3600 * SECOND  # The longest that a change waits for a backlog to end
-_BATCH = 25  # Changes per transaction: a month turning for a whole fleet must not hold up requests.
+_BATCH = 200  # Changes to a transaction: as many as fit in a turn
 _RETIRED = dict.fromkeys(("method", "component", "next_due", "due_since")) | {
     "action": "none",
     "reason": "The asset is retired.",
@@ -160,20 +163,22 @@ def announce(twins: Twins, settle: int) -> bool:
     now = twins.now()
     due_by = now - settle, now - LONGEST_WAIT
     with twins.database.read() as connection:
-        asset_ids = sorted(
-            {*changes.due(connection, *due_by, _BATCH), *outbox.first_assets(connection, _BATCH)}
-        )
+        asset_ids = {*changes.due(connection, *due_by, _BATCH), *outbox.first_assets(connection, _BATCH)}
     if not asset_ids:
         return False
-    with twins.database.write() as connection:
-        for asset_id in asset_ids:
-            assets.find(connection, asset_id, lock=True)
-        still_due = changes.due(connection, *due_by, _BATCH, among=asset_ids).values()
-        ids = count(changes.next_id(connection))
-        for pending in still_due:
-            _announce(connection, next(ids), pending, now)
-        for draft in outbox.take(connection, asset_ids, _BATCH):
-            changes.add(connection, _numbered(next(ids), draft, now))
+
+    def work(connection: Connection) -> None:
+        # A locked asset is left for a later call, and is waited for, briefly, only if no other is due.
+        held = assets.lock_free(connection, asset_ids) or assets.find_all(connection, asset_ids, lock=True)
+        keys = {asset.key for asset in held.values()}
+        still_due = [
+            one for one in changes.find_all_pending(connection, keys).values() if one.is_due(*due_by)
+        ]
+        still_due.sort(key=attrgetter("waiting_since", "asset_key"))
+        _announce(connection, still_due, outbox.take(connection, keys, _BATCH), now)
+
+    with suppress(writing.MustWait):
+        writing.write_at_once(twins, work)
     return True
 
 
@@ -181,7 +186,7 @@ def announce_at_once(connection: Connection, asset: AssetRow, now: Instant) -> N
     """Announce an asset's change, unless it is held. The caller has its lock, and takes no other later."""
     pending = changes.find_pending(connection, asset.key)
     if pending and pending.payload is not None and pending.held_in_step is None:
-        _announce(connection, changes.next_id(connection), pending, now)
+        _announce(connection, [pending], [], now)
 
 
 def changes_after(
@@ -199,11 +204,14 @@ def prune(twins: Twins, keep: int) -> None:
         changes.drop_superseded(connection, twins.now() - keep)
 
 
-def _announce(connection: Connection, change_id: int, pending: PendingChange, now: Instant) -> None:
-    change = _change(change_id, pending, now)
-    changes.add(connection, change)
-    advice.add(connection, change)
-    changes.put_pending(connection, _up_to_date(pending.asset_key, pending.recommended))
+def _announce(
+    connection: Connection, pending: Sequence[PendingChange], drafts: Sequence[Draft], now: Instant
+) -> None:
+    ids = count(changes.next_id(connection))
+    advised = [_change(next(ids), one, now) for one in pending]
+    changes.add_all(connection, [*advised, *(_numbered(next(ids), draft, now) for draft in drafts)])
+    advice.add_all(connection, advised)
+    changes.put_all_pending(connection, [_up_to_date(one.asset_key, one.recommended) for one in pending])
 
 
 def _must_hold(old: PendingChange, work: str, report: Report, delta: LogDelta, is_backlog: bool) -> bool:

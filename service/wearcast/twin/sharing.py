@@ -20,7 +20,6 @@ from sqlalchemy import Connection
 
 from wearcast.errors import Unavailable
 from wearcast.store import assets
-from wearcast.store.engines import WAIT_SECONDS
 from wearcast.twin import writing
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Dispatch, Posting, dispatch, width_of
@@ -83,7 +82,7 @@ class SharedTransactions:
 
     def _next_group(self) -> list[_Waiter]:
         group, room = [], float(_WIDEST)
-        overdue = time.monotonic() - WAIT_SECONDS
+        overdue = time.monotonic() - self._twins.database.wait_seconds
         while self._waiting and self._waiting[0].posting.width <= room:
             if (waiter := self._waiting.popleft()).answer.done():  # Its request is cancelled.
                 continue
