@@ -4,6 +4,7 @@ Readers have the framework's threads.
 """
 
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from functools import partial, wraps
 from typing import ParamSpec, TypeVar
 
@@ -16,18 +17,28 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+@dataclass
+class _Traffic:
+    limiter: CapacityLimiter
+    calls: int = 0  # Running or waiting
+
+
 class Lane:
     def __init__(self, what: str, *, threads: int, most_waiting: int) -> None:
         self.what, self.threads, self.most_waiting = what, threads, most_waiting
-        self._limiter = RunVar[CapacityLimiter](what)  # One for each event loop
+        self._traffic = RunVar[_Traffic](what)  # One for each event loop
 
     async def run(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call the function in one of the lane's threads. Raises Unavailable if too many wait for one."""
-        if (limiter := self._limiter.get(None)) is None:
-            self._limiter.set(limiter := CapacityLimiter(self.threads))
-        if not limiter.available_tokens and limiter.statistics().tasks_waiting >= self.most_waiting:
+        if (traffic := self._traffic.get(None)) is None:
+            self._traffic.set(traffic := _Traffic(CapacityLimiter(self.threads)))
+        if traffic.calls >= self.threads + self.most_waiting:
             raise Unavailable(f"Too many {self.what} are waiting")
-        return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=limiter)
+        traffic.calls += 1
+        try:
+            return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=traffic.limiter)
+        finally:
+            traffic.calls -= 1
 
     def carrying(self, endpoint: Callable[P, T]) -> Callable[P, Awaitable[T]]:
         @wraps(endpoint)
