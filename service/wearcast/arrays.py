@@ -7,6 +7,7 @@ JSON: `{"fields": ..., "arrays": {name: [dtype, shape]}}`), then each array's by
 import math
 import struct
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,16 @@ def unpack(data: bytes) -> tuple[Any, dict[str, NDArray[Any]]]:
     header = from_json(data[_PREFIX.size : offset])
     arrays = {}
     for name, (dtype, shape) in header["arrays"].items():
-        view = np.frombuffer(data, dtype, math.prod(shape), offset)
-        offset += view.nbytes
-        array = view.reshape(shape).copy()  # The view may be unaligned, which slows every use.
-        array.flags.writeable = False
-        arrays[name] = array
+        end = offset + _item_size(dtype) * math.prod(shape)
+        if end > len(data):
+            raise ValueError("These bytes end within an array")
+        # The slice is a copy. A view of `data` might be unaligned, which slows every use.
+        arrays[name], offset = np.ndarray(shape, dtype, data[offset:end]), end
     return header["fields"], arrays
+
+
+@cache
+def _item_size(dtype: str) -> int:
+    if (kind := np.dtype(dtype)).hasobject:
+        raise ValueError("An array can hold only numbers")
+    return kind.itemsize

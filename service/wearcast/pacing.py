@@ -38,6 +38,18 @@ def tune_interpreter() -> None:
 
 
 @contextmanager
+def without_collecting() -> Iterator[None]:
+    """For a short block that makes many objects and frees them all. A search for cycles would be in vain."""
+    if was_enabled := gc.isenabled():
+        gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@contextmanager
 def request() -> Iterator[None]:
     """Have other work give way while the block runs, for `SHORT_SECONDS` at most."""
     own = object()

@@ -18,6 +18,7 @@ from wearcast.histories.instants import format_date
 from wearcast.inference.update import CONFLICT
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
+from wearcast.tuples import maker
 
 _IN_A_PAST_STEP = "in the step from"
 Verdict = tuple[Action, str | None]  # With the method
@@ -67,23 +68,25 @@ class Agenda(NamedTuple):
         """What a strategy may look at, in a step of a part with this agenda."""
         inspected_in, repaired_in, alarms, findings, _, _ = self
         worked_in = inspected_in if inspected_in > repaired_in else repaired_in
-        age, since = (
-            step - repaired_in if repaired_in > 0 else step,
-            step - worked_in if worked_in > 0 else step,
-        )
-        return Situation(
-            calendar,
-            step,
-            age,
-            since,
-            belief,
-            deterioration,
-            inspected_in == step,
-            worked_in + 1,
-            alarms,
-            findings,
-            early_alarms,
-            figures,
+        age = step - repaired_in if repaired_in > 0 else step
+        since_inspection = step - worked_in if worked_in > 0 else step
+        inspected, owed_from = inspected_in == step, worked_in + 1
+        return _situation(
+            (
+                calendar,
+                step,
+                age,
+                since_inspection,
+                belief,
+                deterioration,
+                inspected,
+                owed_from,
+                alarms,
+                findings,
+                early_alarms,
+                figures,
+                None,
+            )
         )
 
     def with_alarms(self, step: int, values: Mapping[str, float]) -> "Agenda":
@@ -98,9 +101,12 @@ class Agenda(NamedTuple):
     @classmethod
     def from_json(cls, stored: Any) -> "Agenda":
         inspected_in, repaired_in, alarms, findings, call, failed_in = stored
-        alarms = {key: Alarm(*alarm) for key, alarm in alarms.items()}
+        alarms = {key: Alarm(*alarm) for key, alarm in alarms.items()} if alarms else alarms
         call = call and Call(call[0], tuple(Check(*check) for check in call[1]), call[2])
-        return cls(inspected_in, repaired_in, alarms, findings, call, failed_in)
+        return _agenda((inspected_in, repaired_in, alarms, findings, call, failed_in))
+
+
+_agenda, _situation = maker(Agenda), maker(Situation)
 
 
 def after_inspection(

@@ -29,7 +29,7 @@ def grounds_of(agenda: Agenda, strategy: Strategy, situation: Situation, verdict
         if earliest is not None and earliest > situation.step:
             risk = risk_until(earliest, strategy.model, situation)
     figures = strategy.figures(situation) if situation.figures is None else situation.figures
-    return situation.step, agenda, situation.early_alarms, figures, risk
+    return situation.step, tuple(agenda), situation.early_alarms, figures, risk
 
 
 def reason_from(grounds: Grounds, strategy: Strategy, calendar: Calendar) -> str:

@@ -22,7 +22,7 @@ _EXACT = Context(prec=700)
 _QUOTIENT = Context(prec=40)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Tally:
     """One channel's samples. An outcome counts as its index."""
 
@@ -38,6 +38,23 @@ class Tally:
     @property
     def mean(self) -> float:
         return float(_QUOTIENT.divide(self.total, self.count))
+
+    @property
+    def run(self) -> int:
+        """How many of the last usable samples in a row have had the same value, up to `FLATLINE_RUN`."""
+        tail, run = self.tail, 1
+        while run < len(tail) and tail[-run - 1][1] == tail[-1][1]:
+            run += 1
+        return run if tail else 0
+
+    def __eq__(self, other: object) -> bool:
+        """Whether they are the same as far as they are stored. 0.10 and 0.1 are the same total."""
+        if not isinstance(other, Tally):
+            return NotImplemented
+        (count, _, *rest), (others_count, _, *others_rest) = self.as_json(), other.as_json()
+        return (count, self.total, rest) == (others_count, other.total, others_rest)
+
+    __hash__ = None  # type: ignore[assignment]
 
     def add(self, time: Instant, value: float) -> None:
         self.count += 1
@@ -67,7 +84,8 @@ class Tally:
         self.last_set_aside = max(self.last_set_aside, [time, value])
 
     def as_json(self) -> tuple[object, ...]:
-        plain = self.count, str(self.total), self.worst, self.tail, self.latest
+        """Of the tail, it has the last run and the sample before: no earlier sample can change that run."""
+        plain = self.count, str(self.total), self.worst, self.tail[-self.run - 1 :], self.latest
         return (
             (*plain, self.set_aside, self.last_set_aside, self.zeros)
             if self.set_aside or self.zeros

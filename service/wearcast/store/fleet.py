@@ -95,7 +95,14 @@ def _columns(status: StoredStatus) -> tuple[object, ...]:
     # From -2 to 0, with the riskiest first. Of those all but sure to fail, that is the soonest.
     rank = -chance if chance <= ALL_BUT_SURE else -1 - (chance if days is None else 1 / (2 + days))
     cost_rank, due_rank = 1.0 if cost is None else -cost, NEVER_DUE if due is None else due
-    return action, bool(warnings), rank, cost_rank, due_rank, to_json(status).decode()
+    return (
+        action,
+        bool(warnings),
+        rank,
+        cost_rank,
+        due_rank,
+        to_json(status[:]).decode(),
+    )  # A plain tuple is quicker.
 
 
 def find_all(connection: Connection, keys: Iterable[int]) -> dict[int, Statuses]:

@@ -117,7 +117,8 @@ def _is_of(checkpoint: bytes, opening: Snapshot, replay: Replay) -> bool:
     """A checkpoint need not keep what a counter's long gap has come to. Release 0.1.0 did not."""
     if opening.anchor and opening.anchor.known and "known" not in unpack(checkpoint)[1]:
         opening = opening._replace(anchor=opening.anchor._replace(known=None))
-    return _same_snapshot(checkpoint, replay.dump(opening))
+    # An earlier version may have stored more than is needed, so both are written by this one.
+    return _same_snapshot(replay.dump(replay.load(checkpoint)), replay.dump(opening))
 
 
 def _same_snapshot(stored: bytes, replayed: bytes) -> bool:

@@ -1,7 +1,6 @@
 """Warnings about an asset's channels that have gone silent, or are stuck at one value."""
 
 from collections.abc import Mapping
-from itertools import takewhile
 from typing import NamedTuple
 
 from wearcast.decisions.advice import Caution
@@ -10,6 +9,7 @@ from wearcast.histories.instants import Instant, format_date
 from wearcast.histories.records import StepRecord
 from wearcast.histories.tallies import FLATLINE_RUN
 from wearcast.histories.vocabulary import Vocabulary
+from wearcast.tuples import maker
 
 SILENT_STEPS = 2
 
@@ -27,6 +27,7 @@ class LastSample(NamedTuple):
 
 
 Channels = Mapping[str, LastSample]
+_last_sample = maker(LastSample)
 
 
 def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, opening: OpenGates) -> Channels:
@@ -34,13 +35,16 @@ def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, open
     latest = dict(channels)
     for passage in record.passages:
         for channel, tally in passage.items():
-            before = latest.setdefault(channel, LastSample(record.step, tally.latest))
+            before = latest.get(channel)
             if tally.count:
-                time, value = tally.tail[-1]
-                run = len(list(takewhile(value.__eq__, (sample[1] for sample in reversed(tally.tail)))))
-                if run == tally.count and before.value == value:
-                    run += before.run
-                latest[channel] = LastSample(record.step, time, value, min(run, FLATLINE_RUN))
+                (time, value), run = tally.tail[-1], tally.run
+                if run == tally.count and before and before.value == value:
+                    run = min(run + before.run, FLATLINE_RUN)
+                latest[channel] = _last_sample((record.step, time, value, run, 0, 0, 0))
+            elif before is None:
+                latest[channel] = LastSample(record.step, tally.latest)
+    if not vocabulary.ordered_channels:
+        return latest
     for channel in vocabulary.ordered_channels & latest.keys():
         if monitor := vocabulary.channels[channel].gated_by:
             last, stood = latest[channel], 0
@@ -49,8 +53,9 @@ def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, open
                 ran = (gate is not None and gate.was_open) or _shows_use(record, channels, vocabulary)
                 stood = max(record.step - last.counted_to - ran, 0)
             sent = any(channel in passage for passage in record.passages)
-            latest[channel] = last._replace(
-                step=last.step + stood, sent_in=record.step if sent else last.sent_in, counted_to=record.step
+            sent_in = record.step if sent else last.sent_in
+            latest[channel] = _last_sample(
+                (last.step + stood, *last[1:4], sent_in, record.step, last.stuck_for)
             )
     if record.counter and (counter := vocabulary.counter) and counter in channels:
         ran = any(
@@ -58,7 +63,7 @@ def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, open
             for name, gate in record.gates.items()
         )
         stuck_for = 0 if _shows_use(record, channels, vocabulary) else channels[counter].stuck_for + ran
-        latest[counter] = latest[counter]._replace(stuck_for=stuck_for)
+        latest[counter] = _last_sample((*latest[counter][:-1], stuck_for))
     return latest
 
 
@@ -66,7 +71,12 @@ def cautions(
     channels: Channels, step: int, vocabulary: Vocabulary, gates: OpenGates, *, failed: bool
 ) -> list[Caution]:
     """The warnings in a step. A failed asset is expected to be silent, so its silence gives none."""
-    found = []
+    found: list[Caution] = []
+    for last in channels.values():
+        if step - last.step > SILENT_STEPS or last.run >= FLATLINE_RUN or last.stuck_for:
+            break
+    else:  # As nearly always
+        return found
     for channel, last in sorted(channels.items()):
         # The silence of a monitor's channel does not grow while its machine stands.
         until = step if gates.get(vocabulary.channels[channel].gated_by or "", True) else last.counted_to + 1

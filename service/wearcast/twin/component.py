@@ -25,6 +25,7 @@ from wearcast.twin import component_answers, component_checkpoints
 from wearcast.twin.answers import BeliefFields, JointTable, StepReading
 from wearcast.twin.component_segments import SegmentObserver
 from wearcast.twin.component_state import State as State
+from wearcast.twin.component_state import new_state
 from wearcast.twin.component_warnings import (
     UNUSUAL_PACE,
     as_cautions,
@@ -194,7 +195,7 @@ class ComponentTracker:
     def load(self, fields: Any, belief: Floats) -> State:
         step, warnings, agenda, *more = fields
         beliefs, life = component_checkpoints.split(self._model, more, belief)
-        return State(step, beliefs, warnings, Agenda.from_json(agenda), life)
+        return new_state((step, beliefs, warnings, Agenda.from_json(agenda), life, None, {}, 0))
 
     def _new_life(self) -> SummedLife | None:
         return SummedLife.new(self._summary) if self._summary else None

@@ -57,6 +57,7 @@ class ComponentKind(ModelKind):
         if any(model.downtime.cycle):
             prices[f"Downtime, for {model.step.in_words(1)}"] = model.downtime
         self.prices, self.discount_rate = prices, model.document.discount_rate
+        self._failure_price, self._year = model.corrective.price, model.step.steps_per_year
         self.operation = list(_operation(model))
 
     def trackers(self, strategy: object, policies: PolicySource) -> TrackerFactory:
@@ -69,7 +70,7 @@ class ComponentKind(ModelKind):
         return COMPONENT_TITLES
 
     def failure_cost(self, step: int, *, failed: bool) -> float | None:
-        return self.model.corrective.price.mean(step, 1 if failed else self.model.step.steps_per_year)
+        return self._failure_price.mean(step, 1 if failed else self._year)
 
     def mean_life(self) -> float | None:
         return forecast.mean_life(bayes.initial_belief(self.model), self.model)

@@ -11,6 +11,7 @@ from wearcast.histories.instants import format_date
 from wearcast.histories.summed_life import SummedLife
 from wearcast.inference.component.summary import Beliefs
 from wearcast.models.component.deterioration import Deterioration
+from wearcast.tuples import maker
 from wearcast.twin.component_warnings import Warnings
 
 
@@ -46,3 +47,6 @@ class State(NamedTuple):
     def date(self, calendar: Calendar) -> str:
         """The day on which the step began."""
         return format_date(calendar.start_of(self.step))
+
+
+new_state = maker(State)

@@ -15,12 +15,13 @@ from wearcast.histories.records import StepRecord
 from wearcast.histories.usage import Gap, Paces, is_covered
 from wearcast.histories.vocabulary import Vocabulary
 from wearcast.models.catalogue import Model
+from wearcast.tuples import maker
 from wearcast.twin import channels, dues
 from wearcast.twin.answers import StepReading
 from wearcast.twin.channels import Channels, LastSample
 from wearcast.twin.tracker import Tracker
 
-_SHORT_GAP = 16  # Steps between a counter's readings, which every read may replay
+SHORT_GAP = 16  # Steps between a counter's readings, which every read may replay
 
 
 class Anchor(NamedTuple):
@@ -56,6 +57,9 @@ class Snapshot(NamedTuple):
     due: dues.Carried = None  # Only in a head's opening: the work that was due before its step
 
 
+new_snapshot = maker(Snapshot)
+
+
 class Head(NamedTuple):
     """How far a replay has come: the last step with events, and the snapshot as that step began."""
 
@@ -65,7 +69,7 @@ class Head(NamedTuple):
 
 def ends_long_gap(opening: Snapshot, record: StepRecord) -> CounterReading | None:
     """The step's first reading of a counter, if that tells the use of many steps before it."""
-    if not (record.counter and (anchor := opening.anchor) and record.step - anchor.record.step > _SHORT_GAP):
+    if not (record.counter and (anchor := opening.anchor) and record.step - anchor.record.step > SHORT_GAP):
         return None
     gap = anchor.record.counter and anchor.record.counter.last, record.counter.first
     return record.counter.first if is_covered(gap) else None
@@ -142,16 +146,13 @@ class Replay:
         if "known" in arrays:
             *fields, told_by, parts = fields
             known = _Known(CounterReading(*told_by), self._from_parts(parts, arrays["known"]))
-        snapshot = self._from_parts(fields[:4], arrays["belief"])
-        for due in fields[7 if "anchor" in arrays else 4 :]:
-            snapshot = snapshot._replace(due=dues.Due(*due))
-        if "anchor" not in arrays:
-            return snapshot
-        earlier, record, before = fields[4:7]
-        opening, reading = self._from_parts(earlier, arrays["anchor"]), before and CounterReading(*before)
-        return snapshot._replace(
-            anchor=Anchor(opening, StepRecord.from_json(record), reading, snapshot.step - 1, known=known)
-        )
+        anchor, dues_from = None, 4
+        if "anchor" in arrays:
+            (earlier, record, before), dues_from = fields[4:7], 7
+            opening, reading = self._from_parts(earlier, arrays["anchor"]), before and CounterReading(*before)
+            anchor = Anchor(opening, StepRecord.from_json(record), reading, fields[0] - 1, None, known)
+        due = dues.Due(*fields[dues_from]) if len(fields) > dues_from else None
+        return self._from_parts(fields[:4], arrays["belief"], anchor, due)
 
     def as_stored(self, head: Head) -> Head:
         """The same head without the records that it holds for a counter, once those are in the store."""
@@ -216,10 +217,12 @@ class Replay:
         fields, belief = self.tracker.dump(opening.state)
         return (opening.step, fields, opening.channels, opening.gates), belief
 
-    def _from_parts(self, parts: Any, belief: Floats) -> Snapshot:
+    def _from_parts(
+        self, parts: Any, belief: Floats, anchor: Anchor | None = None, due: dues.Due | None = None
+    ) -> Snapshot:
         step, fields, last, gates = parts
         latest = {channel: LastSample(*values) for channel, values in last.items()}
-        return Snapshot(step, self.tracker.load(fields, belief), latest, gates)
+        return new_snapshot((step, self.tracker.load(fields, belief), latest, gates, anchor, 1.0, due))
 
 
 def beside_filter(

@@ -18,8 +18,6 @@ from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.phrases import percent
 
-_DOUBT = 1e-9  # Relative, and well above what rounding can make of a mean
-
 
 @dataclass(frozen=True, eq=False)
 class BeliefLimit(Trigger):
@@ -82,24 +80,25 @@ class BeliefLimit(Trigger):
         if len(situations) <= 1 or not self._outlook.takes_many:
             return list(map(self.next_due, situations))
         found: list[int | None] = [None] * len(situations)
-        steps, ages = np.array([(one.step, one.age) for one in situations]).T[..., None]
-        marginals, left = np.array([one.belief for one in situations]).sum(axis=3), np.arange(len(situations))
-        for ahead in self._outlook.spans:
-            values = self._outlook.means_of_each(marginals)
-            limits = self.limits(steps + ahead, ages + ahead)
-            with np.errstate(invalid="ignore"):
-                margin = _DOUBT * np.abs(limits)
-                may_fire, surely = values >= limits - margin, np.broadcast_to(limits + margin, values.shape)
-            first = np.arange(len(left)), may_fire.argmax(axis=1)
-            ends, is_sure = may_fire[first], values[first] >= surely[first]
-            dues = steps[:, 0] + ahead[first[1]]
-            for place, due, sure in zip(*(one[ends].tolist() for one in (left, dues, is_sure)), strict=True):
-                found[place] = due if sure else self.next_due(situations[place])
-            if ahead is self._outlook.spans[-1] or ends.all():
+        marginals = np.add.reduce(np.array([one.belief for one in situations]), 3)
+        left, spans = list(range(len(situations))), self._outlook.spans
+        for ahead in spans:
+            limits = self._limits_ahead([situations[place] for place in left], ahead)
+            firsts, may_fire, surely = self._outlook.first_reaching(marginals, limits)
+            for place, wait, may, sure in zip(left, ahead[firsts].tolist(), may_fire, surely, strict=True):
+                if may:
+                    found[place] = situations[place].step + wait if sure else self.next_due(situations[place])
+            if ahead is spans[-1] or all(may_fire):
                 break
-            left, steps, ages = left[~ends], steps[~ends], ages[~ends]
-            marginals = self._outlook.after_block(marginals[~ends])
+            rows = [row for row, may in enumerate(may_fire) if not may]
+            left, marginals = [left[row] for row in rows], self._outlook.after_block(marginals[rows])
         return found
+
+    def _limits_ahead(self, situations: Sequence[Situation], ahead: Ints) -> Floats | float:
+        if not self.falls_with_age:
+            return self.limits(0, 0)
+        steps, ages = np.array([(one.step, one.age) for one in situations]).T[..., None]
+        return self.limits(steps + ahead, ages + ahead)
 
     @cached_property
     def _wording(self) -> tuple[str, Callable[[float], str]]:

@@ -22,6 +22,8 @@ from wearcast.models.component.model import ComponentModel
 # The most steps over which a quantile of the remaining life is sought: with matrix powers, and without.
 _FURTHEST_LEAP, _FURTHEST_WALK = 2**24, 2**16
 _FEW_PAIRS = 64  # Of rate and damage
+_DOUBT = 1e-9  # Relative, and well above what rounding can make of a mean
+_NO_LIMIT = 1e100  # In place of infinity, which can't be multiplied by 0
 # By outlook and belief: the blocks that a large model has walked through, and the belief as the last began
 _FORESEEN = Recent[tuple[tuple[Floats, ...], Floats]](16 * 2**20)
 
@@ -70,12 +72,29 @@ class Outlook:
         """The j of each block."""
         return [np.arange(first, first + self._block) for first in range(0, self._steps, self._block)]
 
-    def means_of_each(self, marginals: Floats) -> Floats:
-        """[belief, j]: a block's means, from `marginals` [belief, rate, damage] as that block begins."""
-        sums = marginals.reshape(len(marginals), -1) @ self._table.T
-        with np.errstate(invalid="ignore"):
-            means: Floats = sums[:, : self._block] / sums[:, self._block :]
-        return means
+    def first_reaching(
+        self, marginals: Floats, limits: Floats | float
+    ) -> tuple[Ints, list[bool], list[bool]]:
+        """For each belief: the first j at which its mean may reach the limit; if it may; if it surely does.
+
+        `marginals` [belief, rate, damage] are those as a block begins. `limits` is one number, or an array
+        [belief, j] of positive ones.
+        """
+        rows, (weighted, survived) = (
+            marginals.reshape(len(marginals), -1),
+            self._table.reshape(2, self._block, -1),
+        )
+        each = np.arange(len(rows))
+        if isinstance(limits, float):
+            reached = rows @ (weighted - (limits - _DOUBT * abs(limits)) * survived).T >= 0
+            firsts = reached.argmax(axis=1)
+        else:
+            reached = rows @ weighted.T >= np.minimum(limits, _NO_LIMIT) * (1 - _DOUBT) * (rows @ survived.T)
+            firsts = reached.argmax(axis=1)
+            limits = np.minimum(limits[each, firsts], _NO_LIMIT)
+        sums = np.vecdot(self._table.reshape(2, self._block, -1)[:, firsts], rows)
+        surely = sums[0] > (limits + _DOUBT * abs(limits)) * sums[1]
+        return firsts, reached[each, firsts].tolist(), surely.tolist()
 
     def after_block(self, marginals: Floats) -> Floats:
         return self._survival.leap(marginals[..., None], self._block).belief[..., 0]

@@ -15,6 +15,7 @@ give a worn part half a life. So there a conflict takes the worse case.
 
 import math
 from collections.abc import Callable
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from wearcast.inference.update import CONFLICT, Update
 from wearcast.models.component.deterioration import Deterioration, Paced
 from wearcast.models.component.model import ComponentModel, Repair
 from wearcast.sensors.sensor import Reading, log
+from wearcast.tuples import maker
 
 
 class Beliefs(NamedTuple):
@@ -39,6 +41,11 @@ class Updated(NamedTuple):
     beliefs: Beliefs
     conflict: bool  # Of either belief
     log_normaliser: float  # log P(this evidence | the belief before it); for a summary, given the carried one
+
+
+def paired(own: Floats, carried: Floats | None = None) -> list[Beliefs]:
+    """The beliefs of each part, from arrays [part, …]."""
+    return list(map(maker(Beliefs), zip(own, repeat(None) if carried is None else carried, strict=False)))
 
 
 def initial(model: ComponentModel) -> Beliefs:

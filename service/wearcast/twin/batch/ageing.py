@@ -10,8 +10,9 @@ from wearcast.decisions import agenda as agendas
 from wearcast.decisions.situation import Situation, Strategy
 from wearcast.histories.calendar import Calendar
 from wearcast.inference.component import filter as bayes
-from wearcast.inference.component.summary import Beliefs
+from wearcast.inference.component.summary import paired
 from wearcast.twin.component import ComponentTrackers, State
+from wearcast.twin.component_state import new_state
 from wearcast.twin.component_warnings import UNUSUAL_PACE
 
 
@@ -120,13 +121,12 @@ def _moved(trackers: ComponentTrackers, passages: list[Passage]) -> list[State |
         rows += [carried for one in passages if (carried := one.state.beliefs.carried) is not None]
         paces, waits = 2 * paces, 2 * waits
     array, conflicts = bayes.advance_each(np.array(rows), model, paces, waits)
-    beliefs = map(Beliefs, array[:count], array[count:]) if model.summary_monitor else map(Beliefs, array)
-    found: list[State | None] = [
-        State(step, own, warnings, agenda, life and life.aged(pace * (step - since)), None, {}, observed_in)
-        for ((since, _, warnings, agenda, life, _, _, observed_in), _, step, pace), own in zip(
-            passages, beliefs, strict=True
-        )
-    ]
-    for n in np.flatnonzero(conflicts).tolist():
+    beliefs = paired(array[:count], array[count:] if model.summary_monitor else None)
+    found: list[State | None] = []
+    for (state, _, step, pace), own in zip(passages, beliefs, strict=True):
+        since, _, warnings, agenda, life, _, _, observed_in = state
+        life = life and life.aged(pace * (step - since))
+        found.append(new_state((step, own, warnings, agenda, life, None, {}, observed_in)))
+    for n in conflicts.nonzero()[0].tolist():
         found[n % count] = None
     return found

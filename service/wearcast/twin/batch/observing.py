@@ -10,10 +10,11 @@ from wearcast.histories.records import StepRecord
 from wearcast.histories.summed_life import Summed, summed_each
 from wearcast.histories.tallies import Tallies, plausible_reading
 from wearcast.inference.component import filter as bayes
-from wearcast.inference.component.summary import Beliefs
+from wearcast.inference.component.summary import Beliefs, paired
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading, Sensor
 from wearcast.twin.component import ComponentTrackers, State
+from wearcast.twin.component_state import new_state
 from wearcast.twin.component_warnings import with_set_aside
 
 
@@ -64,8 +65,8 @@ def _sampled(
             alarms, early = _alarms(trackers, tallies[n], summed[n])
             agenda = agenda.with_alarms(step, alarms)
         observed_in = step if has_lead_times else 0
-        found.append(State(step, beliefs[n], warnings[n], agenda, lives[n], None, early, observed_in))
-    for n in np.flatnonzero(conflicts).tolist():
+        found.append(new_state((step, beliefs[n], warnings[n], agenda, lives[n], None, early, observed_in)))
+    for n in conflicts.nonzero()[0].tolist():
         found[n] = None
     return found
 
@@ -89,7 +90,7 @@ def _posteriors(
     if (summary := model.summary_monitor) is None:
         for monitor, heard in readings:
             weigh(own, monitor, heard, own)
-        return [Beliefs(belief) for belief in own], conflicts
+        return paired(own), conflicts
     carried = np.array([state.beliefs.carried for state in states])
     for monitor, heard in readings:
         if monitor is not summary:
@@ -97,7 +98,7 @@ def _posteriors(
             weigh(carried, monitor, heard, carried)
     latest = next(heard for monitor, heard in readings if monitor is summary)
     weigh(carried, summary, [reading and summary.credited(reading) for reading in latest], own)
-    return list(map(Beliefs, own, carried)), conflicts
+    return paired(own, carried), conflicts
 
 
 def _alarms(

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from wearcast.histories.events import Event
 from wearcast.histories.instants import LATEST, Instant
+from wearcast.pacing import without_collecting
 from wearcast.store import changes as stored_changes
 from wearcast.store import fleet, orders
 from wearcast.store.assets import AssetRow
@@ -17,6 +18,7 @@ from wearcast.store.orders import OrderRow
 from wearcast.twin import changes
 from wearcast.twin.asset_rows import basis
 from wearcast.twin.batch.members import Cohort, Member, cohorts, or_none, surviving, with_heads
+from wearcast.twin.batch.replaying import is_short
 from wearcast.twin.batch.reporting import present_step, report_each
 from wearcast.twin.causes import Occasion, work_of
 from wearcast.twin.context import Twins
@@ -101,6 +103,7 @@ class Publication:
         return [new] if new else []
 
 
+@without_collecting()
 def publish_together(twins: Twins, connection: Connection, assets: Iterable[AssetRow]) -> set[int]:
     """Publish locked assets whose logs have not changed. Returns their keys; the rest need ledgers."""
     done, now = set[int](), twins.now()
@@ -135,8 +138,6 @@ def first_reports(
 
 def _reported(cohort: Cohort, members: Sequence[Member], now: Instant) -> list[Member]:
     steps = [(member, present_step(member, now)) for member in members]
-    near = [
-        (member, step) for member, step in steps if step - member.head.record.step <= cohort.longest_silence
-    ]
+    near = [(member, step) for member, step in steps if is_short(cohort, member.head, (), step)]
     done = surviving(cohort.connection, near, lambda some: report_each(cohort, *zip(*some, strict=True)))
     return [member for member, _ in done]

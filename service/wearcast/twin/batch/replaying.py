@@ -1,17 +1,35 @@
 """`Replay` for the members of a cohort at once."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from wearcast.decisions.advice import Action
 from wearcast.decisions.agenda import verdict
 from wearcast.histories.records import StepRecord
 from wearcast.histories.usage import Gap, is_covered
+from wearcast.tuples import maker
 from wearcast.twin import dues
 from wearcast.twin.batch.ageing import Passage, advance_each, situations_of
 from wearcast.twin.batch.members import Cohort, Member
 from wearcast.twin.batch.observing import observe_each
 from wearcast.twin.dues import Due
-from wearcast.twin.replay import Head, Snapshot, beside_filter
+from wearcast.twin.replay import SHORT_GAP, Head, Snapshot, beside_filter, ends_long_gap, new_snapshot
+
+_passage = maker(Passage)
+
+
+def is_short(cohort: Cohort, head: Head, later: Sequence[StepRecord], step: int) -> bool:
+    """Whether the way through later records to `step` is short. A long one is for a ledger, off the lock."""
+    opening, record = head
+    if step - record.step > cohort.longest_silence:
+        return False
+    if not cohort.vocabulary.counter:
+        return True
+    anchor = opening.anchor
+    if anchor and ends_long_gap(opening, record) != (anchor.known and anchor.known.reading):
+        return False
+    read_in = [one.step for one in (anchor and anchor.record, record, *later) if one and one.counter]
+    return not later or all(then - before <= SHORT_GAP for before, then in pairwise(read_in))
 
 
 def closed(cohort: Cohort, members: Sequence[Member], heads: Sequence[Head]) -> list[Snapshot]:
@@ -26,14 +44,13 @@ def advanced(
     """Each snapshot as its step begins, if that is a later one. Only its own step can have another pace."""
     found = list(snapshots)
     while moving := [n for n, snapshot in enumerate(found) if snapshot.step < steps[n]]:
-        passages = [
-            Passage(one.state, members[n].calendar, steps[n] if one.pace == 1 else one.step + 1, one.pace)
-            for n in moving
-            for one in (found[n],)
-        ]
+        passages = []
+        for n in moving:
+            step, state, _, _, _, pace, _ = found[n]
+            passages.append(_passage((state, members[n].calendar, steps[n] if pace == 1 else step + 1, pace)))
         for n, state in zip(moving, advance_each(cohort.trackers, passages), strict=True):
             _, _, channels, gates, anchor, _, _ = found[n]
-            found[n] = Snapshot(state.step, state, channels, gates, anchor)
+            found[n] = new_snapshot((state.step, state, channels, gates, anchor, 1.0, None))
     return found
 
 
@@ -49,7 +66,7 @@ def followed(
         cohort, members, heads, ends, [one.step for one in last], actions(cohort, members, last)
     )
     return [
-        Head(Snapshot(*opening[:-1], due), record)
+        Head(new_snapshot((*opening[:-1], due)), record)
         for opening, due, record in zip(openings, carried, records, strict=True)
     ]
 
@@ -119,7 +136,7 @@ def _observed(
         cohort.trackers, [one.state for one in openings], [one[0] for one in rest], calendars
     )
     return [
-        Snapshot(state.step, state, channels, gates, anchor, pace)
+        new_snapshot((state.step, state, channels, gates, anchor, pace, None))
         for state, (_, channels, gates, anchor, pace) in zip(states, rest, strict=True)
     ]
 

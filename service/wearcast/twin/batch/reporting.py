@@ -10,6 +10,7 @@ from wearcast.decisions.grounds import grounds_of
 from wearcast.decisions.situation import Situation
 from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.store.fleet import Statuses, StoredStatus
+from wearcast.tuples import maker
 from wearcast.twin import component_answers
 from wearcast.twin.batch import replaying
 from wearcast.twin.batch.ageing import situations_of
@@ -18,6 +19,7 @@ from wearcast.twin.component import cautions_of
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.replay import Snapshot, cautions_beside_filter
 
+_stored_status, _statuses = maker(StoredStatus), maker(Statuses)
 _Dates = tuple[Instant | None, Instant | None]  # A status's `next_due` and `due_since`
 
 
@@ -57,13 +59,10 @@ def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int])
             None if cost is None else chance * cost,
             grounds_of(state.agenda, strategy, situation, advised),
         )
-        stored.append(
-            StoredStatus(
-                action, method, None, chance, damage, life, at_risk, due, since, last, cautions, grounds
-            )
-        )
+        fields = action, method, None, chance, damage, life, at_risk, due, since, last, cautions, grounds
+        stored.append(_stored_status(fields))
     for member, step, turn, now, then in zip(members, steps, turns, stored, stored[count:], strict=False):
-        member.statuses = Statuses(turn, member.calendar.start_of(step + 2), now, then)
+        member.statuses = _statuses((turn, member.calendar.start_of(step + 2), now, then))
     for member in unusual:
         del member.statuses
         report = cohort.report(member)

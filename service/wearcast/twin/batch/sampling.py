@@ -12,7 +12,9 @@ from wearcast.histories.events import IDENTITY, Event, Identity
 from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.histories.records import StepRecord
 from wearcast.histories.vocabulary import Refusal
+from wearcast.pacing import without_collecting
 from wearcast.store import derived, log
+from wearcast.tuples import maker
 from wearcast.twin.addresses import own_names
 from wearcast.twin.batch import replaying
 from wearcast.twin.batch.members import Cohort, Member, cohorts, or_none, surviving, with_heads
@@ -25,6 +27,7 @@ from wearcast.twin.receipts import Request, Taken
 from wearcast.twin.samples import Rejection
 
 _MOST_STEPS, _WORTH_STEPS = 16, 4  # So many steps may be begun at once, in a cohort of so many assets
+_taken, _news = maker(Taken), maker(News)
 Part = tuple[Request, Delivery]
 _Checked = tuple[int, list[Event], list[Rejection]]  # A part's place, and its samples
 
@@ -58,6 +61,7 @@ class _Intake:
         self.checkpoint: list[tuple[int, int, bytes]] = []
 
 
+@without_collecting()
 def take_together(twins: Twins, connection: Connection, parts: Sequence[Part]) -> dict[int, Taken]:
     """What has come of the parts that could be taken together, by their places. The rest is untouched.
 
@@ -148,10 +152,10 @@ def _sum_up(
             elif first != event:
                 return False
         accepted = len(new) - count
-        intake.answers.append((place, Taken(accepted, len(events) - accepted, rejected)))
+        intake.answers.append((place, _taken((accepted, len(events) - accepted, rejected, None, None))))
     if new:
         as_sent, new = new, sorted(new, key=IDENTITY) if len(new) > 1 else new
-        intake.news = News(as_sent, new[0].time, member.latest, [member.head])
+        intake.news = _news((as_sent, new[0].time, member.latest, [member.head]))
         try:
             if not _add(cohort, intake, new, most_steps):
                 return False
@@ -159,7 +163,7 @@ def _sum_up(
             return False
         member.latest = max(member.latest, new[-1].time)
     intake.step = present_step(member, now)
-    return intake.step - member.head.record.step <= cohort.longest_silence
+    return replaying.is_short(cohort, member.head, intake.later, intake.step)
 
 
 def _add(cohort: Cohort, intake: _Intake, new: list[Event], most_steps: int) -> bool:
