@@ -11,7 +11,7 @@ from wearcast.feeds.files.parsed_block import SAMPLE, SampleArray
 from wearcast.feeds.files.sorting import WORK
 from wearcast.twin.writing import TURN_SECONDS
 
-# A portion's size is counted in samples, and follows the time that the one before it took.
+# A portion's size is counted in samples, and follows the processor time that the one before it took.
 _SMALLEST, _FIRST, _LARGEST = 500, 2_000, 20_000
 _WORK_WEIGHT = 8
 

@@ -82,10 +82,10 @@ class BatchWriter:
         return receipt
 
     def _store(self, connection: Connection, portion: Portion) -> tuple[Portion, Receipt, float]:
-        began = time.monotonic()
+        began = time.thread_time()
         with self._trying(connection):
             receipt = self._take(connection, portion.asset, portion.events)
-        return portion, receipt, time.monotonic() - began
+        return portion, receipt, time.thread_time() - began
 
     def _take(self, connection: Connection, asset: str, events: SampleArray) -> Receipt:
         try:
