@@ -114,8 +114,10 @@ def after_inspection(
 ) -> Agenda:
     """The agenda after a finding, which is NaN for nothing. The situation's belief has taken that finding."""
     inspected = _with_finding(agenda, strategy, situation, method, finding)
-    checks, call = tuple(strategy.ask("repair", inspected)), None
-    if cause := _first_fired(checks):
+    call = None
+    if strategy.calls("repair", inspected):
+        checks = tuple(strategy.ask("repair", inspected))
+        cause = Call(situation.step, checks).cause
         earlier = agenda.committed  # Its lead time has been running, and goes on.
         step = earlier.step if earlier and earlier.cause.method == cause.method else situation.step
         call = Call(step, checks, "" if cause.rule == "inspection" else "right after the last inspection, ")

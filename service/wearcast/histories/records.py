@@ -23,6 +23,7 @@ from wearcast.histories.vocabulary import Vocabulary
 
 # Before a channel's name, it marks the samples that came before the step's first sample of their gate.
 _UNDECIDED = "\n"
+_TYPES = tuple(EventType)
 _TIME = itemgetter(0)
 
 
@@ -223,7 +224,7 @@ class StepRecord:
         step, work, passages, *operation = stored
         record = cls(
             step,
-            [Event(time, EventType(kind), *rest) for time, kind, *rest in work],
+            [Event(time, _TYPES[kind], *rest) for time, kind, *rest in work],
             [{channel: Tally.from_json(tally) for channel, tally in one.items()} for one in passages],
         )
         if operation:

@@ -1,6 +1,6 @@
 """Queries on the event log. An event is never changed or deleted, only marked as void."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -80,7 +80,7 @@ def add(connection: Connection, key: int, new: Collection[Event], now: Instant, 
     samples = [(key, e[0], 0, e[2], e[3], e[4], e[5], now, by) for e in new if not e[1]]
     _ADD_SAMPLES.run_many(connection, samples)
     if len(samples) < len(new):
-        _add_work(connection, key, [event for event in new if event[1]], now, by)
+        add_work(connection, {key: [event for event in new if event[1]]}, now, by)
 
 
 def add_samples(
@@ -89,6 +89,23 @@ def add_samples(
     """Append samples to the logs of any assets, each as (asset's key, sample, who has recorded it)."""
     rows = [(key, e[0], 0, e[2], e[3], e[4], e[5], now, by) for key, e, by in samples]
     insert_rows(connection, events, _SAMPLE_COLUMNS, rows)
+
+
+def add_work(
+    connection: Connection, by_key: Mapping[int, Sequence[Event]], now: Instant, by: str | None
+) -> None:
+    """Append records of work to the logs of any assets."""
+    if not (work := list(chain.from_iterable(by_key.values()))):
+        return
+    columns: dict[str, Sequence[Any]] = dict(zip(Event._fields, zip(*work, strict=True), strict=True))
+    columns["type"] = list(map(int, columns["type"]))
+    columns["reference"] = [reference or None for reference in columns["reference"]]
+    columns["links"] = [" ".join(links) if links else None for links in columns["links"]]
+    columns["asset_key"] = [key for key, own in by_key.items() for _ in own]
+    columns["received_at"], columns["recorded_by"] = [now] * len(work), [by] * len(work)
+    # SQLite's driver is slow to bind a null, so a column of nothing else is left out.
+    given = {name: values for name, values in columns.items() if values.count(None) < len(work)}
+    insert_rows(connection, events, tuple(given), zip(*given.values(), strict=True))
 
 
 def add_run(connection: Connection, key: int, run: Run, now: Instant, by: str | None) -> None:
@@ -144,9 +161,7 @@ def added_after(connection: Connection, key: int, event_id: int) -> list[Entry]:
 
 def active_at(connection: Connection, key: int, times: Iterable[Instant]) -> dict[Identity, Entry]:
     """The entries at these instants that are not voided, by their events' identities."""
-    queries = (_entries(key).where(events.c.time.in_(chunk), events.c.void == 0) for chunk in _chunks(times))
-    found = (_entry(row) for query in queries for row in connection.execute(query).all())
-    return {IDENTITY(entry.event): entry for entry in found}
+    return all_active_at(connection, [(key, time) for time in times]).get(key, {})
 
 
 def all_active_at(
@@ -209,18 +224,6 @@ def work_received_after(connection: Connection, keys: Collection[int], since: In
     query = query.where(events.c.asset_key.in_(keys), text("type > 0"), events.c.void == 0)
     rows = connection.execute(query.where(events.c.received_at > since))
     return {key: Event(time, _TYPES[kind], source) for key, time, kind, source in rows}
-
-
-def _add_work(connection: Connection, key: int, work: list[Event], now: Instant, by: str | None) -> None:
-    """Columns that no record has a value for are left out, as SQLite's driver is slow to bind a null."""
-    columns: dict[str, Sequence[Any]] = dict(zip(Event._fields, zip(*work, strict=True), strict=True))
-    columns["type"] = list(map(int, columns["type"]))
-    columns["reference"] = [reference or None for reference in columns["reference"]]
-    columns["links"] = [" ".join(links) if links else None for links in columns["links"]]
-    for name, value in (("asset_key", key), ("received_at", now), ("recorded_by", by)):
-        columns[name] = [value] * len(work)
-    given = {name: values for name, values in columns.items() if values.count(None) < len(work)}
-    insert_rows(connection, events, tuple(given), zip(*given.values(), strict=True))
 
 
 def _value_of(run: Run) -> ColumnClause[Any]:

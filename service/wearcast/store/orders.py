@@ -76,6 +76,7 @@ class OrderFilter(NamedTuple):
 
 _KEYS = 5_000  # In one query
 _IS_LIVE = orders.c.status.in_([literal_column(f"'{status}'") for status in LIVE])
+_OF_ASSETS = lookup([int], "asset_key", "orders", "asset_key = given.column1")
 _ALL_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key")), "key")
 _LIVE_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key"), _IS_LIVE), "key")
 _IDS = lookup([int, str], "uid, id", "orders", "asset_key = given.column1 AND uid = given.column2")
@@ -108,6 +109,11 @@ def live_of(connection: Connection, key: int) -> list[OrderRow]:
 def all_of(connection: Connection, key: int) -> list[OrderRow]:
     """An asset's orders, oldest first."""
     return sorted(map(OrderRow._make, _ALL_OF.run(connection, key).fetchall()))
+
+
+def assets_with_any(connection: Connection, keys: Iterable[int]) -> set[int]:
+    """The keys of those assets that have, or have had, an order."""
+    return {key for (key,) in _OF_ASSETS.fetch(connection, zip(keys))}
 
 
 def by_id(connection: Connection, ids: Collection[int]) -> dict[int, OrderRow]:

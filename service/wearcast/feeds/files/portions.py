@@ -13,13 +13,18 @@ from wearcast.twin.writing import TURN_SECONDS
 
 # A portion's size is counted in samples, and follows the processor time that the one before it took.
 _SMALLEST, _FIRST, _LARGEST = 500, 2_000, 20_000
-_WORK_WEIGHT = 8
+WORK_WEIGHT = 8
 
 
 class Portion(NamedTuple):
     asset: str
     events: SampleArray
     size: int
+
+
+def fitting(size: int, seconds: float, least: int, most: int) -> int:
+    """The size that would take a turn, if `size` has taken so many seconds."""
+    return int(max(least, min(size * TURN_SECONDS / (seconds + 1e-6), most)))
 
 
 class Portions:
@@ -41,15 +46,14 @@ class Portions:
     def note(self, portion: Portion, seconds: float) -> None:
         """Learn from the time that a portion has taken. A small one tells only of each asset's overhead."""
         if 2 * portion.size >= self._size:
-            fitting = portion.size * TURN_SECONDS / (seconds + 1e-6)
-            self._size = int(max(min(fitting, 2 * self._size, _LARGEST), _SMALLEST))
+            self._size = fitting(portion.size, seconds, _SMALLEST, min(2 * self._size, _LARGEST))
 
     def _first(self, waiting: SampleArray) -> Iterator[Portion]:
         """The first assets that fit a portion each; or else a part of the first asset's events."""
         assets = waiting["asset"]
         is_long = len(waiting) > self._size and assets[self._size] == assets[0]
         events = waiting[: (self._size if is_long else _LARGEST) + 1]
-        sizes = np.append(0, np.cumsum(np.where(events["channel"] == WORK, _WORK_WEIGHT, 1)))
+        sizes = np.append(0, np.cumsum(np.where(events["channel"] == WORK, WORK_WEIGHT, 1)))
         starts = [0, *(np.flatnonzero(np.diff(events["asset"])) + 1).tolist()]
         for start, end in pairwise([*starts, len(events)]):
             size = int(sizes[end] - sizes[start])

@@ -13,12 +13,14 @@ from wearcast.arrays import Bools
 from wearcast.errors import Conflict
 from wearcast.feeds.files.orders import Corrections
 from wearcast.feeds.files.parsed_block import QUALITIES, SampleArray, StringTable
-from wearcast.feeds.files.portions import Portion, Portions
+from wearcast.feeds.files.portions import WORK_WEIGHT, Portion, Portions
+from wearcast.feeds.files.short_logs import ShortLogs
 from wearcast.feeds.files.sorting import WORK, SortedEvents
-from wearcast.feeds.files.work_events import WorkChecker
+from wearcast.feeds.files.work_events import WorkChecker, timely
 from wearcast.histories.events import Run
 from wearcast.histories.instants import format_time
 from wearcast.store.log import Entry
+from wearcast.twin.batch.working import MOST_RECORDS
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import (
     Receipt,
@@ -33,7 +35,7 @@ from wearcast.twin.ingest import (
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.writing import write_each
 
-# So many assets with so few samples each are quicker as one batch than each with its arrays.
+# So many assets with so few samples each, or with short logs, are quicker as one batch than one by one.
 _WORTH_A_BATCH, _FEW_SAMPLES = 4, 64
 
 
@@ -54,14 +56,29 @@ class BatchWriter:
         if self.replace:
             yield from write_each(self.twins, sorted(self.corrections.withdrawn), self._withdraw)
         portions = Portions(self.events, self.strings.names)
+        logs = ShortLogs(self.twins, self.events, self._checker, self.by)
         for each in portions:
             few = [] if self.dry_run else [portion for portion in each if _has_few_samples(portion)]
             if len(few) >= _WORTH_A_BATCH:
                 yield self._store_together(np.concatenate([portion.events for portion in few]))
                 each[:] = filterfalse(_has_few_samples, each)
+            short = [] if self.dry_run else [portion for portion in each if self._is_short_log(portion)]
+            if len(short) >= _WORTH_A_BATCH:
+                stored: dict[str, Receipt] = {}
+                for receipts in logs.receipts(short):
+                    stored |= receipts
+                    yield from receipts.values()
+                each[:] = (portion for portion in each if portion.asset not in stored)
             for portion, receipt, seconds in write_each(self.twins, each, self._store):
                 portions.note(portion, seconds)
                 yield receipt
+
+    def _is_short_log(self, portion: Portion) -> bool:
+        """Whether it is a few records of work and nothing else, of which none corrects a stored one."""
+        if len(portion.events) > MOST_RECORDS or portion.size < WORK_WEIGHT * len(portion.events):
+            return False
+        moved, events = self.corrections.moved, portion.events
+        return not moved or moved.keys().isdisjoint(events[["line", "quality"]].tolist())
 
     def _store_together(self, events: SampleArray) -> Receipt:
         """Store a few samples of each of many assets, as those of a poll are."""
@@ -165,9 +182,8 @@ class BatchWriter:
                 kept.append(row)
                 earlier += [(line, entry) for entry in entries]
             rows = iter(kept)
-        take_logged_work(
-            ledger, self._checker.events(ledger, rows, receipt.rejected), receipt, self.replace, self.by
-        )
+        checked = self._checker.events(ledger.vocabulary, rows, receipt.rejected)
+        take_logged_work(ledger, timely(ledger, checked, receipt.rejected), receipt, self.replace, self.by)
         if earlier:
             rejected = {rejection.position for rejection in receipt.rejected}
             take_back(ledger, [entry for line, entry in earlier if line not in rejected], receipt, self.by)

@@ -30,26 +30,35 @@ class WorkChecker:
         self._jobs: dict[_Job, Event | Rejection] = {}
 
     def events(
-        self, ledger: Ledger, rows: Iterable[SortedWork], rejected: list[Rejection]
+        self, vocabulary: Vocabulary, rows: Iterable[SortedWork], rejected: list[Rejection]
     ) -> list[tuple[int, Event]]:
-        """The line and the event of each row that the asset can take. The others join `rejected`."""
+        """The line and the event of each row that the model can take. The others join `rejected`."""
         if len(self._jobs) > _MOST_JOBS:
             self._jobs.clear()
-        jobs, vocabulary, check_time, found = self._jobs, ledger.vocabulary, ledger.check_time, []
+        jobs, found = self._jobs, []
         for line, time, kind, (method, outcome, size, note, cost, reference, links) in rows:
             job = vocabulary, kind, method, outcome, size
             known = jobs.get(job) or jobs.setdefault(job, _checked(*job))
             if isinstance(known, Rejection):
                 rejected.append(known._replace(position=line))
                 continue
-            try:
-                check_time(time)
-            except Refusal as refusal:
-                rejected.append(Rejection(line, refusal.reason, refusal.detail))
-                continue
             fields = (time, *known[1:6], note, cost, reference or "", tuple(links) if links else ())
             found.append((line, Event._make(fields)))
         return found
+
+
+def timely(
+    ledger: Ledger, work: list[tuple[int, Event]], rejected: list[Rejection]
+) -> list[tuple[int, Event]]:
+    """The work at whose times the asset can have events. The rest joins `rejected`."""
+    kept = []
+    for one in work:
+        try:
+            ledger.check_time(one[1].time)
+            kept.append(one)
+        except Refusal as refusal:
+            rejected.append(Rejection(one[0], refusal.reason, refusal.detail))
+    return kept
 
 
 def _checked(

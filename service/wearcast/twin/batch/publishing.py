@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from wearcast.histories.events import Event
-from wearcast.histories.instants import LATEST, Instant
+from wearcast.histories.instants import Instant
 from wearcast.pacing import without_collecting
 from wearcast.store import changes as stored_changes
 from wearcast.store import fleet, orders
@@ -31,10 +31,11 @@ from wearcast.twin.reports import Report
 class News(NamedTuple):
     """What a transaction has added to a member's log."""
 
-    samples: Sequence[Event]  # As they were sent
+    events: Sequence[Event]  # As they were sent
     earliest: Instant
     latest_before: Instant  # Of the events that the asset had
     heads: list[Head]  # At its last step before them, and at each that they have begun
+    has_work: bool = False
 
 
 class Publication:
@@ -58,7 +59,8 @@ class Publication:
             turn = member.statuses.turns_at
             if not all(deferral_stands(order, self._now, exposure, turn) for order in self._orders[key]):
                 return
-        is_backlog = news is not None and news.earliest < self._now - changes.BACKLOG_AGE
+        # Work is noted in a pending change whenever it was done, as a backlog is.
+        is_backlog = news is not None and (news.has_work or news.earliest < self._now - changes.BACKLOG_AGE)
         if changes.stands(self._pending.get(key), work_of(status), is_backlog):
             self._ready.append(member)
         else:
@@ -88,7 +90,7 @@ class Publication:
     ) -> list[PendingChange]:
         asset, occasion = member.asset, Occasion()
         if news:
-            occasion.note_events(news.latest_before, news.samples, (), ())
+            occasion.note_events(news.latest_before, news.events, (), ())
 
         def head_before(step: int) -> Head:
             return [head for head in (news.heads if news else [member.head]) if head.record.step < step][-1]
@@ -96,7 +98,8 @@ class Publication:
         def periods() -> list[fleet.Period]:
             return stored.periods if (stored := old_statuses().get(asset.key)) else []
 
-        old, delta = self._pending.get(asset.key), changes.LogDelta(news.earliest if news else LATEST)
+        old = self._pending.get(asset.key)
+        delta = changes.LogDelta(news.earliest, news.has_work) if news else changes.LogDelta()
         new = changes.revised(
             old, asset, cohort.report(member), self._now, delta, occasion, head_before, periods
         )
