@@ -6,6 +6,7 @@ and long loops call `give_way`, which pauses while a request is young enough to 
 """
 
 import gc
+import math
 import sys
 import threading
 import time
@@ -18,6 +19,7 @@ _SWITCH_SECONDS = 0.0005  # Python's own is 0.005.
 _NAP_SECONDS = 0.001
 _LONGEST_PAUSE = 0.012
 _WORK_PER_PAUSE = 1 / 3  # So long work keeps a quarter of the time, however many requests come.
+_COMPANY_SECONDS = 10  # How long it is remembered that long work has met other work
 
 _in_flight: dict[object, float] = {}  # When each request began, the youngest last
 _own_request: ContextVar[object] = ContextVar("own_request", default=None)
@@ -28,7 +30,11 @@ class _Thread(threading.local):
     is_awaited = False
 
 
-_thread = _Thread()
+class _Latest:
+    arrival = company = -math.inf
+
+
+_thread, _latest = _Thread(), _Latest()
 
 
 def tune_interpreter() -> None:
@@ -53,7 +59,8 @@ def without_collecting() -> Iterator[None]:
 def request() -> Iterator[None]:
     """Have other work give way while the block runs, for `SHORT_SECONDS` at most."""
     own = object()
-    _in_flight[own], token = time.monotonic(), _own_request.set(own)
+    _in_flight[own] = _latest.arrival = time.monotonic()
+    token = _own_request.set(own)
     try:
         yield
     finally:
@@ -69,6 +76,18 @@ def awaited() -> Iterator[None]:
         yield
     finally:
         _thread.is_awaited = before
+
+
+def note_company() -> None:
+    """Note that work has met other work, such as another process that writes."""
+    _latest.company = time.monotonic()
+
+
+def has_company() -> bool:
+    """For a long request: whether any other has come during it, or lately during another long one."""
+    if _latest.arrival > _in_flight.get(_own_request.get(), math.inf):
+        note_company()
+    return time.monotonic() - _latest.company < _COMPANY_SECONDS
 
 
 def give_way() -> None:

@@ -9,6 +9,7 @@ import pytest
 
 from tests.events import sample
 from tests.streams.plant import register
+from wearcast import pacing
 from wearcast.errors import Unavailable
 from wearcast.histories.instants import SECOND, format_time, parse_time
 from wearcast.store import assets
@@ -178,6 +179,19 @@ def test_a_wide_request_that_is_cut_off_leaves_whole_assets_and_can_be_sent_agai
     monkeypatch.undo()
     receipt = ingest.add_samples(api.twins, samples)
     assert (receipt.accepted, receipt.duplicates) == (6, 6)
+
+
+def test_long_work_knows_of_a_request_that_comes_during_it_and_remembers_that(monkeypatch):
+    monkeypatch.setattr(pacing, "_latest", pacing._Latest())
+    for _ in range(2):
+        with pacing.request():
+            assert not pacing.has_company()
+    with pacing.request():
+        with pacing.request():
+            pass
+        assert pacing.has_company()
+    with pacing.request():
+        assert pacing.has_company()
 
 
 def test_an_asset_that_must_wait_goes_alone_and_keeps_no_other_waiting(sqlite_api, calls, monkeypatch):

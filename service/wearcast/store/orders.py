@@ -19,7 +19,7 @@ from sqlalchemy.sql.expression import FunctionElement
 
 from wearcast.decisions.advice import Decision
 from wearcast.histories.instants import Instant
-from wearcast.store.assets import AssetRow
+from wearcast.store.assets import AssetRow, id_of
 from wearcast.store.locations import at_or_under
 from wearcast.store.sets import OverRows, insert_rows, lookup, update_all
 from wearcast.store.statements import Prepared, insert_new
@@ -154,7 +154,7 @@ def page(
 
 def to_review(connection: Connection, now: Instant, limit: int) -> list[str]:
     """The ids of assets with a deferral that time alone may have ended."""
-    query = select(assets.c.id).join_from(orders, assets).where(orders.c.review_at <= now)
+    query = select(id_of(orders.c.asset_key)).select_from(orders).where(orders.c.review_at <= now)
     return list(dict.fromkeys(connection.scalars(query.order_by(orders.c.review_at).limit(limit))))
 
 

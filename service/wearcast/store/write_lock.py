@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
+from wearcast import pacing
 from wearcast.errors import Unavailable
 from wearcast.turns import Turns
 
@@ -46,6 +47,7 @@ def _locked(path: str, deadline: float) -> Iterator[None]:
                 if time.monotonic() > deadline:
                     detail = "The database has been locked by another of wearcast's processes for too long"
                     raise Unavailable(detail, code="database_unavailable")
+                pacing.note_company()
                 time.sleep(_POLL_SECONDS)
         except (OSError, sqlite3.Error) as error:
             cause = getattr(error, "strerror", None) or error

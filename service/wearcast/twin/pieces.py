@@ -28,7 +28,8 @@ Take = Callable[[Connection, Sequence[Request]], list[Outcome]]
 
 NARROW = 100  # The width of a first piece, before it is known how long its assets take
 DEEP = 2_000  # The most samples of an asset that are sure to be stored in one transaction
-_LEAST, _MOST, _GROWTH = 8, 2_500, 8  # Of a piece's width
+_LEAST, _MOST, _GROWTH = 8, 2_500, 12  # Of a piece's width
+_TURNS_ALONE = 4  # A piece's length while nothing else asks for the server. Each piece costs a commit.
 _SMALL_MODEL = 500  # Hidden states. A larger model's asset counts as several.
 _MODEL, _TIME = attrgetter("asset.model"), attrgetter("time")
 
@@ -93,7 +94,8 @@ class Piecework:
             piece = deliveries[done:end]
             try:
                 self._commit(piece, writing.write if len(piece) == 1 else writing.write_at_once)
-                fitting = (before[end] - before[done]) * writing.TURN_SECONDS / max(self._seconds, 1e-6)
+                seconds = writing.TURN_SECONDS * (1 if pacing.has_company() else _TURNS_ALONE)
+                fitting = (before[end] - before[done]) * seconds / max(self._seconds, 1e-6)
                 done, room = end, max(_LEAST, min(fitting, _GROWTH * room, _MOST))
             except writing.MustWait as wait:
                 slow = next((n for n, one in enumerate(piece) if one.asset.id == wait.asset_id), 0)
