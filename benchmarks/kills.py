@@ -1,4 +1,4 @@
-"""Kill a server under load at random moments, and check that nothing acknowledged is lost."""
+"""Kill a server under polls and other writes, and check that nothing acknowledged is lost."""
 
 import argparse
 import sys
@@ -11,14 +11,15 @@ from wearcast.twin.models import open_twins
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--times", type=int, default=50)
+    parser.add_argument("--times", type=int, default=200)
+    parser.add_argument("--assets", type=int, default=1_000, help="of which a poll has nine in ten")
     parser.add_argument("--postgres", action="store_true", help="on the server in WEARCAST_TEST_POSTGRES")
     arguments = parser.parse_args()
-    writers = Writers(["a", "b", "c", "d"])
+    writers = Writers(["a", "b", "c", "d"], [f"polled-{number}" for number in range(arguments.assets - 4)])
     with empty_database(arguments.postgres) as url:
         kill_under_load(url, writers, progress(range(arguments.times), "Killing"))
         writers.check(open_twins(url))
-    detail = "each stored once, and every belief equal to a replay"
+    detail = f"{writers.polls:,} polls; each event stored once, and every belief equal to a replay"
     acknowledged = Figure("Events acknowledged", len(writers.acknowledged), "", detail=detail)
     refused = sum(count for status, count in writers.statuses.items() if status >= 300)
     return show(

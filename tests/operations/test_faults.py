@@ -17,6 +17,7 @@ from tests.writers import Writers, kill_under_load
 from wearcast.twin.models import open_twins
 
 ASSETS = ["a", "b", "c", "d"]
+POLLED = [f"p{number}" for number in range(100)]  # So many that a poll is stored in pieces
 STUDY = {"type": "evaluate", "model": "blade-alarms", "strategy": {}}
 
 
@@ -41,8 +42,23 @@ def test_two_servers_and_two_workers_that_start_at_once_lose_nothing_in_a_race(d
     writers.check(open_twins(database_url))
 
 
+def test_two_replicas_with_overlapping_polls_neither_deadlock_nor_disagree_with_a_replay(migrated_url):
+    writers = Writers(ASSETS, POLLED)
+    with (
+        served_process(migrated_url, study_workers=0) as one,
+        served_process(migrated_url, study_workers=0) as other,
+    ):
+        writers.register(one)
+        both = [one.url, other.url]
+        with writers.writing(both, polling=both, single=both):
+            wait_for(lambda: writers.polls >= 4)
+        assert "Traceback" not in one.process.output() + other.process.output()
+    assert set(writers.statuses) <= {200, 201}
+    writers.check(open_twins(migrated_url))
+
+
 def test_nothing_acknowledged_is_lost_to_kill_9(database_url):
-    writers = Writers(ASSETS)
+    writers = Writers(ASSETS, POLLED[:12])
     kill_under_load(database_url, writers, range(3))
     writers.check(open_twins(database_url))
 
