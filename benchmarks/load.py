@@ -1,4 +1,4 @@
-"""A large fleet under 32 clients: the ingest rate, and the times of ingest and of the fleet list.
+"""A large fleet under 32 clients: the spread of their times, the server's memory, and the size on disk.
 
 The fleet is copied inside the database from assets that took their samples through the API.
 """
@@ -16,11 +16,11 @@ import numpy as np
 import psutil
 from sqlalchemy import text
 
-from benchmarks.report import Figure, progress, show
+from benchmarks.fleets import copy_assets
+from benchmarks.report import Figure, show
 from benchmarks.timing import Feed, Timer, empty_database
 from tests.serving import Service, served_process
 from wearcast.histories.instants import format_time
-from wearcast.store import tables
 from wearcast.twin.audit import verify_asset
 from wearcast.twin.context import Twins
 from wearcast.twin.models import open_twins
@@ -38,29 +38,6 @@ def add_originals(service: Service, samples: int) -> None:
         )
         feed = Feed(start=start, seconds=90 * 86_400 / samples, mean=number / 200)
         service.ok("POST", f"/v1/assets/blade-{number}/samples", feed.batch(samples))
-
-
-def copy_originals(twins: Twins, assets: int) -> None:
-    copied = (
-        tables.assets,
-        tables.search_texts,
-        tables.events,
-        tables.steps,
-        tables.checkpoints,
-        tables.statuses,
-    )
-    with twins.database.write() as connection:
-        for table in copied:  # Apart, or finding them in the growing table would take most of the time
-            connection.execute(text(f"CREATE TEMPORARY TABLE original_{table} AS SELECT * FROM {table}"))
-        for offset in progress(range(ORIGINALS, assets, ORIGINALS), f"Copying to {assets:,} assets"):
-            key = f"key + {offset}"
-            changed = {"key": key, "asset_key": f"asset_{key}", "id": f"'blade-' || ({key})"}
-            for table in copied:
-                names = [column.name for column in table.c if column is not tables.events.c.id]
-                rows = f"SELECT {', '.join(changed.get(name, name) for name in names)} FROM original_{table}"
-                connection.execute(text(f"INSERT INTO {table} ({', '.join(names)}) {rows}"))
-        if not twins.database.is_sqlite:  # As autovacuum would have, had the fleet grown slowly
-            connection.execute(text(f"ANALYZE {', '.join(map(str, copied))}"))
 
 
 def under_load(url: str, seconds: float, request: Callable[[Timer], float]) -> list[float]:
@@ -81,7 +58,7 @@ def measure(postgres: bool, assets: int, samples: int, seconds: float) -> Iterat
     with empty_database(postgres) as url, served_process(url) as service:
         twins = open_twins(url)
         add_originals(service, samples // assets)
-        copy_originals(twins, assets)
+        copy_assets(url, ORIGINALS, assets, "'blade-' || (key + {offset})")
         instants, lock = count(time.time_ns() // 1000 - 3600 * 10**6), threading.Lock()
 
         def ingest(timer: Timer, size: int) -> float:
