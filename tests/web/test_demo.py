@@ -3,24 +3,30 @@
 import csv
 import json
 import re
+import shutil
+from functools import partial
 
 import pytest
+from playwright.sync_api import expect
 
 from tests import databases
 from tests.install.manual import ROOT
 from tests.orders.plant import pump
 from tests.serving import Clock, running_service, wait_for
-from tests.web.browsing import DESKTOP, PHONE, charts_drawn, html, watched_page
+from tests.web.browsing import DESKTOP, PHONE, charts_drawn, fold_charts, html, watched_page
 from wearcast import demo as demo_package
 from wearcast import run_study
-from wearcast.demo import add_demo_fleet, queue_demo_plan
+from wearcast.demo import add_demo_fleet
 from wearcast.demo.fleet import IN_EUROS, ORDERS, demo_assets
+from wearcast.demo.plan import queue_demo_plan, telling_of_plan
 from wearcast.demo.studies import PLAN, STUDIES
 from wearcast.models.catalogue import builtin_names
 from wearcast.planning.component.search.families import NAMED
 from wearcast.planning.family_titles import COMPONENT_TITLES, SYSTEM_TITLES, title_of
 from wearcast.planning.system.families import NAMED as SYSTEM_NAMED
+from wearcast.studies import leases, queue
 from wearcast.twin.audit import verify_asset
+from wearcast.twin.models import open_twins
 
 SCRIPTED = [asset for asset in demo_assets() if asset.due or asset.sensor]
 WARNING_OF = {"silent": "no_recent_data", "stuck": "flatline"}
@@ -94,19 +100,54 @@ def test_families_are_named_in_words(demo):
     ]
 
 
-def test_the_demos_plan_is_the_example_finishes_and_outlasts_a_second_start(demo, monkeypatch):
-    assert json.loads((ROOT / "examples/plans/north-farm.json").read_text()) == PLAN
-    monkeypatch.setattr(demo_package, "PLAN", PLAN | {"lifetimes": 32, "seconds": 0.001})
-    url, before = "/v1/studies/demo-plan", len(demo.items("/v1/studies"))
+def test_the_demos_plan_is_the_example_with_less_effort():
+    example = json.loads((ROOT / "examples/plans/north-farm.json").read_text())
+    assert example | {name: PLAN[name] for name in ("lifetimes", "seconds")} == PLAN
+
+
+def test_the_demos_plan_is_seen_to_be_made_and_outlasts_a_second_start(browser, demo):
+    url, before, said = "/v1/studies/demo-plan", len(demo.items("/v1/studies")), []
+    telling = partial(telling_of_plan, demo.twins, "SITE", said.append, has_worker=True)
+    with watched_page(browser, demo.url) as page:
+        fold_charts(page)
+        queue_demo_plan(demo.twins)
+        with telling():
+            page.goto("/plan")
+            expect(page.locator(".empty")).to_contain_text("The plan is being worked out")
+            wait_for(lambda: demo.ok("GET", url, wait=50)["status"] not in ("queued", "running"), 600)
+            wait_for(lambda: said[-1] == "The demo's plan is ready: SITE/plan")
+        plan = demo.ok("GET", url)
+        expect(page.locator("#trip")).to_contain_text(plan["result"]["schedule"][0]["jobs"][0]["asset"])
+    assert said[0].startswith("The demo's plan is being worked out")
+    assert any(re.fullmatch(r"The demo's plan is \d+% done", line) for line in said)
+    said.clear()
     queue_demo_plan(demo.twins)
-    wait_for(lambda: demo.ok("GET", url, wait=50)["status"] not in ("queued", "running"), 600)
-    plan = demo.ok("GET", url)
-    queue_demo_plan(demo.twins)
-    again, count, shown = demo.ok("GET", url), len(demo.items("/v1/studies")), demo.get("/plan").text
+    with telling():
+        again, count = demo.ok("GET", url), len(demo.items("/v1/studies"))
     demo.ok("DELETE", url, remove=True)
     assert (plan["status"], plan["subject"]) == ("done", "north (farm-blade, farm-gearbox)")
-    assert (again, count) == (plan, before + 1)
-    assert plan["result"]["schedule"][0]["jobs"][0]["asset"] in shown
+    assert (again, count, said) == (plan, before + 1, [])
+
+
+@pytest.mark.parametrize(
+    ("end", "last"),
+    [
+        (lambda twins: leases.claim(twins.database, 60)[0].fail("No memory"), "failed: No memory"),
+        (lambda twins: queue.cancel_study(twins, "demo-plan"), "was cancelled"),
+        (lambda twins: queue.cancel_study(twins, "demo-plan", remove=True), "was cancelled"),
+    ],
+    ids=["failed", "cancelled", "deleted"],
+)
+def test_a_plan_that_is_not_made_is_not_called_ready(migrated, tmp_path, end, last):
+    shutil.copy(migrated, tmp_path)
+    twins, said = open_twins(databases.sqlite_url(tmp_path)), []
+    queue.submit(twins, STUDIES["demo-evaluate"], study_id="demo-plan")
+    with telling_of_plan(twins, "SITE", said.append, has_worker=False):
+        end(twins)
+        wait_for(lambda: len(said) > 2)
+    twins.database.close()
+    assert "waits for `wearcast worker`" in said[0]
+    assert said[2:] == [f"The demo's plan {last}"]
 
 
 def test_a_running_plan_is_cancelled_and_frees_its_worker(demo):

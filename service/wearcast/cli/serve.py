@@ -4,6 +4,8 @@ import gc
 import os
 import socket
 import tempfile
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -54,18 +56,33 @@ def serve(
     twins = app.state.twins
     listener = _listen(settings, twins)
     if demo:
-        from wearcast.demo import add_demo_fleet, queue_demo_plan
-
-        with progress_bar("Simulating the demo fleet") as report:
-            add_demo_fleet(twins, report)
-        queue_demo_plan(twins)
+        _add_demo(twins)
     address = f"[{settings.host}]" if ":" in settings.host else settings.host
-    typer.echo(f"wearcast is at http://{address}:{listener.getsockname()[1]}, on {twins.database}", err=True)
-    if settings.workers == 1:
-        uvicorn.Server(uvicorn.Config(app, **_UVICORN)).run([listener])
-    else:
-        twins.database.close()
-        _serve_in_processes(settings, listener)
+    site = f"http://{address}:{listener.getsockname()[1]}"
+    typer.echo(f"wearcast is at {site}, on {twins.database}", err=True)
+    with _news_of_demo(twins, site) if demo else nullcontext():
+        if settings.workers == 1:
+            uvicorn.Server(uvicorn.Config(app, **_UVICORN)).run([listener])
+        else:
+            twins.database.close()
+            _serve_in_processes(settings, listener)
+
+
+def _add_demo(twins: "Twins") -> None:
+    from wearcast.demo import add_demo_fleet
+    from wearcast.demo.plan import queue_demo_plan
+
+    with progress_bar("Simulating the demo fleet") as report:
+        add_demo_fleet(twins, report)
+    queue_demo_plan(twins)
+
+
+def _news_of_demo(twins: "Twins", site: str) -> AbstractContextManager[None]:
+    from wearcast.demo.plan import telling_of_plan
+    from wearcast.studies.settings import StudySettings
+
+    has_worker = StudySettings.load().study_workers > 0
+    return telling_of_plan(twins, site, partial(typer.echo, err=True), has_worker=has_worker)
 
 
 def _serve_in_processes(settings: "Settings", listener: socket.socket) -> None:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from itertools import count, islice
 
 from sqlalchemy import Connection
@@ -10,16 +9,15 @@ from sqlalchemy import Connection
 from wearcast.demo.fleet import IN_EUROS, ORDERS, DemoAsset, DemoOrder, demo_assets, model_in_euros
 from wearcast.demo.lives import Turn, life, life_until, with_fault
 from wearcast.demo.past import Past, as_at
-from wearcast.demo.studies import PLAN, PLAN_ID, STUDIES
+from wearcast.demo.studies import STUDIES
 from wearcast.documents import Json, parse
-from wearcast.errors import InvalidInput, TooMany
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant, format_date, format_time
 from wearcast.store import assets, models, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.models import ModelRow
 from wearcast.studies.local import run_study
-from wearcast.studies.queue import keep_finished, submit
+from wearcast.studies.queue import keep_finished
 from wearcast.twin.asset_rows import RowMaker
 from wearcast.twin.assets import store_asset
 from wearcast.twin.context import Twins
@@ -45,15 +43,6 @@ def add_demo_fleet(twins: Twins, report: Callable[[float], None]) -> None:
     for study_id, request in STUDIES.items():
         _add_study(twins, study_id, request)
     report(1.0)
-
-
-def queue_demo_plan(twins: Twins) -> None:
-    """Leave the plan to the server's worker: it needs kernels, whose compiling would hold up the start."""
-    with twins.database.read() as connection:
-        if studies.find(connection, PLAN_ID):
-            return
-    with suppress(InvalidInput, TooMany):  # Someone has changed the demo's farm, or filled its queue.
-        submit(twins, PLAN, by="planner", study_id=PLAN_ID)
 
 
 def _add_asset(twins: Twins, demo: DemoAsset, number: int) -> bool:

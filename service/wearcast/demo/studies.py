@@ -45,6 +45,6 @@ PLAN: Json = {
         },
         "gearbox crew": {"trip_cost": 4_000},
     },
-    "lifetimes": 1_000,
-    "seconds": 10,
+    "lifetimes": 512,
+    "seconds": 1,  # For the first rough plan, which is always made. Its notes say that it is one.
 }
