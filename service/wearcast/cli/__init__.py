@@ -1,5 +1,6 @@
 """The command line. A command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from difflib import get_close_matches
@@ -84,7 +85,11 @@ def setting_names() -> list[str]:
 def main() -> None:
     # BLAS would start a thread for each core, which only slows matrices as small as a belief.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.argv[1:2] != ["serve"]:  # A server needs its pauses short.
+        gc.set_threshold(50_000)  # By default it would search much, in vain, while importing and reading.
     try:
         app(prog_name="wearcast")
     except WearcastError as error:
         sys.exit(f"wearcast: {error}")
+    finally:
+        gc.freeze()  # Or Python would search all the libraries for garbage, several times, as it exits.
