@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(VENV)/installed
 	$(BIN)/wearcast serve --demo --port $(PORT)
 
-test: $(VENV)/installed-dev
+test: $(VENV)/compiled
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(TESTS)
 
 lint: $(VENV)/installed-dev
@@ -30,5 +30,11 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml clients/pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --editable '.[dev]' --editable clients
+	$(INSTALL) --no-compile --editable '.[dev]' --editable clients
 	@touch $@ $(VENV)/installed
+
+# pip would compile all that it installs, of which the tests import a third. So that third is compiled here, and
+# the largest kernel beside it, before the three workers would each compile the one and wait for the other.
+$(VENV)/compiled: $(VENV)/installed-dev
+	$(BIN)/python -m tests.first_plan & $(BIN)/pytest --collect-only >/dev/null; wait
+	@touch $@
