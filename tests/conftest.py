@@ -1,6 +1,8 @@
 import gc
 import os
 import shutil
+import subprocess
+from types import SimpleNamespace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -8,8 +10,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests import databases
+from tests.forking import forked_study_process
 from tests.serving import Clock, running_service
 from tests.summaries import summarising  # noqa: F401 (a fixture)
+from wearcast.studies import process
 from wearcast.twin.models import open_twins
 
 NOW = "2025-06-15T12:00:00Z"
@@ -23,6 +27,8 @@ settings.load_profile("seeded")
 def pytest_configure():
     # With the default of 700, a tenth of the time goes into searching the imported modules for garbage.
     gc.set_threshold(50_000)
+    databases.share_compiled_statements()
+    process.subprocess = SimpleNamespace(**vars(subprocess) | {"Popen": forked_study_process})
 
 
 def pytest_collection_finish():

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psycopg
-from sqlalchemy import make_url
+from sqlalchemy import Engine, make_url
 
 from tests.services import free_port, missing
 from wearcast.store.tables import metadata
@@ -19,6 +19,21 @@ POSTGRES = os.environ.get("WEARCAST_TEST_POSTGRES", "postgresql://postgres@127.0
 
 def sqlite_url(folder):
     return f"sqlite:///{folder}/wearcast.db"
+
+
+class _CompiledStatements(dict):
+    """SQLAlchemy's keys begin with an engine's own dialect, of which only the name counts here."""
+
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
+
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+def share_compiled_statements():
+    """Each test has engines of its own, which would spend much of its time compiling the same statements."""
+    Engine._execution_options = Engine._execution_options.union({"compiled_cache": _CompiledStatements()})
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from pathlib import Path
 import httpx
 import uvicorn
 
-from tests.forking import Forked, can_fork
+from tests.forking import can_fork, forked_command
 from wearcast.app import create_app
 from wearcast.histories.instants import parse_time
 from wearcast.settings import Settings
@@ -154,7 +154,7 @@ def run_wearcast(*arguments, database_url=None, cwd=None, **settings):
 def _start(command, env, cwd, stdout, stderr):
     env = dict(os.environ if env is None else env)
     if command[: len(WEARCAST)] == WEARCAST and can_fork(env):
-        return Forked([*map(str, command[len(WEARCAST) :])], env, cwd, stdout, stderr)
+        return forked_command([*map(str, command[len(WEARCAST) :])], env, cwd, stdout, stderr)
     return subprocess.Popen(command, env=env, cwd=cwd, stdout=stdout, stderr=stderr, start_new_session=True)
 
 

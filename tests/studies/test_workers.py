@@ -1,6 +1,7 @@
 """Studies outlive the processes that run them."""
 
 import signal
+import subprocess
 import sys
 from contextlib import ExitStack, suppress
 
@@ -98,6 +99,8 @@ def test_a_worker_that_meets_errors_keeps_each_result_and_gives_it_to_its_own_st
 
         monkeypatch.setattr(leases.Lease, method, call)
 
+    # A process that starts from nothing takes long enough for the first lease to be renewed.
+    monkeypatch.setattr("wearcast.studies.process.subprocess", subprocess)
     failing_once("renew", RuntimeError("The first study is left behind"))
     failing_once("finish", Unavailable("The database is away as the second ends"))
     twins, exact = open_twins(sqlite_url(tmp_path)), {"type": "evaluate", "model": "blade-alarms"}
