@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlalchemy import update
 
+from tests import live
 from tests.events import inspection, repair, sample
 from tests.random_models import changed
 from tests.serving import COMMISSIONED, Clock, wait_for
@@ -18,10 +19,13 @@ from tests.store.test_order_of_events import MODEL, OPERATED, STRATEGY, deliver,
 from wearcast import pacing
 from wearcast.histories.instants import SECOND, format_time, parse_time
 from wearcast.store import derived, overlay, tables
-from wearcast.twin import assets, audit, rehearsal
+from wearcast.twin import assets, audit, rehearsal, replay, spare_checkpoints
 from wearcast.twin.component import ComponentTracker
 from wearcast.twin.derivation import Derivation
+from wearcast.twin.ingest import Receipt, Sample, take_samples
+from wearcast.twin.ledger import Ledger
 from wearcast.twin.models import open_twins, put_model
+from wearcast.twin.spare_checkpoints import SpareCheckpoints
 
 DAYS, NOW = 100, "2020-04-10T12:00:00Z"
 COUNTED = MODEL | {"usage": {"channel": "hours", "type": "counter", "per_step": 2}}
@@ -149,6 +153,23 @@ def test_others_are_served_during_a_long_replay_of_any_cause_and_it_catches_up_w
 
 
 @on_sqlite
+def test_a_counters_long_gap_is_replayed_once_and_gives_the_answers_of_a_plain_replay(
+    api, barrier, clock, monkeypatch
+):
+    clock.set(now := day(DAYS + 1.5))
+    barrier.around(lambda: post(api, sample(day(DAYS + 1.2), 400, "hours")), lambda: None)
+    barrier.locked_steps = 0
+    barrier.reached.clear()
+    api.tell("a", inspection(day(DAYS + 1.3), "clean", method="rope"))
+    assert (barrier.locked_steps < 5, barrier.reached.is_set()) == (True, False)
+    belief, stored = api.ask("a", "belief"), api.items("/v1/assets/a/events", limit=1000)
+    fields = "type", "time", "channel", "value", "outcome", "method"
+    events = [{name: event[name] for name in fields if name in event} for event in stored]
+    monkeypatch.setattr(replay, "SHORT_GAP", 2 * DAYS)
+    assert belief["damage"] == live.report(COUNTED, events, now, STRATEGY).belief()["damage"]
+
+
+@on_sqlite
 def test_a_damaged_checkpoint_is_rebuilt_away_from_the_lock(api, barrier):
     answer = barrier.around(lambda: after_damage(api), lambda: api.tell("b", sample(day(1), 0.2, "strain")))
     assert (answer.json()["accepted"], audit.verify_asset(api.twins, "a")) == (1, None)
@@ -204,6 +225,34 @@ def test_a_replay_with_too_many_bytes_of_checkpoints_keeps_them_further_apart(ap
     assert (api.ask("a", "belief", day(50)), audit.verify_asset(api.twins, "a")) == (belief, None)
 
 
+@on_sqlite
+def test_most_checkpoints_are_replaced_around_the_commit_unless_they_are_outdated_by_then(
+    api, barrier, monkeypatch
+):
+    def steps():
+        with api.twins.database.read() as connection:
+            return derived.checkpoint_steps(connection, 1, 0)
+
+    def after_commit(spare):
+        seen.append(steps())
+        if len(seen) == 2:
+            with api.twins.database.write() as connection:
+                ledger = Ledger.to_write(api.twins, connection, "a")
+                take_samples(
+                    ledger, [Sample(0, "a", parse_time(day(40)), "strain", 0.9, None)], Receipt(), False, None
+                )
+                ledger.publish()
+        return fill(spare)
+
+    barrier.open.set()
+    before, seen, fill = steps(), [], SpareCheckpoints.after_commit
+    monkeypatch.setattr(spare_checkpoints, "BYTES_AT_ONCE", 1)
+    monkeypatch.setattr(SpareCheckpoints, "after_commit", after_commit)
+    for late in (2, 3):
+        assert post(api, sample(day(late), 0.7, "strain")).is_success
+        assert (seen[-1], steps(), audit.verify_asset(api.twins, "a")) == ([95, 100], before, None)
+
+
 @pytest.mark.usefixtures("impatient")
 def test_whatever_another_replica_does_during_a_rehearsal_the_result_is_that_of_a_replay(
     migrated_url, monkeypatch
@@ -212,6 +261,7 @@ def test_whatever_another_replica_does_during_a_rehearsal_the_result_is_that_of_
     put_model(ours, "operated", OPERATED)
     put_model(ours, "other", changed(OPERATED, {"monitors.alarm.only_when": None}))
     monkeypatch.setattr(rehearsal, "_FEW_STEPS", 1)
+    monkeypatch.setattr(spare_checkpoints, "BYTES_AT_ONCE", 1)
     detach, meanwhile, numbers, interruptions = Derivation.detach, [], count(), []
 
     def interrupted(derivation):

@@ -50,9 +50,10 @@ class Database:
         self.wait_seconds = WAIT_SECONDS
         self._write_lock = WriteLock(self.url.database or "") if self.is_sqlite else None
         self._file = SqliteFile(self.url.database or "") if self.is_sqlite else None
-        # These may take only a few of the readers' connections, and of the writers'.
+        # Work that waits or takes long may have only a few of the connections, and of the server's threads.
         self.long_replays = Turns("long replays", at_once=3, most_waiting=48)
         self.locked_out = Turns("a locked asset", at_once=2, most_waiting=48, code="database_unavailable")
+        self.catching_up = Turns("the fleet's statuses to be brought up to date", at_once=1, most_waiting=24)
         self._writer, self._reader, self._probe = make_engines(self.url)
         if existing and self.is_sqlite and not Path(self.url.database or "").is_file():
             raise BadDatabase(f"There is no database at {self.url.database}; set WEARCAST_DATABASE_URL")

@@ -68,6 +68,13 @@ def all_checkpoints(connection: Connection, key: int) -> Iterator[tuple[int, byt
     return map(tuple, connection.execute(_checkpoints_of(key).order_by(checkpoints.c.block)))
 
 
+def checkpoint_steps(connection: Connection, key: int, first: int) -> list[int]:
+    query = select(checkpoints.c.step).where(
+        checkpoints.c.asset_key == key, checkpoints.c.block >= first // BLOCK
+    )
+    return [step for step in connection.scalars(query.order_by(checkpoints.c.block)) if step >= first]
+
+
 def records(connection: Connection, key: int, first: int, last: int) -> Iterator[StepRecord]:
     """The records of the steps from `first` to `last` that have events, read a page at a time."""
     return (decode_record(encoded) for _, encoded in encoded_records(connection, key, first, last))
@@ -105,6 +112,12 @@ def drop_records(connection: Connection, key: int, of_steps: Iterable[int] | Non
 def drop_checkpoints(connection: Connection, key: int, from_step: int) -> None:
     is_later = checkpoints.c.block >= from_step // BLOCK, checkpoints.c.step >= from_step
     connection.execute(delete(checkpoints).where(checkpoints.c.asset_key == key, *is_later))
+
+
+def drop_earlier_checkpoints(connection: Connection, key: int, at_steps: Iterable[int]) -> None:
+    """Delete the checkpoints of these steps' blocks, but never the last."""
+    blocks = checkpoints.c.block.in_([step // BLOCK for step in at_steps]), checkpoints.c.block < _LAST_BLOCK
+    connection.execute(delete(checkpoints).where(checkpoints.c.asset_key == key, *blocks), {"key": key})
 
 
 def _checkpoints_of(key: int) -> Select[Any]:

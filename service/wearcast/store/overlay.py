@@ -2,7 +2,7 @@
 
 import heapq
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from operator import itemgetter
 
 from sqlalchemy import Connection
@@ -11,7 +11,7 @@ from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.records import StepRecord
 from wearcast.store import derived
 
-# One replay's checkpoints. Past this they are kept further apart, which bounds its memory and its commit.
+# One replay's checkpoints. Past this they are kept further apart, which bounds its memory.
 CHECKPOINT_BYTES = 16 * 2**20
 _NEVER = MAX_STEPS + 1
 _STEP = itemgetter(0)
@@ -26,8 +26,9 @@ class Overlay:
         self._records: dict[int, bytes | None] = {}  # None hides the stored one.
         self._hides_records = False  # All the stored ones
         self._checkpoints: list[tuple[int, bytes]] = []  # In the order of their steps
-        self._hides_from = _NEVER  # The stored checkpoints of this step and later ones
-        self._spacing, self._size = derived.BLOCK, 0
+        self.hides_from = _NEVER  # The stored checkpoints of this step and later ones
+        self._spacing = derived.BLOCK
+        self.size = 0  # Of the checkpoints, in bytes
 
     def copy_from(self, other: "Overlay") -> None:
         own = {"connection": self.connection, "_records": dict(other._records)}
@@ -73,7 +74,7 @@ class Overlay:
     def checkpoint_before(self, step: int) -> tuple[int, bytes] | None:
         """The step and the snapshot of the latest checkpoint before `step`."""
         place = bisect_left(self._checkpoints, step, key=_STEP)
-        stored = derived.checkpoint_before(self.connection, self.key, min(step, self._hides_from))
+        stored = derived.checkpoint_before(self.connection, self.key, min(step, self.hides_from))
         found = [*self._checkpoints[max(place - 1, 0) : place], *([stored] if stored else [])]
         return max(found, key=_STEP, default=None)
 
@@ -81,16 +82,23 @@ class Overlay:
         """Add a checkpoint that no other comes after. It takes the place of the one in its block."""
         held = self._checkpoints
         if held and held[-1][0] // self._spacing == step // self._spacing:
-            self._size -= len(held.pop()[1])
+            self.size -= len(held.pop()[1])
         held.append((step, snapshot))
-        self._size += len(snapshot)
-        if self._size > CHECKPOINT_BYTES and len(held) > 1:
+        self.size += len(snapshot)
+        if self.size > CHECKPOINT_BYTES and len(held) > 1:
             self._spacing *= 2
             self._keep({one[0] // self._spacing: one for one in held}.values())
 
     def drop_checkpoints(self, from_step: int) -> None:
-        self._hides_from = min(self._hides_from, from_step)
+        self.hides_from = min(self.hides_from, from_step)
         self._keep(self._checkpoints[: bisect_left(self._checkpoints, from_step, key=_STEP)])
+
+    def take_checkpoints(self, choose: Callable[[list[int]], Collection[int]]) -> list[tuple[int, bytes]]:
+        """Remove and return those at the steps that are chosen among all."""
+        held = self._checkpoints
+        chosen = choose([step for step, _ in held])
+        self._keep(one for one in held if one[0] not in chosen)
+        return [one for one in held if one[0] in chosen]
 
     def store(self) -> None:
         """Write the changes, in a transaction that holds the asset's lock."""
@@ -101,11 +109,11 @@ class Overlay:
             derived.drop_records(connection, key, emptied)
         rows = [(key, step, encoded) for step, encoded in self._records.items() if encoded]
         derived.put_all_records(connection, rows)
-        if self._hides_from != _NEVER:
-            derived.drop_checkpoints(connection, key, self._hides_from)
+        if self.hides_from != _NEVER:
+            derived.drop_checkpoints(connection, key, self.hides_from)
         derived.put_all_checkpoints(connection, [(key, *one) for one in self._checkpoints])
         self._clear()
 
     def _keep(self, checkpoints: Iterable[tuple[int, bytes]]) -> None:
         self._checkpoints = list(checkpoints)
-        self._size = sum(len(snapshot) for _, snapshot in self._checkpoints)
+        self.size = sum(len(snapshot) for _, snapshot in self._checkpoints)

@@ -19,6 +19,7 @@ from wearcast.histories.instants import EARLIEST, LATEST, Instant
 from wearcast.histories.records import StepRecord, summarise
 from wearcast.pacing import give_way
 from wearcast.store import derived, log
+from wearcast.store.assets import AssetRow
 from wearcast.store.overlay import Overlay
 from wearcast.twin.replay import Head, Replay, Snapshot
 
@@ -49,6 +50,11 @@ class Revision:
         self.voided += later.voided
         self.runs += later.runs
         self.anew, self.vet = max(self.anew, later.anew), later.vet or self.vet
+
+
+def settings_of(asset: AssetRow) -> tuple[object, ...]:
+    """Those on which records and checkpoints depend."""
+    return asset.key, asset.model, asset.model_version, asset.commissioned_at, asset.strategy
 
 
 class Derivation:

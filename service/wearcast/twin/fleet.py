@@ -94,8 +94,12 @@ def turn_steps(twins: Twins) -> bool:
 def catch_up(twins: Twins) -> Instant:
     """Give every asset a status for now, and return now. One lacks it only if no server ran for a step."""
     now = twins.now()
-    while _publish_expired(twins, now, ahead=1):
-        pass
+    with twins.database.read() as connection:
+        if not fleet.expired(connection, now, ahead=1, limit=1):
+            return now
+    with twins.database.catching_up.turn(twins.database.wait_seconds):
+        while _publish_expired(twins, now, ahead=1):
+            pass
     return now
 
 

@@ -16,13 +16,16 @@ from itertools import chain
 from sqlalchemy import Connection
 
 from wearcast.errors import Unavailable
-from wearcast.histories.events import IDENTITY, Event
-from wearcast.store import assets, log, log_marks
+from wearcast.histories.events import IDENTITY
+from wearcast.store import assets, log_marks
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import MustWait
 from wearcast.store.overlay import Overlay
+from wearcast.twin import spare_checkpoints
 from wearcast.twin.context import Twins
-from wearcast.twin.derivation import Derivation, Revision
+from wearcast.twin.derivation import Derivation, Revision, settings_of
+from wearcast.twin.log_view import LogView, Supposed, still_to_come
+from wearcast.twin.spare_checkpoints import Chore, SpareCheckpoints
 
 # A replay under a lock is long once it has taken this much of the processor, and more than a few steps.
 LONG_SECONDS, _FEW_STEPS = 0.01, 4
@@ -39,14 +42,14 @@ class Rehearsal:
     def __init__(self, asset: AssetRow, stored: AssetRow, wanted: Revision, floor: int) -> None:
         """`asset` has the settings to replay under. Any event that comes later has an id above `floor`."""
         self.asset, self.wanted, self._stored = asset, wanted, stored
-        self._mark = log_marks.Mark(floor, frozenset())  # How far the log has been taken in
-        self._supposed: Counter[Event] = Counter()  # 1 for an event added, and -1 for one voided
-        self._result: Derivation | None = None
+        self._floor = floor
+        self._result: tuple[Derivation, LogView] | None = None
+        self._spare: list[SpareCheckpoints] = []
         self._error: Exception | None = None
 
     def suits(self, asset: AssetRow, stored: AssetRow, wanted: Revision) -> bool:
-        mine = _settings(self.asset), _settings(self._stored), self.wanted.anew, self.wanted.vet is None
-        return mine == (_settings(asset), _settings(stored), wanted.anew, wanted.vet is None)
+        mine = settings_of(self.asset), settings_of(self._stored), self.wanted.anew, self.wanted.vet is None
+        return mine == (settings_of(asset), settings_of(stored), wanted.anew, wanted.vet is None)
 
     def work_out(self, twins: Twins) -> None:
         """Replay, or catch up. An error is kept for the transaction, which would have met it by itself."""
@@ -59,59 +62,53 @@ class Rehearsal:
         except Exception as error:
             self._error = error
 
+    def before_commit(self, twins: Twins) -> Iterator[Chore]:
+        if (
+            self._result
+            and not self._error
+            and self._result[0].overlay.size > 2 * spare_checkpoints.BYTES_AT_ONCE
+        ):
+            self._spare.append(SpareCheckpoints(twins, self.asset, *self._result))
+            yield from self._spare[-1].before_commit()
+
+    def after_commit(self) -> Iterator[Chore]:
+        return chain.from_iterable(one.after_commit() for one in self._spare)
+
     def hand_over(self, derivation: Derivation) -> bool:
         """Bring a transaction's derivation up to its log. False if there is no result to go on from."""
         if self._error:
             raise self._error
-        if self._result is None or self._result.replay.model is not derivation.replay.model:
-            return False
-        derivation.copy_from(self._result)
-        derivation.apply(self._difference(derivation.overlay.connection, Counter())[0])
-        return True
+        return self._catch_up(derivation, Counter()) is not None
 
     def _round(self, twins: Twins, connection: Connection) -> None:
         found = assets.find(connection, self.asset.id)
-        if found is None or _settings(found) != _settings(self._stored):
+        if found is None or settings_of(found) != settings_of(self._stored):
             self._result = None  # What is stored has another meaning now.
             return
-        supposed = self._still_to_come(connection)
+        key = self.asset.key
+        supposed = still_to_come(connection, key, self.wanted)
         added, voided = sorted(+supposed, key=IDENTITY), list(-supposed)
-        derivation = Derivation(twins.replay(connection, self.asset), Overlay(connection, self.asset.key))
+        derivation = Derivation(twins.replay(connection, self.asset), Overlay(connection, key))
         derivation.supposed = added, set(voided)
-        # After a restore, a model's version may stand for another model.
-        if self._result is None or self._result.replay.model is not derivation.replay.model:
-            revision = Revision(added, voided, anew=self.wanted.anew, vet=self.wanted.vet)
-            mark = log_marks.present(connection, self.asset.key, self._mark.last_id)
-        else:
-            derivation.copy_from(self._result)
-            revision, mark = self._difference(connection, supposed)
-        derivation.apply(revision)
+        if (view := self._catch_up(derivation, supposed)) is None:
+            view = LogView(key, log_marks.present(connection, key, self._floor), supposed)
+            derivation.apply(Revision(added, voided, anew=self.wanted.anew, vet=self.wanted.vet))
         derivation.detach()
-        self._result, self._mark, self._supposed = derivation, mark, supposed
+        self._result = derivation, view
 
-    def _still_to_come(self, connection: Connection) -> Counter[Event]:
-        """The transaction's changes to the log, but for any that another has made already."""
-        changes = Counter(chain(self.wanted.added, *(run.events() for run in self.wanted.runs)))
-        changes.subtract(self.wanted.voided)
-        found = log.active_at(connection, self.asset.key, {event.time for event in changes})
-        standing = {entry.event for entry in found.values()}
-        voided = standing.intersection(-changes)
-        taken = {IDENTITY(event) for event in standing - voided}
-        added = (event for event in +changes if IDENTITY(event) not in taken)
-        return Counter(dict.fromkeys(added, 1) | dict.fromkeys(voided, -1))
-
-    def _difference(
-        self, connection: Connection, supposed: Counter[Event]
-    ) -> tuple[Revision, log_marks.Mark]:
-        """From the events of the last result to those of the log with `supposed`, and the log's mark."""
-        came, went, mark = log_marks.since(connection, self.asset.key, self._mark)
+    def _catch_up(self, derivation: Derivation, supposed: Supposed) -> LogView | None:
+        """Go on from the last result, if there is one."""
+        if self._result is None:
+            return None
+        result, view = self._result
+        if result.replay.model is not derivation.replay.model:  # A restore may give a version another model.
+            return None
+        view, revision, came = view.moved_on(derivation.overlay.connection, supposed)
         if self.wanted.vet:
             self.wanted.vet(came)
-        changes = Counter(entry.event for entry in came)
-        changes.subtract(entry.event for entry in went)
-        changes.update(supposed)
-        changes.subtract(self._supposed)
-        return Revision(list(+changes), list(-changes)), mark
+        derivation.copy_from(result)
+        derivation.apply(revision)
+        return view
 
 
 class Rehearsals:
@@ -131,6 +128,9 @@ class Rehearsals:
             yield
         finally:
             _current.reset(token)
+
+    def after_commit(self) -> Iterator[Chore]:
+        return chain.from_iterable(one.after_commit() for one in self._rehearsals.values())
 
     def apply(self, derivation: Derivation, revision: Revision, asset: AssetRow, was: AssetRow) -> None:
         stored, revisions = self._attempted.setdefault(asset.key, (was, []))
@@ -182,8 +182,3 @@ def _limit(factor: int) -> Callable[[], None]:
                 raise _TooLong
 
     return tick
-
-
-def _settings(asset: AssetRow) -> tuple[object, ...]:
-    """Those on which records and checkpoints depend."""
-    return asset.key, asset.model, asset.model_version, asset.commissioned_at, asset.strategy

@@ -5,18 +5,20 @@ and from the writers' connections, and is then run again.
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import TypeVar
 
 from sqlalchemy import Connection
 
 from wearcast.errors import Unavailable
+from wearcast.pacing import give_way
 from wearcast.store.database import MustWait as MustWait
 from wearcast.twin.context import Twins
 from wearcast.twin.rehearsal import LongReplay as LongReplay
 from wearcast.twin.rehearsal import Rehearsals
+from wearcast.twin.spare_checkpoints import Chore
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -35,7 +37,8 @@ def write(twins: Twins, work: Callable[[Connection], T]) -> T:
     with ExitStack() as turn:
         while True:
             try:
-                return _patiently(twins, work, rehearsals)
+                result = _patiently(twins, work, rehearsals)
+                break
             except LongReplay as long:
                 rehearsal = long.rehearsal
             if not has_turn:
@@ -45,6 +48,10 @@ def write(twins: Twins, work: Callable[[Connection], T]) -> T:
                     rehearsals = Rehearsals()  # The one before may have done this work, as for a repeat.
                     continue
             rehearsal.work_out(twins)
+            _do_chores(twins, rehearsal.before_commit(twins))
+        with suppress(Unavailable):  # The write is committed, and the asset is right without these.
+            _do_chores(twins, rehearsals.after_commit())
+    return result
 
 
 def write_at_once(twins: Twins, work: Callable[[Connection], T]) -> T:
@@ -79,6 +86,13 @@ def write_each(twins: Twins, items: Sequence[Item], work: Callable[[Connection, 
                 results.clear()
         done += len(results)
         yield from results
+        give_way()
+
+
+def _do_chores(twins: Twins, chores: Iterable[Chore]) -> None:
+    for chore in chores:
+        give_way()
+        _patiently(twins, chore, Rehearsals())
 
 
 def _patiently(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals) -> T:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from operator import itemgetter
 
 from pydantic import TypeAdapter
@@ -17,6 +18,7 @@ from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
 from wearcast.twin.orders.answers import Order, OrderFields, OrderPage, order_answer, order_fields
 from wearcast.twin.orders.book import OrderBook
+from wearcast.twin.writing import write
 
 _POSITION = TypeAdapter[int](paging.Int64)
 _BATCH, _PAGE = 10, 1_000
@@ -94,13 +96,16 @@ def _check(connection: Connection, wanted: OrderFilter) -> None:
         require_order(connection, wanted.id)
 
 
+def _publish(twins: Twins, asset_id: str, connection: Connection) -> None:
+    Ledger(twins, connection, require_asset(connection, asset_id, lock=True)).publish()
+
+
 def _review(twins: Twins, now: Instant) -> bool:
     with twins.database.read() as connection:
         asset_ids = orders.to_review(connection, now, _BATCH)
     for asset_id in asset_ids:
         try:
-            with twins.database.write() as connection:
-                Ledger(twins, connection, require_asset(connection, asset_id, lock=True)).publish()
+            write(twins, partial(_publish, twins, asset_id))
         except Unavailable:
             raise
         except Exception:  # One damaged asset must neither hold up the list nor stay deferred unseen.
