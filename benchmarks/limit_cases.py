@@ -77,6 +77,18 @@ def cracks(server: Service) -> Iterator[Case]:
         )
 
 
+def tables(server: Service) -> Iterator[Case]:
+    states = 1000
+    rows = [[0.999 * (to == state) + 1e-6 for to in range(states)] for state in range(states - 1)]
+    law = {"type": "table", "prior": [1], "transitions": [[*rows, [0] * (states - 1) + [1]]]}
+    document = chain(states, step="P1D", lifetime_steps=20_000, deterioration=law)
+    yield Case("a full table of 1,000 states", "PUT /v1/models/table", document, 201)
+    yield Case("its asset, silent for ten years", "PUT /v1/assets/table", settings("table", RISK), 201)
+    yield from questions(server, "table", "the table")
+    yield Case("the table: the model's page", "GET /models/table")
+    yield Case("the list of models", "GET /v1/models", at_once=4)
+
+
 def systems(server: Service) -> Iterator[Case]:
     part = builtin_document("air-heater")["components"]["ball_bearing_1"]
     for more, status in ((5, 201), (15, 422)):
@@ -184,5 +196,6 @@ def studies(server: Service) -> Iterator[Case]:
 
 
 GROUPS: dict[str, Callable[[Service], Iterator[Case]]] = {
-    group.__name__: group for group in (silences, what_ifs, pages, studies, bodies, fleets, systems, cracks)
+    group.__name__: group
+    for group in (silences, what_ifs, pages, studies, bodies, fleets, systems, cracks, tables)
 }

@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import httpx
 import psutil
 from rich.console import Console
 from rich.table import Table
@@ -46,7 +47,10 @@ def tried(server: Service, case: Case) -> tuple[str, float, float, float]:
     meter, began = Meter(server.process.pid), time.monotonic()
 
     def send(_: int) -> str:
-        answer = server.request(*case.route.split(), content=body, headers=case.headers, timeout=600)
+        try:
+            answer = server.request(*case.route.split(), content=body, headers=case.headers)
+        except httpx.TransportError as error:
+            raise SystemExit(f"{case.name}: {error}\n{server.process.output()[-2000:]}") from None
         return "" if answer.status_code == case.status else f"{answer.status_code} {answer.text[:200]}"
 
     with ThreadPoolExecutor(case.at_once) as pool:

@@ -14,6 +14,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from wearcast.allocator import tune_allocator
+
 SHORT_SECONDS = 0.05  # A request that has taken longer is long work itself, or is waiting.
 _SWITCH_SECONDS = 0.0005  # Python's own is 0.005.
 _NAP_SECONDS = 0.001
@@ -39,6 +41,7 @@ _thread, _latest = _Thread(), _Latest()
 
 def tune_interpreter() -> None:
     """For a process that serves, once it has loaded what it keeps for good."""
+    tune_allocator()
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # A full collection stops every thread, and would spend most of its time on the libraries.
 

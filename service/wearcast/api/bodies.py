@@ -17,6 +17,7 @@ from wearcast.documents import decode_json
 from wearcast.errors import InvalidInput, TooLarge
 
 MAX_BODY = 32 * 2**20
+MAX_VALUES = 3_000_000  # A number takes four bytes to send, and 32 to hold.
 _PIECE = 2**20
 # A body takes some ten times its size once it is decoded. Those of a medium size never wait for large ones.
 _SMALL, _MEDIUM = 2**16, 2**21
@@ -45,6 +46,14 @@ async def body_pieces(request: Request, limit: int) -> AsyncIterator[bytes]:
 
 
 async def read_body(request: Request) -> bytes:
+    """As `read_tables`, for a body that holds no model, and so has no use for millions of values."""
+    body = await read_tables(request)
+    if len(body) > MAX_VALUES and body.count(b",") > MAX_VALUES:
+        raise TooLarge(f"The body holds more than {MAX_VALUES:,} values; send it in parts")
+    return body
+
+
+async def read_tables(request: Request) -> bytes:
     """A body of text. One that is not Unicode, and whose Content-Type names its charset, is made UTF-8."""
     body = await _in_its_turn(request)
     declared = None if body.isascii() else _CHARSET.search(request.headers.get("content-type", ""))
@@ -93,11 +102,16 @@ def _json(body: Annotated[bytes, Depends(read_body)]) -> Any:
     return decode_json(body)
 
 
+def _json_with_tables(body: Annotated[bytes, Depends(read_tables)]) -> Any:
+    return decode_json(body)
+
+
 def _json_or_nothing(body: Annotated[bytes, Depends(read_body)]) -> Any:
     return decode_json(body) if body else {}
 
 
 JsonBody = Annotated[Any, Depends(_json)]
+JsonWithTables = Annotated[Any, Depends(_json_with_tables)]
 OptionalJsonBody = Annotated[Any, Depends(_json_or_nothing)]
 
 

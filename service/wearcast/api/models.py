@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Depends, Query, Response
 
 from wearcast.api import rooms
-from wearcast.api.bodies import JsonBody, read_body
+from wearcast.api.bodies import JsonWithTables, read_tables
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Cursor, Limit, ModelName, QueryTime, TheTwins
 from wearcast.api.routing import Router
@@ -23,11 +23,11 @@ router = Router(prefix="/v1/models", tags=["models"])
     "PUT /{name}",
     Role.PLANNER,
     status_code=201,
-    dependencies=[Depends(read_body), rooms.MODEL_UPLOAD],  # In this order: a slow sender holds no place.
+    dependencies=[Depends(read_tables), rooms.MODEL_UPLOAD],  # In this order: a slow sender holds no place.
     responses={200: {"model": StoredModel, "description": "The document equals the latest version"}},
     openapi_extra=json_body(MODEL_DOCUMENT, builtin_document("blade-alarms")),
 )
-def put_model(name: ModelName, body: JsonBody, twins: TheTwins, response: Response) -> StoredModel:
+def put_model(name: ModelName, body: JsonWithTables, twins: TheTwins, response: Response) -> StoredModel:
     """Store the document as the model's next version. Versions never change."""
     stored, is_new = models.put_model(twins, name, body)
     response.status_code = 201 if is_new else 200

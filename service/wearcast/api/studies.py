@@ -8,7 +8,7 @@ from fastapi import Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic_core import to_json
 
-from wearcast.api.bodies import JsonBody
+from wearcast.api.bodies import JsonWithTables
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Caller, Cursor, Limit, TheTwins
 from wearcast.api.routing import Router
@@ -69,7 +69,7 @@ class StudyPage(Answer):
     openapi_extra=json_body("wearcast.studies.schemas:StudyRequest", _EXAMPLE),
 )
 def start_study(
-    body: JsonBody,
+    body: JsonWithTables,
     twins: TheTwins,
     by: Caller,
     idempotency_key: Annotated[

@@ -6,6 +6,7 @@ from wearcast.models.catalogue import Model
 from wearcast.models.component.model import Price
 from wearcast.phrases import amount
 from wearcast.sensors.sensor import Description
+from wearcast.twin import effort
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.model_kind import ModelKind
 from wearcast.web.formats import MONTHS, percent, time_unit, with_unit
@@ -29,7 +30,7 @@ def implied(model: Model) -> list[Panel]:
 
 
 def _life(kind: ModelKind) -> Chart:
-    life = kind.model.lifetime_steps
+    life = int(min(kind.model.lifetime_steps, effort.longest_forecast(kind.model)))
     if kind.vocabulary.can_fail and (mean := kind.mean_life()):
         life = min(life, math.ceil(_LIVES_SHOWN * mean))
     note, ages, curves = kind.life_curves(sorted({*range(0, life, 1 + life // _POINTS), life}))
