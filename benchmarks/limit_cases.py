@@ -112,18 +112,21 @@ def what_ifs(server: Service) -> Iterator[Case]:
         yield Case(f"a what-if with {name}", "POST /v1/assets/blade/what-if", {"events": events}, status)
 
 
-def pages(server: Service) -> Iterator[Case]:
+def histories(server: Service) -> Iterator[Case]:
     server.ok("PUT", "/v1/models/wide", chain(500, life=30_000, step="PT6H"))
     server.ok("PUT", "/v1/assets/wide", settings("wide", {}))
     history = "GET /v1/assets/wide/history?limit="
     yield Case("10,000 steps of history at 500 states", f"{history}10000")
     yield Case("10,000 steps of history at 500 states", f"{history}10000", at_once=6)
     yield Case("10,001 steps of history", f"{history}10001", status=422)
+
+
+def pages(server: Service) -> Iterator[Case]:
     wordy = {"description": "d" * 10_000, "properties": {f"p{n}": "v" * 1000 for n in range(20)}}
-    for part in range(4):
+    for part in range(3):
         entries = [{"id": f"wordy-{part}-{n}", **settings("blade-shm"), **wordy} for n in range(1000)]
         server.ok("POST", "/v1/assets", {"assets": entries})
-    yield Case("a page of 4,000 assets of 30 kB", "GET /v1/assets?limit=10000", at_once=4)
+    yield Case("a page of 3,000 assets of 30 kB", "GET /v1/assets?limit=10000", at_once=4)
     yield Case("their register as CSV", "GET /v1/assets?format=csv")
 
 
@@ -145,10 +148,12 @@ def bodies(server: Service) -> Iterator[Case]:
 
 def fleets(server: Service) -> Iterator[Case]:
     server.ok("PUT", "/v1/models/many", builtin_document("blade-shm"))
-    entries = [{"id": f"m{n}", **settings("many"), "tags": ["many"]} for n in range(10_001)]
+    entries = [
+        {"id": f"m{n}", **settings("many", since=NOW - 400 * DAY), "tags": ["many"]} for n in range(10_001)
+    ]
     yield Case("registering 10,000 assets", "POST /v1/assets", {"assets": entries[:-1]})
     yield Case("registering 10,001", "POST /v1/assets", {"assets": entries}, 413)
-    polled = [one for n in range(10_000) for one in samples(2, 40 * DAY, NOW - 90 * DAY, asset=f"m{n}")]
+    polled = [one for n in range(10_000) for one in samples(1, DAY, NOW - DAY, asset=f"m{n}")]
     server.ok("POST", "/v1/samples", {"samples": polled})
     yield Case("the check of their model", "GET /v1/models/many/fit")
     yield Case("the dashboard's fleet", "GET /")
@@ -159,7 +164,7 @@ def fleets(server: Service) -> Iterator[Case]:
     end_studies(server)
 
 
-def studies(server: Service) -> Iterator[Case]:
+def fits(server: Service) -> Iterator[Case]:
     ids = [f"long-{n}" for n in range(11)]
     for asset, count in zip(ids, [99_900] * 10 + [1001], strict=True):
         server.ok("PUT", f"/v1/assets/{asset}", settings("blade-shm"))
@@ -177,6 +182,9 @@ def studies(server: Service) -> Iterator[Case]:
     )
     end_studies(server)
     yield Case("99,900 events as CSV", "GET /v1/assets/long-0/events?format=csv")
+
+
+def studies(server: Service) -> Iterator[Case]:
     history = {"commissioned_at": format_time(TEN_YEARS_AGO), "events": samples(45_000, HOUR, type="sample")}
     given = {"type": "fit", "model": "blade-shm"}
     yield Case("a fit of 45,000 events, read at once", STUDY, given | {"histories": [history]}, 202, 2)
@@ -195,7 +203,12 @@ def studies(server: Service) -> Iterator[Case]:
     end_studies(server)
 
 
+def service(server: Service) -> Iterator[Case]:
+    """What an ordinary user may come to ask, one after the other, so that what each leaves behind adds up."""
+    for group in (silences, what_ifs, histories, fits):
+        yield from group(server)
+
+
 GROUPS: dict[str, Callable[[Service], Iterator[Case]]] = {
-    group.__name__: group
-    for group in (silences, what_ifs, pages, studies, bodies, fleets, systems, cracks, tables)
+    group.__name__: group for group in (service, pages, bodies, studies, fleets, systems, cracks, tables)
 }

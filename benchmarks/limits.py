@@ -1,4 +1,4 @@
-"""Tries each limit on both sides, against one server under a memory cap. It needs Linux.
+"""Tries each limit on both sides, with a server under a memory cap for each group. It needs Linux.
 
 python -m benchmarks.limits [--postgres] [--only GROUP]
 """
@@ -8,6 +8,7 @@ import json
 import resource
 import sys
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -59,34 +60,35 @@ def tried(server: Service, case: Case) -> tuple[str, float, float, float]:
     return wrong, seconds / case.at_once, (time.monotonic() - began) / case.at_once, peak
 
 
+def measured(group: str, postgres: bool, table: Table) -> Iterator[Figure]:
+    results = []
+    with empty_database(postgres) as url, served_process(url, program=UNFORKED) as server:
+        resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (CAP, CAP))
+        server.timeout = 600
+        for case in GROUPS[group](server):
+            wrong, cpu, wall, peak = tried(server, case)
+            results.append((case, wrong, cpu, peak))
+            name = case.name + f", {case.at_once} at once" * (case.at_once > 1)
+            table.add_row(group, name, wrong or str(case.status), f"{cpu:.2f}", f"{wall:.2f}", f"{peak:.0f}")
+            print(f"{name}: {wrong or case.status}, {cpu:.2f} s, {peak:.0f} MB", file=sys.stderr)
+    yield Figure(f"{group}: unexpected answers", sum(bool(one[1]) for one in results), "", at_most=0)
+    peak, name = max((peak, case.name) for case, _, _, peak in results)
+    yield Figure(f"{group}: peak memory", peak, "MB", at_most=MOST_MEGABYTES, detail=name)
+    for what, refused, most in (("answer", False, MOST_SECONDS), ("refusal", True, REFUSAL_SECONDS)):
+        if times := [(cpu, case.name) for case, _, cpu, _ in results if (case.status >= 400) == refused]:
+            yield Figure(
+                f"{group}: slowest {what}", max(times)[0], "CPU s", at_most=most, detail=max(times)[1]
+            )
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgres", action="store_true")
     parser.add_argument("--only", action="append", choices=GROUPS, help="one group; may be repeated")
     options = parser.parse_args()
-    table, results = Table("group", "request", "answer", "CPU s", "wall s", "peak MB"), []
-    with empty_database(options.postgres) as url, served_process(url, program=UNFORKED) as server:
-        resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (CAP, CAP))
-        server.timeout = 600
-        for group in options.only or GROUPS:
-            for case in GROUPS[group](server):
-                wrong, cpu, wall, peak = tried(server, case)
-                results.append((case, wrong, cpu, peak))
-                name = case.name + f", {case.at_once} at once" * (case.at_once > 1)
-                table.add_row(
-                    group, name, wrong or str(case.status), f"{cpu:.2f}", f"{wall:.2f}", f"{peak:.0f}"
-                )
-                print(f"{name}: {wrong or case.status}, {cpu:.2f} s, {peak:.0f} MB", file=sys.stderr)
+    table = Table("group", "request", "answer", "CPU s each", "wall s each", "peak MB")
+    figures = [one for group in options.only or GROUPS for one in measured(group, options.postgres, table)]
     Console(width=150, markup=False).print(table)
-    peak = max((peak, case.name) for case, _, _, peak in results)
-    slowest = max((cpu, case.name) for case, _, cpu, _ in results)
-    refusal = max([(0.0, "none"), *((cpu, case.name) for case, _, cpu, _ in results if case.status >= 400)])
-    figures = [
-        Figure("Unexpected answers", sum(bool(wrong) for _, wrong, _, _ in results), "", at_most=0),
-        Figure("Peak memory", peak[0], "MB", at_most=MOST_MEGABYTES, detail=peak[1]),
-        Figure("Slowest answer", slowest[0], "CPU s", at_most=MOST_SECONDS, detail=slowest[1]),
-        Figure("Slowest refusal", refusal[0], "CPU s", at_most=REFUSAL_SECONDS, detail=refusal[1]),
-    ]
     return show("Limits", figures)
 
 

@@ -1,5 +1,6 @@
 """A large model's steps are cheap, and are not taken again and again."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -115,3 +116,16 @@ def test_a_wait_with_more_inspections_than_can_be_followed_is_refused(sqlite_api
     refusal = sqlite_api.get("/v1/assets/a/deferral?steps=60")
     assert (refusal.status_code, refusal.json()["errors"][0]["pointer"]) == (422, "/steps")
     assert "more inspections" in refusal.text
+
+
+def test_a_replay_lets_go_of_the_transitions_of_measured_loads(monkeypatch):
+    document = crack(150, 7)
+    one = load_model(document).deterioration.transitions.nbytes
+    monkeypatch.setattr("wearcast.twin.dues._MOST_HELD", one)
+    loads = [sample(f"2020-01-{day:02}", 5.0) for day in range(1, 18)]
+    tracemalloc.start()
+    try:
+        report(document, loads, "2020-01-20")
+        assert tracemalloc.get_traced_memory()[1] < 6 * one
+    finally:
+        tracemalloc.stop()

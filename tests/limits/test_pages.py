@@ -30,7 +30,7 @@ def test_every_list_is_whole_across_short_pages(api, monkeypatch):
         api.register(f"a{number}", description=NOTE)
         api.ok("POST", "/v1/orders", {"asset": f"a{number}", "action": "repair", "note": NOTE})
         api.tell("a0", {"type": "repair", "time": f"2021-0{number + 1}-01T00:00:00Z", "note": NOTE})
-    lists = ["orders", "models", "assets/a0/events", "assets/a0/history"]
+    lists = ["assets", "orders", "models", "assets/a0/events", "assets/a0/history"]
     whole = [api.ok("GET", f"/v1/{path}", limit=10_000) for path in lists]
     monkeypatch.setattr(paging, "_READ_AT_ONCE", 2)
     for path, page in zip(lists, whole, strict=True):

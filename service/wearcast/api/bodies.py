@@ -22,7 +22,7 @@ _PIECE = 2**20
 # A body takes some ten times its size once it is decoded. Those of a medium size never wait for large ones.
 _SMALL, _MEDIUM = 2**16, 2**21
 _MEDIUM_BODIES = Room("bodies", 4 * _MEDIUM, most_waiting=2**26)
-_LARGE_BODIES = Room("large bodies", MAX_BODY, most_waiting=2**30)  # They wait on disk.
+_LARGE_BODIES = Room("large bodies", MAX_BODY // 2, most_waiting=2**30)  # They wait on disk.
 _GZIP = zlib.MAX_WBITS | 16
 _CHARSET = re.compile(r';\s*charset\s*=\s*"?([\w.:-]{1,40})', re.IGNORECASE | re.ASCII)
 _NO_CHARSETS = ("idna", "punycode", "undefined", "unicode-escape", "raw-unicode-escape")  # Python's own

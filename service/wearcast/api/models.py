@@ -34,7 +34,7 @@ def put_model(name: ModelName, body: JsonWithTables, twins: TheTwins, response: 
     return stored
 
 
-@router.on("GET", Role.VIEWER, dependencies=[rooms.PAGE])
+@router.on("GET", Role.VIEWER, dependencies=[rooms.MODEL_LIST])
 def list_models(twins: TheTwins, limit: Limit = 100, cursor: Cursor = None) -> ModelPage:
     """The latest version of each model, by name."""
     return models.list_models(twins, limit, cursor)

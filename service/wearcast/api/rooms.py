@@ -31,7 +31,7 @@ class _Queue:
 
 
 class Room:
-    """Holds requests whose sizes add up to `size`. Others wait in the order in which they came."""
+    """Holds requests whose sizes add up to `size`. A larger one is alone, and the rest wait in order."""
 
     def __init__(self, what: str, size: int, *, most_waiting: int) -> None:
         self._what, self._size, self._most_waiting = what, size, most_waiting
@@ -76,6 +76,7 @@ class LeavingRooms:
 
 _PAGES = Room("large pages", 2, most_waiting=200)
 HISTORY = Room("histories", 2, most_waiting=1_000).dependency()
+MODEL_LIST = Room("lists of models", 1, most_waiting=1_000).dependency()
 MODEL_UPLOAD = Room("models", 1, most_waiting=1_000).dependency()
 MODEL_CHECK = Room("checks of models", 2, most_waiting=20).dependency()
 

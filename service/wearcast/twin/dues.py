@@ -11,11 +11,13 @@ from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import Instant
 from wearcast.histories.records import StepRecord
+from wearcast.twin import effort
 
 if TYPE_CHECKING:
     from wearcast.twin.replay import Replay, Snapshot
 
 _MOST_UNASKED = 16  # Steps, whose beliefs are held meanwhile
+_MOST_HELD = 2**24  # Bytes of those
 
 
 class Due(NamedTuple):
@@ -41,7 +43,11 @@ def carried_on(
 ) -> Carried:
     depth = before.depth + 1 if isinstance(before, _Unasked) else 1
     carried = _Unasked(before, record, closed, opening, depth)
-    return carried if depth <= _MOST_UNASKED else settled(replay, carried)
+    return (
+        carried
+        if depth <= min(_MOST_UNASKED, _MOST_HELD // effort.bytes_of_a_step(replay.model))
+        else settled(replay, carried)
+    )
 
 
 def settled(replay: "Replay", carried: Carried) -> Due | None:

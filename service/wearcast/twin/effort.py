@@ -10,6 +10,7 @@ from wearcast.errors import InvalidInput
 from wearcast.inference.component.survival import MOST_PRODUCTS, most_steps, survival_of
 from wearcast.inference.system.dynamics import blocks_of
 from wearcast.inference.update import CONFLICT
+from wearcast.memory import remembered
 from wearcast.models.catalogue import Model
 from wearcast.models.component.deterioration import LEAST_PRODUCTS, MAX_PACE
 from wearcast.models.component.model import ComponentModel
@@ -84,6 +85,14 @@ def in_time(steps: Iterable[T], count: int, pointer: str, advice: str) -> Iterat
             raise InvalidInput.at(pointer, f"{detail}; {advice}")
         pacing.give_way()
         yield step
+
+
+@remembered
+def bytes_of_a_step(model: Model) -> int:
+    """The most that a step's beliefs take, with the transitions that its measured inputs give."""
+    if not isinstance(model, ComponentModel):
+        return 16 * model.size
+    return 16 * math.prod(model.shape) + bool(model.input_monitors) * model.deterioration.transitions.nbytes
 
 
 def longest_walk(model: Model) -> int:

@@ -65,17 +65,18 @@ def list_fleet(
     after = after[:-1] if after and label else after
     now = catch_up(twins)
     with twins.database.read() as connection:
-        found = fleet_list.page(connection, now, wanted, sort, after, limit + 1)
-        live = orders.live_by_asset(connection, [one.asset.key for one in found if one.asset.has_orders])
-        items = {one.asset.key: stored_status(twins, connection, one.asset, one.status) for one in found}
-    for key, status in items.items():
-        status["order"] = answer_to(Exposure.of(status), live[key], now) if live.get(key) else None
-    return paging.page(
-        found,
-        limit,
-        lambda one: asset_answer(one.asset, items[one.asset.key]),
-        lambda one: (*one.position, *label),
-    )
+
+        def read(after: Position | None, count: int) -> list[tuple[Position, Asset]]:
+            found, listed = fleet_list.page(connection, now, wanted, sort, after, count), []
+            live = orders.live_by_asset(connection, [one.asset.key for one in found if one.asset.has_orders])
+            for one in found:
+                status, own = stored_status(twins, connection, one.asset, one.status), live.get(one.asset.key)
+                status["order"] = answer_to(Exposure.of(status), own, now) if own else None
+                listed.append((one.position, asset_answer(one.asset, status)))
+            return listed
+
+        found = paging.in_parts(read, after, limit, lambda one: one[0])
+        return paging.filled(found, limit, lambda one: one[1], lambda one: (*one[0], *label))
 
 
 def count_fleet(twins: Twins, wanted: FleetFilter) -> dict[Action, int]:

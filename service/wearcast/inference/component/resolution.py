@@ -41,7 +41,8 @@ def resolution_warnings(model: ComponentModel) -> list[str]:
         finer[f"Raise deterioration.rate_classes: with {rates + 6}"] = CrackGrowth(more, edges)
     steps = max(1, min(model.lifetime_steps, int(_WORK / (8 * rates * (split * states) ** 2))))
     own = _failure_curves(CrackGrowth(law, edges), damage, steps)
-    gaps = {advice: _gap(own, _failure_curves(g, damage, steps)) for advice, g in finer.items()}
+    # Each is let go with its tables before the next makes its own.
+    gaps = {advice: _gap(own, _failure_curves(finer.pop(advice), damage, steps)) for advice in list(finer)}
     return [
         f"{advice}, failure probabilities differ by up to {gap:.3f}, which is more than {TOLERANCE}."
         for advice, gap in gaps.items()
@@ -62,11 +63,12 @@ def _failure_curves(growth: CrackGrowth, damage: CrackSizes, steps: int) -> Floa
     fast = prior * np.exp(-((hermegauss(len(prior))[0] - _FAST_SCORE) ** 2) / 2)
     beliefs = np.concatenate([rates[:, None, None] * sizes for rates in (prior, fast)], axis=2)
     beliefs /= beliefs.sum(axis=(0, 1))
-    deterioration = growth.under_prior_load()
     curves = np.zeros((steps + 1, beliefs.shape[2]))
-    for step in range(steps):
-        beliefs = deterioration.apply(beliefs)
-        curves[step + 1] = beliefs[:, -1].sum(axis=0)
+    for transitions, belief in zip(growth.rates_under_prior_load(), beliefs, strict=True):
+        ahead = belief
+        for step in range(steps):
+            ahead = transitions.T @ ahead
+            curves[step + 1] += ahead[-1]
     return curves
 
 

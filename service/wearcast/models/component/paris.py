@@ -5,7 +5,7 @@ the size. A crack is taken as uniform in w within its bin, and that is integrate
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,7 @@ from wearcast.models.component.document import CrackSizes, ParisDeterioration
 from wearcast.sensors.load import LOAD
 
 POINTS_PER_BIN = 5
+_ALL = slice(None)
 _SCORES = np.linspace(-7, 7, 401)
 _SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 _SEARCHED_SCORES = np.linspace(-37, 37, 1481)  # As far as float64 can tell a tail probability from 0.
@@ -59,6 +60,12 @@ class CrackGrowth:
             self.under_loads(self.law.load.at_score(_SCORES), _SCORE_WEIGHTS), growth=self
         )
 
+    def rates_under_prior_load(self) -> Iterator[Floats]:
+        """The same transitions, one rate class at a time, for a grid that is too fine to hold them all."""
+        loads = self.law.load.at_score(_SCORES)
+        for rate in range(len(self.rate_classes[0])):
+            yield self.under_loads(loads, _SCORE_WEIGHTS, slice(rate, rate + 1))[0]
+
     def load_posterior(self, reading: float, noise_sd: float) -> tuple[Floats, Floats]:
         """Increasing loads and their probabilities given the reading."""
         if not noise_sd:
@@ -77,7 +84,7 @@ class CrackGrowth:
         weights = np.exp(log_density[low : high + 1])
         return loads[low : high + 1], weights / weights.sum()
 
-    def under_loads(self, loads: Floats, weights: Floats) -> Floats:
+    def under_loads(self, loads: Floats, weights: Floats, rates: slice = _ALL) -> Floats:
         """The transitions when the load takes increasing values with these probabilities."""
         distances, starts, targets = self._distances
         span = distances[-1]
@@ -86,7 +93,7 @@ class CrackGrowth:
         # excess(x) = E[(growth − x)⁺] is linear between the growths, so interpolation is exact.
         beyond = np.cumsum(weights[::-1])[::-1]
         knots = np.concatenate([[0.0], growth])
-        factors, _ = self.rate_classes
+        factors = self.rate_classes[0][rates]
         count = len(self.edges)
         transitions = np.zeros((len(factors), count, count))
         for rate, factor in enumerate(factors):
@@ -95,8 +102,10 @@ class CrackGrowth:
             near = np.searchsorted(distances, scaled[-1])
             table = np.zeros((count, count))  # [edge of the start, edge to pass]
             table[starts[:near], targets[:near]] = np.interp(distances[:near], scaled, excess)
-            passes = (table[1:, 1:] - table[:-1, 1:]) / self._widths[:, None]  # [bin, upper edge]
-            passes = np.where(self._already_past, 1.0, np.clip(passes, 0, 1))
+            passes = table[1:, 1:] - table[:-1, 1:]  # [bin, upper edge]
+            passes /= self._widths[:, None]
+            np.clip(passes, 0, 1, out=passes)
+            np.copyto(passes, 1.0, where=self._already_past)
             moves = transitions[rate, :-1]
             moves[:, 0], moves[:, 1:] = 1.0, passes
             moves[:, :-1] -= passes
