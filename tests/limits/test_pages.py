@@ -10,7 +10,7 @@ import pytest
 from tests.events import sample
 from tests.limits.large import chain
 from wearcast.errors import InvalidInput
-from wearcast.twin import effort, model_fit, paging, questions, timeline
+from wearcast.twin import effort, model_fit, paging, questions, register, timeline
 
 NOTE = "n" * 2000
 
@@ -96,6 +96,17 @@ def test_questions_that_go_through_a_long_history_keep_to_their_time(sqlite_api,
         assert (
             sqlite_api.get("/v1/models/blade-shm/fit", params={"since": repair["time"]}).status_code == status
         )
+
+
+def test_a_register_that_runs_out_of_time_is_finished_by_sending_the_rest(sqlite_api, monkeypatch):
+    settings = {"model": "blade-shm", "commissioned_at": "2020-01-01T00:00:00Z", "strategy": {}}
+    entries = [{"id": f"a{number:02}", **settings} for number in range(30)]
+    with monkeypatch.context() as slow:
+        slow.setattr(register, "time", ticking(4))
+        receipt = sqlite_api.ok("POST", "/v1/assets", {"assets": entries})
+    left = [entries[one["index"]] for one in receipt["rejected"]]
+    assert (receipt["created"], left) == (15, entries[15:])
+    assert sqlite_api.ok("POST", "/v1/assets", {"assets": left})["created"] == 15
 
 
 def test_a_huge_belief_takes_fewer_supposed_events(sqlite_api, monkeypatch):

@@ -18,7 +18,7 @@ from wearcast.decisions.advice import Action
 from wearcast.documents import Document, Name, Text, parse
 from wearcast.roles import Role
 from wearcast.store.fleet_list import FleetFilter, Sort
-from wearcast.twin import assets, fleet, locations, register
+from wearcast.twin import assets, effort, fleet, locations, register
 from wearcast.twin.assets import Asset
 from wearcast.twin.fleet import ActionCounts, AssetPage, FleetCounts
 from wearcast.twin.kinds import StrategyDocument
@@ -112,7 +112,7 @@ def put_asset(
 )
 def register_assets(body: JsonBody, twins: TheTwins) -> Registered:
     """Register or change many assets, each as a `PUT` would. One that is bad is rejected alone."""
-    return register.register_assets(twins, parse(_Envelope, body).assets)
+    return register.register_assets(twins, parse(_Envelope, body).assets, seconds=effort.MAX_SECONDS)
 
 
 @router.on("GET /v1/assets/{id}", Role.VIEWER)

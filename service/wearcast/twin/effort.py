@@ -17,7 +17,7 @@ from wearcast.models.component.model import ComponentModel
 from wearcast.models.system.model import SystemModel
 
 T = TypeVar("T")
-MAX_SECONDS = 20  # Of one core, for a question that goes through stored steps. The client waits 30.
+MAX_SECONDS = 20  # Of one core, for a request whose work can't be counted beforehand. The client waits 30.
 _TRIAL_SECONDS, _TRIAL_STEPS = 1, 10  # After so much, the time of the remaining steps is foretold.
 _MOST_UPDATES = 2 * 10**9  # Of supposed work × joint states
 _FACTOR_PRODUCTS = 20  # What one factor of a system costs for each joint state

@@ -6,6 +6,8 @@ ones, in the order of their ids, so two registers can't deadlock.
 """
 
 import json
+import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, NamedTuple
@@ -29,7 +31,8 @@ from wearcast.twin.settings import AssetSettings
 from wearcast.twin.writing import write_each
 
 MAX_ENTRIES = 10_000
-_CHUNK = 500
+_CHUNK, _FIRST_CHUNK, _CHUNK_SECONDS = 500, 10, 2
+_NO_TIME = "The request had no time left for this entry; send it again, with fewer others"
 
 
 class AssetEntry(AssetSettings):
@@ -65,10 +68,12 @@ def register_assets(
     *,
     dry_run: bool = False,
     seen: Mapping[str, AssetRow] | None = None,
+    seconds: float = math.inf,
 ) -> Registered:
     """Store each entry, which is the body of a `PUT` with an `id`. One that is bad is rejected alone.
 
     Entries that were made from stored assets come with those as `seen`, and undo no change made since.
+    After so many `seconds` of one core, the entries that are left are rejected.
     """
     if len(entries) > MAX_ENTRIES:
         raise TooLarge(
@@ -76,8 +81,14 @@ def register_assets(
         )
     register = _Register(twins, dry_run, seen)
     parsed = register.parsed(entries)
-    for start in range(0, len(parsed), _CHUNK):
-        register.take(parsed[start : start + _CHUNK])
+    # The first chunk is small, as an entry of a large model may take a second.
+    start, size, deadline = 0, _CHUNK if seconds == math.inf else _FIRST_CHUNK, time.thread_time() + seconds
+    while start < len(parsed) and (began := time.thread_time()) < deadline:
+        register.take(parsed[start : (start := start + size)])
+        size = min(_CHUNK, math.ceil(size * _CHUNK_SECONDS / max(time.thread_time() - began, 1e-3)))
+    register.receipt["rejected"] += [
+        {"index": entry.position, "detail": _NO_TIME} for entry in parsed[start:]
+    ]
     register.receipt["rejected"].sort(key=lambda one: one["index"])
     return register.receipt
 
