@@ -73,10 +73,10 @@ def test_samples_are_advised_on_announced_and_shown(database_url):
         poll = [{"asset": name, "time": "2025-06-01T00:00:00Z", "value": 0.1} for name in names]
         assert client.post_samples(poll)["accepted"] == len(names)
         client.post_failure("a0", time="2025-06-02T00:00:00Z")
-        assert client.recommendation("a0")["action"] == "repair"
+        assert client.recommendation("a0")["action"] == "corrective_repair"
         assert client.forecast("a1")["remaining_life"]
-        wait_for(lambda: ("a0", "repair") in receiver.changes(), what="the webhook")
-        assert "a0" in {change["asset"] for change in client.changes(after=0, wait=0)}
+        wait_for(lambda: ("a0", "corrective_repair") in receiver.changes(), what="the webhook")
+        assert "a0" in {change["data"]["asset"] for change in client.changes(after=0, wait=0)}
 
         client.create_order("a0", "repair", planned_for="2099-01-01T00:00:00Z")
         assert "BEGIN:VEVENT" in api.get("/v1/orders.ics").text
@@ -103,13 +103,13 @@ def test_files_of_each_format_are_imported(server, tmp_path):
     book.save(tmp_path / "book.xlsx")
     columns = {"asset": ["filed"], "time": [datetime.fromisoformat("2025-02-01T00:00Z")], "shm": [0.25]}
     pq.write_table(pa.table(columns), tmp_path / "columns.parquet")
-    (tmp_path / "plain.csv").write_text("asset,time,shm\nfiled,2025-03-01 01:00,0.5\n")
-    note = "Лопасть заменена после осмотра, трещин больше не обнаружено"
+    time = "2025-03-01 01:00 W. Europe Standard Time"  # A zone's name that Babel knows
+    (tmp_path / "plain.csv").write_text(f"asset,time,shm\nfiled,{time},0.5\n")
+    note = "Лопасть заменена после осмотра и трещин больше не обнаружено"
     (tmp_path / "work.csv").write_text(f"asset,time,type,note\nnoted,2025-03-01,repair,{note}\n", "cp1251")
 
-    zone = "W. Europe Standard Time"  # Which Babel knows
     for name in ("book.xlsx", "columns.parquet", "work.csv"):
-        done = run_wearcast("import", tmp_path / name, "--timezone", zone, database_url=server.database_url)
+        done = run_wearcast("import", tmp_path / name, "--timezone", "UTC", database_url=server.database_url)
         assert done.returncode == 0, done.stderr
     with (tmp_path / "plain.csv").open("rb") as file:
         answer = server.post("/v1/imports", params={"timezone": "Europe/Oslo"}, files={"file": file})
