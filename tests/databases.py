@@ -49,6 +49,18 @@ def postgres_schema():
             admin.execute(f"DROP SCHEMA {name} CASCADE")
 
 
+@contextmanager
+def postgres_database():
+    """The URL of a database of its own, for what acts on a whole one."""
+    name = f"wearcast_test_{uuid.uuid4().hex}"
+    with _connect(POSTGRES) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+        try:
+            yield make_url(POSTGRES).set(database=name).render_as_string(hide_password=False)
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
 def _connect(url):
     try:
         return psycopg.connect(url, autocommit=True, connect_timeout=3)

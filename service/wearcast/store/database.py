@@ -3,13 +3,14 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, exc
 
 from wearcast import pacing
 from wearcast.errors import Unavailable
+from wearcast.store import editions
 from wearcast.store.engines import WAIT_SECONDS, BadDatabase, make_engines, parse_url
 from wearcast.store.sqlite_file import SqliteFile
 from wearcast.store.write_lock import WriteLock
@@ -47,6 +48,7 @@ class Database:
         """With `existing`, a missing SQLite file raises BadDatabase; SQLite would create an empty one."""
         self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.revision: str | None = None  # Of the schema, once that has been migrated
         self.wait_seconds = WAIT_SECONDS
         self._write_lock = WriteLock(self.url.database or "") if self.is_sqlite else None
         self._file = SqliteFile(self.url.database or "") if self.is_sqlite else None
@@ -88,14 +90,22 @@ class Database:
                     raise MustWait from None
                 raise
 
-    def read(self) -> AbstractContextManager[Connection]:
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
         """A transaction that sees one state of the database throughout."""
-        return self._transaction(self._reader, "BEGIN")
+        with self._transaction(self._reader, "BEGIN") as connection:
+            if self.revision and not self.is_sqlite:
+                # To a transaction that began during a restore, the new tables look empty.
+                editions.read(connection)
+            yield connection
 
     def check(self) -> None:
-        """Raises Unavailable if the database does not answer, or takes no write since one has failed."""
+        """Raises Unavailable if the database does not answer, has another schema now, or takes no writes."""
         with self._transaction(self._probe, "BEGIN") as connection:
-            connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
+            found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        if self.revision not in (None, found):
+            detail = f"The database's schema has gone from {self.revision} to {found}; start wearcast again"
+            raise Unavailable(detail, code="database_unavailable")
         if self._write_failed:
             # A full disk still serves reads. SQLite writes nothing for an update that changes nothing.
             engine = self._writer if self.is_sqlite else self._probe

@@ -34,6 +34,7 @@ def open_database(url: str, *, existing: bool = False) -> Database:
         database.close()
         cause = error.__cause__ if isinstance(error, Unavailable) else error
         raise BadDatabase(f"Can't use the database {database}: {cause_of(cause or error)}") from None
+    database.revision = revisions()[-1]
     return database
 
 

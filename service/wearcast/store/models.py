@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, exists, select
 
 from wearcast.histories.instants import Instant
+from wearcast.store import editions
 from wearcast.store.statements import insert_new
 from wearcast.store.tables import models
 
@@ -46,4 +47,6 @@ def names(connection: Connection) -> list[str]:
 
 def add(connection: Connection, row: ModelRow) -> bool:
     """Insert a model version. Returns False if that version is taken."""
-    return insert_new(connection, models, row._asdict()) is not None
+    if is_new := insert_new(connection, models, row._asdict()) is not None:
+        editions.renew(connection)
+    return is_new

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 from sqlalchemy import Connection, delete, func, insert, or_, select, update
 
 from wearcast.histories.instants import Instant
+from wearcast.store import editions
 from wearcast.store.statements import insert_new
 from wearcast.store.tables import assets, policies, studies, study_contents
 
@@ -110,6 +111,8 @@ def finish(
     connection.execute(update(study_contents).filter_by(study_id=study_id).values(result=result))
     for policy_id, policy in found.items():
         connection.execute(insert(policies).values(id=policy_id, study_id=study_id, policy=policy))
+    if found:
+        editions.renew(connection)
 
 
 def remove(connection: Connection, study_id: str) -> None:

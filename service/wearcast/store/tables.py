@@ -50,6 +50,9 @@ models = Table(
     Column("created_at", BigInteger, nullable=False),
 )
 
+# One row: see `editions.py`
+edition = Table("edition", metadata, Column("number", BigInteger, primary_key=True, autoincrement=False))
+
 assets = Table(
     "assets",
     metadata,

@@ -2,8 +2,9 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
+from typing import TypeVar
 
 from sqlalchemy import Connection
 
@@ -12,13 +13,14 @@ from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant
 from wearcast.memory import Shelf
 from wearcast.models.catalogue import Model, canonical, model_from_text
-from wearcast.store import derived, models, studies
+from wearcast.store import derived, editions, models, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import Database
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.model_kind import TrackerFactory
 from wearcast.twin.replay import Replay
 
+T = TypeVar("T")
 Clock = Callable[[], Instant]
 
 
@@ -31,12 +33,12 @@ class Twins:
 
     def __init__(self, database: Database, clock: Clock = system_clock) -> None:
         self.database, self.now = database, clock
-        # Neither a model version nor a policy ever changes, so nothing here goes stale.
+        # A restore can give a version to another model, so what is read is kept under its edition.
         self._texts: Shelf[str] = Shelf()
         self._trackers: Shelf[TrackerFactory] = Shelf()
 
     def model(self, connection: Connection, name: str, version: int) -> Model:
-        return model_from_text(self._texts.get((name, version), _stored_text, connection, name, version))
+        return model_from_text(_in_edition(self._texts, _stored_text, connection, name, version))
 
     def replay(self, connection: Connection, asset: AssetRow) -> Replay:
         """The replay for an asset's settings. Raises InvalidInput if its strategy does not fit its model."""
@@ -47,11 +49,35 @@ class Twins:
         return Replay(kind.model, calendar, kind.vocabulary, factory(calendar), stored)
 
     def trackers(self, connection: Connection, asset: AssetRow) -> TrackerFactory:
-        def compile_strategy() -> TrackerFactory:
-            return kind_of(model).trackers(json.loads(asset.strategy), partial(require_policy, connection))
-
         model = self.model(connection, asset.model, asset.model_version)
-        return self._trackers.get((model, asset.strategy), compile_strategy)
+        if '"policy"' in asset.strategy:
+            return _in_edition(self._trackers, _trackers, connection, model, asset.strategy)
+        return self._trackers.get((model, asset.strategy), _trackers, connection, model, asset.strategy)
+
+
+class _NewEdition(Exception):
+    """Something was added while a value was read, so that the value may be of either edition."""
+
+
+def _in_edition(shelf: Shelf[T], read: Callable[..., T], connection: Connection, *key: Hashable) -> T:
+    """`read(connection, *key)`, which is called only once for each edition of the database."""
+
+    def read_in(edition: int) -> T:
+        value = read(connection, *key)
+        if editions.read(connection) != edition:
+            raise _NewEdition
+        return value
+
+    while True:
+        edition = editions.of(connection)
+        try:
+            return shelf.get((edition, key), read_in, edition)
+        except _NewEdition:
+            continue
+
+
+def _trackers(connection: Connection, model: Model, strategy: str) -> TrackerFactory:
+    return kind_of(model).trackers(json.loads(strategy), partial(require_policy, connection))
 
 
 def _stored_text(connection: Connection, name: str, version: int) -> str:
