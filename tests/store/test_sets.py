@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import select
 
 from wearcast.histories.events import Event, EventType
-from wearcast.store import assets, changes, derived, log, sets, tables
+from wearcast.store import assets, changes, derived, location_names, log, outbox, sets, tables
 from wearcast.store.assets import AssetRow
 from wearcast.store.changes import PendingChange
 from wearcast.store.database import Database
@@ -82,3 +82,37 @@ def test_each_change_supersedes_the_one_before_it_of_its_subject(connection):
     changes.add_all(connection, new[3:])
     stored = select(tables.changes.c.superseded_at).order_by(tables.changes.c.id)
     assert list(connection.scalars(stored)) == [40, None, 50, None, 70, None, None]
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+def test_no_table_is_read_whole_though_its_statistics_say_that_it_is_empty(connection):
+    def rows_scanned():
+        query = "SELECT relname, seq_tup_read FROM pg_stat_xact_user_tables WHERE schemaname = current_schema"
+        return dict(connection.exec_driver_sql(query).all())
+
+    connection.exec_driver_sql(
+        "ANALYZE assets, events, steps, checkpoints, bulletins, location_names, changes"
+    )
+    for _ in range(12):  # Enough for psycopg to prepare it, and for PostgreSQL to keep its plan
+        assets.find_all(connection, ["t1"], lock=True)
+    new = [AssetRow(0, f"t{n}", "blade-shm", 1, 0, "{}", None, "[]", 1, None, f"T{n}") for n in range(1_500)]
+    rows = assets.add_all(connection, new)
+    keys, ids = [row.key for row in rows], [row.id for row in rows]
+    log.add_samples(connection, [(key, Event(1, EventType.SAMPLE, "shm", 0.1), None) for key in keys], 5)
+    derived.put_all_records(connection, [(key, 1, bytes(100)) for key in keys])
+    derived.put_all_checkpoints(connection, [(key, 1, bytes(100)) for key in keys])
+    changes.put_all_pending(connection, [PendingChange(key, "a", "b", "x" * 100, None, 1, 1) for key in keys])
+    before = rows_scanned()
+    found = [
+        assets.find_all(connection, ids, lock=True),
+        assets.lock_free(connection, ids),
+        location_names.called(connection, [row.location for row in rows]),
+        derived.heads(connection, keys),
+        changes.find_all_pending(connection, keys),
+        log.all_active_at(connection, [(key, 1) for key in keys]),
+    ]
+    assert list(map(len, found)) == [len(rows)] * len(found)
+    assert rows_scanned() == before
+    assert len(changes.due(connection, 1, 1, 200)) == 200
+    assert outbox.first_assets(connection, 200) == set()
+    assert rows_scanned()["assets"] == before["assets"]

@@ -4,6 +4,7 @@ import base64
 import ipaddress
 import math
 import time
+from functools import lru_cache
 from urllib.parse import urlencode, urlsplit
 
 from fastapi import Request, Response
@@ -24,6 +25,7 @@ CALENDAR = "/v1/orders.ics"  # Calendar programs know only Basic access, so this
 COOKIE = "wearcast_key"  # Where a browser that has signed in keeps its key
 
 
+@lru_cache(maxsize=64)
 def is_loopback(host: str | None) -> bool:
     try:
         address = ipaddress.ip_address(host or "")

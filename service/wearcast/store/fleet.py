@@ -7,8 +7,9 @@ from pydantic_core import from_json, to_json
 from sqlalchemy import ColumnElement, Connection, case, delete, select
 
 from wearcast.histories.instants import EARLIEST, Instant
+from wearcast.store.assets import id_of
 from wearcast.store.sets import lookup, upsert_all
-from wearcast.store.tables import NEVER_DUE, assets, statuses
+from wearcast.store.tables import NEVER_DUE, statuses
 
 ALL_BUT_SURE = 0.999  # Above this probability of failure within a year, the remaining life tells more.
 
@@ -129,5 +130,5 @@ def drop(connection: Connection, key: int) -> None:
 def expired(connection: Connection, now: Instant, *, ahead: int, limit: int) -> list[str]:
     """Ids of assets whose status for the present step (`ahead` 0), or even the next (1), has run out."""
     end = statuses.c.valid_until if ahead else statuses.c.turns_at
-    query = select(assets.c.id).join(statuses).where(end <= now)
+    query = select(id_of(statuses.c.asset_key)).select_from(statuses).where(end <= now)
     return list(connection.scalars(query.order_by(end).limit(limit)))

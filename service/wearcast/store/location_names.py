@@ -10,10 +10,14 @@ from wearcast.store.tables import assets, location_names
 
 Place = tuple[str, AssetRow]  # A path, and an asset at or under it
 
-_FOUND = f"location_names.name, location_names.path, {names_of(assets.c)}", "location_names CROSS JOIN assets"
-_NAMED = "assets.key = location_names.asset_key AND location_names.name = given.column1"
-_BY_NAME = lookup([str], *_FOUND, _NAMED)
-_BY_PATH = lookup([str, str], *_FOUND, f"{_NAMED} AND location_names.path = given.column2")
+_BY_NAME = lookup([str], "name, path, asset_key", "location_names", "name = given.column1")
+_BY_PATH = lookup(
+    [str, str],
+    "path, path AS whole, asset_key",
+    "location_names",
+    "name = given.column1 AND path = given.column2",
+)
+_ASSETS = lookup([int], names_of(assets.c), "assets", "assets.key = given.column1")
 
 
 def called(connection: Connection, names: Iterable[str]) -> dict[str, list[Place]]:
@@ -21,14 +25,13 @@ def called(connection: Connection, names: Iterable[str]) -> dict[str, list[Place
     # No location has any other name, and PostgreSQL can't even compare a NUL.
     wanted = set(filter(str.isprintable, names))
     whole = {name for name in wanted if "/" in name}
-    by_name = _BY_NAME.fetch(connection, zip(wanted - whole))
-    by_path = _BY_PATH.fetch(connection, ((path.rpartition("/")[2], path) for path in whole))
+    rows = _BY_NAME.fetch(connection, zip(wanted - whole))
+    rows += _BY_PATH.fetch(connection, ((path.rpartition("/")[2], path) for path in whole))
+    by_key = {row[0]: AssetRow._make(row) for row in _ASSETS.fetch(connection, zip({row[2] for row in rows}))}
     found: dict[str, list[Place]] = {}
-    for rows, asked in ((by_name, 0), (by_path, 1)):
-        for row in rows:
-            # Until it has statistics, PostgreSQL takes `retired_at IS NULL` to be rare, and joins badly.
-            if (asset := AssetRow._make(row[2:])).retired_at is None:
-                found.setdefault(row[asked], []).append((row[1], asset))
+    for name, path, key in rows:
+        if by_key[key].retired_at is None:
+            found.setdefault(name, []).append((path, by_key[key]))
     return found
 
 

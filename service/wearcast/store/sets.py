@@ -17,7 +17,7 @@ Row = Sequence[Any]
 _TYPE_NAMES = {bool: "bool", int: "int8", float: "float8", str: "text", bytes: "bytea"}
 _SQLITE_LENGTHS = (256, 64, 16, 4, 1)
 _POSTGRES_LENGTH = 10_000  # Keeps a statement's arrays small in memory
-_FEW = 64  # A cursor holds on to its last values and results, so it is kept only after so few rows.
+_FEW = 32  # Rows
 
 
 class OverRows:
@@ -69,21 +69,23 @@ class OverRows:
             cursor.adapters.register_dumper(PackedArray, PackedArrayDumper)
         for start in range(0, len(rows), _POSTGRES_LENGTH):
             columns = zip(*rows[start : start + _POSTGRES_LENGTH], strict=True)
-            yield cursor.execute(self._postgres, list(map(packed, columns, self._types)))
-        if len(rows) <= _FEW:
+            # A plan that was kept from when a table was small would scan it for each row.
+            prepare = None if len(rows) <= _FEW else False
+            yield cursor.execute(self._postgres, list(map(packed, columns, self._types)), prepare=prepare)
+        if len(rows) <= _FEW:  # It holds on to its last values and results.
             kept[self] = cursor
 
 
-def lookup(types: Iterable[type], columns: str, tables: str, where: str, *, locking: str = "") -> OverRows:
+def lookup(types: Iterable[type], columns: str, table: str, where: str, *, locking: str = "") -> OverRows:
     """A query that is run for each given row, in their order. `locking` is a clause for PostgreSQL alone.
 
-    SQLite joins `tables` in the order in which they stand, if CROSS JOIN is between them.
+    It reads one table: for a join, PostgreSQL might scan the other table once for each row.
     """
     # OFFSET keeps the subquery from becoming a join, which might scan the table or reorder the locks.
-    each = f"SELECT {columns} FROM {tables} WHERE {where} OFFSET 0 {locking}"
+    each = f"SELECT {columns} FROM {table} WHERE {where} OFFSET 0 {locking}"
     return OverRows(
         types,
-        f"SELECT {columns} FROM {{given}} CROSS JOIN {tables} WHERE {where}",
+        f"SELECT {columns} FROM {{given}} CROSS JOIN {table} WHERE {where}",
         on_postgres=f"SELECT found.* FROM {{given}} CROSS JOIN LATERAL ({each}) AS found",
     )
 
