@@ -169,7 +169,7 @@ def damaged(bench: Bench) -> Job:
 
 
 def rebuild(bench: Bench) -> Job:
-    return partial(bench.command, "rebuild", "long")
+    return partial(bench.command, "rebuild")
 
 
 def dense(bench: Bench) -> Job:

@@ -306,3 +306,17 @@ def test_whatever_another_replica_does_during_a_rehearsal_the_result_is_that_of_
         ours.database.close()
         theirs.database.close()
     assert len(interruptions) > 3
+
+
+@on_sqlite
+def test_a_register_commits_the_assets_before_one_with_a_long_replay_and_counts_each_once(api, barrier):
+    def meanwhile():
+        assert [api.ok("GET", f"/v1/assets/{asset}")["model"] for asset in "0ab"] == [
+            "other",
+            *["counted"] * 2,
+        ]
+
+    api.ok("PUT", "/v1/assets/0", SETTINGS)
+    body = {"assets": [SETTINGS | {"id": asset, "model": "other"} for asset in "0ab"]}
+    answer = barrier.around(lambda: api.post("/v1/assets", json=body), meanwhile)
+    assert answer.json() == {"created": 0, "updated": 3, "unchanged": 0, "rejected": []}

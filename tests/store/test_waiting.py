@@ -139,3 +139,16 @@ def test_long_work_pauses_for_young_requests_only_and_keeps_a_share_of_the_time(
         assert naps.pause() > 0
         naps.sleep(pacing.SHORT_SECONDS)
         assert naps.pause() == 0
+
+
+def test_only_so_many_readers_wait_for_the_fleets_statuses(sqlite_api, clock, monkeypatch):
+    (api := sqlite_api).register()
+    queue = api.twins.database.catching_up
+    monkeypatch.setattr(queue, "_most_waiting", 1)
+    with ThreadPoolExecutor(3) as pool:
+        with api.twins.database.write():
+            clock.set("2026-01-01T00:00:00Z")
+            lists = [pool.submit(api.get, "/v1/assets") for _ in range(3)]
+            wait_for(lambda: any(one.done() for one in lists))
+            assert api.ask("a", "belief")["step"] == 72
+        assert sorted(one.result().status_code for one in lists) == [200, 200, 503]
