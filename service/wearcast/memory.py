@@ -26,6 +26,7 @@ BUDGET = 160 * 2**20  # Bytes
 _LARGE = 2048  # Bytes from which an object is counted once for all the entries that hold it
 _OVERHEAD = 500  # Bytes of an entry itself
 _LEFT = 0.95  # The share of the budget that is left after forgetting, so that it is seldom needed
+_HUGE, _WORTH_COLLECTING = 2**20, 0.1  # Bytes, and a share of the budget
 _NOT_DATA = (type, ModuleType, FunctionType, Enum)
 
 
@@ -53,6 +54,7 @@ class Memory:
         self.budget, self.size = budget, 0
         self.made = 0  # How many values have been made, which is the clock by which entries age
         self._places: dict[_Entry, tuple[_Entries, Hashable]] = {}
+        self._let_go = 0  # The bytes of the huge objects that have been forgotten since the last collection
         self._holders: Counter[_Block] = Counter()
         self._turns: WeakValueDictionary[Hashable, threading.RLock] = WeakValueDictionary()
         self._lock = threading.Lock()
@@ -66,6 +68,7 @@ class Memory:
                 entry = _weighed(key, make(*arguments))
                 with self._lock:
                     self._keep(entries, key, entry)
+                self._collect()
         return cast(T, entry.value)
 
     def _keep(self, entries: _Entries, key: Hashable, entry: _Entry) -> None:
@@ -81,6 +84,13 @@ class Memory:
         with self._lock:
             if self.size + size > self.budget:
                 self._shrink(_LEFT * self.budget - size, None)
+        self._collect()
+
+    def _collect(self) -> None:
+        """A request's objects refer to each other, and keep its model alive until the collector comes."""
+        if self._let_go > _WORTH_COLLECTING * self.budget:
+            self._let_go = 0
+            gc.collect()
 
     def _shrink(self, room: float, in_use: _Block | None) -> None:
         """The entries that hold `in_use` go last."""
@@ -102,6 +112,7 @@ class Memory:
             if not self._holders[block]:
                 del self._holders[block]
                 self.size -= block.size
+                self._let_go += block.size if block.size > _HUGE else 0
 
 
 MEMORY = Memory(BUDGET)

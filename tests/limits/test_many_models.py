@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 from tests.events import sample
-from tests.limits.large import chain
+from tests.limits.large import chain, crack
 from tests.random_models import changed
 from tests.serving import RISK_BASED
 from wearcast.inference.component.filter import initial_belief, wait
 from wearcast.inference.component.forecast import Outlook, failure_weights
+from wearcast.inference.component.resolution import resolution_warnings
 from wearcast.memory import MEMORY, remembered
 from wearcast.models import catalogue
 from wearcast.models.catalogue import load_model
@@ -125,3 +126,17 @@ def test_a_small_models_outlook_is_that_of_a_walk_through_its_steps(life):
         belief /= belief.sum()
         assert mean == pytest.approx((belief[..., 0] * weights).sum(), rel=1e-10)
         belief = step.apply(belief)
+
+
+def test_the_check_of_a_fine_grid_takes_little_memory_and_still_warns():
+    model = load_model(
+        crack(900, 1, **{"damage.bins.first_edge": 2, "step": "P1M", "deterioration.cycles_per_step": 83_000})
+    )
+    tracemalloc.start()
+    try:
+        warnings = resolution_warnings(model)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 80 * MB
+    assert [text.partition(":")[0] for text in warnings if "bins" in text] == ["Lower damage.bins.first_edge"]

@@ -16,6 +16,7 @@ _KNOWN_SIZES = (0.1, 0.25, 0.5)  # Crack sizes that an inspection might find, as
 _KNOWN_WITHIN = 0.025  # The standard deviation of such a finding, as a share of the failure size
 _FAST_SCORE = 2.0  # Evidence of a rate this many standard deviations above the mean, give or take one
 _PLAUSIBLE = 0.5  # The least probability of survival that is conditioned on
+_MOST_STATES = 1_250  # Of a model that is made only to be compared
 _WORK = 2e9  # Multiplications for each comparison, which limits the steps compared
 
 
@@ -26,12 +27,15 @@ def resolution_warnings(model: ComponentModel) -> list[str]:
     if not isinstance(damage, CrackSizes) or not isinstance(law, ParisDeterioration) or edges is None:
         return []
     rates, states, _ = model.shape
-    split = max(2, min(4, int((MAX_TRANSITION_ENTRIES / rates) ** 0.5 / states)))
-    between = np.interp(np.arange((states - 2) * split + 1) / split, np.arange(states - 1), np.log(edges[1:]))
+    most = min((MAX_TRANSITION_ENTRIES / rates) ** 0.5, _MOST_STATES)
+    split = max(2, min(4, int(most / states)))
+    if split * states <= _MOST_STATES:
+        places, how = np.arange((states - 2) * split + 1) / split, f"{split} times"
+    else:  # Twice the bins would take hundreds of megabytes. Half of them err more, so nothing is missed.
+        places, how = np.linspace(0, states - 2, states // 2), "half"
+    between = np.interp(places, np.arange(states - 1), np.log(edges[1:]))
     finer = {
-        f"Raise damage.bins.count: with {split} times the bins": CrackGrowth(
-            law, np.append(0, np.exp(between))
-        ),
+        f"Raise damage.bins.count: with {how} the bins": CrackGrowth(law, np.append(0, np.exp(between))),
         "Lower damage.bins.first_edge: with bins down to a hundredth of it": CrackGrowth(
             law, np.concatenate([[0], np.geomspace(edges[1] / 100, edges[1], 40)[:-1], edges[1:]])
         ),
