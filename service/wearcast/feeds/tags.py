@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 from wearcast.feeds.line_protocol import bare_value
@@ -74,6 +73,11 @@ class TagReader:
             known.count += name not in alike
             alike.add(name)
 
+    def look_up(self, sources: Iterable[tuple[Origin, Iterable[TagValue | Refusal]]]) -> None:
+        """Look the assets of many messages' tags up at once, which `samples` would do for one at a time."""
+        tags = ((origin, tag) for origin, some in sources for tag in some if isinstance(tag, TagValue))
+        self._book.look_up(part for origin, tag in tags for part in self._candidates(origin, tag.name))
+
     def samples(
         self, origin: Origin, tags: Iterable[tuple[int, TagValue | Refusal]], reader: QualityReader
     ) -> Iterator[Sample | Rejection]:
@@ -85,8 +89,7 @@ class TagReader:
             else:
                 values.append((position, tag))
         self.learn(origin, (tag.name for _, tag in values))
-        folders = (self._parts(origin, tag.name)[:-1][-_MOST_FOLDERS:] for _, tag in values)
-        self._book.look_up(chain.from_iterable(folders))
+        self._book.look_up([part for _, tag in values for part in self._candidates(origin, tag.name)])
         # A tag such as X_quality holds for X from its time on, since it may be sent only when it changes.
         beside = self._known.qualities[origin.source]
         for position, tag in sorted(values, key=lambda item: (item[1].time, not subject_of(item[1].name))):
@@ -132,7 +135,7 @@ class TagReader:
 
     def _place(self, origin: Origin, name: str) -> _Place:
         parts = self._parts(origin, name)
-        asset, address = self._addressed(origin, name, parts[:-1])
+        asset, address = self._addressed(origin, name)
         channels, folders = address.channels, parts[:-1]
         whole = origin.separator.join(parts)
         # The plant's name for a channel may hold the separator itself.
@@ -156,12 +159,10 @@ class TagReader:
         is_plain = name in self._renames or whole == channel or "/".join(folders) == asset
         return _Place(asset, address, channel, not is_plain)
 
-    def _addressed(self, origin: Origin, name: str, folders: list[str]) -> tuple[str, Address]:
+    def _addressed(self, origin: Origin, name: str) -> tuple[str, Address]:
         """A tag's asset or location, and the name by which a sample finds it. An id wins over a location."""
-        owner = origin.asset or origin.device
-        owner = owner and self._renames.get(owner, owner)
-        names = [*reversed(folders[-_MOST_FOLDERS:]), *([owner] if owner else [])]
-        if (found := self._book.find_among(names)) is None:
+        owner = self._owner(origin)
+        if (found := self._book.find_among(self._candidates(origin, name))) is None:
             where = f"{name!r} of {owner[:MAX_NAME]!r}" if owner else repr(name)
             detail = f"No part of {where} is an asset's id or location; give NAME=ASSET in {self._setting}"
             raise Refusal("unknown_asset", "asset", detail)
@@ -170,6 +171,15 @@ class TagReader:
             if not is_in_place:
                 raise Refusal("unknown_asset", "asset", f"{name!r} names another asset than its topic")
         return found
+
+    def _candidates(self, origin: Origin, name: str) -> list[str]:
+        """What may name a tag's asset: its folders from the innermost, and then its topic or device."""
+        folders, owner = self._parts(origin, name)[:-1], self._owner(origin)
+        return [*reversed(folders[-_MOST_FOLDERS:]), *([owner] if owner else [])]
+
+    def _owner(self, origin: Origin) -> str | None:
+        owner = origin.asset or origin.device
+        return owner and self._renames.get(owner, owner)
 
     def _parts(self, origin: Origin, name: str) -> list[str]:
         if name in self._renames:

@@ -1,6 +1,6 @@
 """The bridge's messages as samples, by what their topics and the settings say."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from wearcast.feeds.mqtt.payloads import Envelope, samples_in
@@ -36,10 +36,15 @@ class MessageReader:
     def read(self, batch: Sequence[Incoming]) -> tuple[list[Sample], list[Rejection]]:
         """Positions count the messages."""
         tags = TagReader(AddressBook(self._twins), self._names, self._renames, "WEARCAST_MQTT_RENAME")
+        readers = [self._qualities() for _ in batch]
+        # Each is read only as it is iterated, by when the assets of all Sparkplug's messages are known.
+        unread = [self._read(position, one, readers[position], tags) for position, one in enumerate(batch)]
+        if self._heard:
+            heard = filter(None, (self._heard.get(incoming.at) for incoming in batch))
+            tags.look_up((one.origin, one.values) for one in heard)
         samples, rejected = [], []
-        for position, incoming in enumerate(batch):
-            qualities = self._qualities()
-            taken, refused = qualities.sorted_out(self._read(position, incoming, qualities, tags))
+        for qualities, items in zip(readers, unread, strict=True):
+            taken, refused = qualities.sorted_out(items)
             samples += taken
             rejected += refused
         samples, refused = self._qualities().sorted_out(samples)  # A later message may have shown more.
@@ -61,13 +66,18 @@ class MessageReader:
         if self.sparkplug and topic.startswith("spBv1.0/") and (not named or is_sparkplug(payload)):
             if incoming.at not in self._heard:
                 self._heard[incoming.at] = self.sparkplug.hear(topic, incoming)
-            if (heard := self._heard[incoming.at]) is None:
-                return []
-            if heard.names is not None:
-                tags.learn(heard.origin, heard.names, are_all=True)
-            values = ((position, value) for value in heard.values)
-            return tags.samples(heard.origin, values, qualities.for_sparkplug())
+            heard = self._heard[incoming.at]
+            return [] if heard is None else _samples_of(heard, position, qualities, tags)
         if not named:  # The session remembers an earlier subscription.
             return [Rejection(position, "unknown_asset", f"The topic is not {self._settings.mqtt_topic}")]
         envelope = Envelope(position, *named, None if incoming.message.retain else incoming.at, topic)
         return samples_in(payload, envelope, qualities, tags)
+
+
+def _samples_of(
+    heard: Heard, position: int, qualities: QualityReader, tags: TagReader
+) -> Iterator[Sample | Rejection]:
+    if heard.names is not None:
+        tags.learn(heard.origin, heard.names, are_all=True)
+    values = ((position, value) for value in heard.values)
+    yield from tags.samples(heard.origin, values, qualities.for_sparkplug())
