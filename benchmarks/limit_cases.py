@@ -42,7 +42,7 @@ def end_studies(server: Service) -> None:
 
 
 def questions(server: Service, asset: str, name: str) -> Iterator[Case]:
-    for what, path in (("status", ""), ("forecast", "/forecast"), ("deferral", "/deferral?steps=365")):
+    for what, path in (("status", ""), ("forecast", "/forecast"), ("deferral", "/deferral?steps=30")):
         yield Case(f"{name}: {what}", f"GET /v1/assets/{asset}{path}")
     yield Case(f"{name}: its page", f"GET /assets/{asset}")
 
@@ -91,12 +91,15 @@ def tables(server: Service) -> Iterator[Case]:
 
 def systems(server: Service) -> Iterator[Case]:
     part = builtin_document("air-heater")["components"]["ball_bearing_1"]
-    for more, status in ((5, 201), (15, 422)):
+    for more, status in ((4, 201), (5, 422)):
         document = changed("air-heater", {f"components.c{n}": part for n in range(more)})
         yield Case(f"a system with {more} more components", "PUT /v1/models/system", document, status)
     yield Case("its asset", "PUT /v1/assets/system", settings("system", {}, NOW - 400 * DAY), 201)
     yield from questions(server, "system", "the system")
-    yield Case("the system: a forecast of 20,000 steps", "GET /v1/assets/system/forecast?steps=20000")
+    yield Case(
+        "the system: a forecast of 20,000 steps", "GET /v1/assets/system/forecast?steps=20000", status=422
+    )
+    yield Case("the system: a wait of a year", "GET /v1/assets/system/deferral?steps=365", status=422)
 
 
 def what_ifs(server: Service) -> Iterator[Case]:

@@ -96,11 +96,11 @@ def test_the_forecast_of_the_largest_chain_walks_its_life_once(calls):
 def test_a_forecast_says_how_far_it_has_looked(sqlite_api, monkeypatch):
     sqlite_api.register("a", chain(300, 2, life=5000), {})
     monkeypatch.setattr(survival, "MOST_PRODUCTS", 500 * load_model(chain(300, 2)).deterioration.products())
-    life = sqlite_api.ask("a", "forecast", steps=500)["remaining_life"]
+    life = sqlite_api.ask("a", "forecast", steps=2000)["remaining_life"]
     assert (life["p50"], life["beyond"]) == (None, 500)
-    refusal = sqlite_api.get("/v1/assets/a/forecast?steps=501")
+    refusal = sqlite_api.get("/v1/assets/a/forecast?steps=2001")
     assert refusal.status_code == 422
-    assert "can look 500 steps ahead" in refusal.json()["detail"]
+    assert "can look 2,000 steps ahead" in refusal.json()["detail"]
     page = sqlite_api.get("/assets/a").text
     assert "On average" in page
     assert "never fail" not in page

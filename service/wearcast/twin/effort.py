@@ -9,6 +9,7 @@ from wearcast import pacing
 from wearcast.errors import InvalidInput
 from wearcast.inference.component.survival import MOST_PRODUCTS, most_steps, survival_of
 from wearcast.inference.system.dynamics import blocks_of
+from wearcast.inference.system.forecast import steps_at_once
 from wearcast.inference.update import CONFLICT
 from wearcast.memory import remembered
 from wearcast.models.catalogue import Model
@@ -19,6 +20,7 @@ from wearcast.models.system.model import SystemModel
 T = TypeVar("T")
 MAX_SECONDS = 20  # Of one core, for a request whose work can't be counted beforehand. The client waits 30.
 _TRIAL_SECONDS, _TRIAL_STEPS = 1, 10  # After so much, the time of the remaining steps is foretold.
+_LONG_FORECAST = 4  # A forecast that is asked for outright may go so many times the model's reach.
 _MOST_UPDATES = 2 * 10**9  # Of supposed work × joint states
 _FACTOR_PRODUCTS = 20  # What one factor of a system costs for each joint state
 _REMEDY = "give the model a longer step or fewer states"
@@ -26,19 +28,23 @@ _REMEDY = "give the model a longer step or fewer states"
 
 def check_year(model: Model, pointer: str) -> None:
     """Raises InvalidInput if the model is too large to look a year ahead, as every status does."""
-    if (steps := model.step.steps_per_year) > (most := _reach(model)[0]):
+    # A system's status goes back through the year once, for all its assets.
+    if isinstance(model, ComponentModel) and (steps := model.step.steps_per_year) > (
+        most := _reach(model)[0]
+    ):
         detail = f"A year has {steps:,} steps, and a model this large can look {most:,} ahead; {_REMEDY}"
         raise InvalidInput.at(pointer, detail)
 
 
 def check_forecast(model: Model, steps: int) -> None:
     """Raises InvalidInput if the model is too large to look so far ahead."""
-    if steps > (most := longest_forecast(model)):
+    if steps > (most := max(_LONG_FORECAST * _reach(model)[0], model.step.steps_per_year)):
         raise InvalidInput.at("/steps", f"A model this large can look {most:,} steps ahead; ask for fewer")
 
 
-def longest_forecast(model: Model) -> float:
-    return max(_reach(model)[0], model.step.steps_per_year)
+def quick_forecast(model: Model, steps: int) -> int:
+    """So many steps or, for a page that draws a large model, as many as take some seconds."""
+    return int(min(steps, max(_reach(model)[0], 2)))
 
 
 def check_silence(model: Model, steps: int, pointer: str) -> None:
@@ -129,8 +135,10 @@ def _reach(model: Model) -> tuple[float, float]:
             factors = sum(len(block.wear) for block in blocks_of(model) if not block.dense)
             products = factors * max(_FACTOR_PRODUCTS * model.size, LEAST_PRODUCTS)
             year = model.step.steps_per_year  # Its status looks that far anyway.
-            most = max(MOST_PRODUCTS // products, year) if factors else math.inf
-            return most, most
+            if factors:
+                return MOST_PRODUCTS // products, max(MOST_PRODUCTS // products, year)
+            leap = len(model.wear) * _FACTOR_PRODUCTS * model.size
+            return MOST_PRODUCTS * steps_at_once(model) // max(leap, 1), math.inf
         case _:
             assert_never(model)
 

@@ -105,10 +105,10 @@ class SystemTracker:
         return {"axes": [*model.axes], "shape": [*model.shape], "probabilities": state.belief.tolist()}
 
     def forecast(self, state: State, steps: int, pace: float = 1.0) -> Prognosis:
-        life = forecast.remaining_life(state.belief, self._model)
+        curve, life = forecast.curve_and_life(state.belief, self._model, steps)
         p05, p50, p95 = (None if (ahead := life[name]) is None else int(ahead) for name in QUANTILES)
         return {
-            "failure_probability": forecast.failure_curve(state.belief, self._model, steps).tolist(),
+            "failure_probability": curve.tolist(),
             "remaining_life": {"mean": life["mean"], "p05": p05, "p50": p50, "p95": p95},
         }
 

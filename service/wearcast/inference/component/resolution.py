@@ -68,12 +68,13 @@ def _failure_curves(growth: CrackGrowth, damage: CrackSizes, steps: int) -> Floa
     beliefs = np.concatenate([rates[:, None, None] * sizes for rates in (prior, fast)], axis=2)
     beliefs /= beliefs.sum(axis=(0, 1))
     curves = np.zeros((steps + 1, beliefs.shape[2]))
-    for transitions, belief in zip(growth.rates_under_prior_load(), beliefs, strict=True):
-        ahead = belief
-        for step in range(steps):
-            ahead = transitions.T @ ahead
-            curves[step + 1] += ahead[-1]
+    for rate, belief in enumerate(beliefs):
+        curves[1:] += _failed(growth.of_one_rate(rate), belief, steps)
     return curves
+
+
+def _failed(transitions: Floats, belief: Floats, steps: int) -> Floats:
+    return np.array([(belief := transitions.T @ belief)[-1].copy() for _ in range(steps)])
 
 
 def _gap(curves: Floats, others: Floats) -> float:

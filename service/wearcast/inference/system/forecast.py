@@ -6,6 +6,7 @@ beliefs [..., joint state] and give one number for each. The other functions tak
 """
 
 from collections.abc import Iterator
+from itertools import tee
 
 import numpy as np
 
@@ -81,8 +82,7 @@ def expected_damage(belief: Floats, model: SystemModel) -> Floats:
 
 def failure_curve(belief: Floats, model: SystemModel, steps: int) -> Floats:
     """P(failed 1 step on), P(failed 2 steps on), …"""
-    spans = [means[:, 0] for _, means in _failure_outlook(model).spans(belief, steps + 1)]
-    return np.minimum(np.concatenate(spans)[1:], 1)
+    return _curve(_failure_outlook(model).spans(belief, steps + 1), steps)
 
 
 def remaining_life(belief: Floats, model: SystemModel) -> dict[str, float | None]:
@@ -90,12 +90,36 @@ def remaining_life(belief: Floats, model: SystemModel) -> dict[str, float | None
 
     A figure is None if the probability does not get that high within the steps that are searched.
     """
+    return curve_and_life(belief, model, 0)[1]
+
+
+def curve_and_life(belief: Floats, model: SystemModel, steps: int) -> tuple[Floats, dict[str, float | None]]:
+    """`failure_curve` and `remaining_life`, from one walk."""
     walking = not all(block.dense for block in blocks_of(model))
     furthest = min(_FURTHEST, _EFFORT // (model.size * (_WALKING_EFFORT if walking else 1)))
+    for_curve, for_life = tee(_failure_outlook(model).spans(belief, max(furthest, steps + 1)))
+    return _curve(for_curve, steps), _life(for_life, furthest)
+
+
+def steps_at_once(model: SystemModel) -> int:
+    """For how many steps of a forecast the belief is moved only once."""
+    return max(min(_LONGEST_SPAN, _TABLE_ENTRIES // model.size), 1)
+
+
+def _curve(ahead: Iterator[tuple[int, Floats]], steps: int) -> Floats:
     spans = []
-    for _, means in _failure_outlook(model).spans(belief, furthest):
-        spans.append(means[:, 0])
-        if means.max() >= _CERTAIN:
+    for first, means in ahead:
+        spans.append(means[: steps + 1 - first, 0])
+        if first + len(means) > steps:
+            break
+    return np.minimum(np.concatenate(spans)[1:], 1)
+
+
+def _life(ahead: Iterator[tuple[int, Floats]], furthest: int) -> dict[str, float | None]:
+    spans = []
+    for first, means in ahead:
+        spans.append(means[: furthest - first, 0])
+        if spans[-1].max() >= _CERTAIN or first + len(means) >= furthest:
             break
     curve = np.minimum(np.maximum.accumulate(np.concatenate(spans)), 1)
     life: dict[str, float | None] = {"mean": float((1 - curve).sum()) if curve[-1] >= _CERTAIN else None}

@@ -5,7 +5,7 @@ the size. A crack is taken as uniform in w within its bin, and that is integrate
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,11 +60,11 @@ class CrackGrowth:
             self.under_loads(self.law.load.at_score(_SCORES), _SCORE_WEIGHTS), growth=self
         )
 
-    def rates_under_prior_load(self) -> Iterator[Floats]:
-        """The same transitions, one rate class at a time, for a grid that is too fine to hold them all."""
+    def of_one_rate(self, rate: int) -> Floats:
+        """[from, to]: one rate class of those transitions, for a grid that is too fine to hold them all."""
         loads = self.law.load.at_score(_SCORES)
-        for rate in range(len(self.rate_classes[0])):
-            yield self.under_loads(loads, _SCORE_WEIGHTS, slice(rate, rate + 1))[0]
+        transitions: Floats = self.under_loads(loads, _SCORE_WEIGHTS, slice(rate, rate + 1))[0]
+        return transitions
 
     def load_posterior(self, reading: float, noise_sd: float) -> tuple[Floats, Floats]:
         """Increasing loads and their probabilities given the reading."""

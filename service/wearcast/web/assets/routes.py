@@ -52,7 +52,7 @@ def asset_page(
         assignees = lookups.assignees(connection)
     belief = report.belief()
     has_future = not belief["failed"] and ledger.asset.retired_at is None
-    ahead = int(min(outlook.FORECAST_STEPS, effort.longest_forecast(report.replay.model)))
+    ahead = effort.quick_forecast(report.replay.model, outlook.FORECAST_STEPS)
     forecast = report.forecast(ahead, usage_per_step) if has_future else None
     charts = _charts(report, history, forecast)
     if csv is not None:

@@ -30,7 +30,7 @@ def implied(model: Model) -> list[Panel]:
 
 
 def _life(kind: ModelKind) -> Chart:
-    life = int(min(kind.model.lifetime_steps, effort.longest_forecast(kind.model)))
+    life = effort.quick_forecast(kind.model, kind.model.lifetime_steps)
     if kind.vocabulary.can_fail and (mean := kind.mean_life()):
         life = min(life, math.ceil(_LIVES_SHOWN * mean))
     note, ages, curves = kind.life_curves(sorted({*range(0, life, 1 + life // _POINTS), life}))
