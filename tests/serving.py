@@ -94,11 +94,12 @@ class Service(httpx.Client):
 
 
 def wait_for(condition, seconds=60, what="the condition"):
-    """The condition's first true value."""
-    deadline = time.monotonic() + seconds
+    """The condition's first true value. Asking takes a processor from the work, so it slows down."""
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"Gave up waiting for {what}"
-        time.sleep(0.01)
+        waited = time.monotonic() - began
+        assert waited < seconds, f"Gave up waiting for {what}"
+        time.sleep(min(0.01 + waited / 10, 0.1))
     return value
 
 

@@ -48,19 +48,25 @@ def bare_chain(name):
     return start | {"structure": start["structure"] | {"summary": False}}
 
 
-@pytest.mark.parametrize("start", [{"model": wrong_guess("blade-alarms")}, bare_chain("blade-alarms")])
-def test_best_strategy_of_the_fitted_model_is_nearly_the_best(start):
-    result = fit(alarm_fleet(), validation_folds=0, starts=1, **start)
+@cache
+def fit_from_a_wrong_guess():
+    return quick_fit(alarm_fleet(), model=wrong_guess("blade-alarms"))
+
+
+def fit_from_a_bare_chain():
+    return quick_fit(alarm_fleet(), **bare_chain("blade-alarms"))
+
+
+@pytest.mark.parametrize("fitted", [fit_from_a_wrong_guess, fit_from_a_bare_chain])
+def test_best_strategy_of_the_fitted_model_is_nearly_the_best(fitted):
+    result = fitted()
     assert result["converged"]
     assert_never_falls(result)
     assert true_cost(result["model"], "blade-alarms", 2, families=EXACT_FAMILIES) <= 1.05 * least_cost()
 
 
 def test_tables_and_mean_life_come_back_from_a_wrong_guess():
-    true, model = (
-        load_model("blade-alarms"),
-        load_model(quick_fit(alarm_fleet(), model=wrong_guess("blade-alarms"))["model"]),
-    )
+    true, model = load_model("blade-alarms"), load_model(fit_from_a_wrong_guess()["model"])
     np.testing.assert_allclose(model.monitors["cms"].table, true.monitors["cms"].table, atol=0.03)
     np.testing.assert_allclose(
         model.inspections["visual"].sensor.table, true.inspections["visual"].sensor.table, atol=0.07
