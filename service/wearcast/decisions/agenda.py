@@ -278,7 +278,8 @@ def _with_finding(
 ) -> Situation:
     """The situation as the repair rules see it right after an inspection."""
     findings = _worst(agenda.findings, method, finding)
-    return for_next_inspection(agenda, strategy, situation)._replace(inspected=True, findings=findings)
+    seen = for_next_inspection(agenda, strategy, situation)
+    return _situation((*seen[:6], True, seen.owed_from, seen.alarms, findings, *seen[10:]))
 
 
 def _worst(findings: Mapping[str, float], method: str, finding: float) -> Mapping[str, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearcast.histories.instants import Instant
+from wearcast.tuples import maker
 
 Quality = Literal["good", "uncertain", "bad"]
 
@@ -42,6 +43,9 @@ class Event(NamedTuple):
     cost: float | None = None
     reference: str = ""  # The number of an order or a defect. A sample has none.
     links: tuple[str, ...] = ()
+
+
+new_event = maker(Event)
 
 
 class Run(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.counters import CounterLog, CounterReading
-from wearcast.histories.events import Event, EventType, Run
+from wearcast.histories.events import Event, EventType, Run, new_event
 from wearcast.histories.gates import GateLog, OpenGates
 from wearcast.histories.instants import EARLIEST, LATEST, Instant
 from wearcast.histories.tallies import Tallies, Tally
@@ -23,6 +23,7 @@ from wearcast.histories.vocabulary import Vocabulary
 
 # Before a channel's name, it marks the samples that came before the step's first sample of their gate.
 _UNDECIDED = "\n"
+_NO_DETAILS = Event(0, EventType.FAILURE, "")[5:]
 _TYPES = tuple(EventType)
 _TIME = itemgetter(0)
 
@@ -57,7 +58,7 @@ class StepRecord:
         from the step's events.
         """
         if event.type:  # Work, as a sample's type is 0
-            return self._cut(Event(*event[:5]), vocabulary)
+            return self._cut(new_event(event[:5] + _NO_DETAILS), vocabulary)
         time, channel, value = event.time, event.source, event.number
         scale, key = vocabulary.channels[channel], channel
         usable = scale.is_usable(event)

@@ -8,6 +8,7 @@ from wearcast.histories.events import Event, EventType
 from wearcast.histories.records import StepRecord
 from wearcast.histories.tallies import Tallies, merged
 from wearcast.histories.vocabulary import Vocabulary
+from wearcast.tuples import maker
 
 Ending = Literal["step", "failure", "repair", "corrective_repair"]
 
@@ -29,6 +30,9 @@ class Segment(NamedTuple):
         return reduce(merged, self.passages) if self.passages else {}
 
 
+_segment = maker(Segment)
+
+
 def walk(record: StepRecord, vocabulary: Vocabulary, *, failed: bool) -> Iterator[Segment]:
     """Cut a step at its failures and repairs. `failed` says whether the part is down as the step begins.
 
@@ -45,7 +49,9 @@ def walk(record: StepRecord, vocabulary: Vocabulary, *, failed: bool) -> Iterato
             break
         ending: Ending
         match work.type:
-            case EventType.INSPECTION if not (failed or vocabulary.reports_failure(work)):
+            case EventType.INSPECTION if not (
+                failed or vocabulary.inspections[work.source].reports_failure(work)
+            ):
                 inspections.append(work)
                 continue
             case EventType.INSPECTION | EventType.FAILURE if failed:
@@ -59,7 +65,7 @@ def walk(record: StepRecord, vocabulary: Vocabulary, *, failed: bool) -> Iterato
             case _:
                 assert_never(work.type)
         failed = ending == "failure"
-        yield Segment(passages, inspections, ending, "" if failed else work.source)
+        yield _segment((passages, inspections, ending, "" if failed else work.source))
         passages, inspections = [], []
     if not failed:
-        yield Segment(passages, inspections, "step")
+        yield _segment((passages, inspections, "step", ""))

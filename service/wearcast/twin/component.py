@@ -220,7 +220,7 @@ class ComponentTracker:
         if conflict:
             warnings = with_conflict(warnings, "The asset has outlived what the model allows", model)
         life = state.life and state.life.aged(pace * (step - state.step))
-        return State(step, beliefs, warnings, state.agenda, life, observed_in=state.observed_in)
+        return new_state((step, beliefs, warnings, state.agenda, life, None, {}, state.observed_in))
 
     def _fail(self, state: State) -> State:
         beliefs, conflict, _ = bayes.fail(state.beliefs, self._model, state.deterioration)

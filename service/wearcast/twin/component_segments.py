@@ -23,7 +23,7 @@ from wearcast.inference.component.findings import Finding, observe_all
 from wearcast.inference.component.summary import Beliefs
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading
-from wearcast.twin.component_state import State
+from wearcast.twin.component_state import State, new_state
 from wearcast.twin.component_warnings import Warnings, with_conflict, with_oversize, with_set_aside
 
 _FEW_FINDINGS = 32  # So many are taken again after each new passage of samples, if the rules are asked there.
@@ -108,7 +108,7 @@ class SegmentObserver:
             state = state._replace(
                 warnings=with_oversize(state.warnings, finding, self._model.sizes[-1], date)
             )
-        return state.with_agenda(agenda)
+        return state if agenda is state.agenda else state.with_agenda(agenda)
 
     def _posterior(self, state: State, evidence: _Evidence, *, is_interim: bool = False) -> State:
         """The state with the segment's evidence so far: its belief, and the alarms on means."""
@@ -143,7 +143,7 @@ class SegmentObserver:
         if conflict:
             what = f"Evidence in the step from {state.date(self._calendar)} defies the model"
             warnings = with_conflict(warnings, what, model)
-        return State(state.step, beliefs, warnings, agenda, life, state.deterioration, early)
+        return new_state((state.step, beliefs, warnings, agenda, life, state.deterioration, early, 0))
 
     def _readings(self, state: State, evidence: _Evidence) -> tuple[list[Floats], Warnings]:
         """The log-likelihoods that are still to be taken, and the warnings about what is set aside."""

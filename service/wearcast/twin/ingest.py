@@ -173,7 +173,11 @@ def take_logged_work(
     known, superseded = jobs.compare(rows, [entry.event for entry in stored.values()])
     if replace:
         take_back(ledger, [stored[IDENTITY(event)] for event in superseded], receipt, by)
-    new = [(position, row) for (position, _), row in zip(checked, rows, strict=True) if row not in known]
+    new = [
+        (position, row)
+        for (position, _), row in zip(checked, rows, strict=True)
+        if not known or row not in known
+    ]
     receipt.duplicates += len(rows) - len(new)
     _store_work(ledger, new, receipt, by)
 

@@ -15,6 +15,7 @@ from wearcast.feeds.files.names import PADDING, quoted
 
 _OTHER = {".": ",", ",": "."}
 _AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is one and a bit, or over a thousand.
+_IS_PLAIN = re.compile(r"[0-9]{1,30}(?:\.[0-9]{1,2})?")  # As most costs and sizes are
 _IS_AMBIGUOUS = re.compile(_AMBIGUOUS, re.ASCII)
 _FIND_AMBIGUOUS = {
     mark: re.compile(rf"^ *{_AMBIGUOUS.replace('.,', mark)} *$", re.MULTILINE | re.ASCII) for mark in _OTHER
@@ -44,6 +45,8 @@ _PROOF = {
 def number_in(cell: str, decimal: str | None) -> float:
     """The number in a cell, or NaN. `decimal` is needed only for an ambiguous number such as 1,234."""
     text = cell.strip(PADDING)
+    if _IS_PLAIN.fullmatch(text):
+        return float(text)
     if not text.isascii():
         if any(unicodedata.category(character) == "No" for character in text):  # 10² is not 102.
             return math.nan

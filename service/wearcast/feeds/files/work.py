@@ -30,11 +30,13 @@ from wearcast.feeds.files.work_details import DetailReader
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import SECOND, Instant, from_datetime
 from wearcast.histories.vocabulary import NOTHING_FOUND, Refusal, Scale
+from wearcast.tuples import maker
 
 _PLANNED = ("bas", "bsc", "eck", "plan", "sched", "targ")  # How the headers of planned dates begin
 _WORDS = ("type", "method", "component", "outcome", "size", "value")  # The roles that say what was done
 _MOST_JOBS = 20_000
 _REPAIR = EventType.REPAIR
+_work_row = maker(WorkRow)
 
 
 class _Job(NamedTuple):
@@ -150,10 +152,9 @@ class WorkReader:
     def _work(
         self, row: Sequence[str], line: int, target: ResolvedAsset, time: Instant, job: _Job
     ) -> WorkRow:
-        kind, method, outcome, size = job
-        day_end = self._day_end(row, time) if kind is _REPAIR else None
+        day_end = self._day_end(row, time) if job.type is _REPAIR else None
         details = self.details.of(row, line)
-        return WorkRow(line, target.asset, time, kind, method, outcome, size, *details, day_end)
+        return _work_row((line, target.asset, time, *job, *details, day_end, None, None, False))
 
     def _ended(
         self, failure: WorkRow, row: Sequence[str], end: Instant | str | None, *, is_open: bool

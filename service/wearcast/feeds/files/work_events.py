@@ -1,13 +1,14 @@
 """Checks a file's rows of work against their asset's model, and makes events of them."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from wearcast.documents import parse
 from wearcast.errors import InvalidInput
 from wearcast.feeds.files.sorting import SortedWork
 from wearcast.histories.event_documents import FailureDocument, InspectionDocument, RepairDocument
-from wearcast.histories.events import Event, EventType
+from wearcast.histories.events import Event, EventType, new_event
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.twin.ledger import Ledger
@@ -43,7 +44,7 @@ class WorkChecker:
                 rejected.append(known._replace(position=line))
                 continue
             fields = (time, *known[1:6], note, cost, reference or "", tuple(links) if links else ())
-            found.append((line, Event._make(fields)))
+            found.append((line, new_event(fields)))
         return found
 
 
@@ -51,6 +52,11 @@ def timely(
     ledger: Ledger, work: list[tuple[int, Event]], rejected: list[Rejection]
 ) -> list[tuple[int, Event]]:
     """The work at whose times the asset can have events. The rest joins `rejected`."""
+    with suppress(Refusal):  # Every check is a bound.
+        times = [event.time for _, event in work]
+        for time in (min(times), max(times)) if times else ():
+            ledger.check_time(time)
+        return work
     kept = []
     for one in work:
         try:
