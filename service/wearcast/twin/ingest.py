@@ -1,12 +1,13 @@
 """Use cases: storing new events. Every feed ends here, with the same duplicates, conflicts and reasons."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import repeat
 
 from sqlalchemy import Connection
 
+from wearcast import pacing
 from wearcast.histories import jobs
 from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import IDENTITY, Event, Identity, Run
@@ -65,9 +66,11 @@ def add_asset_samples(
     return receipt, recommendation
 
 
-def add_posting(twins: Twins, posting: Posting) -> Outcome:
+def add_posting(
+    twins: Twins, posting: Posting, has_company: Callable[[], bool] = pacing.has_company
+) -> Outcome:
     """Store one request's samples in transactions of its own. What refuses it whole is raised."""
-    return Piecework(twins, posting, partial(take_requests, twins)).finish()
+    return Piecework(twins, posting, partial(take_requests, twins), has_company).finish()
 
 
 def take_requests(twins: Twins, connection: Connection, requests: Sequence[Request]) -> list[Outcome]:

@@ -39,7 +39,8 @@ class _Changed(Exception):
 
 
 class Piecework:
-    def __init__(self, twins: Twins, posting: Posting, take: Take) -> None:
+    def __init__(self, twins: Twins, posting: Posting, take: Take, has_company: Callable[[], bool]) -> None:
+        self._has_company = has_company  # Whether other writers may be waiting
         self._twins, self._posting, self._take = twins, posting, take
         self._outcome = Outcome(Receipt())
         self._stored_to: dict[str, Instant] = {}  # By asset's id
@@ -94,7 +95,7 @@ class Piecework:
             piece = deliveries[done:end]
             try:
                 self._commit(piece, writing.write if len(piece) == 1 else writing.write_at_once)
-                seconds = writing.TURN_SECONDS * (1 if pacing.has_company() else _TURNS_ALONE)
+                seconds = writing.TURN_SECONDS * (1 if self._has_company() else _TURNS_ALONE)
                 fitting = (before[end] - before[done]) * seconds / max(self._seconds, 1e-6)
                 done, room = end, max(_LEAST, min(fitting, _GROWTH * room, _MOST))
             except writing.MustWait as wait:

@@ -14,6 +14,7 @@ from wearcast.twin.writing import TURN_SECONDS
 # A portion's size is counted in samples, and follows the processor time that the one before it took.
 _SMALLEST, _FIRST, _LARGEST = 500, 2_000, 20_000
 WORK_WEIGHT = 8
+_RETREAT, _RECOVERY = 0.7, 1.01  # Factors of the largest size: after a long replay, and after each portion
 
 
 class Portion(NamedTuple):
@@ -30,6 +31,7 @@ def fitting(size: int, seconds: float, least: int, most: int) -> int:
 class Portions:
     def __init__(self, events: Iterable[SampleArray], names: list[str]) -> None:
         self._events, self._names, self._size = events, names, _FIRST
+        self._most = float(_LARGEST)
 
     def __iter__(self) -> Iterator[list[Portion]]:
         """Lists of portions of different assets, in the order of their locks."""
@@ -46,7 +48,13 @@ class Portions:
     def note(self, portion: Portion, seconds: float) -> None:
         """Learn from the time that a portion has taken. A small one tells only of each asset's overhead."""
         if 2 * portion.size >= self._size:
-            self._size = fitting(portion.size, seconds, _SMALLEST, min(2 * self._size, _LARGEST))
+            self._most = min(self._most * _RECOVERY, _LARGEST)
+            self._size = fitting(portion.size, seconds, _SMALLEST, min(2 * self._size, int(self._most)))
+
+    def note_long_replay(self, portion: Portion) -> None:
+        """Its own steps were too many to replay under the lock, which has cost further attempts."""
+        if 2 * portion.size >= self._size:
+            self._most = max(_RETREAT * portion.size, _SMALLEST)
 
     def _first(self, waiting: SampleArray) -> Iterator[Portion]:
         """The first assets that fit a portion each; or else a part of the first asset's events."""

@@ -4,6 +4,7 @@ import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import filterfalse
 
 import numpy as np
@@ -22,18 +23,19 @@ from wearcast.histories.instants import format_time
 from wearcast.store.log import Entry
 from wearcast.twin.batch.working import MOST_RECORDS
 from wearcast.twin.context import Twins
+from wearcast.twin.dispatch import Posting
 from wearcast.twin.ingest import (
     Receipt,
     Rejection,
     Sample,
-    add_samples,
+    add_posting,
     take_back,
     take_logged_work,
     take_runs,
     take_samples,
 )
 from wearcast.twin.ledger import Ledger
-from wearcast.twin.writing import write_each
+from wearcast.twin.writing import LongReplay, write_each
 
 # So many assets with so few samples each, or with short logs, are quicker as one batch than one by one.
 _WORTH_A_BATCH, _FEW_SAMPLES = 4, 64
@@ -69,7 +71,7 @@ class BatchWriter:
                     stored |= receipts
                     yield from receipts.values()
                 each[:] = (portion for portion in each if portion.asset not in stored)
-            for portion, receipt, seconds in write_each(self.twins, each, self._store):
+            for portion, receipt, seconds in write_each(self.twins, each, partial(self._store, portions)):
                 portions.note(portion, seconds)
                 yield receipt
 
@@ -83,7 +85,9 @@ class BatchWriter:
     def _store_together(self, events: SampleArray) -> Receipt:
         """Store a few samples of each of many assets, as those of a poll are."""
         samples = self._samples(events, range(len(events)))  # A location's line is several assets' sample.
-        receipt = add_samples(self.twins, samples, replace=self.replace, by=self.by)
+        posting = Posting(samples, replace=self.replace, by=self.by)
+        # The command can't see the writers that wait for it, which are in the server's process.
+        receipt = add_posting(self.twins, posting, has_company=lambda: True).receipt
         for index, rejection in enumerate(receipt.rejected):
             asset, line = samples[rejection.position].asset, int(events["line"][rejection.position])
             is_named = asset in self.located and rejection.reason != "unknown_asset"
@@ -98,19 +102,22 @@ class BatchWriter:
             self._publish(ledger, receipt)
         return receipt
 
-    def _store(self, connection: Connection, portion: Portion) -> tuple[Portion, Receipt, float]:
+    def _store(
+        self, portions: Portions, connection: Connection, portion: Portion
+    ) -> tuple[Portion, Receipt, float]:
         began = time.thread_time()
         with self._trying(connection):
-            receipt = self._take(connection, portion.asset, portion.events)
+            receipt = self._take(connection, portion, portions)
         return portion, receipt, time.thread_time() - began
 
-    def _take(self, connection: Connection, asset: str, events: SampleArray) -> Receipt:
+    def _take(self, connection: Connection, portion: Portion, portions: Portions) -> Receipt:
+        asset, events, _ = portion
         try:
             ledger = Ledger.to_write(self.twins, connection, asset)
         except Conflict as retired:
             lines = events["line"].tolist()
             return Receipt(rejected=[Rejection(line, "unknown_asset", str(retired)) for line in lines])
-        receipt, is_work = Receipt(), events["channel"] == WORK
+        receipt, is_work, is_late = Receipt(), events["channel"] == WORK, events["time"][0] < ledger.latest
         # Work goes first: work that came after the samples around it would have them read again.
         if work := np.count_nonzero(is_work):
             self._take_work(ledger, events if work == len(events) else events[is_work], receipt)
@@ -118,7 +125,12 @@ class BatchWriter:
             self._take_samples(ledger, events[~is_work] if work else events, receipt)
         if asset in self.located:
             receipt.name_asset(asset, 0)
-        self._publish(ledger, receipt)
+        try:
+            self._publish(ledger, receipt)
+        except LongReplay:
+            if not is_late:  # A late portion replays all that follows it, however small it is.
+                portions.note_long_replay(portion)
+            raise
         return receipt
 
     @contextmanager
