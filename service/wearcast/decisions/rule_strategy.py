@@ -89,6 +89,8 @@ class Rules(Strategy):
         return [trigger.check(situation) for trigger in self.triggers[decision]]
 
     def calls(self, decision: Decision, situation: Situation) -> str | None:
+        if not self.goes_by_figures:  # Another package's trigger may have changed only its `check`.
+            return super().calls(decision, situation)
         for trigger in self.triggers[decision]:
             if trigger.fires(situation):
                 return trigger.site.method

@@ -21,9 +21,10 @@ class Calendar:
 
     def start_of(self, step: int) -> Instant:
         """The step's first instant, or the last that there is if it starts after the year 9999."""
-        if self.step.months:
-            return _months_later(self.commissioned_at, step * self.step.months)
-        return min(self.commissioned_at + step * self.step.seconds * SECOND, LATEST)
+        if months := self.step.months:
+            return _months_later(self.commissioned_at, step * months)
+        start = self.commissioned_at + step * self.step.seconds * SECOND
+        return start if start < LATEST else LATEST
 
     def step_at(self, instant: Instant) -> int:
         """The step that holds the instant. It is negative before commissioning."""

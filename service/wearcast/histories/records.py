@@ -7,7 +7,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, repeat
 from operator import itemgetter
 from typing import Any
 
@@ -105,7 +105,7 @@ class StepRecord:
     def add_all(self, events: Iterable[Event], vocabulary: Vocabulary) -> bool:
         """As `add` for events in their order. A gate's sample counts for the other samples of its instant."""
         if not vocabulary.gates:
-            return all(self.add(event, vocabulary) for event in events)
+            return all(map(self.add, events, repeat(vocabulary)))
         for _, simultaneous in groupby(events, _TIME):
             group = list(simultaneous)
             for add in (self._note_gates, self.add):
@@ -215,19 +215,24 @@ class StepRecord:
         return next(turns, None) == EventType.FAILURE
 
     def as_json(self) -> Any:
-        work = [(e.time, int(e.type), e.source, e.number, e.outcome) for e in self.work]
-        passages = [{channel: tally.as_json() for channel, tally in one.items()} for one in self.passages]
+        work = [(e.time, int(e.type), e.source, e.number, e.outcome) for e in self.work] if self.work else ()
+        passages: list[dict[str, object]] = []
+        for passage in self.passages:  # For the usual one tally, loops are quicker than comprehensions.
+            passages.append(stored := {})
+            for channel, tally in passage.items():
+                stored[channel] = tally.as_json()
         plain = self.step, work, passages
         return (*plain, self.gates, self.counter) if self.gates or self.counter else plain
 
     @classmethod
     def from_json(cls, stored: Any) -> "StepRecord":
+        """The record takes over the lists and dictionaries that were read."""
         step, work, passages, *operation = stored
-        record = cls(
-            step,
-            [Event(time, _TYPES[kind], *rest) for time, kind, *rest in work],
-            [{channel: Tally.from_json(tally) for channel, tally in one.items()} for one in passages],
-        )
+        for passage in passages:
+            for channel, tally in passage.items():
+                passage[channel] = Tally.from_json(tally)
+        events = [Event(time, EventType(kind), *rest) for time, kind, *rest in work] if work else []
+        record = cls(step, events, passages, {})
         if operation:
             gates, counter = operation
             record.gates = {monitor: GateLog(*gate) for monitor, gate in gates.items()}

@@ -85,7 +85,8 @@ class Tally:
 
     def as_json(self) -> tuple[object, ...]:
         """Of the tail, it has the last run and the sample before: no earlier sample can change that run."""
-        plain = self.count, str(self.total), self.worst, self.tail[-self.run - 1 :], self.latest
+        tail = self.tail if len(self.tail) <= 2 else self.tail[-self.run - 1 :]
+        plain = self.count, str(self.total), self.worst, tail, self.latest
         return (
             (*plain, self.set_aside, self.last_set_aside, self.zeros)
             if self.set_aside or self.zeros
@@ -136,8 +137,10 @@ def plausible_reading(monitor: Sensor, tallies: Tallies) -> tuple[Reading | None
         if not low <= reading.value <= high:
             return None, reading.value
     tally = tallies.get(monitor.name)
-    if tally and tally.set_aside > _RARE * tally.count:
+    if tally is None or not (tally.set_aside or tally.zeros):
+        return reading, None
+    if tally.set_aside > _RARE * tally.count:
         return reading, tally.last_set_aside[1]
-    if tally and reading and monitor.zeros_set_aside(tally) > _RARE * reading.samples:
+    if reading and monitor.zeros_set_aside(tally) > _RARE * reading.samples:
         return reading, 0.0
     return reading, None

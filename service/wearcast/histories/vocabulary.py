@@ -28,6 +28,7 @@ from wearcast.models.system.model import SystemModel
 from wearcast.sensors.categorical import outcome_index
 from wearcast.sensors.document import Gate
 from wearcast.sensors.sensor import Sensor
+from wearcast.tuples import maker
 
 Reason = Literal[
     "invalid_value",
@@ -41,6 +42,7 @@ Reason = Literal[
 ]
 _CODES: dict[Reason, Code] = {"future": "future", "before_commissioning": "before_commissioning"}
 NOTHING_FOUND = "none"
+_event, _SAMPLE = maker(Event), EventType.SAMPLE
 _QUALITIES: tuple[Quality, ...] = ("good", "uncertain", "bad")
 
 
@@ -144,8 +146,10 @@ class Vocabulary:
         scale = self.channels[channel]
         grade = "good" if quality is None else _quality(quality)
         if scale.outcomes:
-            return Event(time, EventType.SAMPLE, channel, None, scale.outcome(value, "value"), grade)
-        return Event(time, EventType.SAMPLE, channel, scale.number(value, "value"), None, grade)
+            return _event(
+                (time, _SAMPLE, channel, None, scale.outcome(value, "value"), grade, None, None, "", ())
+            )
+        return _event((time, _SAMPLE, channel, scale.number(value, "value"), None, grade, None, None, "", ()))
 
     def event(self, document: SampleDocument | WorkDocument) -> Event:
         """The event for a document. Raises Refusal."""

@@ -38,11 +38,14 @@ def normalise(
         return Update(joint, np.False_, np.log(total) + log_scale)  # type: ignore[arg-type]
     total = np.add.reduce(joint, tuple(range(-state_axes, 0)))
     conflict = ~(total >= least)
+    totals = total.reshape(total.shape + (1,) * state_axes)
+    if not np.count_nonzero(conflict):
+        joint /= totals
+        return Update(joint, conflict, np.log(total) + log_scale)
     with np.errstate(divide="ignore", invalid="ignore"):
-        joint /= total.reshape(total.shape + (1,) * state_axes)
+        joint /= totals
         log_normaliser = np.log(total) + log_scale
-    if conflict.any():
-        joint[conflict] = restart(conflict) if restart else 0.0
+    joint[conflict] = restart(conflict) if restart else 0.0
     return Update(joint, conflict, log_normaliser)
 
 

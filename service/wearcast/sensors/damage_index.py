@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -32,6 +32,7 @@ from wearcast.sensors.sensor import (
     log,
 )
 from wearcast.sensors.summary import LearnedSummary
+from wearcast.tuples import maker
 
 if TYPE_CHECKING:
     from wearcast.sensors.index_document import IndexMonitor
@@ -39,8 +40,10 @@ if TYPE_CHECKING:
 # A mean is set aside so many standard deviations beyond the healthy end: 3 in 100,000 of the model's own.
 IMPLAUSIBLE = 4
 _REMEMBERED_ENTRIES = 10_000
+_REMEMBERED_COUNTS = 64
 _FEW_KINDS = 8  # Of readings: so many are quicker one by one, as most of them are remembered.
 _USUAL_CORRELATION = 0.9
+_reading = maker(Reading)
 
 
 class DamageIndex(NormalSensor):
@@ -87,21 +90,24 @@ class DamageIndex(NormalSensor):
         """A mixed index is silent if any of its channels is."""
         if self.summariser:
             return None
-        mean, counts = self.offset, []
+        mean, least = self.offset, 0
         for channel, weight in self.weights.items():
             if not weight:
                 continue
             tally = tallies.get(channel)
-            if tally is None or not tally.count:
+            if tally is None or not (count := tally.count):
                 return None
-            count = tally.count - self.zeros_set_aside(tally)
-            part = tally.mean * (tally.count / count)
-            mean += weight * max(-1e200, min(part, 1e200))  # So that no term is infinite
-            counts.append(count)
-        return Reading(mean, min(counts)) if counts else None
+            part = tally.mean
+            if tally.zeros:
+                count -= self.zeros_set_aside(tally)
+                part *= tally.count / count
+            # So that no term is infinite
+            mean += weight * (part if abs(part) < 1e200 else math.copysign(1e200, part))
+            least = least if 0 < least < count else count
+        return _reading((mean, least)) if least else None
 
     def plausible_readings(self, count: int) -> tuple[float, float]:
-        return UNBOUNDED if self.summariser else self._beyond_healthy_ends(IMPLAUSIBLE, count)
+        return UNBOUNDED if self.summariser else self._plausible_readings(count)
 
     def credited(self, reading: Reading) -> Reading:
         """A reading far beyond the damaged end is taken at that end.
@@ -155,6 +161,8 @@ class DamageIndex(NormalSensor):
         """Between thresholds, readings of as many samples have the same."""
         if self.thresholds is None:
             return super().log_likelihood_of_each(readings)
+        if len(readings) == 1:
+            return self.log_likelihood(*readings[0])[None]
         edges, kinds = self.thresholds.tolist(), dict[tuple[int, int], tuple[int, Reading]]()
         places = [
             kinds.setdefault((bisect_right(edges, one[0]), one[1]), (len(kinds), one))[0] for one in readings
@@ -236,6 +244,10 @@ class DamageIndex(NormalSensor):
         Only a few are kept, as each model in use has its own, and they are too cheap to be weighed.
         """
         return lru_cache(min(32, _REMEMBERED_ENTRIES // self.means.size))(self._log_interval)
+
+    @cached_property
+    def _plausible_readings(self) -> Callable[[int], tuple[float, float]]:
+        return lru_cache(_REMEMBERED_COUNTS)(partial(self._beyond_healthy_ends, IMPLAUSIBLE))
 
     def _beyond_healthy_ends(self, score: float, count: int) -> tuple[float, float]:
         """The range within `score` standard deviations of some working state, open at a damaged end."""

@@ -21,15 +21,16 @@ def each_or_error(
     """
     if not items:
         return []
-    connection.exec_driver_sql("SAVEPOINT part")
+    cursor = connection.connection.cursor()
+    cursor.execute("SAVEPOINT part")
     try:
         results: list[T | Exception] = [work(item) for item in items]
     except Exception as error:
         if is_of_database(error, connection):
             raise
-        connection.exec_driver_sql("ROLLBACK TO SAVEPOINT part")
+        cursor.execute("ROLLBACK TO SAVEPOINT part")
         results = [error] if len(items) == 1 else [each_or_error(connection, [one], work)[0] for one in items]
-    connection.exec_driver_sql("RELEASE SAVEPOINT part")
+    cursor.execute("RELEASE SAVEPOINT part")
     return results
 
 

@@ -50,6 +50,8 @@ class OverRows:
         """A cursor that has run the statement, for each part of the rows in their order."""
         if not rows:
             return
+        if not rows:
+            return
         if connection.dialect.name != "sqlite":
             yield from self._postgres_cursors(connection, rows)
             return

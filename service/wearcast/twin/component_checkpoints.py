@@ -11,6 +11,9 @@ from wearcast.histories.summed_life import SummedLife
 from wearcast.inference.component.summary import Beliefs
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading
+from wearcast.tuples import maker
+
+_beliefs = maker(Beliefs)
 
 
 def joined(beliefs: Beliefs, life: SummedLife | None) -> tuple[Sequence[object], Floats]:
@@ -24,7 +27,7 @@ def joined(beliefs: Beliefs, life: SummedLife | None) -> tuple[Sequence[object],
 def split(model: ComponentModel, fields: Sequence[Any], array: Floats) -> tuple[Beliefs, SummedLife | None]:
     """The inverse of `joined`, given the fields as they were read back from JSON."""
     if not fields:
-        return Beliefs(array), None
+        return _beliefs((array, None)), None
     (shape, use, reading, read_in), end = fields, 2 * math.prod(model.shape)
     life = SummedLife(array[end:].reshape(shape), use, reading and Reading(*reading), read_in)
     return Beliefs(*array[:end].reshape(2, *model.shape)), life

@@ -221,8 +221,9 @@ class Replay:
         self, parts: Any, belief: Floats, anchor: Anchor | None = None, due: dues.Due | None = None
     ) -> Snapshot:
         step, fields, last, gates = parts
-        latest = {channel: LastSample(*values) for channel, values in last.items()}
-        return new_snapshot((step, self.tracker.load(fields, belief), latest, gates, anchor, 1.0, due))
+        for channel, values in last.items():
+            last[channel] = LastSample(*values)
+        return new_snapshot((step, self.tracker.load(fields, belief), last, gates, anchor, 1.0, due))
 
 
 def beside_filter(

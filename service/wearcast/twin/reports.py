@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
 
-from wearcast.decisions.advice import Action, Advice, Caution, Check
+from wearcast.decisions.advice import Action, Advice, Check
 from wearcast.decisions.description import Limit
 from wearcast.histories.instants import EARLIEST, LATEST, Instant, format_time
 from wearcast.store.fleet import Statuses, StoredStatus
@@ -50,6 +50,7 @@ class Report:
             known = closed, replay.advance(closed, replay.calendar.step_at(at))
         self._closed, self.snapshot = known
         self.step = self.snapshot.step
+        self._following: Snapshot | None = None
         self._tracker = replay.tracker
         self.orders: Sequence[OrderRow] = ()  # Those that are live at this instant, if the ledger has told
 
@@ -57,7 +58,7 @@ class Report:
     def next(self) -> "Report":
         """The asset as the next step begins, if no more events come."""
         replay, step = self.replay, self.step + 1
-        known = self._closed, replay.advance(self.snapshot, step)
+        known = self._closed, self._following or replay.advance(self.snapshot, step)
         return Report(self.asset_id, replay, self.head, replay.calendar.start_of(step), known)
 
     @cached_property
@@ -69,7 +70,7 @@ class Report:
         return [{"code": code, "detail": detail} for code, detail in self._cautions]
 
     @cached_property
-    def _cautions(self) -> list[Caution]:
+    def _cautions(self) -> Sequence[Sequence[str]]:
         return self.replay.cautions(self.snapshot)
 
     @property
@@ -78,6 +79,11 @@ class Report:
 
     def heading(self) -> Heading:
         return {"asset": self.asset_id, "at": format_time(self.at), "step": self.step}
+
+    def take(self, statuses: Statuses, next_due: tuple[Instant, Action] | None, following: Snapshot) -> None:
+        """Spare the report what a batch has found. `following` is the snapshot as the next step begins."""
+        self.statuses, self.stored, self.next_due = statuses, statuses.present, next_due
+        self._cautions, self._following = statuses.present.warnings, following
 
     def about(self, asset_id: str) -> "Report":
         """This report for another asset with the same settings and events, with all that it has computed."""
@@ -250,6 +256,12 @@ def as_answer(stored: StoredStatus, reason: str) -> Status:
 
 def _rule_check(check: Check) -> RuleCheck:
     decision, rule, value, limit, fired, method, detail = check
-    return RuleCheck(
-        decision=decision, rule=rule, value=value, threshold=limit, fired=fired, method=method, detail=detail
-    )
+    return {
+        "decision": decision,
+        "rule": rule,
+        "value": value,
+        "threshold": limit,
+        "fired": fired,
+        "method": method,
+        "detail": detail,
+    }

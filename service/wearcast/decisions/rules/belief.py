@@ -52,7 +52,8 @@ class BeliefLimit(Trigger):
         return float(self.values(situation.belief, situation.deterioration))
 
     def fires(self, situation: Situation) -> bool:
-        return bool(self.value(situation) >= self.limits(situation.step, situation.age))
+        least = self.limits(situation.step, situation.age) if self.falls_with_age else self._least
+        return bool(self.value(situation) >= least)
 
     def stated_limit(self, situation: Situation) -> float | None:
         """The limit as a check reports it."""
@@ -96,9 +97,14 @@ class BeliefLimit(Trigger):
 
     def _limits_ahead(self, situations: Sequence[Situation], ahead: Ints) -> Floats | float:
         if not self.falls_with_age:
-            return self.limits(0, 0)
+            return self._least
         steps, ages = np.array([(one.step, one.age) for one in situations]).T[..., None]
         return self.limits(steps + ahead, ages + ahead)
+
+    @cached_property
+    def _least(self) -> Floats | float:
+        """The limit, if it is the same in every step."""
+        return self.limits(0, 0)
 
     @cached_property
     def _wording(self) -> tuple[str, Callable[[float], str]]:

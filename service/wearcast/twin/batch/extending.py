@@ -52,7 +52,8 @@ def extend(
                 return False
         except UNREADABLE:
             return False
-        member.latest = max(member.latest, new[-1].time)
+        if new[-1].time > member.latest:
+            member.latest = new[-1].time
     extension.step = present_step(member, now)
     return replaying.is_short(cohort, member.head, extension.later, extension.step)
 
@@ -61,9 +62,8 @@ def _add(cohort: Cohort, extension: Extension, new: list[Event], most_steps: int
     member, record, calendar = extension.member, extension.member.head.record, extension.member.calendar
     if new[0].time < member.latest and new[0].time < calendar.start_of(record.step):
         return False
-    end = calendar.start_of(record.step + 1)
-    if new[-1].time >= end:
-        count = bisect_left(new, (end,))
+    if new[-1].time >= member.end:
+        count = bisect_left(new, (member.end,))
         new, rest = new[:count], new[count:]
         while rest:
             later = StepRecord(calendar.step_at(rest[0].time))
@@ -97,5 +97,5 @@ def work_out(cohort: Cohort, extensions: Sequence[Extension]) -> None:
             one.records.append((key, step, derived.encode_record(one.later.pop(0))))
             assert one.news is not None
             one.news.heads.append(head)
-            member.head = head
+            member.move_to(head)
     report_each(cohort, [one.member for one in extensions], [one.step for one in extensions])

@@ -21,6 +21,7 @@ from wearcast.store import derived
 from wearcast.store.assets import AssetRow
 from wearcast.store.fleet import Statuses
 from wearcast.store.savepoints import is_of_database
+from wearcast.tuples import maker
 from wearcast.twin.component import ComponentTrackers
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import UNREADABLE
@@ -33,6 +34,7 @@ MOST_ASSETS = 1_000  # In one array
 MOST_NUMBERS = 2**18  # In the beliefs of one array: 2 MB, of which a batch holds about a dozen
 # The longest silence in steps: if it is taken step by step, and if it may stop for repairs with a lead time
 _WALKED, _WATCHED = 32, 1_024
+_head = maker(Head)
 _log = logging.getLogger(__name__)
 
 
@@ -44,6 +46,7 @@ class Member:
         "at",
         "calendar",
         "closed",
+        "end",
         "following",
         "head",
         "latest",
@@ -53,6 +56,7 @@ class Member:
     )
 
     latest: Instant  # Of the head's events
+    end: Instant  # Of the head's step
     at: Instant  # The asset's present
     closed: Snapshot  # After the head's events
     present: Snapshot
@@ -61,7 +65,11 @@ class Member:
     next_due: tuple[Instant, Action] | None  # As `Report.next_due`
 
     def __init__(self, asset: AssetRow, calendar: Calendar, head: Head) -> None:
-        self.asset, self.calendar, self.head, self.latest = asset, calendar, head, head.record.latest
+        self.asset, self.calendar, self.latest = asset, calendar, head.record.latest
+        self.move_to(head)
+
+    def move_to(self, head: Head) -> None:
+        self.head, self.end = head, self.calendar.start_of(head.record.step + 1)
 
 
 class Cohort:
@@ -85,7 +93,7 @@ class Cohort:
         for asset in assets:
             try:
                 if stored := heads.get(asset.key):
-                    head = Head(load(stored[0]), derived.decode_record(stored[1]))
+                    head = _head((load(stored[0]), derived.decode_record(stored[1])))
                 else:
                     start = start or self.codec.start()
                     head = Head(start.opening, StepRecord(0))
@@ -103,10 +111,8 @@ class Cohort:
         """The member's report, which has what the batch has found so far."""
         asset, replay, head, closed = member.asset.id, self.replay(member), member.head, member.closed
         report = Report(asset, replay, head, member.at, (closed, member.present))
-        turn = member.calendar.start_of(member.following.step)
-        report.next = Report(asset, replay, head, turn, (closed, member.following))
         if statuses := getattr(member, "statuses", None):
-            report.statuses, report.stored, report.next_due = statuses, statuses.present, member.next_due
+            report.take(statuses, member.next_due, member.following)
         return report
 
 

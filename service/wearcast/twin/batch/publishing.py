@@ -1,8 +1,8 @@
 """`Ledger.publish` for many assets at once: their pending changes and statuses, in a few statements."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -69,8 +69,7 @@ class Publication:
     def store(self) -> set[int]:
         """Returns the keys of the assets that have been published."""
         connection, revised = self._connection, []
-        keys = [member.asset.key for _, member, _ in self._changing]
-        old_statuses = cache(partial(fleet.find_all, connection, keys))
+        old_statuses = fleet.find_all(connection, [member.asset.key for _, member, _ in self._changing])
         for cohort, member, news in self._changing:
             if (
                 new := or_none(connection, partial(self._revised, cohort, member, news, old_statuses))
@@ -86,7 +85,7 @@ class Publication:
         cohort: Cohort,
         member: Member,
         news: News | None,
-        old_statuses: Callable[[], Mapping[int, fleet.Statuses]],
+        old_statuses: Mapping[int, fleet.Statuses],
     ) -> list[PendingChange]:
         asset, occasion = member.asset, Occasion()
         if news:
@@ -96,7 +95,7 @@ class Publication:
             return [head for head in (news.heads if news else [member.head]) if head.record.step < step][-1]
 
         def periods() -> list[fleet.Period]:
-            return stored.periods if (stored := old_statuses().get(asset.key)) else []
+            return stored.periods if (stored := old_statuses.get(asset.key)) else []
 
         old = self._pending.get(asset.key)
         delta = changes.LogDelta(news.earliest, news.has_work) if news else changes.LogDelta()

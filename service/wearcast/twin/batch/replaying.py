@@ -88,6 +88,8 @@ def due_since(
     """`dues.in_step` or `dues.in_silence` for each. `ends` are the snapshots after the heads' events."""
     found: list[Due | None] = [None] * len(members)
     due = [n for n, action in enumerate(advised) if action != "none"]
+    if not due:
+        return found
     silent = [n for n in due if steps[n] > ends[n].step]
     before = actions(cohort, [members[n] for n in silent], [ends[n] for n in silent])
     later = [n for n, action in zip(silent, before, strict=True) if action != advised[n]]

@@ -25,9 +25,10 @@ _Dates = tuple[Instant | None, Instant | None]  # A status's `next_due` and `due
 
 def present_step(member: Member, now: Instant) -> int:
     """Set the member's present, as `Ledger.present` gives it, and return its step."""
-    member.at = at = max(now, member.latest, member.asset.commissioned_at)
-    step = member.head.record.step
-    return step if at < member.calendar.start_of(step + 1) else member.calendar.step_at(at)
+    member.at = at = now if now > member.latest else member.latest
+    if at < member.asset.commissioned_at:
+        member.at = at = member.asset.commissioned_at
+    return member.head.record.step if at < member.end else member.calendar.step_at(at)
 
 
 def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
@@ -43,7 +44,7 @@ def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int])
     verdicts = [verdict(state.agenda, strategy, one) for state, one in zip(states, situations, strict=True)]
     for member, end, present, following in zip(members, ends, presents, snapshots[count:], strict=True):
         member.closed, member.present, member.following = end, present, following
-    turns = [member.calendar.start_of(step + 1) for member, step in zip(members, steps, strict=True)]
+    turns = [one.end if one.at < one.end else one.calendar.start_of(one.present.step + 1) for one in members]
     dates, unusual = _dates(cohort, members, turns, situations[count:], verdicts)
     risks = component_answers.risks(
         cohort.model, beliefs, [one[0] == "corrective_repair" for one in verdicts]
