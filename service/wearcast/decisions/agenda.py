@@ -7,6 +7,7 @@ repair is made, nothing else is called for.
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from wearcast.arrays import Floats
@@ -20,6 +21,7 @@ from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 from wearcast.tuples import maker
 
+_FIRED = attrgetter("fired")
 _IN_A_PAST_STEP = "in the step from"
 Verdict = tuple[Action, str | None]  # With the method
 _NO_WORK: Verdict = "none", None
@@ -34,7 +36,7 @@ class Call(NamedTuple):
 
     @property
     def cause(self) -> Check:
-        return next(check for check in self.checks if check.fired)
+        return next(filter(_FIRED, self.checks))
 
 
 class Agenda(NamedTuple):
@@ -307,7 +309,7 @@ def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspec
 
 
 def _first_fired(checks: Sequence[Check]) -> Check | None:
-    return next((check for check in checks if check.fired), None)
+    return next(filter(_FIRED, checks), None)
 
 
 def _work(action: Action, cause: Check, why: str, checks: tuple[Check, ...]) -> Advice:

@@ -47,15 +47,11 @@ def risk_until(step: int, model: ComponentModel, situation: Situation) -> float:
 
 def with_wait(advice: Advice, model: ComponentModel, situation: Situation, called_in: int) -> Advice:
     """The advice with the steps that its work must wait, which was called for in the step `called_in`."""
-    lead, step, calendar = (
-        _lead_steps(model, advice.action, advice.method),
-        situation.step,
-        situation.calendar,
-    )
-    ready = max(step, called_in + lead)
-    earliest = earliest_step(advice.action, advice.method, model, situation, called_in)
+    earliest, step = earliest_step(advice.action, advice.method, model, situation, called_in), situation.step
     if earliest == step:
         return advice
+    lead, calendar = _lead_steps(model, advice.action, advice.method), situation.calendar
+    ready = max(step, called_in + lead)
     if earliest is None:
         never = " The model's access allows it in no month in which a step begins."
         return advice._replace(reason=advice.reason + never, wait=None)

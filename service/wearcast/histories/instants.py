@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
@@ -46,6 +47,7 @@ def parse_time(text: object) -> Instant:
     return instant
 
 
+@lru_cache(maxsize=4096)  # The assets of a page or a poll have many instants in common.
 def format_time(instant: Instant) -> str:
     """RFC 3339 in UTC, with `Z`."""
     return to_datetime(instant).isoformat().replace("+00:00", "Z")

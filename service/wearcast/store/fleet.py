@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import ColumnElement, Connection, case, delete, select
+from sqlalchemy import ColumnElement, Connection, case, delete, text
 
 from wearcast.histories.instants import EARLIEST, Instant
-from wearcast.store.assets import id_of
 from wearcast.store.sets import lookup, upsert_all
+from wearcast.store.statements import Prepared
 from wearcast.store.tables import NEVER_DUE, statuses
 
 ALL_BUT_SURE = 0.999  # Above this probability of failure within a year, the remaining life tells more.
@@ -16,6 +16,16 @@ ALL_BUT_SURE = 0.999  # Above this probability of failure within a year, the rem
 _FIND = lookup(
     [int], "asset_key, turns_at, valid_until, status, next_status", "statuses", "asset_key = given.column1"
 )
+_EXPIRED = [
+    Prepared(
+        text(
+            f"SELECT (SELECT id FROM assets WHERE key = asset_key) FROM statuses WHERE {end} <= :now "
+            f"ORDER BY {end} LIMIT :most"
+        ),
+        *("now", "most"),
+    )
+    for end in ("turns_at", "valid_until")
+]
 
 
 class StoredStatus(NamedTuple):
@@ -129,6 +139,4 @@ def drop(connection: Connection, key: int) -> None:
 
 def expired(connection: Connection, now: Instant, *, ahead: int, limit: int) -> list[str]:
     """Ids of assets whose status for the present step (`ahead` 0), or even the next (1), has run out."""
-    end = statuses.c.valid_until if ahead else statuses.c.turns_at
-    query = select(id_of(statuses.c.asset_key)).select_from(statuses).where(end <= now)
-    return list(connection.scalars(query.order_by(end).limit(limit)))
+    return [asset_id for (asset_id,) in _EXPIRED[ahead].run(connection, now, limit).fetchall()]

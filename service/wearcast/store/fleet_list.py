@@ -27,7 +27,7 @@ from sqlalchemy import (
 
 from wearcast.histories.instants import Instant
 from wearcast.store.assets import AssetRow, searchable
-from wearcast.store.fleet import FOLLOWING, PRESENT, StatusColumns, StoredStatus, as_of
+from wearcast.store.fleet import FOLLOWING, PRESENT, StatusColumns, StoredStatus, as_of, expired
 from wearcast.store.locations import at_or_under
 from wearcast.store.orders import is_unanswered
 from wearcast.store.tables import assets, search_texts, statuses, tags
@@ -64,7 +64,7 @@ def page(
 ) -> list[FleetRow]:
     """A page of the assets that match the filter."""
     few, rows = few_for(connection, wanted), list[FleetRow]()
-    parts = [(as_of(now), true())] if few is not None or sort == "id" else _by_step(connection, now)
+    parts = _by_step(connection, now, by_index=few is None and sort != "id")
     for held, which in parts:
         order = _order(sort, held)
         query = select(held.status, *order, *_ASSET).select_from(statuses.join(assets)).where(which)
@@ -97,12 +97,15 @@ def count_by_action(connection: Connection, now: Instant, wanted: FleetFilter) -
             counts[name] += count
 
     if few is not None:
-        add(as_of(now))
+        add(*_by_step(connection, now, by_index=False)[0])
         return counts
     add(PRESENT, _stays(now), PRESENT.action != _NONE)
-    add(FOLLOWING, ~_stays(now), FOLLOWING.action != _NONE)
+    if has_turned := bool(expired(connection, now, ahead=0, limit=1)):
+        add(FOLLOWING, ~_stays(now), FOLLOWING.action != _NONE)
     if wanted.action in (None, "none") and not wanted.unanswered:
-        query = matching(select(func.count()).select_from(source), as_of(now), wanted, few)
+        query = matching(
+            select(func.count()).select_from(source), as_of(now) if has_turned else PRESENT, wanted, few
+        )
         counts["none"] = connection.execute(query).scalar_one() - counts.total()
     return counts
 
@@ -168,15 +171,19 @@ def matching(query: Select[Any], held: StatusColumns, wanted: FleetFilter, few: 
     return query
 
 
-def _by_step(connection: Connection, now: Instant) -> list[tuple[StatusColumns, ColumnElement[bool]]]:
+def _by_step(
+    connection: Connection, now: Instant, *, by_index: bool
+) -> list[tuple[StatusColumns, ColumnElement[bool]]]:
     """The fleet in parts: the assets that are still in their stored step, and those just past it.
 
     Each part has its own index. If it has few assets, they are gathered, lest all others be walked past.
     """
+    if not expired(connection, now, ahead=0, limit=1):
+        return [(PRESENT, true())]
+    if not by_index:
+        return [(as_of(now), true())]
     key, turned = statuses.c.asset_key, select(_stored.c.asset_key).where(_stored.c.turns_at <= now)
     present, count = _stays(now), _count_some(connection, turned)
-    if count == 0:
-        return [(PRESENT, true())]
     if count <= _FEW:
         return [(PRESENT, present), (FOLLOWING, key.in_(turned))]
     staying = select(_stored.c.asset_key).where(_stored.c.turns_at > now)

@@ -1,11 +1,11 @@
 """Use cases: registering, changing, reading and retiring an asset."""
 
-import json
 from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from typing import Annotated, Any
 
+from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from wearcast.documents import parse
@@ -133,12 +133,12 @@ def asset_answer(asset: AssetRow, status: Status) -> Asset:
         "model": asset.model,
         "model_version": asset.model_version,
         "commissioned_at": format_time(asset.commissioned_at),
-        "strategy": json.loads(asset.strategy),
+        "strategy": from_json(asset.strategy),
         "description": asset.description,
-        "tags": json.loads(asset.tags),
+        "tags": from_json(asset.tags),
         "location": asset.location,
-        "channels": json.loads(asset.channels),
-        "properties": json.loads(asset.properties),
+        "channels": from_json(asset.channels),
+        "properties": from_json(asset.properties),
         "revision": asset.revision,
         "retired_at": timestamp(asset.retired_at),
         "status": status,

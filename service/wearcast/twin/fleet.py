@@ -21,7 +21,7 @@ from wearcast.twin.batch.publishing import publish_together
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger, require_asset
 from wearcast.twin.orders.answering import Exposure, answer_to
-from wearcast.twin.statuses import stored_status
+from wearcast.twin.statuses import StatusReader
 
 # A cursor names its sort, but for that by risk.
 _POSITIONS: dict[Sort, TypeAdapter[Position]] = {
@@ -65,12 +65,13 @@ def list_fleet(
     after = after[:-1] if after and label else after
     now = catch_up(twins)
     with twins.database.read() as connection:
+        reader = StatusReader(twins, connection)
 
         def read(after: Position | None, count: int) -> list[tuple[Position, Asset]]:
             found, listed = fleet_list.page(connection, now, wanted, sort, after, count), []
             live = orders.live_by_asset(connection, [one.asset.key for one in found if one.asset.has_orders])
             for one in found:
-                status, own = stored_status(twins, connection, one.asset, one.status), live.get(one.asset.key)
+                status, own = reader.status(one.asset, one.status), live.get(one.asset.key)
                 status["order"] = answer_to(Exposure.of(status), own, now) if own else None
                 listed.append((one.position, asset_answer(one.asset, status)))
             return listed

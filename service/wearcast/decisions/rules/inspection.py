@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from pydantic import Field
@@ -49,12 +50,12 @@ class FindingLimit(Trigger):
 
     def check(self, situation: Situation) -> Check:
         found = [name for name in self.limits if name in situation.findings]
+        if not found:
+            return self._unfound
         met = self._met(situation)
-        name = (met or found or list(self.limits))[0]
+        name = (met or found)[0]
         sensor = self.model.inspections[name].sensor
         limit = sensor.stated(self.limits[name])
-        if not found:
-            return self.result(None, limit, False, "")
         value = sensor.stated(situation.findings[name])
         side = "at or above" if met else "below"
         detail = f"the {name} inspection found {shown(value)}, {side} the limit of {shown(limit)}"
@@ -65,6 +66,11 @@ class FindingLimit(Trigger):
 
     def describe(self) -> None:
         return None
+
+    @cached_property
+    def _unfound(self) -> Check:
+        name, limit = next(iter(self.limits.items()))
+        return self.result(None, self.model.inspections[name].sensor.stated(limit), False, "")
 
     def _met(self, situation: Situation) -> list[str]:
         found = situation.findings

@@ -82,7 +82,8 @@ class Trigger(ABC):
         return ()
 
     def result(self, value: float | str | None, limit: float | str | None, fired: bool, detail: str) -> Check:
-        return Check(self.site.decision, self.site.rule, value, limit, fired, self.site.method, detail)
+        _, decision, rule, method, _, _ = self.site
+        return Check(decision, rule, value, limit, fired, method, detail)
 
 
 class Leaf(NamedTuple):
