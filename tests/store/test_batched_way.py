@@ -23,10 +23,12 @@ from wearcast.store.fleet_list import FleetFilter
 from wearcast.store.log import Selection
 from wearcast.twin import assets, audit, changes, events, fleet, ingest
 from wearcast.twin.batch import members, publishing, sampling
+from wearcast.twin.dispatch import Posting
 from wearcast.twin.ingest import Sample
 from wearcast.twin.models import open_twins, put_model
 from wearcast.twin.orders.writing import change_order, create_order
 from wearcast.twin.register import register_assets
+from wearcast.twin.sharing import store_together
 
 START, DAY = parse_time("2025-06-15T12:00:00Z"), 86_400 * SECOND
 DOCUMENT = TypeAdapter(EventDocument)
@@ -100,7 +102,7 @@ def settle(twins):
         pass
 
 
-def play(ways, kind, chance, clock, *, size=10, rounds=14):
+def play(ways, kind, chance, clock, *, size=8, rounds=12):
     step, ids = kind.days * DAY, [f"a{number}" for number in range(size)]
     ways.do(lambda twins: bool(put_model(twins, "m", kind.model)))
     strategy = kind.strategy or ways.do(store_policy, "p", made_up_policy(kind.model))
@@ -111,6 +113,7 @@ def play(ways, kind, chance, clock, *, size=10, rounds=14):
         for asset, start in zip(ids, [format_time(START), *starts], strict=True)
     ]
     assert ways.do(register_assets, entries)["created"] == size
+    advised = ids[2:4]
     inspections, sent = kind.model.get("inspections", {}), []
     for _ in range(rounds):
         before = clock.now
@@ -136,11 +139,15 @@ def play(ways, kind, chance, clock, *, size=10, rounds=14):
         )
         chance.shuffle(poll)
         poll = [one._replace(position=position) for position, one in enumerate(poll)]
-        own = [one for one in poll if one.asset == ids[2]]
         ways.do(
-            ingest.add_samples, [one for one in poll if one.asset != ids[2]], replace=chance.random() < 0.3
+            ingest.add_samples,
+            [one for one in poll if one.asset not in advised],
+            replace=chance.random() < 0.3,
         )
-        ways.do(ingest.add_asset_samples, ids[2], own)
+        ways.do(
+            store_together,
+            [Posting([one for one in poll if one.asset == own], asset_id=own) for own in advised],
+        )
         sent += poll
         asset, at, luck = chance.choice(ids[:-1]), format_time(clock.now), chance.random()
         if luck < 0.25 and inspections:

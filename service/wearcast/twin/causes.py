@@ -73,8 +73,7 @@ class Trail(BaseModel, defer_build=True):
 
 def work_in(report: Report) -> str:
     """The recommended action, method and component as one string, which identifies the work."""
-    advice = report.advice
-    return _work(advice.action, advice.method, advice.component)
+    return work_of(report.stored)
 
 
 def extended_trail(
@@ -202,8 +201,5 @@ def _by_time_alone(
 
 
 def work_of(status: StoredStatus) -> str:
-    return _work(status.action, status.method, status.component)
-
-
-def _work(action: str, method: str | None, component: str | None) -> str:
+    action, method, component = status[:3]
     return NO_WORK if action == "none" else f"{action}\t{method}\t{component}"

@@ -76,6 +76,8 @@ def add_posting(
 def take_requests(twins: Twins, connection: Connection, requests: Sequence[Request]) -> list[Outcome]:
     """Store the samples of requests whose assets are locked. An asset's fault affects no other asset."""
     parts = [(request, delivery) for request in requests for delivery in request.deliveries]
+    if len(parts) == 1 and requests[0].advised:  # Arrays would only slow it, and its fault sinks no other.
+        return [_outcome(requests[0], iter([_take_alone(twins, connection, parts[0])]))]
     found = take_together(twins, connection, parts)
     left = [place for place in range(len(parts)) if place not in found]
     alone = each_or_error(
