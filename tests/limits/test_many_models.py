@@ -13,7 +13,8 @@ from tests.limits.large import chain, crack
 from tests.random_models import changed
 from tests.serving import RISK_BASED
 from wearcast.inference.component.filter import initial_belief, wait
-from wearcast.inference.component.forecast import Outlook, failure_weights
+from wearcast.inference.component.forecast import failure_weights
+from wearcast.inference.component.outlook import Outlook
 from wearcast.inference.component.resolution import resolution_warnings
 from wearcast.memory import MEMORY, remembered
 from wearcast.models import catalogue

@@ -22,7 +22,8 @@ from wearcast.store import derived, overlay, tables
 from wearcast.twin import assets, audit, rehearsal, replay, spare_checkpoints
 from wearcast.twin.component import ComponentTracker
 from wearcast.twin.derivation import Derivation
-from wearcast.twin.ingest import Receipt, Sample, take_samples
+from wearcast.twin.ingest import Receipt, Sample
+from wearcast.twin.intake import take_samples
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.models import open_twins, put_model
 from wearcast.twin.spare_checkpoints import SpareCheckpoints

@@ -8,7 +8,7 @@ from wearcast.decisions.rules.belief import BeliefLimit
 from wearcast.decisions.rules.trigger import Trigger
 from wearcast.decisions.situation import Situation
 from wearcast.histories.calendar import MAX_STEPS
-from wearcast.inference.component.forecast import Outlook
+from wearcast.inference.component.outlook import Outlook
 from wearcast.memory import remembered
 from wearcast.twin.component import ComponentTracker, State
 

@@ -1,4 +1,4 @@
-"""What a live component's strategy has called for and no one has done yet, and the advice from it.
+"""What a live component's strategy has called for and no one has done yet.
 
 People come later than the call, so scheduled work and alarms stay due until they are answered. A repair is
 *committed* once an inspection or an alarm has called for it, or if it has a lead time. Until a committed
@@ -11,20 +11,16 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from wearcast.arrays import Floats
-from wearcast.decisions.advice import Action, Advice, Check, Decision
+from wearcast.decisions.advice import Check, Decision
 from wearcast.decisions.situation import Alarm, Situation, Strategy
-from wearcast.decisions.waiting import first_open_step, with_wait
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import format_date
 from wearcast.inference.update import CONFLICT
 from wearcast.models.component.deterioration import Deterioration
-from wearcast.models.component.model import ComponentModel
 from wearcast.tuples import maker
 
 _FIRED = attrgetter("fired")
-_IN_A_PAST_STEP = "in the step from"
-Verdict = tuple[Action, str | None]  # With the method
-_NO_WORK: Verdict = "none", None
+IN_A_PAST_STEP = "in the step from"
 
 
 class Call(NamedTuple):
@@ -141,16 +137,16 @@ def with_inspection(agenda: Agenda, strategy: Strategy, step: int, method: str, 
 
 def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> Agenda:
     """The agenda with the repair that is due in the situation's step, if that commits it."""
-    call = _instead_of_inspection(agenda, strategy, situation)
+    call = instead_of_inspection(agenda, strategy, situation)
     is_alarm = False
     if call is None and (situation.inspected or not strategy.repair_needs_inspection):
-        asked = _for_repair(agenda, strategy, situation, situation.step)
+        asked = for_repair(agenda, strategy, situation, situation.step)
         if strategy.calls("repair", asked):
             is_alarm = any(watch.key in asked.alarms for watch in strategy.watches("repair"))
             checks = tuple(strategy.ask("repair", asked))
             cause = Call(situation.step, checks).cause
             date = format_date(situation.calendar.start_of(situation.step))
-            call = Call(situation.step, checks, "" if date in cause.detail else f"{_IN_A_PAST_STEP} {date}, ")
+            call = Call(situation.step, checks, "" if date in cause.detail else f"{IN_A_PAST_STEP} {date}, ")
     # A step has one repair. If a rule still fires after it, that call is made in the next step.
     may_call = agenda.repaired_in < situation.step
     if call and (is_alarm or (may_call and strategy.model.repairs[call.cause.method or ""].lead_steps)):
@@ -158,104 +154,17 @@ def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> 
     return agenda
 
 
-def advise(agenda: Agenda, strategy: Strategy, situation: Situation) -> Advice:
-    """What to do now, by the order of precedence among the calls, and how long that work must wait."""
-    model, called_in = strategy.model, situation.step
-    if agenda.failed_in is not None:
-        return with_wait(_failed(model), model, situation, agenda.failed_in)
-    if agenda.committed:
-        called_in = agenda.committed.step
-    advice = _first_in_precedence(agenda, strategy, situation)
-    return advice if advice.action == "none" else with_wait(advice, model, situation, called_in)
-
-
-def verdict(agenda: Agenda, strategy: Strategy, situation: Situation) -> Verdict:
-    """The action and the method that `advise` gives, without its checks and words."""
-    if agenda.failed_in is not None:
-        return "corrective_repair", None
-    if agenda.committed:
-        return "repair", agenda.committed.cause.method
-    inspection = strategy.calls("inspect", situation)
-    repair = strategy.calls("repair", _for_repair(agenda, strategy, situation, situation.step))
-    if inspection is None and repair is None:
-        return _NO_WORK
-    if inspection and (call := _instead_of_inspection(agenda, strategy, situation)):
-        return "repair", call.cause.method
-    action = _first_of(strategy, situation, inspection is not None, repair is not None)
-    return _NO_WORK if action == "none" else (action, inspection if action == "inspect" else repair)
-
-
 def for_next_inspection(agenda: Agenda, strategy: Strategy, situation: Situation) -> Situation:
     """The situation as the repair rules would see it if the part were inspected now, but for the finding."""
     # An inspection that comes late stands for the step in which it fell due.
-    return _for_repair(agenda, strategy, situation, strategy.owed_since("inspect", situation))
+    return for_repair(agenda, strategy, situation, strategy.owed_since("inspect", situation))
 
 
-def _failed(model: ComponentModel) -> Advice:
-    reason = "The asset has failed and needs its corrective repair."
-    if limits := [f"{name} is {one.in_words}" for name, one in (model.document.fails_at or {}).items()]:
-        reason += f" It also counts as failed once {', or '.join(limits)}."
-    return Advice("corrective_repair", None, reason)
-
-
-def _first_in_precedence(agenda: Agenda, strategy: Strategy, situation: Situation) -> Advice:
-    inspect = strategy.ask("inspect", situation)
-    if call := agenda.committed:
-        why = call.occasion + call.cause.detail + _if_lapsed(call, agenda, strategy, situation)
-        return _work("repair", call.cause, why, (*inspect, *call.checks))
-    repair = strategy.ask("repair", _for_repair(agenda, strategy, situation, situation.step))
-    checks = (*inspect, *repair)
-    wants_inspection, wants_repair = _first_fired(inspect), _first_fired(repair)
-    if wants_inspection and (call := _instead_of_inspection(agenda, strategy, situation)):
-        return _work("repair", call.cause, call.occasion + call.cause.detail, checks)
-    action = _first_of(strategy, situation, wants_inspection is not None, wants_repair is not None)
-    if wants_inspection and action == "inspect":
-        why = wants_inspection.detail
-        if (
-            wants_repair and wants_repair.rule != "policy"
-        ):  # A policy's clause has each choice's cost already.
-            why += f"; the repair rule has fired too, as {wants_repair.detail}"
-        return _work("inspect", wants_inspection, why, checks)
-    if wants_repair and action == "repair":
-        return _work("repair", wants_repair, wants_repair.detail, checks)
-    if wants_repair:
-        why = f"{wants_repair.detail}, but the strategy repairs only in a step with an inspection"
-    elif wants_inspection:
-        why = f"{wants_inspection.detail}, but this step has had its inspection"
-    else:
-        why = "; ".join(dict.fromkeys(check.detail for check in checks if check.detail))
-    return Advice("none", None, f"No work is due: {why or 'the strategy calls for none'}.", checks)
-
-
-def _first_of(strategy: Strategy, situation: Situation, wants_inspection: bool, wants_repair: bool) -> Action:
-    """An inspection comes before a repair, unless the season rules it out."""
-    step, can_repair = (
-        situation.step,
-        wants_repair and (situation.inspected or not strategy.repair_needs_inspection),
-    )
-    if not wants_inspection or situation.inspected:
-        return "repair" if can_repair else "none"
-    if can_repair and first_open_step(strategy.model, situation.calendar, "inspect", step) != step:
-        return "repair"
-    return "inspect"
-
-
-def _if_lapsed(call: Call, agenda: Agenda, strategy: Strategy, situation: Situation) -> str:
-    """Words for a repair that only its lead time has committed, if no rule would call for it now."""
-    if not call.occasion.startswith(_IN_A_PAST_STEP) or strategy.repair_needs_inspection:
-        return ""
-    checks = strategy.ask("repair", _for_repair(agenda, strategy, situation, situation.step))
-    now = next((check.detail for check in checks if check.rule == call.cause.rule), None)
-    if not now or _first_fired(checks):
-        return ""
-    return f". A repair that was called for stays due until it is made, though now {now}"
-
-
-def _instead_of_inspection(agenda: Agenda, strategy: Strategy, situation: Situation) -> Call | None:
+def instead_of_inspection(agenda: Agenda, strategy: Strategy, situation: Situation) -> Call | None:
     """If needless inspections are skipped: the repair to which each possible finding would lead."""
     if situation.inspected or not strategy.findings_to_foresee:
         return None
-    inspection = _first_fired(strategy.ask("inspect", situation))
+    inspection = first_fired(strategy.ask("inspect", situation))
     if inspection is None or inspection.method is None:
         return None
     mildest, classes = None, strategy.findings_to_foresee[inspection.method]
@@ -265,7 +174,7 @@ def _instead_of_inspection(agenda: Agenda, strategy: Strategy, situation: Situat
             continue
         found = situation._replace(belief=joint / chance, figures=None)
         checks = strategy.ask("repair", _with_finding(agenda, strategy, found, inspection.method, finding))
-        cause = _first_fired(checks)
+        cause = first_fired(checks)
         if cause is None or (mildest and cause.method != mildest.cause.method):
             return None
         occasion = (
@@ -297,7 +206,7 @@ def _unanswered(agenda: Agenda, strategy: Strategy) -> Mapping[str, Alarm]:
     return {key: alarm for key, alarm in agenda.alarms.items() if key not in answered}
 
 
-def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspection_step: int) -> Situation:
+def for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspection_step: int) -> Situation:
     """The situation as the repair rules see it. Where a repair needs an inspection, old calls lapse."""
     if not strategy.schedules_repairs and not (strategy.repair_needs_inspection and situation.alarms):
         return situation
@@ -308,10 +217,5 @@ def _for_repair(agenda: Agenda, strategy: Strategy, situation: Situation, inspec
     return situation._replace(owed_from=max(owed_from, inspection_step), alarms=alarms)
 
 
-def _first_fired(checks: Sequence[Check]) -> Check | None:
+def first_fired(checks: Sequence[Check]) -> Check | None:
     return next(filter(_FIRED, checks), None)
-
-
-def _work(action: Action, cause: Check, why: str, checks: tuple[Check, ...]) -> Advice:
-    method = "" if cause.method == action else f" ({cause.method})"
-    return Advice(action, cause.method, f"{action.capitalize()}{method}: {why}.", checks)

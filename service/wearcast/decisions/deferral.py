@@ -13,6 +13,7 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.decisions import agenda as agendas
+from wearcast.decisions import precedence
 from wearcast.decisions.advice import Advice, Deferral
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.findings import finding_classes
@@ -145,13 +146,13 @@ class Wait:
     def _next_work(self, part: Part, later: int) -> tuple[Advice, int] | None:
         """The advice that follows the part's step, and the step of its work, if that is before `later`."""
         part = self._advance(part, part.situation.step + 1)
-        advice = agendas.advise(part.agenda, self._strategy, part.situation)
+        advice = precedence.advise(part.agenda, self._strategy, part.situation)
         if advice.action == "none":
             due = self._strategy.first_due(part.situation)
             if due is None or due[0] >= later:
                 return None
             part = self._advance(part, due[0])
-            advice = agendas.advise(part.agenda, self._strategy, part.situation)
+            advice = precedence.advise(part.agenda, self._strategy, part.situation)
         if advice.action == "none" or advice.wait is None or part.situation.step + advice.wait >= later:
             return None
         return advice, part.situation.step + advice.wait

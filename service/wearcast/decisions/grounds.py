@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from wearcast.decisions.agenda import Agenda, Verdict, advise
+from wearcast.decisions.agenda import Agenda
+from wearcast.decisions.precedence import Verdict, advise
 from wearcast.decisions.situation import Situation, Strategy
 from wearcast.decisions.waiting import earliest_step, risk_until
 from wearcast.histories.calendar import Calendar

@@ -113,7 +113,7 @@ class Rules(Strategy):
         figures = np.empty((len(beliefs), len(self._belief_limits)))
         for trigger in self._belief_limits:
             figures[:, trigger.site.figure] = trigger.values(beliefs)
-        return figures.tolist()  # type: ignore[no-any-return]
+        return figures.tolist()
 
     def owed_since(self, decision: Decision, situation: Situation) -> int:
         owed = (trigger.owed_since(situation) for trigger in self.triggers[decision])

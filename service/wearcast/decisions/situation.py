@@ -59,7 +59,6 @@ class Strategy(ABC):
 
     model: ComponentModel
     repair_needs_inspection: bool
-    schedules_repairs = False  # Whether its repair rules read a situation's `owed_from`
 
     @cached_property
     def findings_to_foresee(self) -> Mapping[str, FindingClasses]:
@@ -90,7 +89,12 @@ class Strategy(ABC):
         """The method of the first check that `ask` would find fired, without the checks and their words."""
         return next((check.method for check in self.ask(decision, situation) if check.fired), None)
 
-    @property
+    @cached_property
+    def schedules_repairs(self) -> bool:
+        """Whether its repair rules read a situation's `owed_from`."""
+        return False
+
+    @cached_property
     def goes_by_figures(self) -> bool:
         """Whether `figures` hold all that `ask` needs of a belief. Another package's rule may need more."""
         return True

@@ -12,7 +12,8 @@ from wearcast.store import assets
 from wearcast.twin.answers import Status
 from wearcast.twin.assets import put_asset
 from wearcast.twin.context import Twins
-from wearcast.twin.ingest import Receipt, Sample, take_samples, take_work_log
+from wearcast.twin.ingest import Receipt, Sample
+from wearcast.twin.intake import take_samples, take_work_log
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.writing import write
 

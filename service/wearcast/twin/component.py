@@ -6,6 +6,7 @@ from typing import Any, assert_never
 
 from wearcast.arrays import Floats
 from wearcast.decisions import agenda as agendas
+from wearcast.decisions import precedence
 from wearcast.decisions.advice import DECISIONS, Action, Advice, Caution, Deferral
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.deferral import Part, Wait
@@ -111,7 +112,7 @@ class ComponentTracker:
         return state
 
     def advise(self, state: State) -> Advice:
-        return agendas.advise(state.agenda, self._strategy, self._situation(state))
+        return precedence.advise(state.agenda, self._strategy, self._situation(state))
 
     def grounds(self, state: State, advice: Advice) -> Grounds:
         return grounds_of(state.agenda, self._strategy, self._situation(state), advice[:2])

@@ -26,7 +26,8 @@ from wearcast.twin.answers import (
     timestamp,
 )
 from wearcast.twin.context import Twins
-from wearcast.twin.ingest import Receipt, take_work
+from wearcast.twin.ingest import Receipt
+from wearcast.twin.intake import take_work
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.orders.answers import ClosedOrders
 from wearcast.twin.writing import write

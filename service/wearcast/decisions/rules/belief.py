@@ -13,7 +13,8 @@ from wearcast.decisions.advice import ROUNDING, Check
 from wearcast.decisions.description import Quantity
 from wearcast.decisions.rules.trigger import Trigger, shown
 from wearcast.decisions.situation import Situation
-from wearcast.inference.component.forecast import Outlook, expectation
+from wearcast.inference.component.forecast import expectation
+from wearcast.inference.component.outlook import Outlook
 from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.phrases import percent

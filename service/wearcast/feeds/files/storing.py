@@ -24,16 +24,8 @@ from wearcast.store.log import Entry
 from wearcast.twin.batch.working import MOST_RECORDS
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Posting
-from wearcast.twin.ingest import (
-    Receipt,
-    Rejection,
-    Sample,
-    add_posting,
-    take_back,
-    take_logged_work,
-    take_runs,
-    take_samples,
-)
+from wearcast.twin.ingest import Receipt, Rejection, Sample, add_posting
+from wearcast.twin.intake import take_back, take_logged_work, take_runs, take_samples
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.writing import LongReplay, write_each
 

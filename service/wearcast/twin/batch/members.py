@@ -148,7 +148,7 @@ def with_heads(
 
 def surviving(connection: Connection, items: Sequence[T], work: Callable[[Sequence[T]], object]) -> list[T]:
     """Do `work`, which writes nothing, and return the items but for those that make it fail."""
-    if not items or or_none(connection, lambda: [work(items)]):
+    if not items or or_none(connection, lambda: [work(items)]) is not None:
         return list(items)
     halves = (items[: len(items) // 2], items[len(items) // 2 :]) if len(items) > 1 else ()
     return [item for half in halves for item in surviving(connection, half, work)]

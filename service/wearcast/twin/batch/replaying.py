@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from wearcast.decisions.advice import Action
-from wearcast.decisions.agenda import verdict
+from wearcast.decisions.precedence import verdict
 from wearcast.histories.records import StepRecord
 from wearcast.histories.usage import Gap, is_covered
 from wearcast.tuples import maker

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from wearcast.decisions.advice import Action, Caution
-from wearcast.decisions.agenda import Verdict, verdict
 from wearcast.decisions.grounds import grounds_of
+from wearcast.decisions.precedence import Verdict, verdict
 from wearcast.decisions.situation import Situation
 from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.store.fleet import Statuses, StoredStatus

@@ -1,0 +1,113 @@
+"""A mean over a component's belief in each of the coming steps, if no evidence comes."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from wearcast.arrays import Floats, Ints
+from wearcast.inference.component.survival import most_steps, survival_of
+from wearcast.inference.component.waypoints import Recent, digest
+from wearcast.models.component.deterioration import Deterioration
+
+_FEW_PAIRS = 64  # Of rate and damage
+_DOUBT = 1e-9  # Relative, and well above what rounding can make of a mean
+_NO_LIMIT = 1e100  # In place of infinity, which can't be multiplied by 0
+# By outlook and belief: the blocks that a large model has walked through, and the belief as the last began
+_FORESEEN = Recent[tuple[tuple[Floats, ...], Floats]](16 * 2**20)
+
+
+class Outlook:
+    """E[weights at k + j | evidence up to k, survival to k + j] for j = 0, 1, …, a block at a time.
+
+    A model that is too large for `steps` steps is followed through as many as a request has time for.
+    """
+
+    def __init__(self, deterioration: Deterioration, weights: Floats, steps: int) -> None:
+        self._survival = survival_of(deterioration)
+        self._steps = steps if self._survival.dense else min(steps, most_steps(deterioration))
+        self._token = object()
+        self._block = max(1, min(steps, 256, 2**18 // weights.size))
+        values = np.stack([weights, np.ones_like(weights)], axis=2)
+        values[:, -1] = 0
+        tabulate = _by_doubling if weights.size <= _FEW_PAIRS else _step_by_step
+        # [weighted or plain survival, j, state]. The two rows of a j share a scale, which cancels.
+        self._table = tabulate(deterioration, values, self._block).reshape(-1, weights.size)
+
+    def blocks(self, belief: Floats) -> Iterator[tuple[int, Floats]]:
+        """For each block, its first j and the means from there on. They are NaN if survival is impossible."""
+        marginal = belief.sum(axis=2, keepdims=True)
+        key = None if self._survival.dense else (self._token, digest(marginal))
+        seen, marginal = (key and _FORESEEN.get(key)) or ((), marginal)
+        firsts = range(0, self._steps, self._block)
+        yield from zip(firsts, seen, strict=False)
+        for first in firsts[len(seen) :]:
+            if first:
+                marginal = self._survival.leap(marginal, self._block).belief
+            weighted, survived = (self._table @ marginal.ravel()).reshape(2, -1)
+            means = weighted / np.where(survived > 0, survived, np.nan)
+            if key:
+                seen = (*seen, means)
+                _FORESEEN.put(key, (seen, marginal), len(seen) * means.nbytes + marginal.nbytes)
+            yield first, means
+
+    @property
+    def takes_many(self) -> bool:
+        """Not if a large model must walk from block to block: `blocks` remembers each belief's walk."""
+        return self._survival.dense or self._steps <= self._block
+
+    @cached_property
+    def spans(self) -> list[Ints]:
+        """The j of each block."""
+        return [np.arange(first, first + self._block) for first in range(0, self._steps, self._block)]
+
+    def first_reaching(
+        self, marginals: Floats, limits: Floats | float
+    ) -> tuple[Ints, list[bool], list[bool]]:
+        """For each belief: the first j at which its mean may reach the limit; if it may; if it surely does.
+
+        `marginals` [belief, rate, damage] are those as a block begins. `limits` is one number, or an array
+        [belief, j] of positive ones.
+        """
+        rows, (weighted, survived) = (
+            marginals.reshape(len(marginals), -1),
+            self._table.reshape(2, self._block, -1),
+        )
+        each = np.arange(len(rows))
+        if isinstance(limits, float):
+            reached = rows @ (weighted - (limits - _DOUBT * abs(limits)) * survived).T >= 0
+            firsts = reached.argmax(axis=1)
+        else:
+            reached = rows @ weighted.T >= np.minimum(limits, _NO_LIMIT) * (1 - _DOUBT) * (rows @ survived.T)
+            firsts = reached.argmax(axis=1)
+            limits = np.minimum(limits[each, firsts], _NO_LIMIT)
+        sums = np.vecdot(self._table.reshape(2, self._block, -1)[:, firsts], rows)
+        surely = sums[0] > (limits + _DOUBT * np.abs(limits)) * sums[1]
+        return firsts, reached[each, firsts].tolist(), surely.tolist()
+
+    def after_block(self, marginals: Floats) -> Floats:
+        return self._survival.leap(marginals[..., None], self._block).belief[..., 0]
+
+
+def _step_by_step(deterioration: Deterioration, values: Floats, steps: int) -> Floats:
+    table = np.empty((2, steps, values.size // 2))
+    for ahead in range(steps):
+        values[:, -1] = 0
+        values /= values[:, :, 1].max() or 1
+        table[:, ahead] = values.reshape(-1, 2).T
+        values = deterioration.expect(values)
+    return table
+
+
+def _by_doubling(deterioration: Deterioration, values: Floats, steps: int) -> Floats:
+    """Far quicker for a small model, so that with thousands in use it costs little to forget a table."""
+    states, table = values.shape[1], values.reshape(1, -1, 2).transpose(2, 0, 1)
+    back = deterioration.matrix().T.copy()
+    back[states - 1 :: states] = back[:, states - 1 :: states] = 0
+    while (done := table.shape[1]) < steps:
+        later = table[:, : steps - done] @ back
+        scales = later[1].max(axis=1, keepdims=True)
+        table = np.concatenate([table, later / np.where(scales > 0, scales, 1)], axis=1)
+        back = back @ back
+        back /= back.max() or 1
+    return table
