@@ -50,6 +50,12 @@ _ACTIVE_AT = lookup(
     "events",
     "asset_key = given.column1 AND time = given.column2 AND void = 0",
 )
+_WORK_RECEIVED = lookup(
+    [int, int],
+    "asset_key, time, type, source",
+    "events",
+    "asset_key = given.column1 AND type > 0 AND void = 0 AND received_at > given.column2",
+)
 
 Position = tuple[Instant, int, str, str, int]  # An entry's place in the order of an asset's log
 
@@ -220,9 +226,7 @@ def work_of(
 
 def work_received_after(connection: Connection, keys: Collection[int], since: Instant) -> dict[int, Event]:
     """By asset's key: the latest of its records of work that were stored after an instant, if it has one."""
-    query = select(events.c.asset_key, *_FIELDS[:3]).order_by(events.c.time, events.c.type)
-    query = query.where(events.c.asset_key.in_(keys), text("type > 0"), events.c.void == 0)
-    rows = connection.execute(query.where(events.c.received_at > since))
+    rows = sorted(_WORK_RECEIVED.fetch(connection, [(key, since) for key in keys]))
     return {key: Event(time, _TYPES[kind], source) for key, time, kind, source in rows}
 
 

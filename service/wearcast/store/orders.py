@@ -74,12 +74,12 @@ class OrderFilter(NamedTuple):
     id: int | None = None
 
 
-_KEYS = 5_000  # In one query
 _IS_LIVE = orders.c.status.in_([literal_column(f"'{status}'") for status in LIVE])
 _OF_ASSETS = lookup([int], "asset_key", "orders", "asset_key = given.column1")
 _ALL_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key")), "key")
 _LIVE_OF = Prepared(select(orders).where(orders.c.asset_key == bindparam("key"), _IS_LIVE), "key")
 _IDS = lookup([int, str], "uid, id", "orders", "asset_key = given.column1 AND uid = given.column2")
+_UNDER_KEYS = lookup([str], "idempotency_key, order_id", "order_requests", "idempotency_key = given.column1")
 _LAST_WORK = OverRows(
     [int],
     "SELECT column1, (SELECT max(id + 0) FROM events WHERE asset_key = given.column1 AND type > 0) "
@@ -117,7 +117,7 @@ def assets_with_any(connection: Connection, keys: Iterable[int]) -> set[int]:
 
 
 def by_id(connection: Connection, ids: Collection[int]) -> dict[int, OrderRow]:
-    rows = connection.execute(select(orders).where(orders.c.id.in_(list(ids))))
+    rows = connection.execute(select(orders).where(orders.c.id.in_(list(ids)))) if ids else ()
     return {row.id: OrderRow._make(row) for row in rows}
 
 
@@ -190,11 +190,7 @@ def under_key(connection: Connection, idempotency_key: str) -> tuple[int, str] |
 
 def under_keys(connection: Connection, keys: Sequence[str]) -> dict[str, int]:
     """The id of the order of each of these idempotency keys that has one."""
-    key, found = order_requests.c.idempotency_key, dict[str, int]()
-    for start in range(0, len(keys), _KEYS):
-        query = select(key, order_requests.c.order_id).where(key.in_(keys[start : start + _KEYS]))
-        found |= {row[0]: row[1] for row in connection.execute(query)}
-    return found
+    return dict(_UNDER_KEYS.fetch(connection, zip(keys)))
 
 
 def keep_key(connection: Connection, idempotency_key: str, order_id: int, request: str) -> bool:

@@ -75,9 +75,9 @@ def write_each(twins: Twins, items: Sequence[Item], work: Callable[[Connection, 
     done, slow = 0, len(items)  # The next item that is known or expected to be slow
     while done < len(items):
         if done == slow:
-            began = time.monotonic()
+            began = time.thread_time()
             write(twins, partial(some, done, done + 1))
-            slow = done + 1 if time.monotonic() - began > TURN_SECONDS else len(items)
+            slow = done + 1 if time.thread_time() - began > TURN_SECONDS else len(items)
         else:
             try:
                 write_at_once(twins, partial(some, done, slow))

@@ -10,8 +10,9 @@ from wearcast.histories.instants import Instant
 from wearcast.store import orders, outbox
 from wearcast.store.assets import AssetRow
 from wearcast.store.orders import LIVE, OrderChangeRow, OrderRow
+from wearcast.store.outbox import Draft
 from wearcast.twin import changes
-from wearcast.twin.orders.answers import OrderChange, OrderFields, order_change, order_fields
+from wearcast.twin.orders.answers import order_change, order_fields
 from wearcast.twin.orders.dates import end_of
 
 _IN_HISTORY = (
@@ -22,13 +23,10 @@ _IN_HISTORY = (
 
 class News(NamedTuple):
     line: OrderChangeRow
-    message_type: str
-    order: OrderFields
-    change: OrderChange
+    message: Draft
 
 
 class Amendment(NamedTuple):
-    asset: AssetRow
     old: OrderRow | None
     new: OrderRow  # A new order gets its id when it is stored.
     news: News | None  # None if nothing has changed that people see
@@ -46,29 +44,25 @@ def amendment(
     """A `reason` marks a change that no person has asked for."""
     new = consistent(new)
     if not (fields := changed_fields(old, new)):
-        return Amendment(asset, old, new, None)
+        return Amendment(old, new, None)
     if old is not None:
         changed_at = max(old.changed_at, now if at is None else at)
         new = new._replace(revision=old.revision + 1, changed_at=changed_at)
     line = OrderChangeRow(new.id, new.revision, new.changed_at, by, json.dumps(fields), reason)
-    news = News(line, _message_type(old, new, reason), order_fields(new, asset, now), order_change(line))
-    return Amendment(asset, old, new, news)
+    data = {"order": order_fields(new, asset, now), "change": order_change(line)}
+    kind, action = _message_type(old, new, reason), new.action if new.status in LIVE else "none"
+    return Amendment(old, new, News(line, changes.draft(asset, kind, new.id, data, now, action=action)))
 
 
-def store(connection: Connection, amendments: Sequence[Amendment], now: Instant) -> list[OrderRow]:
+def store(connection: Connection, amendments: Sequence[Amendment]) -> list[OrderRow]:
     """Store amendments of different orders, whose assets are locked. Returns the orders."""
     added = iter(orders.add_all(connection, [one.new for one in amendments if one.old is None]))
     orders.change_all(connection, [one.new for one in amendments if one.old not in (None, one.new)])
     stored = [next(added) if one.old is None else one.new for one in amendments]
-    lines, drafts = [], []
-    for (asset, _, _, news), order in zip(amendments, stored, strict=True):
-        if news:
-            lines.append(OrderChangeRow(order.id, *news.line[1:]))
-            data = {"order": {**news.order, "id": order.id}, "change": news.change}
-            action = order.action if order.status in LIVE else "none"
-            drafts.append(changes.draft(asset, news.message_type, order.id, data, now, action=action))
-    orders.add_changes(connection, lines)
-    outbox.add_all(connection, drafts)
+    pairs = zip(amendments, stored, strict=True)
+    news = [one.news if one.old else _numbered(one.news, order.id) for one, order in pairs if one.news]
+    orders.add_changes(connection, [one.line for one in news])
+    outbox.add_all(connection, [one.message for one in news])
     return stored
 
 
@@ -84,6 +78,15 @@ def consistent(order: OrderRow) -> OrderRow:
     if order.status != "done":
         order = order._replace(event=None, done_at=None)
     return order._replace(overdue_at=None if order.planned_for is None else end_of(order.planned_for))
+
+
+def _numbered(news: News, order_id: int) -> News:
+    """The news of a new order, with its id. No user's text can match, as JSON escapes its quotation marks."""
+    before, after = news.message.payload.split('"order": {"id": 0,')
+    message = news.message._replace(
+        subject=str(order_id), payload=f'{before}"order": {{"id": {order_id},{after}'
+    )
+    return News(news.line._replace(order_id=order_id), message)
 
 
 def _message_type(old: OrderRow | None, new: OrderRow, reason: str | None) -> str:

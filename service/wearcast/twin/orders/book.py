@@ -61,11 +61,11 @@ class OrderBook:
         if change.new == change.old:
             return change.new
         before = self.live
-        [order] = amendments.store(self._connection, [change], self._now)
+        [order] = amendments.store(self._connection, [change])
         others = [one for one in before if one.id != order.id]
         self.live = sorted([*others, order]) if order.status in LIVE else others
         if bool(self.live) != bool(before):
             orders.mark_assets(self._connection, [self._asset.key], has_orders=bool(self.live))
-        if change.news and change.news.message_type == "order.done":
+        if change.news and change.news.message.type == "order.done":
             self.closed.append({**order_summary(order), "asset": self._asset.id})
         return order

@@ -59,7 +59,7 @@ def order_jobs(
     def commit(connection: Connection) -> tuple[list[Standing], dict[int, Outcome], dict[int, OrderRow]]:
         facts = read_facts(connection, trip.schedule, trip.number, lock=True)
         ordering = ahead if facts == ahead.facts else work_out(connection, facts)
-        stored = _store(twins, connection, trip.schedule, ordering, now)
+        stored = _store(twins, connection, trip.schedule, ordering)
         given: dict[int, Outcome] = {}
         for one in ordering.standings:
             if one.ordered is not None:
@@ -98,11 +98,11 @@ def _amendment(
 
 
 def _store(
-    twins: Twins, connection: Connection, schedule: Schedule, ordering: _Ordering, now: Instant
+    twins: Twins, connection: Connection, schedule: Schedule, ordering: _Ordering
 ) -> dict[int, OrderRow]:
     """The orders, by their assets' keys."""
     jobs = [standing for standing, _ in ordering.amendments]
-    stored = amendments.store(connection, [one for _, one in ordering.amendments], now)
+    stored = amendments.store(connection, [one for _, one in ordering.amendments])
     orders.mark_assets(
         connection, [one.asset.key for one in jobs if not one.asset.has_orders], has_orders=True
     )
