@@ -16,6 +16,7 @@ from wearcast.errors import Unavailable
 from wearcast.store import assets
 from wearcast.store.write_lock import WriteLock
 from wearcast.turns import Turns
+from wearcast.twin import context
 
 
 def mend(api, asset, minute):
@@ -62,6 +63,18 @@ def test_a_probe_needs_no_connection_of_the_readers(api):
         for _ in range(database._reader.pool.size()):
             readers.enter_context(database.read())
         assert api.get("/readyz").status_code == 200
+
+
+def test_a_model_is_not_first_used_under_a_lock(sqlite_api, monkeypatch):
+    under_lock, compile_strategy = [], context._trackers
+
+    def noting(*arguments):
+        under_lock.append(pacing._thread.is_awaited)
+        return compile_strategy(*arguments)
+
+    monkeypatch.setattr(context, "_trackers", noting)
+    sqlite_api.register()
+    assert under_lock == [False]
 
 
 def test_turns_come_in_order_and_one_key_has_one_at_a_time():

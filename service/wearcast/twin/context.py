@@ -19,6 +19,7 @@ from wearcast.store.database import Database
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.model_kind import TrackerFactory
 from wearcast.twin.replay import Replay
+from wearcast.twin.warmth import Warmth
 
 T = TypeVar("T")
 Clock = Callable[[], Instant]
@@ -36,19 +37,21 @@ class Twins:
         # A restore can give a version to another model, so what is read is kept under its edition.
         self._texts: Shelf[str] = Shelf()
         self._trackers: Shelf[TrackerFactory] = Shelf()
+        self._warmth = Warmth()
 
     def model(self, connection: Connection, name: str, version: int) -> Model:
         return model_from_text(_in_edition(self._texts, _stored_text, connection, name, version))
 
     def replay(self, connection: Connection, asset: AssetRow) -> Replay:
         """The replay for an asset's settings. Raises InvalidInput if its strategy does not fit its model."""
-        kind = kind_of(self.model(connection, asset.model, asset.model_version))
         factory = self.trackers(connection, asset)
+        kind = kind_of(self.model(connection, asset.model, asset.model_version))
         calendar = Calendar(asset.commissioned_at, kind.model.step)
         stored = partial(derived.records, connection, asset.key)
         return Replay(kind.model, calendar, kind.vocabulary, factory(calendar), stored)
 
     def trackers(self, connection: Connection, asset: AssetRow) -> TrackerFactory:
+        self._warmth.use(asset)
         model = self.model(connection, asset.model, asset.model_version)
         if '"policy"' in asset.strategy:
             return _in_edition(self._trackers, _trackers, connection, model, asset.strategy)

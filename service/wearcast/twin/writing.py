@@ -1,7 +1,7 @@
 """Write transactions that hold their locks only briefly.
 
-One that would replay for long, or wait for a locked asset, is rolled back. It does that away from any lock
-and from the writers' connections, and is then run again.
+One that would replay for long, compile a model or wait for a locked asset is rolled back. It does that away
+from any lock and from the writers' connections, and is then run again.
 """
 
 import time
@@ -14,10 +14,13 @@ from sqlalchemy import Connection
 
 from wearcast.errors import Unavailable
 from wearcast.pacing import give_way
+from wearcast.store.assets import AssetRow
 from wearcast.store.database import MustWait as MustWait
+from wearcast.twin import effort, warmth
 from wearcast.twin.context import Twins
 from wearcast.twin.rehearsal import LongReplay as LongReplay
 from wearcast.twin.rehearsal import Rehearsals
+from wearcast.twin.reports import Report
 from wearcast.twin.spare_checkpoints import Chore
 
 T = TypeVar("T")
@@ -26,6 +29,8 @@ Item = TypeVar("Item")
 TURN_SECONDS = 0.02  # About how long one transaction of a longer job should hold its locks
 # How long a transaction waits for a row's lock: at first, and then in each turn among those that must wait
 _FIRST_PATIENCE, _LATER_PATIENCE = 0.03, 0.1
+_MOST_WARM_UPS = 2  # For one attempt, as each runs its transaction again
+_WARM_UP_STEPS = 64
 
 
 def write(twins: Twins, work: Callable[[Connection], T]) -> T:
@@ -112,5 +117,20 @@ def _patiently(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehear
 
 
 def _attempt(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals, patience: float) -> T:
-    with twins.database.write(patience) as connection, rehearsals.attempt():
-        return work(connection)
+    warm_ups = 0
+    while True:
+        try:
+            may_warm_up = warmth.required(warm_ups < _MOST_WARM_UPS)
+            with twins.database.write(patience) as connection, rehearsals.attempt(), may_warm_up:
+                return work(connection)
+        except warmth.Cold as cold:
+            _warm_up(twins, cold.asset)
+            warm_ups += 1
+
+
+def _warm_up(twins: Twins, asset: AssetRow) -> None:
+    """Make a report on a new asset with these settings. The transaction will meet any error again."""
+    with suppress(Exception), twins.database.read() as connection:
+        replay = twins.replay(connection, asset)
+        effort.check_year(replay.model, "/model")
+        _ = Report(asset.id, replay, replay.start(), replay.calendar.start_of(_WARM_UP_STEPS)).statuses
