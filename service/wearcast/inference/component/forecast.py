@@ -61,6 +61,8 @@ def failure_curve(
     belief: Floats, model: ComponentModel, steps: int, first: Deterioration | None = None
 ) -> Floats:
     """P(fault within 1 step), P(fault within 2), …"""
+    if belief[:, :-1].sum() == 0:  # A failed part's belief sums to 1 only up to rounding.
+        return np.ones(steps)
     ahead = belief.sum(axis=2, keepdims=True)
     curve = np.empty(steps)
     for step in range(steps):
