@@ -75,6 +75,10 @@ def _sqlite(url: URL, pool_size: int, *, writes: bool = False) -> Engine:
         connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync alone does not reach the disk.
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute(f"PRAGMA query_only = {not writes}")  # No write may get past the `WriteLock`.
+        if writes:
+            # A statement over many rows keeps the pages that it changes, which would go to a file.
+            connection.execute("PRAGMA temp_store = MEMORY")
+            connection.execute("PRAGMA cache_size = -16000")  # KiB, for the pages of some thousand assets
 
     return engine
 

@@ -29,6 +29,9 @@ def open_database(url: str, *, existing: bool = False) -> Database:
         database.use_write_ahead_log()
         if current != revisions()[-1]:
             with database.write() as connection:
+                if database.is_sqlite:  # A new index may sort the whole log, which must not be in memory.
+                    connection.exec_driver_sql("PRAGMA temp_store = FILE")
+                    connection.detach()  # So no later write has that setting.
                 upgrade(connection)
     except (Unavailable, BadDatabase, exc.DBAPIError) as error:
         database.close()
