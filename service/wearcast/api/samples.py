@@ -1,10 +1,13 @@
 """Routes that take samples."""
 
+import re
 from collections import Counter
+from collections.abc import Callable, Coroutine
 from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.routing import APIRoute
 from pydantic import Field
 from pydantic_core import to_json
 
@@ -31,7 +34,25 @@ from wearcast.twin.receipts import AssetSampleReceipt, Outcome, Receipt, SampleR
 from wearcast.twin.samples import Rejection, Sample
 from wearcast.twin.sharing import SharedTransactions
 
-router = Router(tags=["events"])
+_PLAIN_ID = re.compile(r"[\w.:-]{1,200}", re.ASCII)
+
+
+class _SampleRoute(APIRoute):
+    """Passes FastAPI's reading of parameters over where there is nothing to read, as it is slow."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        usual = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            asset_id = request.path_params.get("id")
+            if request.scope["query_string"] or not (asset_id is None or _PLAIN_ID.fullmatch(asset_id)):
+                return await usual(request)
+            return await _answer(request, asset_id)
+
+        return handle
+
+
+router = Router(tags=["events"], route_class=_SampleRoute)
 
 MAX_SAMPLES = 100_000
 # Up to these, reading a body or writing an answer takes less time than handing it to a thread and back.
@@ -96,9 +117,8 @@ async def post_samples(
 
 
 async def _answer(
-    request: Request, asset_id: str | None, on_conflict: str, scheme: Scheme | None
+    request: Request, asset_id: str | None, on_conflict: str = "reject", scheme: Scheme | None = None
 ) -> Response:
-    """Store a request's samples. FastAPI's dependencies and validation would cost as much as one sample."""
     body, holder = await read_body(request), holder_of(request)
     qualities = QualityReader(scheme, (), memory_of(request).da_senders, ("quality_codes", None))
 
