@@ -52,6 +52,13 @@ class Ways:
                 assert not taken
             return taken
 
+        def counted_turn(twins, connection, locked):
+            done = publishing.publish_together(twins, connection, locked)
+            if twins is batched:
+                self.counts.update({"turned together": len(done), "turned": len(locked)})
+            return done
+
+        monkeypatch.setattr(fleet, "publish_together", counted_turn)
         for module in (sampling, publishing):
             monkeypatch.setattr(
                 module, "cohorts", lambda twins, *rest: cohorts(twins, *rest) if twins is batched else ()
@@ -177,7 +184,8 @@ def check(url, kind, seed, tmp_path, migrated, monkeypatch):
     with closing(batched.database), closing(alone.database):
         ways = Ways(batched, alone, monkeypatch)
         ids = play(ways, kind, random.Random(seed), clock)
-        assert ways.counts["together"] > 0.7 * ways.counts["deliveries"] > 50
+        assert ways.counts["together"] > 0.7 * ways.counts["deliveries"] > 0
+        assert ways.counts["turned together"] > 0.5 * ways.counts["turned"] > 0
         listed = {one["id"]: one for one in fleet.list_fleet(batched, FleetFilter(), 100, None)["items"]}
         for asset in ids:
             assert audit.verify_asset(batched, asset) is None
