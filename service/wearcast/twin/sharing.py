@@ -1,7 +1,7 @@
 """Lets concurrent requests share a transaction, and so one commit and one pass of the filter.
 
 A request that finds the server idle is stored at once. Those that come meanwhile wait, without a thread,
-and go together in the next transaction. Each is answered as if they had come one after another. A request
+and go together in the next transaction. Each is counted as if they had come one after another. A request
 that would hold the others up, being wide or having an asset that is locked or needs a long replay, is left
 out, and is stored by transactions of its own.
 """
