@@ -53,6 +53,4 @@ class StepPrices:
         return prices
 
     def discounts(self, first: int, end: int) -> Floats:
-        years = self.model.step.years * (np.arange(first, end) - self.present)
-        factors: Floats = np.exp(-np.log1p(self.model.document.discount_rate) * years)
-        return factors
+        return self.model.discount(np.arange(first, end) - self.present)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wearcast.arrays import Floats
 from wearcast.errors import Flaw, InvalidInput, pointer
@@ -116,6 +117,12 @@ class ComponentModel:
     def methods(self, work: Literal["inspect", "repair"]) -> list[str]:
         """The names of the methods for this kind of work, with the default first."""
         return list(self.inspections if work == "inspect" else self.repairs)
+
+    def discount(self, steps: ArrayLike) -> Floats:
+        """What a cost so many steps ahead is multiplied by. A cost in the past has grown by its interest."""
+        years = self.step.years * np.asarray(steps)
+        factors: Floats = np.exp(-np.log1p(self.document.discount_rate) * years)
+        return factors
 
     def require_prices(self) -> None:
         """Raises InvalidInput, with pointers into the document, if a cost is not known yet."""

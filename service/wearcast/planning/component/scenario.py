@@ -116,9 +116,7 @@ class Scenario:
     @property
     def discount(self) -> Floats:
         """[step]: what the world's prices are multiplied by."""
-        rate, years = self.world.document.discount_rate, self.world.step.years
-        factors: Floats = np.exp(-np.log1p(rate) * years * np.arange(len(self.steps)))
-        return factors
+        return self.world.discount(np.arange(len(self.steps)))
 
     @property
     def years(self) -> Years:

@@ -222,10 +222,8 @@ class Fleet:
     @cached_property
     def discounts(self) -> Floats:
         """[kind, step], and a last row for trips, which are discounted at the lowest of the models' rates."""
-        rates = [kind.model.document.discount_rate for kind in self.kinds]
-        years = self.timeline.calendar.step.years * np.arange(self.steps)
-        factors: Floats = np.exp(-np.outer(np.log1p([*rates, min(rates)]), years))
-        return factors
+        factors = [kind.model.discount(np.arange(self.steps)) for kind in self.kinds]
+        return np.array([*factors, np.max(factors, axis=0)])
 
     @cached_property
     def dearest_failure(self) -> float:

@@ -49,7 +49,7 @@ class Pomdp:
         self.planned = planned = scenario.steps if scenario.end_step else range(model.lifetime_steps)
         self.steps = steps = len(planned)
         self.span = range(scenario.first_step - planned.start, steps)  # The steps whose costs count
-        self.discount: float = (1 + model.document.discount_rate) ** -model.step.years  # Over one step
+        self.discount = float(model.discount(1))  # Over one step
         self.shape = model.shape[0], model.shape[1] - 1, model.shape[2]  # Of the working states
         self.states = math.prod(self.shape)
 

@@ -17,18 +17,13 @@ class RiskPrices(NamedTuple):
     def by_step(self, scenario: Scenario) -> Floats:
         """What is added to a failure in each of the scenario's steps, in the money of that step."""
         year, step, share = scenario.years
-        growth = _interest(scenario) ** (step - _first_steps(scenario)[year])
+        growth = scenario.model.discount(_first_steps(scenario)[year] - step)
         prices = share * growth * np.take(self.by_year, year)
         return np.bincount(step, prices, len(scenario.steps)).astype(np.float64)
 
     def allowance(self, scenario: Scenario) -> float:
         """The most that these prices add to the cost of a strategy that keeps the limit."""
-        return self.limit * float(_interest(scenario) ** -_first_steps(scenario) @ self.by_year)
-
-
-def _interest(scenario: Scenario) -> float:
-    model = scenario.model
-    return float((1 + model.document.discount_rate) ** model.step.years)
+        return self.limit * float(scenario.model.discount(_first_steps(scenario)) @ self.by_year)
 
 
 def _first_steps(scenario: Scenario) -> Floats:
