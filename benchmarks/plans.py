@@ -29,7 +29,7 @@ from wearcast.studies.local import run_prepared, run_study
 
 # By whether they are monitored, and by their number: the most that each blade may cost
 TARGETS = {True: {6: 51_000, 30: 44_900, 90: 40_900}, False: {6: 72_800, 30: 55_300, 90: 49_300}}
-KERNEL_LIVES, NUMPY_LIVES, ROUNDS = 512, (32, 64, 128, 256), 2
+KERNEL_LIVES, NUMPY_LIVES, ROUNDS = 512, (32, 64, 128, 256), 4
 SIZES, GROWTH_LIVES = (100, 400, 1600), 256
 LIVE_ASSETS = 1000
 
@@ -103,10 +103,10 @@ def against_numpy() -> list[Figure]:
         lives.extend(baseline.run(len(lives), size))
 
     with threadpool_limits(1):
-        for _ in range(ROUNDS):
-            theirs += [seconds(partial(run_baseline, size)) / size for size in NUMPY_LIVES]
+        for size in NUMPY_LIVES * ROUNDS:
+            theirs.append(seconds(partial(run_baseline, size)) / size)
             ours.append(seconds(partial(simulate_here, plan, (0, 0), KERNEL_LIVES)) / KERNEL_LIVES)
-    detail = f"a blade's life: NumPy {1e6 * min(theirs) / 90:.0f} µs, wearcast {1e6 * min(ours) / 90:.1f} µs"
+    detail = f"a blade's life: NumPy {1e6 * min(theirs) / 90:.1f} µs, wearcast {1e6 * min(ours) / 90:.1f} µs"
     gap = abs(np.mean(lives) - cost["total"]) / math.hypot(
         np.std(lives) / len(lives) ** 0.5, cost["std_error"]
     )

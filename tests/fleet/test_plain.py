@@ -11,6 +11,7 @@ from tests.fleet.plain import PlainFleet
 from tests.fleet.plain_group import Assets, Duty
 from tests.fleet.plain_parts import Model
 from tests.random_models import changed, random_document
+from wearcast.planning.fleet.simulation.totals import simulate_here
 
 LIVES, PLAIN_LIVES = 20_000, 6000
 NOISE = 4.5  # Standard errors, since some hundreds of figures are compared
@@ -145,6 +146,17 @@ def plan_of(case):
 @pytest.mark.parametrize("case", CASES)
 def test_a_new_fleet_costs_what_the_plain_simulator_says(case):
     assert_same(*plan_of(case), lambda plan: new_fleet(CASES[case], plan))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_lives_are_the_same_if_every_asset_bids_in_every_step(case):
+    """All bid while prices are surveyed. Otherwise the kernel leaves out those that can't matter."""
+    found = plan_of(case)[0].found
+    for plan in (found.coordinated, found.uncoordinated):
+        edges = np.zeros((len(plan.fleet.desks), 1))
+        some, everyone = simulate_here(plan, (3, 0), 200), simulate_here(plan, (3, 0), 200, edges)
+        for name in ("costs", "counts", "crews", "by_year", "parts"):
+            np.testing.assert_array_equal(getattr(some, name), getattr(everyone, name))
 
 
 def test_live_assets_with_orders_cost_what_the_plain_simulator_says():

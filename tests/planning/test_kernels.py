@@ -30,7 +30,7 @@ from wearcast.compute.width import LANES
 from wearcast.models.catalogue import load_model
 from wearcast.models.component.deterioration import Input
 from wearcast.planning.component.kernels import tables as t
-from wearcast.planning.component.kernels.random_numbers import normal_score
+from wearcast.planning.component.kernels.random_numbers import normal_score, uniform, uniforms
 from wearcast.planning.component.simulation.compiled import compile_trial
 from wearcast.planning.component.simulation.loads import typical_readings
 from wearcast.planning.statistics import Histogram, Moments
@@ -141,6 +141,20 @@ def test_the_kernels_own_functions_match_scipys():
     _functions(values, chances, out)
     np.testing.assert_allclose(out[0], np.exp(values), rtol=2e-14)
     np.testing.assert_allclose(out[1], ndtri(chances), rtol=1.2e-9)
+
+
+@entry_point
+def _draws(keys, counter, out):
+    lanes.store(out, 0, uniforms(keys, counter))
+    for lane in range(LANES):
+        out[1, lane] = uniform(keys[lane], counter)
+
+
+def test_a_vector_of_random_numbers_is_splitmix64_like_a_single_one():
+    keys, out = np.arange(LANES, dtype=np.uint64) * np.uint64(1234567), np.zeros((2, LANES))
+    _draws(keys, 1, out)
+    assert out[0].tolist() == out[1].tolist()
+    assert out[0, 0] == pytest.approx(0xE220A8397B1DCDAF / 2**64, rel=1e-15)  # Its first from the seed 0
 
 
 def test_a_kernel_compiles_where_no_cache_can_be_kept(tmp_path):

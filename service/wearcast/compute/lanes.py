@@ -7,7 +7,7 @@ has. A `Mask` is a set of lanes, one bit each. Each function's body says in NumP
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, TypeAlias
 
@@ -58,24 +58,24 @@ def built_as(result: Any, build: Callable[..., Any]) -> Callable[[Function], Fun
     return register
 
 
-def _address(b: Any, array: Any, position: Any, kind: Any = _VECTOR) -> Any:
+def address(b: Any, array: Any, position: Any, kind: Any = _VECTOR) -> Any:
     return b.bitcast(b.gep(array, [position]), kind.as_pointer())
 
 
-def _shuffled(b: Any, left: Any, right: Any, order: list[int]) -> Any:
-    return b.shuffle_vector(left, right, ir.Constant(ir.VectorType(_INT32, len(order)), order))
+def shuffled(b: Any, left: Any, right: Any, order: Sequence[int]) -> Any:
+    return b.shuffle_vector(left, right, ir.Constant(ir.VectorType(_INT32, len(order)), list(order)))
 
 
 def _spread(b: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
     single = b.insert_element(ir.Constant(_VECTOR, None), value, _INT32(0))
-    return _shuffled(b, single, single, [0] * LANES)
+    return shuffled(b, single, single, [0] * LANES)
 
 
 def _folded(b: Any, values: Any, join: Callable[[Any, Any, Any], Any]) -> Any:
     while (half := values.type.count // 2) >= 1:
-        halves = (_shuffled(b, values, values, list(range(start, start + half))) for start in (0, half))
+        halves = (shuffled(b, values, values, range(start, start + half)) for start in (0, half))
         values = join(b, *halves)
     return b.extract_element(values, _INT32(0))
 
@@ -111,13 +111,13 @@ def _gather(b: Any, array: Any, start: Any, positions: Any) -> Any:
 
 
 def _transpose(b: Any, source: Any, starts: Any, target: Any, to: Any, stride: Any) -> None:
-    rows = [b.load(_address(b, source, b.extract_value(starts, row), _FOUR), align=8) for row in range(4)]
+    rows = [b.load(address(b, source, b.extract_value(starts, row), _FOUR), align=8) for row in range(4)]
     for parity in (0, 1):
         order = [parity, 4 + parity, 2 + parity, 6 + parity]
-        upper, lower = _shuffled(b, rows[0], rows[1], order), _shuffled(b, rows[2], rows[3], order)
+        upper, lower = shuffled(b, rows[0], rows[1], order), shuffled(b, rows[2], rows[3], order)
         for column, halves in ((parity, [0, 1, 4, 5]), (parity + 2, [2, 3, 6, 7])):
-            address = _address(b, target, b.add(to, b.mul(stride, _INT64(column))), _FOUR)
-            b.store(_shuffled(b, upper, lower, halves), address, align=8)
+            place = address(b, target, b.add(to, b.mul(stride, _INT64(column))), _FOUR)
+            b.store(shuffled(b, upper, lower, halves), place, align=8)
 
 
 def _counted_bits(name: str, *flags: Any) -> Callable[[Any, Any], Any]:
@@ -143,17 +143,17 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _add_arithmetic(getattr(operator, f"i{_name}"), _instruction)
 
 
-@built_as(LANES_TYPE, lambda b, array, position: b.load(_address(b, array, position), align=8))
+@built_as(LANES_TYPE, lambda b, array, position: b.load(address(b, array, position), align=8))
 def load_from(array: Floats, position: int) -> Lanes:
     return array.ravel()[position : position + LANES].copy()
 
 
-@built_as(LANES_TYPE, lambda b, array, row: b.load(_address(b, array, b.mul(row, _INT64(LANES))), align=8))
+@built_as(LANES_TYPE, lambda b, array, row: b.load(address(b, array, b.mul(row, _INT64(LANES))), align=8))
 def load(array: Floats, row: int) -> Lanes:
     return load_from(array, row * LANES)
 
 
-@built_as(types.void, lambda b, array, row, v: b.store(v, _address(b, array, b.mul(row, _INT64(LANES))), 8))
+@built_as(types.void, lambda b, array, row, v: b.store(v, address(b, array, b.mul(row, _INT64(LANES))), 8))
 def store(array: Floats, row: int, values: Lanes) -> None:
     array.reshape(-1, LANES)[row] = values
 

@@ -1,7 +1,7 @@
 """Any number of named tuples of one type, from which a kernel takes one by its number.
 
 Numba would compile a kernel again for each length of a tuple of them, and its lists count references. So a
-shelf holds each as the plain structure to which `compute.reference` points.
+shelf holds each as the packed structure to which `compute.reference` points.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,10 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from wearcast.arrays import Ints
-from wearcast.compute.jit import entry_point
-from wearcast.compute.reference import Reference, Table
+from wearcast.compute.jit import entry_point, inlined
+from wearcast.compute.memory import prefetch
+from wearcast.compute.reference import Reference, Table, pack, packed_type
+from wearcast.compute.width import LINE
 
 
 class Shelf(NamedTuple):
@@ -34,6 +36,14 @@ def shelve(tables: Sequence[Table]) -> Shelf:
 def fetch(shelf: Shelf, number: int) -> Any:
     """In a kernel: a reference to a table."""
     raise TypeError("Only a kernel can read a shelf")
+
+
+@inlined
+def fetch_ahead(shelf: Shelf, number: int) -> None:
+    """Ask for a table's place on the shelf to be brought into the cache."""
+    words = shelf.slots.shape[1]
+    for word in range(number * words, (number + 1) * words, LINE):
+        prefetch(shelf.slots, word)
 
 
 def _write(shelf: Shelf, number: int, table: Table) -> None:
@@ -60,16 +70,18 @@ def _slot(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     slots = context.make_array(slots_type)(context, builder, builder.extract_value(values[0], 0))
     words = cgutils.unpack_tuple(builder, slots.shape)[1]
     first = builder.gep(slots.data, [builder.mul(number, words)])
-    return builder.bitcast(first, context.get_value_type(like).as_pointer())
+    return builder.bitcast(first, context.get_value_type(Reference(like)))
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    builder.store(values[2], _slot(context, builder, signature, values))
+    packed = pack(context, builder, signature.args[2], values[2])
+    builder.store(packed, _slot(context, builder, signature, values))
     return context.get_dummy_value()
 
 
 def _size(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return context.get_constant(types.intp, context.get_abi_sizeof(values[0].type))
+    packed = packed_type(context.data_model_manager, signature.args[0])
+    return context.get_constant(types.intp, context.get_abi_sizeof(packed))
 
 
 type_callable(fetch)(lambda _: lambda shelf, number: Reference(shelf[1]))

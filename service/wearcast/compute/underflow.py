@@ -1,4 +1,4 @@
-"""Probabilities below 1e-308 as zeros.
+"""Probabilities below 1e-308, or 1e-38 in float32, as zeros.
 
 Beliefs are full of states that the evidence has all but ruled out, and x86 processors are slow on
 numbers that small. On other processors these functions do nothing.

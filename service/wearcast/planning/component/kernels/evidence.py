@@ -21,7 +21,8 @@ from wearcast.compute.lanes import (
     transpose_four,
     where,
 )
-from wearcast.compute.width import LANES
+from wearcast.compute.memory import LOOKED_UP, look_up
+from wearcast.compute.width import LANES, LINE
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels.tables import Beliefs, FilterTables, Records
 
@@ -39,8 +40,7 @@ def fill_likelihood(
 ) -> None:
     """Fill `beliefs.likelihood` for these lanes' readings of a sensor, and with 1 for the other lanes."""
     sensor, pool, scratch, likelihood = model.sensors[number], model.pool, beliefs.scratch, beliefs.likelihood
-    kind, rows, table_at = sensor["kind"], sensor["rows"], sensor["table_at"]
-    values = load(readings, 0)
+    kind, rows, values = sensor["kind"], sensor["rows"], load(readings, 0)
     outcomes, continuous = spread(0.0), 0
     if kind in (t.INDEX, t.BINNED_INDEX, t.SUMMARY):
         lanes = usable(model, number, readings, lanes)
@@ -57,19 +57,29 @@ def fill_likelihood(
             outcomes += reaches(values, item(pool, sensor["edges_at"] + edge))
     else:
         continuous = lanes & at_least(values, -math.inf)  # The others are NaN.
-    store(scratch, 0, where(lanes & ~continuous, outcomes + 1.0, 0.0) * float(rows) + float(table_at))
-    for lane in range(0, LANES, 4):
-        a, b = int(item(scratch, lane)), int(item(scratch, lane + 1))
-        c, d = int(item(scratch, lane + 2)), int(item(scratch, lane + 3))
-        for row in range(0, rows, 4):
-            starts = a + row, b + row, c + row, d + row
-            transpose_four(pool, starts, likelihood, row * LANES + lane, LANES)
+    entries, by_row_at = where(lanes & ~continuous, outcomes + 1.0, 0.0), sensor["by_row_at"]
+    if sensor["outcomes"] < LOOKED_UP:
+        for row in range(rows):
+            store(likelihood, row, look_up(pool, by_row_at + row * LINE, entries))
+    else:
+        store(scratch, 0, entries * float(rows) + float(sensor["table_at"]))
+        _copy_columns(pool, scratch, rows, likelihood)
     while continuous:
         lane = first_lane(continuous)
         continuous &= continuous - 1
         scale = _densities(pool, model.sensors, number, readings[lane], scratch)
         for row in range(rows):
             likelihood[row, lane] = scratch[row] * scale
+
+
+@kernel
+def _copy_columns(pool: Floats, starts: Floats, rows: int, likelihood: Floats) -> None:
+    """Fill each lane's rows from its own start in the pool."""
+    for lane in range(0, LANES, 4):
+        a, b = int(item(starts, lane)), int(item(starts, lane + 1))
+        c, d = int(item(starts, lane + 2)), int(item(starts, lane + 3))
+        for row in range(0, rows, 4):
+            transpose_four(pool, (a + row, b + row, c + row, d + row), likelihood, row * LANES + lane, LANES)
 
 
 @inlined

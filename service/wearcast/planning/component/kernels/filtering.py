@@ -9,7 +9,7 @@ from wearcast.compute.lanes import Lanes, Mask, at_least, count, first_lane, ite
 from wearcast.compute.width import LANES
 from wearcast.inference.update import CONFLICT
 from wearcast.planning.component.kernels.conflicts import learn_from_failure, restart, restart_and_observe
-from wearcast.planning.component.kernels.growth import drift, grow
+from wearcast.planning.component.kernels.growth import drift, grow, grow_along_chain
 from wearcast.planning.component.kernels.load_classes import grow_by_load
 from wearcast.planning.component.kernels.tables import EVERY_LANE, Beliefs, FilterTables
 from wearcast.planning.component.kernels.worse_case import keep, keep_or_restart
@@ -58,9 +58,9 @@ def expectation(model: FilterTables, beliefs: Beliefs, weights: Floats, start: i
 @inlined
 def _open_pass(model: FilterTables, beliefs: Beliefs) -> Lanes:
     """Save the rates' probabilities before a pass over the beliefs. Returns 1 / mass."""
-    scale = 1.0 / load(beliefs.mass, 0)
+    scale, earlier, by_rate = 1.0 / load(beliefs.mass, 0), beliefs.earlier, beliefs.by_rate
     for rate in range(model.rates):
-        store(beliefs.earlier, rate, load(beliefs.by_rate, rate) * scale)
+        store(earlier, rate, load(by_rate, rate) * scale)
     return scale
 
 
@@ -145,15 +145,16 @@ def repair(model: FilterTables, beliefs: Beliefs, number: int, lanes: Mask) -> N
                         repaired[start + target] += share * item(pool, row + target)
                     share = 0.0
         for rate in range(rates):
-            beliefs.by_rate[rate, lane] = 0.0
+            mass = 0.0
             for state in range(states):
                 share = repaired[rate * states + state]
                 if method["renews_rate"]:
                     share = repaired[state] * item(pool, model.rate_prior_at + rate)
-                beliefs.by_rate[rate, lane] += share
+                mass += share
                 for sensitivity in range(sensitivities):
                     row = side + (rate * states + state) * sensitivities + sensitivity
                     joint[row, lane] = share * item(pool, model.sensitivity_prior_at + sensitivity)
+            beliefs.by_rate[rate, lane] = mass
         beliefs.mass[lane] = 1.0
 
 
@@ -170,14 +171,17 @@ def advance(
         drift(model, beliefs, old, new)
     scale = _open_pass(model, beliefs)
     old, new = (beliefs.side[0], beliefs.side[0]) if model.in_place else _swap_sides(beliefs)
+    levels = model.sensors[0]["levels"] if observes else 0
     if len(model.diagonals):
         grow_by_load(model, beliefs, loads, old, new)
+    elif model.chain_at >= 0:
+        grow_along_chain(model, beliefs, old, new, levels)
     else:
-        grow(model, beliefs, old, new, model.sensors[0]["levels"] if observes else 0)
-    survival = spread(0.0)
+        grow(model, beliefs, old, new, levels)
+    survival, failing, earlier = spread(0.0), beliefs.failing, beliefs.earlier
     for rate in range(model.rates):
-        store(beliefs.failing, rate, load(beliefs.failing, rate) * scale)
-        survival += load(beliefs.earlier, rate) - load(beliefs.failing, rate)
+        store(failing, rate, load(failing, rate) * scale)
+        survival += load(earlier, rate) - load(failing, rate)
     ruled_out = EVERY_LANE & ~at_least(survival, CONFLICT)  # The lanes whose survival is a conflict
     left = ruled_out | (EVERY_LANE & ~at_least(_close_pass(model, beliefs) * scale, survival * CONFLICT))
     conflicts = count(left & working & ~failed)

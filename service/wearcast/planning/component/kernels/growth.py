@@ -68,6 +68,38 @@ def grow(model: FilterTables, beliefs: Beliefs, old: int, new: int, levels: int)
 
 
 @inlined
+def grow_along_chain(model: FilterTables, beliefs: Beliefs, old: int, new: int, levels: int) -> None:
+    """`grow` where the damage moves one state at most. What leaves a state waits in a register."""
+    if not levels:
+        store(beliefs.likelihood, 0, spread(1.0))
+    if model.sensitivities == 1:  # The usual case gets a copy without the loop over them.
+        _along_chain(model, beliefs, old, new, levels, 1)
+    else:
+        _along_chain(model, beliefs, old, new, levels, model.sensitivities)
+
+
+@inlined
+def _along_chain(model: FilterTables, beliefs: Beliefs, old: int, new: int, levels: int, stride: int) -> None:
+    states, joint, pool, likelihood = model.states, beliefs.joint, model.pool, beliefs.likelihood
+    for rate in range(model.rates):
+        chances_at, failing, mass = model.chain_at + 2 * rate * states, spread(0.0), spread(0.0)
+        for column in range(stride):
+            row, moving = rate * states * stride + column, spread(0.0)
+            level = model.level_of[0, column] if stride > 1 and levels else 0
+            for state in range(states):
+                share = load(joint, old + row)
+                arrived = (moving + item(pool, chances_at + 2 * state) * share) * load(likelihood, level)
+                moving = item(pool, chances_at + 2 * state + 1) * share
+                store(joint, new + row, arrived)
+                mass += arrived
+                row += stride
+                level += levels
+            failing += moving
+        store(beliefs.failing, rate, failing)
+        store(beliefs.by_rate, rate, mass)
+
+
+@inlined
 def _arriving(joint: Floats, row: int, stride: int, pool: Floats, weights_at: int, length: int) -> Lanes:
     arrived = spread(0.0)
     for offset in range(length):

@@ -6,13 +6,13 @@ too close to call are they computed again in float64, as for a live asset.
 
 import math
 
-from wearcast.compute.float32 import AT_ONCE, least_mean, store_float32
+from wearcast.arrays import Ints
+from wearcast.compute.float32 import AT_ONCE, least, store_float32, store_means
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import Lanes, Mask, at_least, item, larger, load, spread, where
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels.tables import Beliefs, Decider, FilterTables, LaneStates
 
-_FLOOR = 1e-30  # A smaller probability counts as 0, since a subnormal number would be slow.
 _ROUNDING = 2e-7  # A generous relative error of a float32 sum, for each square root of its length
 
 
@@ -28,9 +28,9 @@ def choose_cheapest(
 ) -> Mask:
     """The lanes in which a policy calls for the work. Repairs are chosen again after an inspection."""
     if decision == t.INSPECT or _any_method(lives, t.INSPECT):
-        round_beliefs(beliefs)
         repairs = len(model.repairs) - 1
         choices = decider.starts.shape[1] - 1 if decision == t.INSPECT else 1 + repairs
+        weigh_vectors(decider, decider.starts[step], beliefs, choices)
         for precision in range(2):
             if not _compare(decider, beliefs, lives, step, choices, repairs, asked, precision == 1):
                 break
@@ -38,12 +38,21 @@ def choose_cheapest(
 
 
 @inlined
-def round_beliefs(beliefs: Beliefs) -> None:
-    """Fill `beliefs.float32` with the normalised beliefs."""
-    scale = 1.0 / load(beliefs.mass, 0)
-    for row in range(len(beliefs.float32)):
-        share = load(beliefs.joint, beliefs.side[0] + row) * scale
-        store_float32(beliefs.float32, row, where(at_least(share, _FLOOR), share, 0.0))
+def weigh_vectors(decider: Decider, starts: Ints, beliefs: Beliefs, choices: int) -> None:
+    """Fill `beliefs.means` in float32, for the vectors of so many choices. `starts` are those of the step."""
+    joint, side, rounded = beliefs.joint, beliefs.side[0], beliefs.float32
+    for row in range(len(rounded)):
+        store_float32(rounded, row, load(joint, side + row))
+    means, vectors, first, end, done = beliefs.means, decider.vectors, starts[0], starts[choices], 0
+    while first + done < end:
+        store_means(means, done, rounded, vectors, len(rounded), first + done)
+        done += AT_ONCE
+
+
+@inlined
+def rounded_cost(starts: Ints, beliefs: Beliefs, choice: int) -> Lanes:
+    """After `weigh_vectors`, each belief's cost for a choice, times the belief's mass."""
+    return least(beliefs.means, starts[choice] - starts[0], starts[choice + 1] - starts[0])
 
 
 @inlined
@@ -58,15 +67,16 @@ def _compare(
     precise: bool,
 ) -> Mask:
     """Fill `lives.chosen`, and return the lanes in which float32 may not be enough."""
-    least, close, rounding = spread(math.inf), 0, _ROUNDING * (4 + math.sqrt(len(beliefs.float32)))
+    lowest, close, rounding = spread(math.inf), 0, _ROUNDING * (4 + math.sqrt(len(beliefs.float32)))
+    starts = decider.starts[step]
     for choice in range(choices):
-        first, end = decider.starts[step, choice], decider.starts[step, choice + 1]
-        costs = (
-            _float64(decider, beliefs, first, end) if precise else rounded_cost(decider, beliefs, first, end)
-        )
-        close |= ~at_least(larger(costs - least, least - costs), costs * rounding)
-        cheaper = asked & ~at_least(costs, least)
-        least = where(cheaper, costs, least)
+        if precise:
+            costs = _float64(decider, beliefs, starts[choice], starts[choice + 1])
+        else:
+            costs = rounded_cost(starts, beliefs, choice)
+        close |= ~at_least(larger(costs - lowest, lowest - costs), costs * rounding)
+        cheaper = asked & ~at_least(costs, lowest)
+        lowest = where(cheaper, costs, lowest)
         work, method = (t.REPAIR, choice - 1) if choice <= repairs else (t.INSPECT, choice - 1 - repairs)
         for earlier in range(method):
             lives.chosen[work, earlier] &= ~cheaper
@@ -81,15 +91,6 @@ def _any_method(lives: LaneStates, decision: int) -> Mask:
     for method in range(lives.chosen.shape[1]):
         lanes |= lives.chosen[decision, method]
     return lanes
-
-
-@inlined
-def rounded_cost(decider: Decider, beliefs: Beliefs, first: int, end: int) -> Lanes:
-    """Each rounded belief's least cost over the vectors from `first` to `end`."""
-    saving, rows = spread(-math.inf), len(beliefs.float32)
-    for vector in range(first, end, AT_ONCE):
-        saving = larger(saving, 0.0 - least_mean(beliefs.float32, decider.vectors, rows, vector, end - 1))
-    return 0.0 - saving
 
 
 @inlined

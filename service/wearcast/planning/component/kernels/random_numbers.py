@@ -5,15 +5,23 @@ Each life has its own stretch of the SplitMix64 sequence (Steele, Lea and Flood,
 """
 
 import math
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from llvmlite import ir
+from numpy.typing import NDArray
 
 from wearcast.arrays import Floats
 from wearcast.compute.jit import inlined
+from wearcast.compute.lanes import LANES_TYPE, Lanes, built_as, shuffled
+from wearcast.compute.width import LANES
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
-_BITS_OF_ONE = np.float64(1).view(np.uint64)
+_MIXING = tuple(
+    (np.uint64(shift), np.uint64(factor))
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
+)
+_BITS_OF_ONE, _NEARLY_ONE = np.float64(1).view(np.uint64), 1 - 2.0**-53
 TAIL = 0.02425
 
 Chances = TypeVar("Chances", float, Floats)
@@ -21,9 +29,9 @@ Chances = TypeVar("Chances", float, Floats)
 
 @inlined
 def _mixed(bits: np.uint64) -> np.uint64:
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+    for shift, factor in _MIXING:
+        bits = (bits ^ (bits >> shift)) * factor
+    return bits
 
 
 @inlined
@@ -35,7 +43,27 @@ def life_key(seed: int, life: int) -> np.uint64:
 def uniform(key: np.uint64, counter: int) -> float:
     """Strictly between 0 and 1. It is made from bits, since few processors convert integers in vectors."""
     bits = np.uint64(_mixed(key + np.uint64(counter) * _GAMMA) >> np.uint64(12) | _BITS_OF_ONE)
-    return float(bits.view(np.float64) - (1 - 2.0**-53))
+    return float(bits.view(np.float64) - _NEARLY_ONE)
+
+
+def _uniforms(b: Any, keys: Any, counter: Any) -> Any:
+    words, numbers = (ir.VectorType(kind, LANES) for kind in (ir.IntType(64), ir.DoubleType()))
+
+    def each(value: int | np.uint64) -> Any:
+        return ir.Constant(words, [int(value)] * LANES)
+
+    counters = b.insert_element(each(0), b.mul(counter, counter.type(int(_GAMMA))), counter.type(0))
+    bits = b.load(b.bitcast(keys, words.as_pointer()), align=8)
+    bits = b.add(bits, shuffled(b, counters, counters, [0] * LANES))
+    for shift, factor in _MIXING:
+        bits = b.mul(b.xor(bits, b.lshr(bits, each(shift))), each(factor))
+    bits = b.or_(b.lshr(bits, each(12)), each(_BITS_OF_ONE))
+    return b.fsub(b.bitcast(bits, numbers), ir.Constant(numbers, [_NEARLY_ONE] * LANES))
+
+
+@built_as(LANES_TYPE, _uniforms)
+def uniforms(keys: NDArray[np.uint64], counter: int) -> Lanes:
+    return np.array([uniform(key, counter) for key in keys])
 
 
 @inlined

@@ -47,10 +47,11 @@ WORLD_SENSOR = record("kind width chances_at means_at sds_at persistent", "sd")
 # Likelihoods have `rows` [working damage, level], with a maximum of 1. They come from a table
 # [1 + outcome, row] whose first entry is for no reading, or from a mixture of normal densities with means
 # and log-weights [point, padded row]. An index's mean outside `low` to `high` is set aside.
+# A table of so many `outcomes` that a row's entries fit a cache line is also kept by row: [row, LINE].
 # A summary has `scales` too, 1 / sd [row], which its log-weights allow for. Its reading is taken as `least`
 # if it is below `far_low`, and as `greatest` if it is above `far_high`.
 FILTER_SENSOR = record(
-    "kind levels rows table_at edges_at edges points means_at log_weights_at scales_at",
+    "kind levels rows table_at outcomes by_row_at edges_at edges points means_at log_weights_at scales_at",
     "sd low high far_low least far_high greatest",
 )
 # `limits_at`: by step for a schedule (1 where it fires) or a belief; by inspection method for a finding.
@@ -105,6 +106,8 @@ class FilterTables(NamedTuple):
     hazards_at: int  # [load class, rate, padded damage]: P(fault in one step)
     in_place: bool  # Neither damage nor rate ever falls, so a move needs no second side and half the cache.
     foresees_failures: bool  # The filter's risk is the true one, given all that the decisions saw.
+    # Unless it is −1, the damage only stays or moves one state, with these chances: [rate, damage, 2]
+    chain_at: int = -1
     summary: int = -1  # The monitor of which only the latest reading counts, or −1
     carried_at: int = 0  # As `start_at`, without that monitor's readings
     # If the model has such a monitor, though it may not report: [mean life or size, rate, damage]
@@ -165,6 +168,7 @@ class Beliefs(NamedTuple):
     likelihood: Floats  # [row of a sensor, lane]
     lines: Floats  # Scratch [two sides × lane, two × padded damage]
     float32: NDArray[np.float32]  # Scratch [row, lane], for a policy
+    means: NDArray[np.float32]  # Scratch [vector, lane]: of a policy's vectors in one step
     scratch: Floats
 
 

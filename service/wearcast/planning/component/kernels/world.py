@@ -2,10 +2,6 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
-from wearcast.arrays import Floats
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import (
     Lanes,
@@ -20,11 +16,12 @@ from wearcast.compute.lanes import (
     store,
     where,
 )
+from wearcast.compute.memory import LOOKED_UP, look_up
 from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels import random_numbers as rng
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels.random_numbers import TAIL, pick, uniform
-from wearcast.planning.component.kernels.tables import DRAWS_PER_STEP, LaneStates, World
+from wearcast.planning.component.kernels.tables import DRAWS_PER_STEP, LaneStates, Records, World
 
 
 @kernel
@@ -45,17 +42,12 @@ def begin(world: World, lives: LaneStates, seed: int, first_life: int) -> None:
             lives.errors[1, lane] = item(world.pool, world.start_errors_at + 2 * state + 1)
 
 
-@kernel
-def _draw(keys: NDArray[np.uint64], chances: Floats, counter: int) -> None:
-    for lane in range(len(keys)):
-        chances[lane] = uniform(keys[lane], counter)
-
-
 @inlined
 def _chances(lives: LaneStates, step: int, purpose: int) -> Lanes:
     """A uniform random number for each lane. The numbers are left in `lives.chances` too."""
-    _draw(lives.keys, lives.chances, step * DRAWS_PER_STEP + purpose)
-    return load(lives.chances, 0)
+    chances = rng.uniforms(lives.keys, step * DRAWS_PER_STEP + purpose)
+    store(lives.chances, 0, chances)
+    return chances
 
 
 @inlined
@@ -81,11 +73,11 @@ def sense(world: World, lives: LaneStates, step: int, number: int, lanes: Mask) 
     sensor, pool, purpose = world.sensors[number], world.pool, t.SENSOR_DRAWS + 3 * number
     kind, width, chances_at = sensor["kind"], sensor["width"], sensor["chances_at"]
     if kind == t.GRADES:
-        chances, readings = _chances(lives, step, purpose), spread(0.0)
+        chances, readings, states = _chances(lives, step, purpose), spread(0.0), world.moves.shape[2]
         for outcome in range(width - 1):
-            readings += reaches(
-                chances, gather(pool, chances_at + outcome * world.moves.shape[2], lives.damage)
-            )
+            at = chances_at + outcome * states
+            edges = look_up(pool, at, lives.damage) if states <= LOOKED_UP else gather(pool, at, lives.damage)
+            readings += reaches(chances, edges)
     elif kind == t.LOAD:
         readings = gather(pool, world.loads_at + len(world.moves), lives.load)
         for lane in range(LANES):
@@ -164,11 +156,17 @@ def _drift(world: World, lives: LaneStates, step: int, working: Mask) -> None:
         rate = band["first"] + pick(world.pool, band["weights_at"], lives.chances[lane])
         if rate != lives.rate[lane]:
             lives.rate[lane], lives.stays[1, lane] = rate, 0.0
-        band = world.drifts[rate]
-        own, keeps[1, lane] = rate - band["first"], 0.0
-        if 0 <= own < band["length"]:
-            keeps[0, lane] = item(world.pool, band["weights_at"] + own - 1) if own else 0.0
-            keeps[1, lane] = item(world.pool, band["weights_at"] + own)
+        keeps[0, lane], keeps[1, lane] = _staying(world, world.drifts[rate], rate)
+
+
+@inlined
+def _staying(world: World, band: Records, state: int) -> tuple[float, float]:
+    """From and to which chance a state's band leads back to it."""
+    own = state - band["first"]
+    if not 0 <= own < band["length"]:
+        return 0.0, 0.0
+    at = band["weights_at"] + own
+    return item(world.pool, at - 1) if own else 0.0, item(world.pool, at)
 
 
 @inlined
@@ -182,11 +180,12 @@ def move(world: World, lives: LaneStates, step: int, working: Mask) -> Mask:
     while lanes:
         lane = first_lane(lanes)
         lanes &= lanes - 1
-        band = world.moves[lives.load[lane], lives.rate[lane], lives.damage[lane]]
-        offset = pick(world.pool, band["weights_at"], lives.chances[lane])
-        stayed = band["first"] + offset == lives.damage[lane] and classes == 1
-        lives.stays[0, lane] = item(world.pool, band["weights_at"] + offset - 1) if offset else 0.0
-        lives.stays[1, lane] = item(world.pool, band["weights_at"] + offset) if stayed else 0.0
-        lives.damage[lane] = band["first"] + offset
-        failed |= (lives.damage[lane] == states - 1) << lane
+        bands = world.moves[lives.load[lane] if classes > 1 else 0, lives.rate[lane]]
+        band = bands[lives.damage[lane]]
+        lives.damage[lane] = damage = band["first"] + pick(
+            world.pool, band["weights_at"], lives.chances[lane]
+        )
+        if classes == 1:
+            lives.stays[0, lane], lives.stays[1, lane] = _staying(world, bands[damage], damage)
+        failed |= (damage == states - 1) << lane
     return failed

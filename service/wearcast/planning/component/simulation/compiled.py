@@ -1,5 +1,6 @@
 """A trial as the kernel's tables, and the call of the kernel. Importing this module imports Numba."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from threading import Lock
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.compute.float32 import AT_ONCE
 from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels.life import simulate
@@ -43,8 +45,8 @@ class CompiledTrial(NamedTuple):
             trace=np.zeros((steps if trace else 0, sensors + 3, LANES)),
         )
         lives = new_lane_states(sensors, methods, len(self.decider.triggers))
-        beliefs = new_beliefs(self.model)
-        carried = new_beliefs(self.model) if self.model.summary >= 0 else beliefs
+        beliefs = new_beliefs(self.model, most_vectors([self.decider]))
+        carried = new_beliefs(self.model, 0) if self.model.summary >= 0 else beliefs
         simulate(*self, lives, beliefs, carried, ledger, seed, first_life, count)
         return ledger
 
@@ -97,7 +99,13 @@ def new_lane_states(sensors: int, methods: int, triggers: int) -> t.LaneStates:
     )
 
 
-def new_beliefs(model: t.FilterTables) -> t.Beliefs:
+def most_vectors(deciders: Iterable[t.Decider]) -> int:
+    """In one step of any of their policies."""
+    return max((int(np.ptp(one.starts, axis=1).max()) for one in deciders if len(one.starts)), default=0)
+
+
+def new_beliefs(model: t.FilterTables, vectors: int) -> t.Beliefs:
+    """With room for a policy of so many vectors in a step."""
     sensors, pairs = model.sensors, model.rates * model.states
     densities = sensors["points"] * (sensors["rows"] + LANES)
     return t.Beliefs(
@@ -111,5 +119,6 @@ def new_beliefs(model: t.FilterTables) -> t.Beliefs:
         likelihood=aligned_zeros(int(sensors["rows"].max(initial=0)) + 3, LANES),
         lines=aligned_zeros(2 * LANES if len(model.diagonals) else 0, 2 * whole_vectors(model.states)),
         float32=aligned_zeros(pairs * model.sensitivities, LANES // 2).view(np.float32),
+        means=aligned_zeros(vectors + AT_ONCE, LANES // 2).view(np.float32),
         scratch=aligned_zeros(max(pairs, int(densities.max(initial=LANES)))),
     )

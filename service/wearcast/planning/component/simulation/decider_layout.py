@@ -4,6 +4,7 @@ from typing import assert_never
 
 import numpy as np
 
+from wearcast.compute.float32 import with_spare_vectors
 from wearcast.decisions.advice import DECISIONS
 from wearcast.decisions.policy import Policy
 from wearcast.decisions.rule_strategy import Rules
@@ -54,7 +55,7 @@ def lay_out_decider(trial: Trial) -> t.Decider:
 def _policy(blank: t.Decider, scenario: Scenario, policy: Policy) -> t.Decider:
     calendar, table = Calendar(scenario.commissioned_at, scenario.model.step), policy.table
     starts = table.starts[[policy.planned_step(calendar, step) for step in scenario.steps]]
-    vectors = table.vectors.copy()  # For a read-only array Numba would compile the kernels again.
+    vectors = with_spare_vectors(table.vectors)
     return blank._replace(pool=vectors.astype(np.float64).ravel(), vectors=vectors, starts=starts)
 
 

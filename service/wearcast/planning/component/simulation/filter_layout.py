@@ -6,7 +6,7 @@ from typing import assert_never
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
-from wearcast.compute.width import LANES
+from wearcast.compute.width import LANES, LINE
 from wearcast.inference.component.forecast import mean_lives
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.planning.component.kernels import tables as t
@@ -79,6 +79,7 @@ def lay_out_filter(scenario: Scenario) -> t.FilterTables:
         # A model with a summary may have to undo a move.
         in_place=not (diagonals or heals or slows or model.summary_monitor),
         foresees_failures=False,  # That depends on the strategy too.
+        chain_at=_chain(model.deterioration, pool),
         summary=summary,
         outlooks_at=outlooks_at,
         carried_at=pool.add(start_rows(scenario, scenario.carried_start)) if summary >= 0 else 0,
@@ -105,6 +106,13 @@ def _levels(sensors: list[Sensor], sensitivities: int) -> Ints:
 def _arrivals(growth: Deterioration, pool: Pool) -> t.Records:
     arrivals = growth.transitions[:, :-1].mT
     return pool.add_bands(arrivals, arrivals > 0)
+
+
+def _chain(growth: Deterioration, pool: Pool) -> int:
+    moves = growth.transitions[:, :-1]
+    if np.tril(moves, -1).any() or np.triu(moves, 2).any():
+        return -1
+    return pool.add(np.stack([moves.diagonal(distance, 1, 2) for distance in (0, 1)], axis=-1))
 
 
 def _diagonals(growth: Deterioration, pool: Pool) -> t.Records:
@@ -161,7 +169,7 @@ def _sensor(sensor: Sensor, pool: Pool, *, is_monitor: bool) -> dict[str, float]
                 summary = {"kind": t.SUMMARY, "levels": count, "scales_at": pool.add(scales)}
                 return summary | _mixture(means, weights * scales[:, None], pool)
             mixture = _mixture(means, weights, pool) | {"sd": sd}
-            return {"kind": t.INDEX, "levels": count, "table_at": pool.add(np.ones(len(means) + 3))} | mixture
+            return {"kind": t.INDEX, "levels": count} | _entries(np.zeros((0, len(means))), pool) | mixture
         case DetectionForm(points, detection, sd):
             mixture = _mixture(points[:-1], detection[:-1], pool) | {"sd": sd}
             return {"kind": t.GAUGE} | _table(sensor.log_likelihood(np.array([np.nan])), pool) | mixture
@@ -175,9 +183,17 @@ def _table(log_likelihoods: Floats, pool: Pool) -> dict[str, float]:
     logs = log_likelihoods[:, :-1]  # [outcome, working damage, level]
     best = logs.max(axis=(1, 2), keepdims=True)
     table = np.exp(logs - np.where(best > -np.inf, best, 0))
-    read_past_the_end = np.zeros(3)
-    table_at = pool.add(np.concatenate([np.ones(logs[0].size), table.ravel(), read_past_the_end]))
-    return {"levels": logs.shape[2], "rows": logs[0].size, "table_at": table_at}
+    return {"levels": logs.shape[2]} | _entries(table.reshape(len(table), -1), pool)
+
+
+def _entries(likelihoods: Floats, pool: Pool) -> dict[str, float]:
+    """Lay out likelihoods [outcome, row], after those of no reading."""
+    outcomes, rows = likelihoods.shape
+    table, read_past_the_end = np.vstack([np.ones(rows), likelihoods]), np.zeros(3)
+    fields = {"outcomes": outcomes, "rows": rows, "table_at": pool.add(np.append(table, read_past_the_end))}
+    if outcomes < LINE:
+        fields["by_row_at"] = pool.add(np.pad(table.T, [(0, 0), (0, LINE - len(table))]))
+    return {**fields}
 
 
 def _mixture(means: Floats, weights: Floats, pool: Pool) -> dict[str, float]:

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wearcast.arrays import Floats
-from wearcast.compute.width import LANES
+from wearcast.compute.width import LANES, LINE
 from wearcast.planning.component.kernels.tables import BAND, Records
-
-_CACHE_LINE = 64
 
 
 class Pool:
@@ -21,7 +19,7 @@ class Pool:
     def add(self, values: ArrayLike) -> int:
         """Append the values, and return their position, which begins a cache line."""
         flat = np.asarray(values, dtype=np.float64).ravel()
-        position, gap = self._size, -len(flat) % (_CACHE_LINE // 8)
+        position, gap = self._size, -len(flat) % LINE
         self._parts += [flat, np.zeros(gap)]
         self._size += len(flat) + gap
         return position
@@ -68,6 +66,6 @@ def whole_vectors(length: int) -> int:
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that begin a cache line, since a vector that straddles two takes twice as long to load."""
     size = math.prod(shape)
-    spare = np.zeros(size + _CACHE_LINE // 8)
-    start = -spare.ctypes.data % _CACHE_LINE // 8
+    spare = np.zeros(size + LINE)
+    start = -spare.ctypes.data // 8 % LINE
     return spare[start : start + size].reshape(shape)

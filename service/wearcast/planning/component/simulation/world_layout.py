@@ -7,6 +7,7 @@ from typing import Any, assert_never
 import numpy as np
 
 from wearcast.arrays import Floats
+from wearcast.compute.width import LINE
 from wearcast.models.component.model import Repair
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
@@ -83,7 +84,8 @@ def repair_record(repair: Repair, rows: Floats, pool: Pool) -> dict[str, float]:
 def _sensor(sensor: Sensor, pool: Pool) -> dict[str, float]:
     match form := sensor.kernel_form():
         case TableForm(table):
-            return {"kind": t.GRADES, "width": table.shape[1], "chances_at": pool.add(_cumulative(table).T)}
+            chances_at = pool.add(np.append(_cumulative(table).T, np.ones(LINE)))  # `look_up` reads on.
+            return {"kind": t.GRADES, "width": table.shape[1], "chances_at": chances_at}
         case NormalForm(means, sd, levels):
             means = means if levels.level_of is None else means[:, levels.level_of]
             noise: dict[str, float]

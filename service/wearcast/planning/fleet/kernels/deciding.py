@@ -1,5 +1,7 @@
 """Which option each asset gets: the desks decide in turn, from the dearest, on what the others leave them."""
 
+import numpy as np
+
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import Lanes, Mask, larger, load, spread, store, where
 from wearcast.compute.reference import by_reference
@@ -9,18 +11,16 @@ from wearcast.planning.fleet.kernels.tables import CALL, NO_DESK, FleetLedger, F
 
 
 @inlined
-def takes_part(fleet: FleetTables, asset: int, step: int) -> bool:
-    return bool(fleet.assets[asset]["begin"] <= step < fleet.assets[asset]["end"])
+def bidder(state: FleetState, place: int) -> int:
+    """Its number is stored without a sign, which spares each use the test for a negative index."""
+    return int(np.int64(state.bidders[place]))
 
 
 @inlined
 def pick_without_crews(fleet: FleetTables, state: FleetState, asset: int, decision: int) -> None:
-    """Begin an asset's decision with its best option that needs no trip. Inspections that are made stay."""
+    """Begin an asset's decision with its best option that needs no trip."""
     kind = fleet.assets[asset]["kind"]
     store(state.best, asset, spread(0.0))
-    for number in range(fleet.kinds[kind]["options"]):
-        if decision == INSPECT or fleet.options[kind, number]["work"] != INSPECT:
-            state.picked[asset, number] = 0
     for number in range(fleet.kinds[kind]["options"]):
         if fleet.options[kind, number]["desk"] == NO_DESK:
             _pick(fleet, state, asset, number, decision, -1)
@@ -28,29 +28,31 @@ def pick_without_crews(fleet: FleetTables, state: FleetState, asset: int, decisi
 
 @kernel
 def pick_trips(fleet: FleetTables, state: FleetState, ledger: FleetLedger, step: int, decision: int) -> None:
-    bids, nothing = by_reference(state.bids), spread(0.0)
+    bids, bidders, nothing = by_reference(state.bids), state.bidder_count[0], spread(0.0)
     for number in range(len(fleet.desks)):
         if not _decides(fleet, number, step, decision):
             continue
         desk, taken = fleet.desks[number], load(state.taken, number)
-        for asset in range(len(fleet.assets)):
-            _bid(fleet, state, asset, step, decision, number)
+        for place in range(bidders):
+            worth, bids.visited[place] = _bid(fleet, state, bidder(state, place), step, decision, number)
+            store(bids.worths, place, worth)
         going = above(taken, nothing)  # Such a trip is made anyway.
         thresholds = where(going, 0.0, desk["threshold"])
-        going |= dispatch(bids, desk["room"] - taken, thresholds)
+        going |= dispatch(bids, bidders, desk["room"] - taken, thresholds)
         surveys = ledger.edges.shape[1] > 0 and decision == (INSPECT if desk["inspects"] else REPAIR)
-        for asset in range(len(fleet.assets) if going or surveys else 0):
-            if not takes_part(fleet, asset, step):
+        for place in range(bidders if going or surveys else 0):
+            asset, asking = bidder(state, place), going & above(load(bids.worths, place), nothing)
+            if not (asking or surveys):
                 continue
             kind, status, is_served = fleet.assets[asset]["kind"], state.status[asset], False
-            status["turned_away"] |= going & ~bids.granted[asset] & above(load(bids.worths, asset), nothing)
+            status["turned_away"] |= asking & ~bids.granted[place]
             for option in range(fleet.kinds[kind]["options"]):
                 if fleet.options[kind, option]["desk"] == number:
                     is_served = True
-                    _pick(fleet, state, asset, option, decision, going & bids.granted[asset])
+                    _pick(fleet, state, asset, option, decision, going & bids.granted[place])
             if surveys and is_served:
                 edges, tally = ledger.edges[number], ledger.prices[number, step]
-                tally_price(bids, asset, status["present"], thresholds, edges, tally)
+                tally_price(bids, place, status["present"], thresholds, edges, tally)
 
 
 @inlined
@@ -60,28 +62,26 @@ def _decides(fleet: FleetTables, desk: int, step: int, decision: int) -> bool:
 
 
 @inlined
-def _bid(fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, desk: int) -> None:
-    """What the asset's best option at a desk gains over what it can have without that desk."""
-    worth, visited = spread(0.0), 0
-    if takes_part(fleet, asset, step):
-        kind, gains = fleet.assets[asset]["kind"], state.gains[asset]
-        own, without, scale = spread(0.0), load(state.best, asset), spread(1.0)
-        for number in range(fleet.kinds[kind]["options"]):
-            option, gain = fleet.options[kind, number], load(gains, number)
-            if option["desk"] == desk:
-                if option["work"] == INSPECT and decision == REPAIR:
-                    visited |= state.picked[asset, number]
-                else:
-                    better = above(gain, own)
-                    # A cost vector allows for weather that blocks the work, and then no trip is paid.
-                    chance = 1.0 if option["work"] == CALL else fleet.access[kind, step, option["work"]]
-                    own, scale = where(better, gain, own), where(better, 1 / chance, scale)
-            elif option["desk"] > desk and _decides(fleet, option["desk"], step, decision):
-                without = larger(gain - _own_trip(fleet, state, option["desk"]), without)
-        worth = larger((own - without) * scale, worth)
-        worth = where(above(worth, spread(fleet.desks[desk]["least_gain"])) | visited, worth, 0.0)
-    store(state.bids.worths, asset, worth)
-    state.bids.visited[asset] = visited
+def _bid(
+    fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, desk: int
+) -> tuple[Lanes, Mask]:
+    """What its best option at a desk gains over what it can have without, and where that crew has been."""
+    kind, gains, visited = fleet.assets[asset]["kind"], state.gains[asset], 0
+    own, without, scale = spread(0.0), load(state.best, asset), spread(1.0)
+    for number in range(fleet.kinds[kind]["options"]):
+        option, gain = fleet.options[kind, number], load(gains, number)
+        if option["desk"] == desk:
+            if option["work"] == INSPECT and decision == REPAIR:
+                visited |= state.picked[asset, number]
+            else:
+                better = above(gain, own)
+                # A cost vector allows for weather that blocks the work, and then no trip is paid.
+                chance = 1.0 if option["work"] == CALL else fleet.access[kind, step, option["work"]]
+                own, scale = where(better, gain, own), where(better, 1 / chance, scale)
+        elif option["desk"] > desk and _decides(fleet, option["desk"], step, decision):
+            without = larger(gain - _own_trip(fleet, state, option["desk"]), without)
+    worth = larger((own - without) * scale, spread(0.0))
+    return where(above(worth, spread(fleet.desks[desk]["least_gain"])) | visited, worth, 0.0), visited
 
 
 @inlined

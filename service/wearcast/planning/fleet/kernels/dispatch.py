@@ -30,15 +30,15 @@ def above(values: Lanes, limits: Lanes) -> Mask:
 
 
 @kernel
-def dispatch(bids: Bids, room: Lanes, thresholds: Lanes) -> Mask:
+def dispatch(bids: Bids, bidders: int, room: Lanes, thresholds: Lanes) -> Mask:
     """Grant the largest positive gains for which there is room. Returns the lanes in which the trip pays."""
     nothing = spread(0.0)
     total, asking = nothing, nothing
-    for asset in range(len(bids.granted)):
-        worth = load(bids.worths, asset)
-        bids.granted[asset] = lanes = above(worth, nothing)
+    for bidder in range(bidders):
+        worth = load(bids.worths, bidder)
+        bids.granted[bidder] = lanes = above(worth, nothing)
         total += worth
-        asking += where(lanes & ~bids.visited[asset], 1.0, 0.0)
+        asking += where(lanes & ~bids.visited[bidder], 1.0, 0.0)
     store(bids.sums, TOTAL, total)
     store(bids.sums, LAST, nothing)
     store(bids.sums, NEXT, nothing)
@@ -47,27 +47,27 @@ def dispatch(bids: Bids, room: Lanes, thresholds: Lanes) -> Mask:
     while full:
         lane = first_lane(full)
         full &= full - 1
-        _ration(bids, lane, max(int(bids.sums[ROOM, lane]), 0))
+        _ration(bids, bidders, lane, max(int(bids.sums[ROOM, lane]), 0))
     return above(load(bids.sums, TOTAL), thresholds)
 
 
 @kernel
-def _ration(bids: Bids, lane: int, room: int) -> None:
-    """Keep only the `room` largest gains of one lane. Of equal ones, the earlier asset's is kept."""
+def _ration(bids: Bids, bidders: int, lane: int, room: int) -> None:
+    """Keep only the `room` largest gains of one lane. Of equal ones, the earlier bidder's is kept."""
     largest, takers, kept, total = bids.largest, bids.takers, 0, 0.0
-    for asset in range(len(bids.granted)):
-        worth = bids.worths[asset, lane]
-        if bids.visited[asset] >> lane & 1:
+    for bidder in range(bidders):
+        worth = bids.worths[bidder, lane]
+        if bids.visited[bidder] >> lane & 1:
             total += worth
         elif worth > 0:
-            bids.granted[asset] &= ~(1 << lane)
+            bids.granted[bidder] &= ~(1 << lane)
             if kept <= room or worth > largest[room]:
                 kept = min(kept + 1, room + 1)
                 place = kept - 1
                 while place and largest[place - 1] < worth:
                     largest[place], takers[place] = largest[place - 1], takers[place - 1]
                     place -= 1
-                largest[place], takers[place] = worth, asset
+                largest[place], takers[place] = worth, bidder
     for place in range(room):
         bids.granted[takers[place]] |= 1 << lane
         total += largest[place]
@@ -77,10 +77,10 @@ def _ration(bids: Bids, lane: int, room: int) -> None:
 
 
 @inlined
-def tally_price(bids: Bids, asset: int, lanes: Mask, thresholds: Lanes, edges: Floats, tally: Ints) -> None:
-    """Count an asset's price by the edges: the least gain with which it would have had its visit."""
-    granted, last = bids.granted[asset], load(bids.sums, LAST)
-    others = load(bids.sums, TOTAL) - where(granted, load(bids.worths, asset), last)
+def tally_price(bids: Bids, bidder: int, lanes: Mask, thresholds: Lanes, edges: Floats, tally: Ints) -> None:
+    """Count a bidder's price by the edges: the least gain with which it would have had its visit."""
+    granted, last = bids.granted[bidder], load(bids.sums, LAST)
+    others = load(bids.sums, TOTAL) - where(granted, load(bids.worths, bidder), last)
     price = larger(where(granted, load(bids.sums, NEXT), last), thresholds - others)
     for level in range(len(edges)):
         tally[level] += count(lanes & at_least(spread(item(edges, level)), price))

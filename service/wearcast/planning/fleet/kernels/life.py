@@ -4,21 +4,20 @@ from functools import partial
 
 from wearcast.arrays import Floats
 from wearcast.compute.jit import entry_point, inlined, kernel
-from wearcast.compute.lanes import Mask, load, spread, store, where
+from wearcast.compute.lanes import Mask, spread, store
+from wearcast.compute.memory import prefetch
 from wearcast.compute.reference import by_reference
-from wearcast.compute.shelves import fetch
+from wearcast.compute.shelves import fetch, fetch_ahead
 from wearcast.compute.underflow import flush_underflows, restore_underflows
-from wearcast.compute.width import LANES
-from wearcast.planning.component.kernels import filtering, steps, summary, waiting
-from wearcast.planning.component.kernels import world as hidden
-from wearcast.planning.component.kernels.deciding import note_calls, settle
+from wearcast.compute.width import LANES, LINE
+from wearcast.planning.component.kernels import steps
 from wearcast.planning.component.kernels.random_numbers import life_key
-from wearcast.planning.component.kernels.tables import FAIL, INSPECT, REPAIR
-from wearcast.planning.fleet.kernels.accounts import add, charge_trips, charge_work, close_accounts, price
-from wearcast.planning.fleet.kernels.deciding import pick_trips, pick_without_crews, takes_part
-from wearcast.planning.fleet.kernels.offers import allowed, offer
+from wearcast.planning.component.kernels.tables import INSPECT, REPAIR
+from wearcast.planning.fleet.kernels import asset_steps
+from wearcast.planning.fleet.kernels.accounts import charge_trips, close_accounts
+from wearcast.planning.fleet.kernels.deciding import bidder, pick_trips, pick_without_crews
+from wearcast.planning.fleet.kernels.offers import limit_offer, offer
 from wearcast.planning.fleet.kernels.tables import (
-    CALL,
     DECIDE,
     FINISH,
     FleetLedger,
@@ -26,7 +25,7 @@ from wearcast.planning.fleet.kernels.tables import (
     FleetTables,
 )
 
-_LIVES = 2**32  # Each asset has so many numbers for its lives. The weather has the first of them.
+_AHEAD = 1024  # The most of an asset's numbers to ask for ahead. A processor foresees a longer pass itself.
 
 
 @partial(entry_point, calls_into=[steps])
@@ -54,13 +53,12 @@ def simulate(
         for step in range(first_step, end_step):
             if halves & DECIDE:
                 _open_all(fleet, state, ledger, block, step, everyone, is_calm)
-                pick_trips(fleet, state, ledger, step, INSPECT)
+                _decide(fleet, state, ledger, step, INSPECT, everyone, is_calm)
                 _inspect_all(fleet, state, ledger.counts[block], step, everyone, is_calm)
-                pick_trips(fleet, state, ledger, step, REPAIR)
+                _decide(fleet, state, ledger, step, REPAIR, everyone, is_calm)
             if halves & FINISH:
-                for asset in range(len(fleet.assets)):
-                    if takes_part(fleet, asset, step):
-                        _repair(fleet, state, ledger, block, asset, step, is_calm)
+                for place in range(state.bidder_count[0]):
+                    asset_steps.repair(fleet, state, ledger, block, bidder(state, place), step, is_calm)
                 charge_trips(fleet, state, ledger, block, step)
         if end_step == len(fleet.years) and halves & FINISH:
             _open_all(fleet, state, ledger, block, end_step, everyone, is_calm)
@@ -74,19 +72,7 @@ def _begin(
     for lane in range(LANES):
         fetch(state.weather, 0).keys[lane] = life_key(seed, first_life + lane)
     for asset in range(len(fleet.assets)):
-        member, status, lives = fleet.assets[asset], state.status[asset], fetch(state.lives, asset)
-        world, model = fetch(fleet.worlds, member["world"]), fetch(fleet.filters, member["kind"])
-        hidden.begin(world, lives, seed, first_life + (asset + 1) * _LIVES)
-        filtering.begin(model, fetch(state.beliefs, asset), member["start_at"])
-        status["committed"] = waiting.begin(fetch(fleet.deciders, member["decider"]), lives, everyone)
-        status["down"] = everyone if world.start_failed else 0
-        for work in range(2):
-            state.owing[asset, work] = everyone if fleet.duties[asset, work]["option"] >= 0 else 0
-        if model.summary >= 0:
-            filtering.begin(model, fetch(state.carried, asset), member["carried_at"])
-            hidden.sense(
-                world, lives, 0, model.summary, 0 if world.first_is_observed or is_calm else everyone
-            )
+        asset_steps.begin(fleet, state, asset, seed, first_life, everyone, is_calm)
 
 
 @kernel
@@ -101,13 +87,16 @@ def _open_all(
 ) -> None:
     """The last step's wear and this step's offers are one pass, so a belief enters the cache once."""
     _clear_desks(fleet, state)
+    counts = ledger.counts[block]
     for asset in range(len(fleet.assets)):
-        if takes_part(fleet, asset, step - 1):
-            _wear(fleet, state, ledger.counts[block], asset, step - 1, everyone, is_calm)
-        if takes_part(fleet, asset, step):
-            _open(fleet, state, asset, step, everyone, is_calm)
-            offer(fleet, state, asset, step, INSPECT, everyone, is_calm)
-            pick_without_crews(fleet, state, asset, INSPECT)
+        begin, end = fleet.assets[asset]["begin"], fleet.assets[asset]["end"]
+        if asset + 2 < len(state.busy_at) and step <= fleet.assets[asset + 1]["end"]:
+            _fetch_ahead(state, asset + 1)
+        if begin < step <= end:
+            asset_steps.wear(fleet, state, counts, asset, step - 1, everyone, is_calm)
+        if begin <= step < end:
+            asset_steps.open_step(fleet, state, asset, step, everyone, is_calm)
+            _enter(fleet, state, asset, step, INSPECT, everyone, is_calm)
     if step:
         close_accounts(fleet, state, ledger, block, step - 1)
 
@@ -116,138 +105,52 @@ def _open_all(
 def _inspect_all(
     fleet: FleetTables, state: FleetState, counts: Floats, step: int, everyone: Mask, is_calm: bool
 ) -> None:
+    """An asset that did not bid in the first decision has nothing to gain in the second."""
+    bidders = state.bidder_count[0]
     _clear_desks(fleet, state)
-    for asset in range(len(fleet.assets)):
-        if takes_part(fleet, asset, step):
-            _inspect(fleet, state, counts, asset, step, is_calm)
-            offer(fleet, state, asset, step, REPAIR, everyone, is_calm)
-            pick_without_crews(fleet, state, asset, REPAIR)
+    for place in range(bidders):
+        asset = bidder(state, place)
+        asset_steps.inspect(fleet, state, counts, asset, step, is_calm)
+        _enter(fleet, state, asset, step, REPAIR, everyone, is_calm)
+
+
+@inlined
+def _enter(
+    fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, everyone: Mask, is_calm: bool
+) -> None:
+    """Make an asset a bidder if it has any business. No processor could foresee a branch on that."""
+    state.bidders[state.bidder_count[0]] = asset
+    state.bidder_count[0] += offer(fleet, state, asset, step, decision, everyone, is_calm)
+
+
+@kernel
+def _decide(
+    fleet: FleetTables,
+    state: FleetState,
+    ledger: FleetLedger,
+    step: int,
+    decision: int,
+    everyone: Mask,
+    is_calm: bool,
+) -> None:
+    for place in range(state.bidder_count[0]):
+        limit_offer(fleet, state, bidder(state, place), step, decision, everyone, is_calm)
+        pick_without_crews(fleet, state, bidder(state, place), decision)
+    pick_trips(fleet, state, ledger, step, decision)
+
+
+@inlined
+def _fetch_ahead(state: FleetState, asset: int) -> None:
+    """A large fleet's states don't fit the cache, and are read in an order that no processor foresees."""
+    first, end = state.busy_at[asset], state.busy_at[asset + 1]
+    for position in range(first, min(end, first + _AHEAD), LINE):
+        prefetch(state.busy, position)
+    fetch_ahead(state.lives, asset)
+    fetch_ahead(state.beliefs, asset)
 
 
 @inlined
 def _clear_desks(fleet: FleetTables, state: FleetState) -> None:
+    state.bidder_count[0] = 0
     for desk in range(len(fleet.desks)):
         store(state.taken, desk, spread(0.0))
-
-
-@inlined
-def _open(
-    fleet: FleetTables, state: FleetState, asset: int, step: int, everyone: Mask, is_calm: bool
-) -> None:
-    member, status, lives = fleet.assets[asset], state.status[asset], fetch(state.lives, asset)
-    world, model = fetch(fleet.worlds, member["world"]), fetch(fleet.filters, member["kind"])
-    beliefs, carried = fetch(state.beliefs, asset), fetch(state.carried, asset)
-    own, working = step - member["begin"], everyone & ~status["down"]
-    heard = 0 if is_calm or (world.first_is_observed and not own) else working
-    steps.read_monitors(world, model, lives, beliefs, carried, state.conflicts, own, working, heard)
-    if member["by_rules"]:
-        note_calls(fetch(fleet.deciders, member["decider"]), lives, own)
-    status["inspected"] = status["skipped"] = status["turned_away"] = 0
-
-
-@inlined
-def _inspect(
-    fleet: FleetTables, state: FleetState, counts: Floats, asset: int, step: int, is_calm: bool
-) -> None:
-    member, status = fleet.assets[asset], state.status[asset]
-    for number in range(fleet.kinds[member["kind"]]["options"]):
-        option, lanes = fleet.options[member["kind"], number], state.picked[asset, number]
-        if not lanes or option["work"] != INSPECT:
-            continue
-        world, model = fetch(fleet.worlds, member["world"]), fetch(fleet.filters, member["kind"])
-        lives, own = fetch(state.lives, asset), step - member["begin"]
-        beliefs, carried = fetch(state.beliefs, asset), fetch(state.carried, asset)
-        charge_work(fleet, state, counts, asset, number, step, lanes)
-        store(lives.worked_in, INSPECT, where(lanes, float(own), load(lives.worked_in, INSPECT)))
-        sensor, heard = world.monitors + option["method"], 0 if is_calm else lanes
-        steps.observe(world, model, lives, beliefs, carried, state.conflicts, own, sensor, heard)
-        if model.summary >= 0:
-            state.conflicts[0] += summary.read(model, beliefs, carried, lives, lanes)
-        status["inspected"] |= lanes
-        if step >= fleet.duties[asset, INSPECT]["opens"]:
-            state.owing[asset, INSPECT] &= ~lanes
-
-
-@inlined
-def _repair(
-    fleet: FleetTables,
-    state: FleetState,
-    ledger: FleetLedger,
-    block: int,
-    asset: int,
-    step: int,
-    is_calm: bool,
-) -> None:
-    """Make the calls and the repairs that are picked, and the corrective repairs that can be made."""
-    member, status, lives = fleet.assets[asset], state.status[asset], fetch(state.lives, asset)
-    kind, own, repaired = member["kind"], step - member["begin"], 0
-    for number in range(fleet.kinds[kind]["options"]):
-        option, lanes = fleet.options[kind, number], state.picked[asset, number]
-        if lanes and option["work"] == REPAIR:
-            world = fetch(fleet.worlds, member["world"])
-            charge_work(fleet, state, ledger.counts[block], asset, number, step, lanes)
-            steps.charge_state(world, lives, state.spent[kind], 1.0, option["method"], lanes)
-            _renew(fleet, state, asset, own, option["method"], lanes)
-            repaired |= lanes
-        elif lanes and option["work"] == CALL:
-            for method in range(len(lives.pending)):
-                lives.pending[method] &= ~lanes
-            lives.pending[option["method"]] |= lanes
-            waiting.delay(lives, lanes, own + option["lead"])
-            status["committed"] |= lanes
-    if status["down"]:
-        restored = allowed(fleet, state, kind, step, FAIL, waiting.ready(lives, status["down"], own), is_calm)
-        _renew(fleet, state, asset, own, len(fetch(fleet.worlds, member["world"]).repairs) - 1, restored)
-        repaired |= restored
-    if member["by_rules"]:
-        settle(fetch(fleet.deciders, member["decider"]), lives, status["inspected"], repaired)
-    if repaired:
-        add(ledger.parts[block, fleet.years[step]], member["group"], where(repaired, 1.0, 0.0))
-        status["down"] &= ~repaired
-        status["committed"] &= ~repaired
-        state.owing[asset, REPAIR] &= ~repaired
-        inspection = fleet.duties[asset, INSPECT]
-        if not step < inspection["opens"] == inspection["due"]:  # One that has a later date stands.
-            state.owing[asset, INSPECT] &= ~repaired
-
-
-@kernel
-def _renew(fleet: FleetTables, state: FleetState, asset: int, own: int, method: int, lanes: Mask) -> None:
-    member, beliefs, carried = fleet.assets[asset], fetch(state.beliefs, asset), fetch(state.carried, asset)
-    world, model = fetch(fleet.worlds, member["world"]), fetch(fleet.filters, member["kind"])
-    steps.repair(world, model, fetch(state.lives, asset), beliefs, carried, own, method, lanes)
-
-
-@inlined
-def _wear(
-    fleet: FleetTables,
-    state: FleetState,
-    counts: Floats,
-    asset: int,
-    step: int,
-    everyone: Mask,
-    is_calm: bool,
-) -> None:
-    member, status, lives = fleet.assets[asset], state.status[asset], fetch(state.lives, asset)
-    world, model = fetch(fleet.worlds, member["world"]), fetch(fleet.filters, member["kind"])
-    beliefs, carried = fetch(state.beliefs, asset), fetch(state.carried, asset)
-    own, working, kind = step - member["begin"], everyone & ~status["down"], fleet.kinds[member["kind"]]
-    failed = hidden.move(world, lives, own, 0 if is_calm else working)
-    if failed:
-        waiting.delay(lives, failed, own + 1 + world.repairs[len(world.repairs) - 1]["lead_steps"])
-        status["committed"] &= ~failed
-        state.owing[asset, REPAIR] &= ~failed
-    is_last, heard = step + 1 == member["end"], 0 if is_calm else working & ~failed
-    steps.follow_move(
-        world, model, lives, beliefs, carried, state.conflicts, own, is_last, working, failed, heard
-    )
-    expected = where(failed, 1.0, 0.0)
-    if member["foresees_failures"]:  # The same mean as the failures that happen, with less noise
-        expected = where(working, filtering.hazard(model, beliefs), 0.0)
-    add(counts, FAIL, expected)
-    failure, downtime = (
-        price(fleet, kind["failure_at"], asset, step),
-        price(fleet, kind["downtime_at"], asset, step),
-    )
-    steps.charge_failures(state.spent[member["kind"]], failure, downtime, expected, status["down"], failed)
-    status["down"] |= failed

@@ -4,14 +4,17 @@ A step has two decisions. That of INSPECT weighs all work, and only its inspecti
 knows their findings.
 """
 
+from typing import Any
+
 from wearcast.arrays import Floats
 from wearcast.compute.jit import inlined, kernel
 from wearcast.compute.lanes import Lanes, Mask, at_least, larger, load, spread, store, where
 from wearcast.compute.shelves import fetch
+from wearcast.decisions.policy_table import NO_WORK
 from wearcast.planning.component.kernels import filtering, waiting
 from wearcast.planning.component.kernels import world as hidden
 from wearcast.planning.component.kernels.deciding import choose, repair_alarms
-from wearcast.planning.component.kernels.policy import round_beliefs, rounded_cost
+from wearcast.planning.component.kernels.policy import rounded_cost, weigh_vectors
 from wearcast.planning.component.kernels.skipping import skip_needless
 from wearcast.planning.component.kernels.tables import EVERY_LANE, INSPECT, REPAIR
 from wearcast.planning.fleet.kernels.accounts import price
@@ -30,20 +33,38 @@ def allowed(
     return hidden.accessible(fetch(state.weather, 0), step, work, chance, lanes)
 
 
-@kernel
+@inlined
 def offer(
     fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, everyone: Mask, is_calm: bool
-) -> None:
-    """Fill an asset's `state.gains` for a decision."""
-    member, status, gains = fleet.assets[asset], state.status[asset], state.gains[asset]
-    kind, working = member["kind"], everyone & ~status["down"]
-    options, count = fleet.options[kind], fleet.kinds[kind]["options"]
-    # In a calm life no finding is known, so nothing follows an inspection.
-    asked = working & ~status["inspected"] if is_calm else working
+) -> bool:
+    """Fill an asset's `state.gains` if a decision can use them. Returns whether it has any business."""
+    member, status = fleet.assets[asset], state.status[asset]
+    asked = _asked(status, everyone, is_calm)
+    business = status["down"] | status["committed"] | state.owing[asset, INSPECT] | state.owing[asset, REPAIR]
     if member["by_rules"]:
         _by_rules(fleet, state, asset, step, decision, asked)
-    elif decision == INSPECT or status["inspected"]:
-        _by_plan(fleet, state, asset, step, decision, asked & ~status["committed"])
+    elif fleet.is_workable[member["kind"], step] or state.all_bid:
+        if decision == INSPECT or status["inspected"]:
+            business |= _by_plan(fleet, state, asset, step, decision, asked & ~status["committed"])
+        else:
+            business |= status["repairable"]
+    return bool(business | member["by_rules"] | state.all_bid)
+
+
+@inlined
+def _asked(status: Any, everyone: Mask, is_calm: bool) -> Mask:
+    """In a calm life no finding is known, so nothing follows an inspection."""
+    return int(everyone & ~status["down"] & ~(status["inspected"] if is_calm else 0))
+
+
+@inlined
+def limit_offer(
+    fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, everyone: Mask, is_calm: bool
+) -> None:
+    """Subject a bidder's gains to its commitment, its duties and the weather."""
+    member, status, gains = fleet.assets[asset], state.status[asset], state.gains[asset]
+    kind, asked = member["kind"], _asked(status, everyone, is_calm)
+    options, count = fleet.options[kind], fleet.kinds[kind]["options"]
     if status["committed"]:
         _for_commitments(fleet, state, asset, step)
     if is_calm and decision == INSPECT:
@@ -57,39 +78,43 @@ def offer(
         inspecting = 0
     # The weather for repairs is not known until the inspections are made.
     repairing = status["present"] if decision == REPAIR else asked * (fleet.access[kind, step, REPAIR] > 0)
-    for option in range(count):
+    for option in range(0 if inspecting == repairing == EVERY_LANE else count):
         work = options[option]["work"]
         lanes = inspecting if work == INSPECT else repairing if work == REPAIR else asked
-        if lanes != EVERY_LANE:
-            store(gains, option, where(lanes, load(gains, option), 0.0))
+        store(gains, option, where(lanes, load(gains, option), 0.0))
     if state.owing[asset, INSPECT] | state.owing[asset, REPAIR] | status["committed"]:
         _book(fleet, state, asset, step)
 
 
-@inlined
+@kernel
 def _by_plan(
     fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, asked: Mask
-) -> None:
+) -> Mask:
+    """Returns the lanes in which any option gains."""
     member, gains, beliefs = fleet.assets[asset], state.gains[asset], fetch(state.beliefs, asset)
     decider, kind = fetch(fleet.deciders, member["decider"]), member["kind"]
-    starts = decider.starts[step - member["begin"]]
-    round_beliefs(beliefs)
-    idle = rounded_cost(decider, beliefs, starts[0], starts[1])
+    starts, gaining, repairable = decider.starts[step - member["begin"]], 0, 0
+    choices = len(starts) - 1 if decision == INSPECT else 1 + fleet.kinds[kind]["repairs"]
+    weigh_vectors(decider, starts, beliefs, choices)
+    idle, scale = rounded_cost(starts, beliefs, NO_WORK), 1.0 / load(beliefs.mass, 0)
     for number in range(fleet.kinds[kind]["options"]):
         option, gain = fleet.options[kind, number], spread(0.0)
         is_choice = (
             decision == INSPECT if option["work"] == INSPECT else option["work"] == CALL or not option["lead"]
         )
         if is_choice:
-            cost = rounded_cost(decider, beliefs, starts[option["choice"]], starts[option["choice"] + 1])
-            gain = idle - cost
+            cost = rounded_cost(starts, beliefs, option["choice"])
+            gain = (idle - cost) * scale
             if option["baseline"] >= 0:
-                first, end = starts[option["baseline"]], starts[option["baseline"] + 1]
-                finding = rounded_cost(decider, beliefs, first, end) - cost
+                finding = (rounded_cost(starts, beliefs, option["baseline"]) - cost) * scale
                 sure = _sure_gain(fleet, gains, kind, step, option["desk"])
                 gain = where(above(finding, spread(0.0)), finding + sure, 0.0)
-            gain = where(asked, larger(gain, spread(0.0)), 0.0)
+            lanes, gain = asked & above(gain, spread(0.0)), where(asked, larger(gain, spread(0.0)), 0.0)
+            gaining |= lanes
+            repairable |= 0 if option["work"] == INSPECT else lanes
         store(gains, number, gain)
+    state.status[asset]["repairable"] = repairable
+    return gaining
 
 
 @kernel

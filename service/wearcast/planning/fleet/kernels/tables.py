@@ -5,6 +5,9 @@ Steps are the fleet's, unless they are an asset's `own`, which count from its fi
 
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from wearcast.arrays import Floats, Ints
 from wearcast.planning.component.kernels.tables import PAID, Records, record
 
@@ -20,7 +23,7 @@ DECIDE, FINISH = 1, 2  # The halves of a step: up to the choice of its repairs, 
 # plan, for prices. It decides `by_rules` of its own, or else by the plan's cost vectors.
 ASSET = record("kind group world decider begin end first_step start_at carried_at by_rules foresees_failures")
 # A price `…_at` is a cycle in the pool: its length, and then its amounts.
-KIND = record("options failure_at downtime_at")
+KIND = record("options repairs failure_at downtime_at")
 # As `fleet.Option`. The inspections come last.
 OPTION = record("work method choice baseline desk lead price_at")
 # The work of `option` is barred before `barred_until`, joins any trip from `opens` on, and makes its own
@@ -29,8 +32,9 @@ DUTY = record("option barred_until opens due")
 # The desk books trips `lead` steps ahead, which the desk `crew` then makes. A job's gain counts only above
 # `least_gain`, unless the crew is at the asset anyway.
 DESK = record("crew lead inspects", "room trip_cost threshold least_gain")
-# Masks of lanes. `present` are those in which the weather allows the work that is being decided.
-STATUS = record("down committed inspected skipped present turned_away")
+# Masks of lanes. `present` are those in which the weather allows the work that is being decided, and
+# `repairable` those in which a repair or a call gains by the plan.
+STATUS = record("down committed inspected skipped present repairable turned_away")
 
 
 class FleetTables(NamedTuple):
@@ -44,6 +48,7 @@ class FleetTables(NamedTuple):
     desks: Records  # DESK, the dearest first
     pool: Floats
     is_open: Ints  # [desk, step]
+    is_workable: Ints  # [kind, step]: whether any of its options needs no desk, or has an open one
     access: Floats  # [kind, step, INSPECT … FAIL]
     discounts: Floats  # [kind, step], and a last row for trips
     years: Ints  # [step]: from the first
@@ -54,14 +59,14 @@ class FleetTables(NamedTuple):
 
 
 class Bids(NamedTuple):
-    """One desk's decision in one step. It knows of the assets only what each would gain."""
+    """One desk's decision in one step. It knows of the bidders only what each would gain."""
 
-    worths: Floats  # [asset, lane]: its job's gain, 0 or more
-    visited: Ints  # [asset] → the lanes in which the crew is at it already, and needs no more room
-    granted: Ints  # [asset] → the lanes in which it is among the jobs that the crew has room for
+    worths: Floats  # [bidder, lane]: its job's gain, 0 or more
+    visited: Ints  # [bidder] → the lanes in which the crew is at it already, and needs no more room
+    granted: Ints  # [bidder] → the lanes in which it is among the jobs that the crew has room for
     sums: Floats  # [TOTAL … ROOM, lane]
-    largest: Floats  # Scratch [asset]
-    takers: Ints  # Scratch [asset]
+    largest: Floats  # Scratch [bidder]
+    takers: Ints  # Scratch [bidder]
 
 
 # The sum of the granted gains; for a full crew, the least of them and the largest of the others; its room
@@ -75,6 +80,10 @@ class FleetState(NamedTuple):
     beliefs: "Shelf"
     carried: "Shelf"
     weather: "Shelf"  # One `LaneStates`, whose random numbers all assets share
+    busy: Floats  # What every step reads of each asset's lives and beliefs, side by side
+    busy_at: Ints  # [asset + 1]: where that begins. Empty if it fits the cache.
+    bidders: NDArray[np.uint32]  # The assets that have anything to decide in this step, in their order
+    bidder_count: Ints  # [1]
     status: Records  # STATUS [asset]
     owing: Ints  # [asset, INSPECT or REPAIR] → the lanes in which the duty is not done yet
     gains: Floats  # [asset, option, lane]: against no work. 0 if the work can't be done.
@@ -85,6 +94,7 @@ class FleetState(NamedTuple):
     bids: Bids
     spent: Floats  # [kind, INSPECT … PAID, lane]: in this step
     conflicts: Ints  # [1]
+    all_bid: bool  # Even those with nothing to gain, since their wishes or their prices are wanted
 
 
 class FleetLedger(NamedTuple):

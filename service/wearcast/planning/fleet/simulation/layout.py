@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wearcast.arrays import Ints
+from wearcast.compute.float32 import with_spare_vectors
 from wearcast.compute.shelves import Shelf, shelve
 from wearcast.models.component.model import Price
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
+from wearcast.planning.component.simulation.compiled import most_vectors
 from wearcast.planning.component.simulation.decider_layout import NO_DECIDER, lay_out_decider
 from wearcast.planning.component.simulation.filter_layout import NO_FILTER, lay_out_filter, start_rows
 from wearcast.planning.component.simulation.pool import Pool, records
@@ -38,6 +41,7 @@ class Layout(NamedTuple):
     tables: f.FleetTables
     models: Models  # The shelves point into these, and into the next.
     deciders: list[t.Decider]
+    vectors: int  # The most in one step of a policy
 
 
 def lay_out(plan: Plan) -> Layout:
@@ -58,13 +62,14 @@ def lay_out(plan: Plan) -> Layout:
         desks=records(f.DESK, _desks(plan)),
         pool=pool.array(),
         is_open=fleet.is_open.astype(np.int64),
+        is_workable=_is_workable(fleet),
         access=np.ascontiguousarray(fleet.access.mT),
         discounts=fleet.discounts.copy(),
         years=fleet.years - fleet.years[0],
         urgent=_URGENT * scale,
         slight=_SLIGHT * scale,
     )
-    return Layout(tables, models, deciders)
+    return Layout(tables, models, deciders, most_vectors(deciders))
 
 
 @lru_cache(maxsize=2)
@@ -93,6 +98,7 @@ def lay_out_models(fleet: Fleet) -> Models:
 def _deciders(plan: Plan) -> tuple[list[t.Decider], list[int]]:
     """The distinct deciders, and each asset's number among them."""
     joined = {kind: plan.joined(kind) for kind, solved in enumerate(plan.policies) if solved}
+    vectors = {kind: with_spare_vectors(own) for kind, (own, _) in joined.items()}
     own, deciders, numbers = own_deciders(plan.fleet), list[t.Decider](), []
     known: dict[object, int] = {}
     for member in plan.fleet.members:
@@ -103,9 +109,12 @@ def _deciders(plan: Plan) -> tuple[list[t.Decider], list[int]]:
             if trial:
                 deciders.append(own[trial])
             else:
-                vectors, starts = joined[member.kind]
                 deciders.append(
-                    NO_DECIDER._replace(first_ready_in=ready_in, vectors=vectors, starts=starts[life])
+                    NO_DECIDER._replace(
+                        first_ready_in=ready_in,
+                        vectors=vectors[member.kind],
+                        starts=joined[member.kind][1][life],
+                    )
                 )
         numbers.append(known[key])
     return deciders, numbers
@@ -148,7 +157,7 @@ def _cycle(price: Price, pool: Pool) -> int:
 def _kind(fleet: Fleet, kind: int, pool: Pool) -> dict[str, float]:
     model = fleet.kinds[kind].model
     prices = {"failure_at": _cycle(model.corrective.price, pool), "downtime_at": _cycle(model.downtime, pool)}
-    return {"options": len(fleet.options[kind]), **prices}
+    return {"options": len(fleet.options[kind]), "repairs": len(model.repairs), **prices}
 
 
 def _options(fleet: Fleet, pool: Pool) -> t.Records:
@@ -159,6 +168,14 @@ def _options(fleet: Fleet, pool: Pool) -> t.Records:
         fields = (option._asdict() | {"price_at": at} for option, at in zip(options, prices, strict=True))
         row[: len(options)] = records(f.OPTION, fields)
     return table
+
+
+def _is_workable(fleet: Fleet) -> Ints:
+    workable = np.zeros((len(fleet.kinds), fleet.steps), np.int64)
+    for row, options in zip(workable, fleet.options, strict=True):
+        for option in options:
+            row |= option.desk == f.NO_DESK or fleet.is_open[option.desk]
+    return workable
 
 
 def _duties(plan: Plan) -> Iterator[dict[str, Any]]:

@@ -1,15 +1,15 @@
 """The memory in which LANES lives of a fleet are simulated, and the call of the kernel."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from itertools import accumulate
 from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wearcast.arrays import Floats
+from wearcast.arrays import Floats, Ints
 from wearcast.compute.shelves import shelve
 from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels import tables as t
@@ -23,8 +23,23 @@ from wearcast.planning.fleet.simulation.layout import Layout, lay_out, lay_out_m
 from wearcast.planning.simulator import Seed
 
 _STREAM_LIVES = 2**56  # A life's number sets its random numbers, and each stream has so many.
+_VECTORS = (
+    256  # Room for a policy's vectors comes in such units, so that a fleet's plans share their memories.
+)
 # Nothing lasts in these fields, so a model's assets share them.
-_SHARED = "chances", "positions", "earlier", "failing", "likelihood", "lines", "float32", "scratch"
+_SHARED = "chances", "positions", "earlier", "failing", "likelihood", "lines", "float32", "means", "scratch"
+_BUSY = (
+    "keys",
+    "rate",
+    "damage",
+    "stays",
+    "readings",
+    "joint",
+    "side",
+    "mass",
+    "by_rate",
+)  # Read in every step
+_CACHED = 2**19  # The bytes that a core's own cache is taken to hold
 _laying_out = Lock()  # So that threads which start together don't each build the same tables
 
 
@@ -73,9 +88,13 @@ def lives_of(
 ) -> Iterator[Lives]:
     """Calm lives have no reading, no finding, no failure and no bad weather."""
     with _laying_out:
-        layout, spare = _layout(plan), _spare_memories(plan.fleet)
-        memory = spare.pop() if spare else _new_memory(plan.fleet)
-    state = memory.state._replace(wishes=np.zeros_like(memory.state.gains)) if is_calm else memory.state
+        layout = _layout(plan)
+        vectors = _VECTORS * math.ceil((layout.vectors + 1) / _VECTORS)
+        spare = _spare_memories(plan.fleet, vectors)
+        memory = spare.pop() if spare else _new_memory(plan.fleet, vectors)
+    state = memory.state._replace(all_bid=is_calm or edges is not None)
+    if is_calm:
+        state = state._replace(wishes=np.zeros_like(state.gains))
     yield Lives(layout, memory._replace(state=state), seed, lives, edges)
     state.spent[:] = 0
     spare.append(memory)
@@ -85,17 +104,20 @@ _layout = lru_cache(maxsize=4)(lay_out)
 
 
 @lru_cache(maxsize=2)
-def _spare_memories(fleet: Fleet) -> list[Memory]:
+def _spare_memories(fleet: Fleet, vectors: int) -> list[Memory]:
     """Each is used again, as it takes longer to make than to simulate in."""
     return []
 
 
-def _new_memory(fleet: Fleet) -> Memory:
+def _new_memory(fleet: Fleet, vectors: int) -> Memory:
     filters, assets = lay_out_models(fleet).filters, len(fleet.members)
     own = own_deciders(fleet)
     triggers = max((len(decider.triggers) for decider in own.values()), default=0)
-    likes = [_tables_of(kind, model, triggers) for kind, model in zip(fleet.kinds, filters, strict=True)]
-    made = _side_by_side([likes[member.kind] for member in fleet.members])
+    likes = [
+        _tables_of(kind, model, triggers, vectors) for kind, model in zip(fleet.kinds, filters, strict=True)
+    ]
+    made, _, _ = _side_by_side([likes[member.kind] for member in fleet.members], busy=False)
+    made, busy, busy_at = _side_by_side(made, busy=True)
     lives, beliefs, carried = ([tables[place] for tables in made] for place in (0, 1, -1))
     lives.append(new_lane_states(0, 0, 0))
     options = max(map(len, fleet.options))
@@ -112,6 +134,10 @@ def _new_memory(fleet: Fleet) -> Memory:
         beliefs=shelve(beliefs),
         carried=shelve(carried),
         weather=shelve(lives[-1:]),
+        busy=busy,
+        busy_at=busy_at if busy.nbytes > _CACHED else busy_at[:0],
+        bidders=np.zeros(assets, np.uint32),
+        bidder_count=np.zeros(1, np.int64),
         status=np.zeros(assets, f.STATUS),
         owing=np.zeros((assets, 2), np.int64),
         gains=aligned_zeros(assets, options, LANES),
@@ -122,40 +148,44 @@ def _new_memory(fleet: Fleet) -> Memory:
         bids=bids,
         spent=aligned_zeros(len(fleet.kinds), f.TRIPS, LANES),
         conflicts=np.zeros(1, np.int64),
+        all_bid=False,
     )
     return Memory(state, lives, beliefs, carried)
 
 
-def _tables_of(kind: Kind, model: t.FilterTables, triggers: int) -> list[Any]:
+def _tables_of(kind: Kind, model: t.FilterTables, triggers: int, vectors: int) -> list[Any]:
     """One asset's lane states, its beliefs and, with a summary monitor, those that it carries."""
     methods = max(len(kind.model.inspections), len(kind.model.repairs))
     lives, beliefs = (
         new_lane_states(len(kind.scenario.sensors_of(kind.model)), methods, triggers),
-        new_beliefs(model),
+        new_beliefs(model, vectors),
     )
-    if model.in_place:  # The second side is never used.
-        beliefs = beliefs._replace(joint=beliefs.joint[: len(beliefs.joint) // 2])
+    if model.in_place:  # The second side is never used, nor are the rows that a move by load reads past.
+        beliefs = beliefs._replace(joint=beliefs.joint[: len(beliefs.float32)])
     return [lives, beliefs, beliefs][: 2 + (model.summary >= 0)]
 
 
-def _side_by_side(likes: list[list[Any]]) -> list[list[Any]]:
-    """Tables like each asset's, with their own arrays in one stretch, which a processor reads ahead in."""
-    owned = [_own_arrays(tables) for tables in likes]
-    sizes = [whole_vectors(sum(array.size for _, _, array in arrays)) for arrays in owned]
-    memory, made = aligned_zeros(sum(sizes)), []
-    for tables, arrays, first in zip(likes, owned, accumulate(sizes, initial=0), strict=False):
+def _side_by_side(likes: list[list[Any]], *, busy: bool) -> tuple[list[list[Any]], Floats, Ints]:
+    """Tables like each asset's, with their own busy arrays, or the others, in one stretch.
+
+    Returns that too, and where each asset's arrays begin in it.
+    """
+    owned = [_own_arrays(tables, busy=busy) for tables in likes]
+    firsts = np.cumsum([0, *(whole_vectors(sum(array.size for _, _, array in arrays)) for arrays in owned)])
+    memory, made = aligned_zeros(firsts[-1]), []
+    for tables, arrays, first in zip(likes, owned, firsts.tolist(), strict=False):
         changes: list[dict[str, Any]] = [{} for _ in tables]
         for at, name, array in arrays:
             changes[at][name] = memory[first : first + array.size].view(array.dtype).reshape(array.shape)
             first += array.size
         made.append([table._replace(**own) for table, own in zip(tables, changes, strict=True)])
-    return made
+    return made, memory, firsts
 
 
-def _own_arrays(tables: list[Any]) -> list[tuple[int, str, Floats]]:
+def _own_arrays(tables: list[Any], *, busy: bool) -> list[tuple[int, str, Floats]]:
     """Each with its table's place and its field. Whole vectors come first, so that they stay aligned."""
     fields = ((at, *field) for at, table in enumerate(tables) for field in table._asdict().items())
     return sorted(
-        (one for one in fields if one[1] not in _SHARED),
+        (one for one in fields if one[1] not in _SHARED and (one[1] in _BUSY) == busy),
         key=lambda one: (one[2].size % LANES > 0, one[2].size),
     )

@@ -20,7 +20,7 @@ from wearcast.planning.fleet.simulation.lives import lives_of
 from wearcast.planning.simulator import Seed
 from wearcast.planning.statistics import Histogram, Moments
 
-_BATCH_WORK = 2e9  # Some tenths of a second: worth sending with its plan, and soon cancelled.
+_BATCH_WORK = 4e9  # Some tenths of a second: worth sending with its plan, and soon cancelled.
 _MOST_BLOCKS = 256
 _EXPECTED = [t.INSPECT, t.REPAIR, t.FAIL, t.DOWNTIME, TRIPS]  # The rows of a ledger that sum to the mean
 _DRAWN = [t.INSPECT, t.REPAIR, t.PAID, TRIPS]  # Those that sum to what a life has paid
