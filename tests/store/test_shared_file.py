@@ -4,12 +4,14 @@ Before 3.51.3, SQLite can lose a commit that coincides with the start of another
 The race is too rare to provoke, so these tests show that the two can't coincide.
 """
 
+import os
 import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing, contextmanager
 
+import psutil
 import pytest
 
 from tests.databases import sqlite_url
@@ -96,6 +98,29 @@ def test_no_process_checkpoints_as_it_closes_while_another_has_the_file_open(pat
         assert copy.execute("SELECT * FROM filler").fetchall() == [(7,)]
     database.close()
     assert path.stat().st_mtime_ns > written  # The last to close does.
+
+
+def test_a_process_that_is_forked_during_a_write_does_not_keep_the_lock(path):
+    with write_lock.WriteLock(str(path)).held(0):
+        files = [one.fd for one in psutil.Process().open_files() if one.path == f"{path}-lock"]
+        child = subprocess.Popen(["cat"], stdin=subprocess.PIPE, pass_fds=files)
+    with child:
+        assert (len(files), is_locked(path)) == (1, False)
+
+
+def test_the_lock_files_are_as_open_to_others_as_the_database_whoever_makes_them(path):
+    path.chmod(0o660)
+    if os.geteuid() == 0:
+        os.chown(path, 1234, 5678)
+    usual = os.umask(0o077)
+    try:
+        assert not is_locked(path)
+    finally:
+        os.umask(usual)
+    found = [one.stat() for one in path.parent.glob("wearcast.db*")]
+    assert [(one.st_mode & 0o777, one.st_uid, one.st_gid) for one in found] == [
+        (0o660, path.stat().st_uid, path.stat().st_gid)
+    ] * 3
 
 
 def test_a_reader_cannot_write_past_the_lock(database):

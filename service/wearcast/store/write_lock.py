@@ -12,7 +12,8 @@ import sqlite3
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
 
 from wearcast import pacing
 from wearcast.errors import Unavailable
@@ -68,11 +69,28 @@ def _by_flock(path: str) -> Iterator[Callable[[], bool]]:
             return False
         return True
 
-    file = os.open(path, os.O_RDONLY | os.O_CREAT, 0o666)
+    try:
+        file = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:
+        with suppress(FileExistsError):
+            _create(path)
+        file = os.open(path, os.O_RDONLY)
     try:
         yield take
     finally:
+        fcntl.flock(file, fcntl.LOCK_UN)  # Closing it is not enough if a forked process has it open too.
         os.close(file)
+
+
+def _create(path: str) -> None:
+    """Give a lock file the database's owner and permissions, so that whoever may write can open it."""
+    file = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    with suppress(OSError):  # The database is yet to be made, or only root may give a file away.
+        database = Path(path.rpartition("-")[0]).stat()
+        os.fchmod(file, database.st_mode & 0o666)
+        os.fchown(file, -1, database.st_gid)
+        os.fchown(file, database.st_uid, -1)
+    os.close(file)
 
 
 @contextmanager
