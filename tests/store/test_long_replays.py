@@ -1,5 +1,6 @@
 """A long replay holds no lock, and stores what a replay of the log would, whatever has happened meanwhile."""
 
+import json
 import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,8 @@ from tests.random_models import changed
 from tests.serving import COMMISSIONED, Clock, wait_for
 from tests.store import test_order_of_events as histories
 from tests.store.test_order_of_events import MODEL, OPERATED, STRATEGY, deliver, identity, void
+from tests.streams.conftest import broker  # noqa: F401 (a fixture)
+from tests.streams.test_mqtt import bridged
 from wearcast import pacing
 from wearcast.histories.instants import SECOND, format_time, parse_time
 from wearcast.store import derived, overlay, tables
@@ -224,6 +227,30 @@ def test_a_replay_with_too_many_bytes_of_checkpoints_keeps_them_further_apart(ap
     audit.rebuild_asset(api.twins, "a")
     assert (list(before), list(checkpoints())) == ([15, 31, 47, 63, 79, 95, 100], [63, 100])
     assert (api.ask("a", "belief", day(50)), audit.verify_asset(api.twins, "a")) == (belief, None)
+
+
+@on_sqlite
+def test_no_checkpoint_is_left_of_a_backlogs_sample_that_has_overtaken_it(api, barrier, clock, monkeypatch):
+    clock.set(day(3 * DAYS))
+    backlog = [sample(day(DAYS + n), 0.7, "strain") for n in range(1, DAYS)]
+    monkeypatch.setattr(overlay, "CHECKPOINT_BYTES", 1)
+    answer = barrier.around(lambda: post(api, *backlog), lambda: api.tell("a", backlog[20]))
+    assert (answer.json()["duplicates"], audit.verify_asset(api.twins, "a")) == (1, None)
+
+
+@on_sqlite
+def test_a_late_message_holds_no_lock_and_is_counted_after_its_replay(api, barrier, broker):  # noqa: F811
+    with bridged(api, broker) as bridge:
+        try:
+            broker.publish([("wearcast/a/strain", json.dumps({"time": day(2), "value": 0.7}))])
+            assert barrier.reached.wait(60)
+            for asset in "ba":
+                assert api.tell(asset, sample(day(DAYS + 0.4), 0.2, "strain"))["accepted"] == 1
+            assert bridge.counts()["accepted"] == 0
+        finally:
+            barrier.open.set()
+        wait_for(lambda: bridge.counts()["accepted"] == 1)
+    assert (barrier.locked_steps < DAYS / 3, audit.verify_asset(api.twins, "a")) == (True, None)
 
 
 @on_sqlite

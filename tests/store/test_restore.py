@@ -13,7 +13,7 @@ import psycopg
 import pytest
 
 from tests.databases import postgres_database, sqlite_url
-from tests.events import sample
+from tests.events import repair, sample
 from tests.install.manual import blocks
 from tests.random_models import changed
 from tests.services import program
@@ -30,7 +30,7 @@ from wearcast.roles import Role
 from wearcast.store import births, models
 from wearcast.store.migrate import open_database
 from wearcast.studies import leases, queue
-from wearcast.twin import audit, keys
+from wearcast.twin import audit, keys, rehearsal
 
 MANUAL = blocks("docs/reference/deployment.md", "sh")
 FRAIL, STURDY = (changed("blade-shm", {"deterioration.mean_steps_to_failure": life}) for life in (40, 4000))
@@ -236,3 +236,31 @@ def test_the_manuals_commands_restore_sqlite(tmp_path, migrated, clock):
     as_documented("rm ", url, tmp_path)
     with running_service(url, clock) as api:
         assert [asset["id"] for asset in api.items("/v1/assets")] == ["kept"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_void"), [("on_sqlite", False), ("on_sqlite", True), ("on_postgresql", False)]
+)
+def test_a_replay_from_before_a_restore_is_not_committed_after_it(kind, is_void, request, monkeypatch):
+    api, work_out, restores = request.getfixturevalue(kind), rehearsal.Rehearsal.work_out, []
+    for asset in "ab":
+        api.register(asset)
+    api.tell("a", *(sample(f"2021-{month:02}-15", 0.4) for month in range(1, 13)))
+    api.back_up()
+    if is_void:
+        api.ok("DELETE", "/v1/assets/a/events/11")
+    else:
+        api.tell("a", repair("2021-11-20"))
+
+    def then_restore(*arguments):
+        work_out(*arguments)
+        if not restores:
+            restores.append(api.restore())
+            api.tell(
+                "b", *(sample(f"2021-01-0{day}", 0.1) for day in range(1, 5))
+            )  # These take the lost ids.
+
+    monkeypatch.setattr(rehearsal, "LONG_SECONDS", 0)
+    monkeypatch.setattr(rehearsal.Rehearsal, "work_out", then_restore)
+    assert api.tell("a", sample("2020-06-15", 0.1))["accepted"] == len(restores) == 1
+    assert audit.verify_asset(api.twins, "a") is None

@@ -111,13 +111,17 @@ class Derivation:
         elif changed:
             self._follow(self.head, changed, saved=self.head.opening if had_events else None)
 
-    def detach(self) -> None:
-        """Prepare to outlive the transaction, after which others may change what is stored."""
+    def hold_head(self) -> None:
+        """Keep the head in the overlay, and hide whatever checkpoints others store for later steps."""
         opening, record = self.head
         self.overlay.drop_checkpoints(record.step)
         if record.latest != EARLIEST:
             self.overlay.put_checkpoint(record.step, self.replay.dump(opening))
             self.overlay.put_record(record)
+
+    def detach(self) -> None:
+        """Prepare to outlive the transaction, after which others may change what is stored."""
+        self.hold_head()
         self.head, self._is_detached = self.replay.as_stored(self.head), True
 
     def copy_from(self, other: "Derivation") -> None:

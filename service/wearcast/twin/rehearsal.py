@@ -92,6 +92,8 @@ class Rehearsal:
         derivation.supposed = added, set(voided)
         if (view := self._catch_up(derivation, supposed)) is None:
             view = LogView(key, log_marks.present(connection, key, self._floor), supposed)
+            if not self.wanted.anew:
+                derivation.hold_head()
             derivation.apply(Revision(added, voided, anew=self.wanted.anew, vet=self.wanted.vet))
         derivation.detach()
         self._result = derivation, view
@@ -103,7 +105,10 @@ class Rehearsal:
         result, view = self._result
         if result.replay.model is not derivation.replay.model:  # A restore may give a version another model.
             return None
-        view, revision, came = view.moved_on(derivation.overlay.connection, supposed)
+        try:
+            view, revision, came = view.moved_on(derivation.overlay.connection, supposed)
+        except log_marks.Restored:
+            return None
         if self.wanted.vet:
             self.wanted.vet(came)
         derivation.copy_from(result)

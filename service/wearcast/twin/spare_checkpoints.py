@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from sqlalchemy import Connection
 
-from wearcast.store import assets, derived
+from wearcast.store import assets, derived, log_marks
 from wearcast.store.assets import AssetRow
 from wearcast.twin.context import Twins
 from wearcast.twin.derivation import Derivation, settings_of
@@ -52,7 +52,10 @@ class SpareCheckpoints:
             return
         if self._twins.model(connection, asset.model, asset.model_version) is not self._replay.model:
             return
-        self._view, changes, _ = self._view.moved_on(connection, Counter())
+        try:
+            self._view, changes, _ = self._view.moved_on(connection, Counter())
+        except log_marks.Restored:
+            return
         if times := [event.time for event in (*changes.added, *changes.voided)]:
             self._right_before = min(self._right_before, self._replay.calendar.step_at(min(times)))
         end = self._right_before // derived.BLOCK * derived.BLOCK
