@@ -4,6 +4,7 @@ import asyncio
 import random
 import threading
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -179,6 +180,33 @@ def test_a_wide_request_that_is_cut_off_leaves_whole_assets_and_can_be_sent_agai
     monkeypatch.undo()
     receipt = ingest.add_samples(api.twins, samples)
     assert (receipt.accepted, receipt.duplicates) == (6, 6)
+
+
+@pytest.mark.parametrize("moves", [{"a": "Y", "b": "X"}, {"a": "Z", "b": "Z"}])
+def test_no_sample_is_lost_or_counted_twice_when_assets_move_between_pieces(sqlite_api, monkeypatch, moves):
+    api, left = sqlite_api, dict(moves)
+    for asset, location in ("aX", "bY"):
+        register(api, asset, location=location)
+
+    def move():
+        while left:
+            asset, location = left.popitem()
+            register(api, asset, location=location)
+
+    samples = [Sample(n, "XY"[n], JUNE + n, "index", n) for n in range(2)]
+    monkeypatch.setattr(pieces, "NARROW", 1)
+    monkeypatch.setattr(pieces, "pacing", SimpleNamespace(give_way=move))
+    receipt = ingest.add_posting(api.twins, Posting(samples), lambda: True).receipt
+    taken = [value for asset in "ab" for (value,) in stored(api, asset)]
+    assert (receipt.accepted, left) == (len(taken), {})
+    assert sorted([*set(taken), *(one.position for one in receipt.rejected)]) == [0, 1]
+
+
+def test_a_request_that_comes_after_the_shutdown_is_refused(sqlite_api):
+    shared = sharing.SharedTransactions(sqlite_api.twins)
+    shared.close()
+    with pytest.raises(Unavailable, match="can't take writes"):
+        asyncio.run(asyncio.wait_for(shared.store(posting("a", 0)), 60))
 
 
 def test_long_work_knows_of_a_request_that_comes_during_it_and_remembers_that(monkeypatch):

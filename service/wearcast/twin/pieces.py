@@ -6,7 +6,7 @@ in several, in the order of their times.
 
 import time
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import accumulate
 from operator import attrgetter
@@ -15,7 +15,6 @@ from sqlalchemy import Connection
 
 from wearcast import pacing
 from wearcast.errors import InvalidInput, WearcastError
-from wearcast.histories.instants import LATEST, Instant
 from wearcast.store import assets, log
 from wearcast.store.assets import AssetRow
 from wearcast.twin import writing
@@ -43,7 +42,7 @@ class Piecework:
         self._has_company = has_company  # Whether other writers may be waiting
         self._twins, self._posting, self._take = twins, posting, take
         self._outcome = Outcome(Receipt())
-        self._stored_to: dict[str, Instant] = {}  # By asset's id
+        self._stored: list[Delivery] = []
         self._weights: dict[tuple[str, int], float] = {}  # By model and version
         self._attempts, self._seconds = 0, 0.0  # Of the last piece; CPU time, since waiting tells nothing
 
@@ -66,10 +65,11 @@ class Piecework:
             [found] = dispatch(self._twins, connection, [self._posting], named)
             if isinstance(found, WearcastError):
                 raise found
+            if self._stored:
+                found = self._rest_of(found, connection, named)
             for model in {one.asset[2:4] for one in found.deliveries} - self._weights.keys():
                 self._weights[model] = self._weight(connection, *model)
-        deliveries = list(filter(None, map(self._rest_of, found.deliveries)))
-        return Dispatch(sorted(deliveries, key=_MODEL), found.rejected)
+        return Dispatch(sorted(found.deliveries, key=_MODEL), found.rejected)
 
     def _weight(self, connection: Connection, name: str, version: int) -> float:
         try:
@@ -77,11 +77,19 @@ class Piecework:
         except (InvalidInput, ValueError):  # Its assets will be refused alone.
             return 1
 
-    def _rest_of(self, delivery: Delivery) -> Delivery | None:
-        if (stored_to := self._stored_to.get(delivery.asset.id)) is None:
-            return delivery
-        rest = [sample for sample in delivery.samples if sample.time > stored_to]
-        return delivery._replace(samples=rest) if rest else None
+    def _rest_of(self, plan: Dispatch, connection: Connection, named: Mapping[str, AssetRow]) -> Dispatch:
+        """A new plan without what is stored. A sample that some asset has had is not rejected after all."""
+        had = {(one.asset.key, id(sample)) for one in self._stored for sample in one.samples}
+        rests = (
+            one._replace(samples=[sample for sample in one.samples if (one.asset.key, id(sample)) not in had])
+            for one in plan.deliveries
+        )
+        placed, posting = {sample for _, sample in had}, self._posting
+        others = (sample for some in posting.by_name.values() for sample in some if id(sample) not in placed)
+        unplaced = Posting(others, tag=posting.tag, asset_id=posting.asset_id)
+        [found] = dispatch(self._twins, connection, [unplaced], named)
+        assert isinstance(found, Dispatch)  # It is a part of one that was not refused.
+        return Dispatch([one for one in rests if one.samples], found.rejected)
 
     def _store_wide(self, deliveries: list[Delivery]) -> None:
         """Each piece is as wide as fits in a turn, at the pace of the last."""
@@ -113,11 +121,11 @@ class Piecework:
         while done < len(samples):
             last = samples[min(done + room, len(samples)) - 1].time
             end = bisect_right(samples, last, done, key=_TIME)
-            self._commit([delivery._replace(samples=samples[done:end])], writing.write, last)
+            self._commit([delivery._replace(samples=samples[done:end])], writing.write)
             done, room = end, DEEP if last >= latest else 2 * room if self._attempts > 1 else room
             pacing.give_way()
 
-    def _commit(self, piece: list[Delivery], write: Callable[..., Outcome], until: Instant = LATEST) -> None:
+    def _commit(self, piece: list[Delivery], write: Callable[..., Outcome]) -> None:
         self._attempts = 0
         receipt, recommendation, error = write(self._twins, lambda connection: self._work(connection, piece))
         if error:
@@ -127,7 +135,7 @@ class Piecework:
         total.duplicates += receipt.duplicates
         total.rejected += receipt.rejected
         self._outcome = Outcome(total, recommendation)
-        self._stored_to |= {delivery.asset.id: until for delivery in piece}
+        self._stored += piece
 
     def _work(self, connection: Connection, piece: list[Delivery]) -> Outcome:
         posting, began = self._posting, time.thread_time()

@@ -73,7 +73,10 @@ class SharedTransactions:
         try:
             while group := self._next_group():
                 postings = [waiter.posting for waiter in group]
-                outcomes = await loop.run_in_executor(self._thread, store_together, self._twins, postings)
+                try:
+                    outcomes = await loop.run_in_executor(self._thread, store_together, self._twins, postings)
+                except RuntimeError as error:  # The thread is shut down, or can't be started.
+                    outcomes = _refused(postings, Unavailable(f"The server can't take writes now: {error}"))
                 for waiter, outcome in zip(group, outcomes, strict=True):
                     if not waiter.answer.done():
                         waiter.answer.set_result(outcome)
@@ -106,11 +109,15 @@ def store_together(twins: Twins, postings: Sequence[Posting]) -> list[Outcome | 
                 break
             slow.add(wait.asset_id)
         except Unavailable as outage:
-            return [Outcome(Receipt(), error=Unavailable(str(outage), code=outage.code)) for _ in postings]
+            return _refused(postings, outage)
         except Exception:  # The request that has caused it will meet it again, and the others won't.
             _log.debug("A shared transaction has failed", exc_info=True)
             break
     return [None] * len(postings)
+
+
+def _refused(postings: Sequence[Posting], outage: Unavailable) -> list[Outcome | None]:
+    return [Outcome(Receipt(), error=Unavailable(str(outage), code=outage.code)) for _ in postings]
 
 
 def _work(
