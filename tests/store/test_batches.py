@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from tests.serving import COMMISSIONED, RISK_BASED, Clock
+from tests.serving import COMMISSIONED, RISK_BASED, Clock, run_wearcast
 from tests.store.both_ways import KINDS, made_up_policy, rule
 from tests.summaries import countdown
 from wearcast.decisions.agenda import Agenda
@@ -78,6 +78,41 @@ def test_an_asset_whose_model_fails_is_rejected_alone_and_stores_nothing(twins, 
     again = ingest.add_samples(twins, samples)
     assert (again.accepted, again.duplicates) == (2, 5)
     assert {audit.verify_asset(twins, asset) for asset in "abcdefg"} == {None}
+
+
+def test_an_asset_that_has_missed_samples_says_so_everywhere_until_it_is_rebuilt(
+    api, clock, monkeypatch, caplog
+):
+    def poll(value):
+        clock.now += 1
+        lines = "\n".join(f"m,asset={asset} shm={value if asset == 'a' else 0.1}" for asset in "abcde")
+        return api.post("/v1/telegraf", content=lines).raise_for_status().json()["accepted"]
+
+    def warned():
+        listed = {one["id"]: one["status"] for one in api.items("/v1/assets")}
+        answers = listed["a"], api.ok("GET", "/v1/assets/a")["status"], api.ask("a", "recommendation")
+        assert listed["b"]["warnings"] == []
+        return {tuple(warning["code"] for warning in answer["warnings"]) for answer in answers}
+
+    def faulty(sensor, tallies):
+        if tallies and tallies["shm"].mean == 0.93:
+            raise RuntimeError("A fault in the model")
+        return read(sensor, tallies)
+
+    register(api.twins, "abcde")
+    read = DamageIndex.read
+    monkeypatch.setattr(DamageIndex, "read", faulty)
+    assert (poll(0.93), poll(0.93), warned()) == (4, 4, {("missed_samples",)})
+    assert "('2025-06-15T12:00:00.000001Z', 'shm', 0.93" in caplog.text
+    assert (poll(0.1), warned()) == (5, {("missed_samples",)})
+    clock.set("2025-07-15T12:00:00Z")
+    api.register("a")
+    assert (warned(), audit.verify_asset(api.twins, "a")) == ({("missed_samples",)}, None)
+    url = api.twins.database.url.render_as_string(hide_password=False)
+    assert "Rebuilt 1 " in run_wearcast("rebuild", "a", database_url=url).stdout
+    assert api.ask("a", "recommendation")["warnings"] == []
+    audit.rebuild_asset(api.twins, "a")  # The command has published it by another clock.
+    assert warned() == {()}
 
 
 def test_a_status_whose_numbers_make_no_reason_costs_no_page(twins):

@@ -8,12 +8,14 @@ import typer
 from wearcast.cli.common import opened_twins, progress_bar
 
 
-def rebuild() -> None:
-    """Make every belief and status anew from the event log. A server may go on running."""
+def rebuild(
+    assets: Annotated[list[str] | None, typer.Argument(help="The assets' ids; by default, all.")] = None,
+) -> None:
+    """Make beliefs and statuses anew from the event log. A server may go on running."""
     from wearcast.twin import audit
 
     with opened_twins(existing=True) as twins, progress_bar("Rebuilding") as report:
-        asset_ids = audit.asset_ids(twins)
+        asset_ids = assets or audit.asset_ids(twins)
         for done, asset_id in enumerate(asset_ids, start=1):
             audit.rebuild_asset(twins, asset_id)
             report(done / len(asset_ids))

@@ -40,6 +40,7 @@ class AssetRow(NamedTuple):
     channels: str = "{}"  # JSON: the plant's own name for each channel of the model that has one
     properties: str = "{}"  # JSON
     has_orders: bool = False  # Open or deferred ones. Not a setting: it spares each sample a query.
+    missed_since: Instant | None = None  # When a fault first cost it samples. Not a setting either.
 
 
 _BY_ID = select(assets).where(assets.c.id == bindparam("id"))
@@ -113,6 +114,10 @@ def change_all(connection: Connection, rows: Sequence[AssetRow]) -> None:
     for table in (tags, location_names, search_texts):
         connection.execute(delete(table).where(table.c.asset_key.in_([row.key for row in rows])))
     _index(connection, rows)
+
+
+def mark_missed(connection: Connection, key: int, since: Instant | None) -> None:
+    connection.execute(update(assets).where(assets.c.key == key).values(missed_since=since))
 
 
 def searchable(text: str) -> str:

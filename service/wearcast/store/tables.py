@@ -70,6 +70,7 @@ assets = Table(
     Column("channels", Text, nullable=False, server_default="{}"),
     Column("properties", Text, nullable=False, server_default="{}"),
     Column("has_orders", Boolean, nullable=False, server_default=false()),
+    Column("missed_since", BigInteger),
     ForeignKeyConstraint(["model", "model_version"], ["models.name", "models.version"]),
     Index("assets_by_model", "model"),
     Index("assets_by_location", "location"),

@@ -47,6 +47,7 @@ class RowMaker:
             channels=_as_json(settings.channels or {}),
             properties=_as_json(settings.properties or {}),
             has_orders=bool(old and old.has_orders),
+            missed_since=old.missed_since if old else None,
         )
         if old is not None:
             row = row._replace(**{name: getattr(old, name) for name in _KEPT - settings.model_fields_set})

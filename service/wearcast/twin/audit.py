@@ -11,6 +11,7 @@ from wearcast.arrays import Floats, unpack
 from wearcast.errors import NotFound
 from wearcast.histories.records import summarise
 from wearcast.store import assets, derived, fleet
+from wearcast.twin import missed_samples
 from wearcast.twin.causes import REBUILD, UPGRADE
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import UNREADABLE, Ledger, require_asset
@@ -39,7 +40,8 @@ def asset_ids(twins: Twins) -> list[str]:
 
 def rebuild_asset(twins: Twins, asset_id: str) -> None:
     def rebuild(connection: Connection) -> None:
-        ledger = Ledger(twins, connection, require_asset(connection, asset_id, lock=True))
+        asset = missed_samples.forget(connection, require_asset(connection, asset_id, lock=True))
+        ledger = Ledger(twins, connection, asset)
         ledger.rebuild(REBUILD)
         ledger.publish()
 

@@ -17,6 +17,7 @@ from wearcast.store import derived, editions, models, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import Database
 from wearcast.twin.kinds import kind_of
+from wearcast.twin.missed_samples import cautions_of
 from wearcast.twin.model_kind import TrackerFactory
 from wearcast.twin.replay import Replay
 from wearcast.twin.warmth import Warmth
@@ -48,7 +49,7 @@ class Twins:
         kind = kind_of(self.model(connection, asset.model, asset.model_version))
         calendar = Calendar(asset.commissioned_at, kind.model.step)
         stored = partial(derived.records, connection, asset.key)
-        return Replay(kind.model, calendar, kind.vocabulary, factory(calendar), stored)
+        return Replay(kind.model, calendar, kind.vocabulary, factory(calendar), stored, cautions_of(asset))
 
     def trackers(self, connection: Connection, asset: AssetRow) -> TrackerFactory:
         self._warmth.use(asset)

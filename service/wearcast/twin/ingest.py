@@ -7,7 +7,10 @@ from functools import partial
 from sqlalchemy import Connection
 
 from wearcast import pacing
+from wearcast.histories.instants import EARLIEST, LATEST, format_time
+from wearcast.store.assets import AssetRow
 from wearcast.store.savepoints import each_or_error
+from wearcast.twin import missed_samples
 from wearcast.twin.answers import Recommendation
 from wearcast.twin.batch.sampling import take_together
 from wearcast.twin.context import Twins
@@ -24,6 +27,7 @@ from wearcast.twin.receipts import Taken
 from wearcast.twin.samples import Rejection as Rejection
 from wearcast.twin.samples import Sample as Sample
 
+_MOST_LOGGED = 200  # Of the samples that one asset has failed to take
 _log = logging.getLogger(__name__)
 
 
@@ -78,6 +82,8 @@ def take_requests(twins: Twins, connection: Connection, requests: Sequence[Reque
     )
     for place, one in zip(left, alone, strict=True):
         found[place] = Taken(0, 0, (), error=one) if isinstance(one, Exception) else one
+    for asset in _faulty(parts, zip(left, alone, strict=True)):
+        missed_samples.note(connection, asset, twins.now())
     taken = map(found.__getitem__, range(len(parts)))
     return [_outcome(request, taken) for request in requests]
 
@@ -91,6 +97,14 @@ def _take_alone(twins: Twins, connection: Connection, part: tuple[Request, Deliv
     report = ledger.publish() if receipt.accepted else None
     recommendation = (report or ledger.report()).recommendation() if request.advised else None
     return Taken(receipt.accepted, receipt.duplicates, receipt.rejected, recommendation)
+
+
+def _faulty(
+    parts: Sequence[tuple[Request, Delivery]], results: Iterable[tuple[int, Taken | Exception]]
+) -> set[AssetRow]:
+    """The assets whose fault won't fail a request, so that its sender may never know."""
+    failed = (parts[place] for place, result in results if isinstance(result, Exception))
+    return {delivery.asset for request, delivery in failed if not request.advised}
 
 
 def _outcome(request: Request, taken: Iterator[Taken]) -> Outcome:
@@ -114,6 +128,11 @@ def _refused(delivery: Delivery, error: Exception) -> list[Rejection]:
     asset = delivery.asset
     if asset.retired_at is not None:
         return [Rejection(sample.position, "unknown_asset", str(error)) for sample in delivery.samples]
-    _log.error("The samples of the asset %r could not be taken", asset.id, exc_info=error)
+    shown = [
+        (format_time(min(max(one.time, EARLIEST), LATEST)), *one[3:])
+        for one in delivery.samples[:_MOST_LOGGED]
+    ]
+    message = "The asset %r could not take %d samples. Their times, channels, values and qualities: %.20000r"
+    _log.error(message, asset.id, len(delivery.samples), shown, exc_info=error)
     detail = f"The asset {asset.id!r} could not be updated. The server's log has the cause"
     return [Rejection(sample.position, "asset_fault", detail) for sample in delivery.samples]

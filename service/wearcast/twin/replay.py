@@ -82,6 +82,7 @@ class Replay:
     vocabulary: Vocabulary
     tracker: Tracker[Any]
     stored_records: Callable[[int, int], Iterable[StepRecord]] = lambda first, last: ()
+    own_cautions: tuple[Caution, ...] = ()  # Those that don't follow from the log
 
     def start(self) -> Head:
         return Head(Snapshot(0, self.tracker.start(), {}), StepRecord(0))
@@ -124,7 +125,7 @@ class Replay:
     def cautions(self, snapshot: Snapshot) -> list[Caution]:
         failed = self.tracker.condition(snapshot.state).failed
         others = cautions_beside_filter(self.model, self.vocabulary, self.calendar, snapshot, failed)
-        return self.tracker.cautions(snapshot.state) + others
+        return [*self.own_cautions, *self.tracker.cautions(snapshot.state), *others]
 
     def dump(self, opening: Snapshot) -> bytes:
         """A checkpoint. The records of all earlier steps must be in the store."""

@@ -9,6 +9,7 @@ WARNINGS = {
     "beyond_policy_horizon": "Past its policy's end",
     "policy_calendar": "Policy made for other seasons",
     "stale_status": "Out of date",
+    "missed_samples": "Samples missed",
     "implausible_reading": "Implausible reading",
     "unusual_usage": "Unusual use",
     "beyond_failure_size": "Implausible size",

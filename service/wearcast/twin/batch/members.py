@@ -121,12 +121,13 @@ def cohorts(
 ) -> Iterator[tuple[Cohort, list[AssetRow]]]:
     """The assets that can be followed together, in lists that each fit into one array.
 
-    Left out are retired assets, systems, models that measure an input to their wear, since each of their
-    assets has transitions of its own, and whatever has a rule or a monitor from another package.
+    Left out are assets that are retired or have missed samples, systems, models that measure an input to
+    their wear, since each of their assets has transitions of its own, and whatever has a rule or a monitor
+    from another package.
     """
     alike = defaultdict(list)
     for asset in assets:
-        if asset.retired_at is None:
+        if asset.retired_at is None and asset.missed_since is None:
             alike[asset.model, asset.model_version, asset.strategy].append(asset)
     for rows in alike.values():
         if cohort := or_none(connection, partial(_cohort, twins, connection, rows[0])):
