@@ -11,7 +11,7 @@ from tests.serving import run_wearcast
 from tests.streams.plant import SETTLE, STRATEGY, announce, happen, heard, register, register_pump, wear
 from wearcast.histories.instants import SECOND
 from wearcast.phrases import percent
-from wearcast.twin import audit, causes, changes, ingest
+from wearcast.twin import announcing, audit, causes, changes, ingest
 from wearcast.twin.fleet import turn_steps
 
 DAY = 86_400 * SECOND
@@ -85,7 +85,7 @@ def test_nothing_rewrites_or_drops_an_entry(api, clock):
         clock.now += 40 * DAY if len(kept) == 1 else DAY  # Past the step, so that the void is not held.
         turn_steps(api.twins)
         act()
-        changes.prune(api.twins, SECOND)
+        announcing.prune(api.twins, SECOND)
         entries = record(api)
         assert entries[expected is not None :] == kept
         assert expected is None or cause(entries[0]).startswith(expected)

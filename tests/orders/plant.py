@@ -3,7 +3,7 @@
 import json
 
 from tests.serving import wait_for
-from wearcast.twin import changes
+from wearcast.twin import announcing
 
 TODAY = "2025-06-15"
 YEARLY = {"inspect": {"rule": "interval", "steps": 12}, "repair": {"rule": "inspection", "at_least": "worn"}}
@@ -51,7 +51,7 @@ def messages(api, count):
     """The messages about orders, once there are so many."""
 
     def sent():
-        found = changes.changes_after(api.twins, 0, ["order"], 100)[0]
+        found = announcing.changes_after(api.twins, 0, ["order"], 100)[0]
         return len(found) >= count and [json.loads(one.message) for one in found]
 
     return wait_for(sent, 20, "the messages")

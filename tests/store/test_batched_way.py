@@ -21,7 +21,7 @@ from wearcast.histories.instants import SECOND, format_date, format_time, parse_
 from wearcast.store import tables
 from wearcast.store.fleet_list import FleetFilter
 from wearcast.store.log import Selection
-from wearcast.twin import assets, audit, changes, events, fleet, ingest
+from wearcast.twin import announcing, assets, audit, events, fleet, ingest
 from wearcast.twin.batch import members, publishing, sampling
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.ingest import Sample
@@ -105,7 +105,7 @@ def order(twins, asset, until):
 def settle(twins):
     while fleet.turn_steps(twins):
         pass
-    while changes.announce(twins, 0):
+    while announcing.announce(twins, 0):
         pass
 
 

@@ -4,7 +4,7 @@ import json
 
 from tests.events import sample
 from wearcast.histories.instants import SECOND, format_time, parse_time
-from wearcast.twin import changes
+from wearcast.twin import announcing
 
 SETTLE = 15 * SECOND
 # A step's mean index near 0 calls for nothing, and near 1 for an inspection. So do 100 silent months.
@@ -62,7 +62,7 @@ def wear(api, asset="a"):
 def announce(api, after=0):
     """What the server does by itself within a moment, so many microseconds from now."""
     api.twins.now.now += after
-    while changes.announce(api.twins, SETTLE):
+    while announcing.announce(api.twins, SETTLE):
         pass
 
 

@@ -13,7 +13,7 @@ from tests.streams.plant import SETTLE, actions, announce, events_in, happen, he
 from wearcast.histories.instants import SECOND, format_time
 from wearcast.roles import Role
 from wearcast.store import changes as stored
-from wearcast.twin import change_marks, changes, ingest, keys
+from wearcast.twin import announcing, change_marks, ingest, keys
 from wearcast.twin.fleet import turn_steps
 
 TEN_YEARS_AGO = "2015-06-01T00:00:00Z"
@@ -210,10 +210,10 @@ def test_old_changes_go_but_a_subscriber_that_was_away_still_learns_the_present(
     for event, *details in [(sample, 1), (inspection, "worn")]:
         happen(api, "a", event, *details)
         announce(api)
-    changes.prune(api.twins, DAY)
+    announcing.prune(api.twins, DAY)
     assert len(heard(api)) == 3
     announce(api, DAY + SECOND)
-    changes.prune(api.twins, DAY)
+    announcing.prune(api.twins, DAY)
     assert [(change["asset"], change["action"]) for change in heard(api)] == [
         ("b", "inspect"),
         ("a", "repair"),

@@ -15,7 +15,7 @@ from wearcast.feeds.settings import NotificationSettings
 from wearcast.histories.instants import SECOND
 from wearcast.settings import BadSetting
 from wearcast.store import outbox
-from wearcast.twin import changes
+from wearcast.twin import announcing, changes
 from wearcast.twin.ledger import require_asset
 from wearcast_client import Client
 
@@ -70,8 +70,8 @@ def test_the_stream_gives_orders_only_to_those_who_ask_and_resumes_past_them(api
 
 
 def test_an_open_stream_reads_past_an_order_once(sqlite_api, monkeypatch):
-    api, reads, read = sqlite_api, [], changes.changes_after
-    monkeypatch.setattr(changes, "changes_after", lambda *given: (reads.append(given), read(*given))[1])
+    api, reads, read = sqlite_api, [], announcing.changes_after
+    monkeypatch.setattr(announcing, "changes_after", lambda *given: (reads.append(given), read(*given))[1])
     register(api)
     tell(api, "7 created")
     with api.stream("GET", "/v1/changes?after=0&wait=0.8") as response:
@@ -99,7 +99,7 @@ def test_pruning_and_a_new_receiver_keep_the_latest_of_the_action_and_of_each_or
     announce(api)
     tell(api, "7 changed", "8 done")
     announce(api, 2 * DAY)
-    changes.prune(api.twins, DAY)
+    announcing.prune(api.twins, DAY)
     assert list(map(gist, heard(api, topic=BOTH))) == ["inspect", "7 changed", "8 done"]
     send_all(sender_to(api, receivers[0]))
     assert got(receivers[0]) == ["inspect"]

@@ -17,7 +17,7 @@ from wearcast.errors import Unavailable
 from wearcast.feeds.notifier import POLL, Notifier
 from wearcast.roles import Role
 from wearcast.store.changes import DEFAULT_TOPICS, Change, Topic
-from wearcast.twin import change_marks, changes, keys
+from wearcast.twin import announcing, change_marks, keys
 from wearcast.twin.change_marks import Mark
 from wearcast.twin.context import Twins
 from wearcast.twin.keys import Holder
@@ -111,7 +111,7 @@ def _read(
             has_access = any(k.id == holder.key_id and k.revoked_at is None for k in keys.list_keys(twins))
         if not has_access:
             return None
-        found, reached = changes.changes_after(twins, after, topics, _PAGE)
+        found, reached = announcing.changes_after(twins, after, topics, _PAGE)
         last, follows = change_marks.latest_since(twins, earlier)
     except Unavailable:
         return None

@@ -7,7 +7,7 @@ from wearcast.demo.lives import Turn
 from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import Instant, format_date
 from wearcast.store import assets, log
-from wearcast.twin.changes import announce_at_once
+from wearcast.twin.announcing import announce_at_once
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.orders.documents import OrderRequest

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from wearcast.background import repeating
 from wearcast.feeds.settings import NotificationSettings
 from wearcast.histories.instants import SECOND
-from wearcast.twin import change_marks, changes
+from wearcast.twin import announcing, change_marks
 from wearcast.twin.context import Twins
 
 POLL = 0.25  # Seconds
@@ -33,10 +33,10 @@ class Notifier:
             yield
 
     def _announce(self) -> bool:
-        found = changes.announce(self._twins, round(self._settings.changes_settle_seconds * SECOND))
+        found = announcing.announce(self._twins, round(self._settings.changes_settle_seconds * SECOND))
         self.latest = change_marks.latest(self._twins)
         return found
 
     def _prune(self) -> bool:
-        changes.prune(self._twins, round(self._settings.changes_keep_days * 86_400 * SECOND))
+        announcing.prune(self._twins, round(self._settings.changes_keep_days * 86_400 * SECOND))
         return False
