@@ -66,6 +66,7 @@ class Workload:
         return self.settings(client, chance, asset)
 
     def rebuild(self, client, _, asset):
+        assert audit.verify_asset(self.twins, asset) is None  # It sees what a crash would leave just now.
         audit.rebuild_asset(self.twins, asset)
         return client.get(f"/v1/assets/{asset}")
 

@@ -4,6 +4,7 @@ import gzip
 import json
 import sqlite3
 from contextlib import closing
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
@@ -12,13 +13,24 @@ from sqlalchemy import exc, text
 from tests.events import inspection, repair
 from tests.serving import Clock, running_service
 from tests.streams.plant import SETTLE, announce
-from wearcast.store import deliveries
+from wearcast.store import deliveries, fleet
 from wearcast.store.database import Database
-from wearcast.store.migrate import upgrade
+from wearcast.store.migrate import open_database, upgrade
 from wearcast.twin import audit
 
 RELEASE = Path(__file__).parents[1] / "releases/0.1.0"
-_COPIED = ("models", "assets", "tags", "events", "steps", "checkpoints", "studies", "policies", "bulletins")
+_COPIED = (
+    "models",
+    "assets",
+    "tags",
+    "events",
+    "steps",
+    "checkpoints",
+    "statuses",
+    "studies",
+    "policies",
+    "bulletins",
+)
 
 
 def restore(database_url, folder):
@@ -30,6 +42,8 @@ def restore(database_url, folder):
         release.row_factory = sqlite3.Row
         for table in _COPIED:
             rows = list(map(dict, release.execute(f"SELECT * FROM {table}")))
+            if table == "statuses":
+                rows = [row | {"warned": bool(row["warned"])} for row in rows]
             names, values = ", ".join(rows[0]), ", ".join(f":{name}" for name in rows[0])
             connection.execute(text(f"INSERT INTO {table} ({names}) VALUES ({values})"), rows)
         if connection.dialect.name == "postgresql":
@@ -53,6 +67,18 @@ def test_the_events_of_a_release_stay_as_they_were_and_take_further_records(data
             connection.execute(
                 text(f"INSERT INTO events ({columns}) SELECT {columns} FROM events WHERE type = 0")
             )
+
+
+def test_a_releases_statuses_are_kept_until_their_assets_are_rebuilt(database_url, tmp_path):
+    restore(database_url, tmp_path)
+    with closing(sqlite3.connect(tmp_path / "release.db")) as release:
+        rows = release.execute("SELECT asset_key, status FROM statuses WHERE ahead = 0")
+        old = {
+            key: itemgetter("action", "failure_probability", "reason")(json.loads(one)) for key, one in rows
+        }
+    with closing(open_database(database_url)) as database, database.read() as connection:
+        kept = {key: one.present for key, one in fleet.find_all(connection, old).items()}
+    assert {key: (one.action, one.failure_probability, one.grounds) for key, one in kept.items()} == old != {}
 
 
 def test_the_assets_of_a_release_are_found_and_sorted_by_their_new_figures(database_url, tmp_path):
