@@ -1,6 +1,5 @@
 """Tightening the bound round by round: the grid grows where what it reveals is worth the most."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,6 @@ _MAX_ENTRIES = 2e8  # Of branches × steps or states; it keeps a `GridMdp` withi
 _PER_CALL = 15  # The entries that take as much memory as the cost of one awaited repair at one point
 _FIRST_POINTS, _ENLARGEMENT = 64, 1.45
 _LEAST_WORK = 4e8  # A short life's rounds are over so soon that the grid would hardly grow.
-_SETTLED = 6  # So many grids with the same cost end a round.
 _PATH = 12  # The steps for which a new point is followed, to add its successors too
 
 
@@ -64,12 +62,10 @@ def tighten_cost(
     inspections = [bounding_outcomes(sensor, pomdp.model) for sensor in pomdp.inspections]
     cost, points, work = earlier
     left, random = max(budget, _LEAST_WORK), np.random.default_rng(seed)
-    found: list[float] = []
-    while points is not None and work <= left and not _has_settled(found):
+    while points is not None and work <= left:
         grid = BeliefGrid(blocks, points, guide)
         mdp = GridMdp(pomdp, grid, monitors, inspections)
-        found.append(cost_of(pomdp, mdp))
-        cost, left = max(cost, found[-1]), left - mdp.work
+        cost, left = max(cost, cost_of(pomdp, mdp)), left - mdp.work
         wanted = max(_FIRST_POINTS, int((_ENLARGEMENT - 1) * len(points.blocks)))
         more = _more_points(pomdp, grid, mdp, monitors, wanted, random)
         enlargement = 1 + len(more.blocks) / mdp.points
@@ -78,11 +74,6 @@ def tighten_cost(
         points = points.joined(more) if enlargement > 1 and fits else None
         work = enlargement * mdp.work
     return Bound(cost, points, work)
-
-
-def _has_settled(costs: list[float]) -> bool:
-    """A small model's grid soon has every belief that matters, and would go on growing by a few points."""
-    return len(costs) >= _SETTLED and math.isclose(costs[-1], costs[-_SETTLED], rel_tol=1e-7)
 
 
 def _more_points(
