@@ -5,16 +5,19 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
 from tests import databases
-from tests.events import inspection
+from tests.events import inspection, sample
 from tests.services import free_port, program
 from tests.serving import WEARCAST, environment, process, run_wearcast, wait_for
 from tests.streams.plant import happen, register
+from tests.systems.networks import series_system
 from wearcast.errors import Unavailable, WearcastError
 from wearcast.feeds.mqtt import bridge as bridge_module
+from wearcast.feeds.mqtt import retained
 from wearcast.feeds.mqtt.bridge import Bridge
 from wearcast.feeds.mqtt.payloads import Envelope, samples_in
 from wearcast.feeds.mqtt.session import BrokerSession
@@ -96,6 +99,24 @@ def test_the_retained_recommendation_follows_every_kind_of_change(api, broker, c
         api.ok("DELETE", "/v1/assets/a")
         clock.set("2025-07-01T00:00:00Z")
         eventually(lambda: retained("pump%2B1")["action"] == "inspect" and not retained())
+
+
+def test_recommendations_that_are_worked_out_together_are_those_of_the_api(sqlite_api, broker, monkeypatch):
+    api, ids, alone = sqlite_api, ["fine", "new", "ordered", "worn", "system"], []
+    for asset in ids[:-1]:
+        register(api, asset)
+    api.register("system", series_system([0.02]), {})
+    happen(api, "fine", sample, 0)
+    for asset in ("ordered", "worn"):
+        happen(api, asset, inspection, "worn")
+    api.ok("POST", "/v1/orders", {"asset": "ordered", "action": "repair"})
+    report_at = retained.report_at
+    monkeypatch.setattr(retained, "report_at", lambda twins, one: alone.append(one) or report_at(twins, one))
+    with bridged(api, broker):
+        found = [eventually(partial(broker.retained, f"wearcast/{asset}/recommendation")) for asset in ids]
+    assert found == [api.ask(asset, "recommendation") for asset in ids]
+    assert found[2]["order"]
+    assert alone == ["system"]
 
 
 def test_an_asset_that_a_restore_takes_away_holds_up_no_other(sqlite_api, broker, monkeypatch):

@@ -10,11 +10,14 @@ from wearcast import pacing
 from wearcast.errors import Unavailable
 from wearcast.feeds.mqtt.session import BrokerSession
 from wearcast.feeds.mqtt.topics import Topic
-from wearcast.store import changes
+from wearcast.store import assets, changes
+from wearcast.twin.batch.publishing import reports_together
 from wearcast.twin.context import Twins
 from wearcast.twin.questions import report_at
+from wearcast.twin.reports import Report
 
-_BATCH = 200
+_BATCH, _WORTH_ARRAYS = 200, 3  # Assets
+_PATIENCE = 0.05  # Seconds to wait for the broker to confirm earlier publications
 _PAUSE = 10  # The pause between scans of the fleet, as a multiple of a scan's duration
 _log = logging.getLogger(__name__)
 
@@ -30,6 +33,7 @@ class RecommendationPublisher:
         self._connection = -1
         self._published: dict[str, _State] = {}
         self._stale: list[tuple[str, _State]] = []  # The most urgent last
+        self._payloads: list[bytes] = []  # For the last of those
         self._scan_at = 0.0
 
     def publish_some(self) -> bool:
@@ -43,12 +47,14 @@ class RecommendationPublisher:
             return True
         if time.monotonic() >= self._scan_at:
             self._scan()
-        for _ in range(min(_BATCH, len(self._stale))):
+        if not self._payloads:
+            self._payloads = self._prepared(self._stale[-_BATCH:])
+        while self._payloads:
             pacing.give_way()
-            asset_id, state = self._stale[-1]
-            payload = b"" if state.action is None else self._recommendation(asset_id)
-            if not self._session.retain(self._topic.of(asset_id), payload):
+            asset_id = self._stale[-1][0]
+            if not self._session.retain(self._topic.of(asset_id), self._payloads[-1], _PATIENCE):
                 break
+            self._payloads.pop()
             self._published.pop(asset_id, None)
             self._published[asset_id] = self._stale.pop()[1]
         return bool(self._stale)
@@ -63,11 +69,25 @@ class RecommendationPublisher:
         urgent = [name for name, new in states.items() if name not in known or known[name][0] != new.action]
         other = [name for name, old in known.items() if states[name] != old and states[name][0] == old.action]
         self._stale = [(name, states[name]) for name in reversed(urgent + other)]
+        self._payloads = []
         self._scan_at = time.monotonic() + max(1.0, _PAUSE * (time.monotonic() - started))
 
-    def _recommendation(self, asset_id: str) -> bytes:
+    def _prepared(self, stale: list[tuple[str, _State]]) -> list[bytes]:
+        """The payloads for these assets. Those that can be are worked out together."""
+        made = {asset_id: b"" for asset_id, state in stale if state.action is None}
+        if len(wanted := [asset_id for asset_id, _ in stale if asset_id not in made]) >= _WORTH_ARRAYS:
+            with self._twins.database.read() as connection:
+                rows = assets.find_all(connection, wanted).values()
+                for report in reports_together(self._twins, connection, rows):
+                    made[report.asset_id] = self._recommendation(report.asset_id, report)
+        return [
+            made[asset_id] if asset_id in made else self._recommendation(asset_id) for asset_id, _ in stale
+        ]
+
+    def _recommendation(self, asset_id: str, report: Report | None = None) -> bytes:
+        pacing.give_way()
         try:
-            return to_json(report_at(self._twins, asset_id).recommendation())
+            return to_json((report or report_at(self._twins, asset_id)).recommendation())
         except Unavailable:
             raise
         except Exception:  # One asset must not hold up the fleet, and no answer is better than an old one.

@@ -49,7 +49,11 @@ class BrokerSession:
         self._has_answered = False  # Whether the broker has answered the latest request to connect
         self._refused_on = -1  # The last connection on which a refused publication was logged
         self._same_connection = threading.RLock()
-        self._unconfirmed, self._most_unconfirmed, self._counting = 0, _MOST_UNCONFIRMED, threading.Lock()
+        self._unconfirmed, self._most_unconfirmed, self._counting = (
+            0,
+            _MOST_UNCONFIRMED,
+            threading.Condition(),
+        )
         self._commands: set[int] = set()  # The ids of those not yet sent, which need no confirmation
         self._largest: float = math.inf  # The largest packet that the broker accepts
         self._client = client = _client(settings)
@@ -104,8 +108,8 @@ class BrokerSession:
         """Whether another publication fits the broker's Receive Maximum, which paho does not enforce."""
         return self._unconfirmed < self._most_unconfirmed
 
-    def retain(self, topic: str, payload: bytes) -> bool:
-        """Publish a retained message; False if there is no room. An empty payload deletes the message."""
+    def retain(self, topic: str, payload: bytes, patience: float = 0) -> bool:
+        """Publish a retained message, or delete it by an empty one. False if no room comes in time."""
         if (size := len(topic.encode()) + len(payload) + _FRAMING) > self._largest:
             # The broker would end the connection, and paho would send the same again on the next.
             _log.warning("The broker takes %d bytes, and %r needs %d", self._largest, topic, size)
@@ -113,7 +117,7 @@ class BrokerSession:
                 return True
             payload = b""  # No answer is better than an old one.
         with self._counting:
-            if not self.has_room:
+            if not self._counting.wait_for(lambda: self.has_room, patience):
                 return False
             self._unconfirmed += 1
         # paho repeats it until it is confirmed.
@@ -178,6 +182,7 @@ class BrokerSession:
         with self._counting:
             self._unconfirmed -= mid not in self._commands
             self._commands.discard(mid)
+            self._counting.notify()
         if reason.is_failure and self._refused_on != self.connection:
             self._refused_on = self.connection
             _log.warning("The broker refuses what the bridge publishes (%s); see its access list", reason)

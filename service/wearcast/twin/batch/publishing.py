@@ -118,6 +118,20 @@ def publish_together(twins: Twins, connection: Connection, assets: Iterable[Asse
     return done
 
 
+def reports_together(twins: Twins, connection: Connection, assets: Iterable[AssetRow]) -> Iterator[Report]:
+    """`Ledger.report` for those of the assets that can be followed together. The rest need ledgers."""
+    now = twins.now()
+    for some in with_heads(connection, cohorts(twins, connection, assets)):
+        reported = [(cohort, one) for cohort, members in some for one in _reported(cohort, members, now)]
+        live = orders.live_by_asset(
+            connection, [one.asset.key for _, one in reported if one.asset.has_orders]
+        )
+        for cohort, member in reported:
+            report = cohort.report(member)
+            report.orders = live.get(member.asset.key, ())
+            yield report
+
+
 def first_reports(
     twins: Twins, connection: Connection, assets: Sequence[AssetRow]
 ) -> Iterator[tuple[AssetRow, Report]]:
