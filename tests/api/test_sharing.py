@@ -16,6 +16,7 @@ from wearcast.histories.instants import SECOND, format_time, parse_time
 from wearcast.store import assets
 from wearcast.twin import audit, ingest, pieces, sharing, writing
 from wearcast.twin.dispatch import Posting
+from wearcast.twin.paces import Paces
 from wearcast.twin.samples import Sample
 
 JUNE = parse_time("2025-06-10T00:00:00Z")
@@ -242,3 +243,45 @@ def test_an_asset_that_must_wait_goes_alone_and_keeps_no_other_waiting(sqlite_ap
         ingest.add_samples(api.twins, [Sample(0, one, JUNE + 1, "index", 1) for one in "abc"]).accepted == 3
     )
     assert [stored(api, asset) for asset in "abc"] == [[(0,), (1,)], [(1,)], [(0,), (1,)]]
+
+
+@pytest.fixture
+def poll(sqlite_api, calls, monkeypatch):
+    """Sends a wide poll of six assets, and tells how many were accepted and how wide its pieces were."""
+    monkeypatch.setattr(pieces, "NARROW", 2)
+    monkeypatch.setattr(writing, "TURN_SECONDS", 1_000)
+    for asset in "abcdef":
+        register(sqlite_api, asset)
+
+    def send(time, value=0, names="abcdef", has_company=False, **options):
+        calls.clear()
+        sent = Posting([Sample(n, one, time, "index", value) for n, one in enumerate(names)], **options)
+        receipt = ingest.add_posting(sqlite_api.twins, sent, lambda: has_company).receipt
+        assert receipt.accepted + receipt.duplicates + len(receipt.rejected) == len(names)
+        return receipt.accepted, list(map(len, calls))
+
+    return send
+
+
+def test_a_poll_like_the_last_is_one_piece_unless_others_are_waiting(sqlite_api, poll):
+    assert poll(JUNE) == (6, [1, 5])
+    assert poll(JUNE + 1) == (6, [6])
+    assert poll(JUNE + 2, names=[*"abcdef", "nobody"]) == (6, [6])
+    assert poll(JUNE + 3, has_company=True) == (6, [1, 5])
+    assert poll(JUNE + 4, tag="another-site") == (0, [])
+    assert [len(stored(sqlite_api, asset)) for asset in "abcdef"] == [4] * 6
+
+
+def test_a_poll_whose_assets_turn_out_to_need_their_ledgers_begins_again_with_a_narrow_piece(
+    sqlite_api, poll
+):
+    poll(JUNE)
+    assert poll(JUNE, value=1, replace=True) == (6, [6, 1, 5])
+    assert [stored(sqlite_api, asset) for asset in "abcdef"] == [[(1,)]] * 6
+
+
+def test_the_pace_of_duplicates_is_not_taken_for_that_of_a_poll(sqlite_api, poll):
+    poll(JUNE)
+    sqlite_api.twins.paces = Paces()
+    assert poll(JUNE) == (0, [1, 5])
+    assert poll(JUNE + 1) == (6, [1, 5])

@@ -31,7 +31,7 @@ from wearcast.twin import ingest
 from wearcast.twin.answers import Recommendation
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.receipts import AssetSampleReceipt, Outcome, Receipt, SampleReceipt
-from wearcast.twin.samples import Rejection, Sample
+from wearcast.twin.samples import Rejection, Sample, new_sample
 from wearcast.twin.sharing import SharedTransactions
 
 _PLAIN_ID = re.compile(r"[\w.:-]{1,200}", re.ASCII)
@@ -202,7 +202,9 @@ def _read(
                     time, written = parse_time(text), text
                 given = item.get("quality")
                 quality = given if given is None else qualities.read(asset, [("quality", given)])
-                samples.append(Sample(index, asset, time, item.get("channel"), item.get("value"), quality))
+                samples.append(
+                    new_sample((index, asset, time, item.get("channel"), item.get("value"), quality))
+                )
             except Refusal as refusal:
                 rejected.append(Rejection(index, refusal.reason, refusal.detail))
             except ValueError as error:

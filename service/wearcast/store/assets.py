@@ -23,6 +23,7 @@ from wearcast.store.locations import at_or_under
 from wearcast.store.sets import OverRows, lookup, names_of
 from wearcast.store.statements import Prepared, insert_all, insert_into
 from wearcast.store.tables import assets, location_names, outdated, search_texts, tags
+from wearcast.tuples import maker
 
 
 class AssetRow(NamedTuple):
@@ -43,6 +44,7 @@ class AssetRow(NamedTuple):
     missed_since: Instant | None = None  # When a fault first cost it samples. Not a setting either.
 
 
+_asset_row = maker(AssetRow)
 _BY_ID = select(assets).where(assets.c.id == bindparam("id"))
 _FIND, _LOCK = Prepared(_BY_ID, "id"), Prepared(_BY_ID.with_for_update(), "id")
 _FIND_ALL, _LOCK_ALL, _LOCK_FREE = (
@@ -84,7 +86,7 @@ def lock_free(connection: Connection, asset_ids: Collection[str]) -> dict[str, A
 
 def _by_id(connection: Connection, query: OverRows, asset_ids: Collection[str]) -> dict[str, AssetRow]:
     found = query.fetch(connection, zip(sorted(filter(str.isprintable, asset_ids))))
-    return {row[1]: AssetRow._make(row) for row in found}
+    return {row[1]: _asset_row(row) for row in found}
 
 
 def id_of(key: ColumnElement[int]) -> ScalarSelect[str]:

@@ -106,14 +106,8 @@ def _columns(status: StoredStatus) -> tuple[object, ...]:
     # From -2 to 0, with the riskiest first. Of those all but sure to fail, that is the soonest.
     rank = -chance if chance <= ALL_BUT_SURE else -1 - (chance if days is None else 1 / (2 + days))
     cost_rank, due_rank = 1.0 if cost is None else -cost, NEVER_DUE if due is None else due
-    return (
-        action,
-        bool(warnings),
-        rank,
-        cost_rank,
-        due_rank,
-        to_json(status[:]).decode(),
-    )  # A plain tuple is quicker.
+    # SQLite's driver is slow to bind a bool, and a named tuple is slow to encode.
+    return action, 1 if warnings else 0, rank, cost_rank, due_rank, to_json(status[:]).decode()
 
 
 def find_all(connection: Connection, keys: Iterable[int]) -> dict[int, Statuses]:

@@ -21,7 +21,7 @@ from sqlalchemy import (
 
 from wearcast.histories.events import IDENTITY, Event, EventType, Identity, Run
 from wearcast.histories.instants import EARLIEST, LATEST, Instant
-from wearcast.store.sets import insert_rows, lookup, names_of
+from wearcast.store.sets import insert_columns, lookup, names_of
 from wearcast.store.statements import Prepared
 from wearcast.store.tables import REFERENCE, events
 
@@ -90,11 +90,15 @@ def add(connection: Connection, key: int, new: Collection[Event], now: Instant, 
 
 
 def add_samples(
-    connection: Connection, samples: Iterable[tuple[int, Event, str | None]], now: Instant
+    connection: Connection, samples: Sequence[tuple[int, Event, str | None]], now: Instant
 ) -> None:
     """Append samples to the logs of any assets, each as (asset's key, sample, who has recorded it)."""
-    rows = [(key, e[0], 0, e[2], e[3], e[4], e[5], now, by) for key, e, by in samples]
-    insert_rows(connection, events, _SAMPLE_COLUMNS, rows)
+    if not samples:
+        return
+    keys, new, by = zip(*samples, strict=True)
+    time, _, *others = islice(zip(*new, strict=True), 6)
+    columns = keys, time, [0] * len(keys), *others, [now] * len(keys), by
+    insert_columns(connection, events, dict(zip(_SAMPLE_COLUMNS, columns, strict=True)))
 
 
 def add_work(
@@ -109,9 +113,7 @@ def add_work(
     columns["links"] = [" ".join(links) if links else None for links in columns["links"]]
     columns["asset_key"] = [key for key, own in by_key.items() for _ in own]
     columns["received_at"], columns["recorded_by"] = [now] * len(work), [by] * len(work)
-    # SQLite's driver is slow to bind a null, so a column of nothing else is left out.
-    given = {name: values for name, values in columns.items() if values.count(None) < len(work)}
-    insert_rows(connection, events, tuple(given), zip(*given.values(), strict=True))
+    insert_columns(connection, events, columns)
 
 
 def add_run(connection: Connection, key: int, run: Run, now: Instant, by: str | None) -> None:

@@ -5,7 +5,7 @@ array, in one round trip. SQLite gets a list of VALUES, in a few fixed lengths t
 Values must be of types that the drivers take as they are.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -48,8 +48,6 @@ class OverRows:
 
     def _cursors(self, connection: Connection, rows: list[Row]) -> Iterator[Any]:
         """A cursor that has run the statement, for each part of the rows in their order."""
-        if not rows:
-            return
         if not rows:
             return
         if connection.dialect.name != "sqlite":
@@ -102,6 +100,14 @@ def insert_rows(connection: Connection, table: Table, keys: tuple[str, ...], row
     _insert(table, keys, "").run(connection, rows)
 
 
+def insert_columns(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
+    """As `insert_rows`, from each column's values. A column that may be null must have no other default."""
+    # SQLite's driver is slow to bind a null, so a column of nothing else is left out.
+    given = {name: values for name, values in columns.items() if values and not _is_null(values)}
+    if given:
+        insert_rows(connection, table, tuple(given), zip(*given.values(), strict=True))
+
+
 def upsert_all(connection: Connection, table: Table, rows: Iterable[Row]) -> None:
     """Insert whole rows, each in place of any with its primary key. No two may have the same."""
     _upsert(table).run(connection, rows)
@@ -137,6 +143,10 @@ def _update(table: Table, keys: tuple[str, ...]) -> OverRows:
     same_key, changes = pairs[: len(table.primary_key)], pairs[len(table.primary_key) :]
     sql = f"UPDATE {table.name} SET {', '.join(changes)} FROM {{given}} WHERE {' AND '.join(same_key)}"
     return OverRows(_types_of(columns), sql)
+
+
+def _is_null(values: Sequence[Any]) -> bool:
+    return values[0] is None and values.count(None) == len(values)
 
 
 def _given(positions: Iterable[int], prefix: str = "given.") -> list[str]:

@@ -19,6 +19,7 @@ from wearcast.store.database import Database
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.missed_samples import cautions_of
 from wearcast.twin.model_kind import TrackerFactory
+from wearcast.twin.paces import Paces
 from wearcast.twin.replay import Replay
 from wearcast.twin.warmth import Warmth
 
@@ -39,6 +40,7 @@ class Twins:
         self._texts: Shelf[str] = Shelf()
         self._trackers: Shelf[TrackerFactory] = Shelf()
         self._warmth = Warmth()
+        self.paces = Paces()
 
     def model(self, connection: Connection, name: str, version: int) -> Model:
         return model_from_text(_in_edition(self._texts, _stored_text, connection, name, version))

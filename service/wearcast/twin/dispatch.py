@@ -12,6 +12,7 @@ from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
 from wearcast.store import location_names
 from wearcast.store.assets import AssetRow
+from wearcast.tuples import maker
 from wearcast.twin.addresses import Address, Route, find_location, is_within_reach, unshadowed
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import reached
@@ -55,6 +56,9 @@ class Dispatch(NamedTuple):
     rejected: list[Rejection]  # The samples that reach no asset
 
 
+_delivery = maker(Delivery)
+
+
 def width_of(assets: float, samples: int) -> float:
     """The work of storing samples, as a number of assets' updates."""
     return assets + samples / _SAMPLES_TO_AN_ASSET
@@ -94,7 +98,7 @@ def dispatch(
 def _by_id(posting: Posting, named: Mapping[str, AssetRow]) -> dict[str, Delivery]:
     tag = posting.tag
     return {
-        name: Delivery(asset, samples, False)
+        name: _delivery((asset, samples, False))
         for name, samples in posting.by_name.items()
         if (asset := named.get(name)) and (tag is None or is_within_reach(asset, tag))
     }

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from wearcast import pacing
 from wearcast.histories.instants import EARLIEST, LATEST, format_time
 from wearcast.store.assets import AssetRow
+from wearcast.store.database import MustWait
 from wearcast.store.savepoints import each_or_error
 from wearcast.twin import missed_samples
 from wearcast.twin.answers import Recommendation
@@ -77,6 +78,8 @@ def take_requests(twins: Twins, connection: Connection, requests: Sequence[Reque
         return [_outcome(requests[0], iter([_take_alone(twins, connection, parts[0])]))]
     found = take_together(twins, connection, parts)
     left = [place for place in range(len(parts)) if place not in found]
+    if any(one.most_alone is not None and len(left) > one.most_alone for one in requests):
+        raise MustWait
     alone = each_or_error(
         connection, [parts[place] for place in left], partial(_take_alone, twins, connection)
     )

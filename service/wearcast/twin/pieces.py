@@ -1,13 +1,14 @@
 """Stores a request of any size in transactions so short that they hold no other request up.
 
 A piece has whole assets, each with its events and its belief. Only an asset with very many samples has them
-in several, in the order of their times.
+in several, in the order of their times. A poll like an earlier one that fitted in a piece needs no plan.
 """
 
 import time
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import accumulate
 from operator import attrgetter
 
@@ -21,6 +22,7 @@ from wearcast.twin import writing
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Delivery, Dispatch, Posting, dispatch, width_of
 from wearcast.twin.kinds import kind_of
+from wearcast.twin.paces import ModelKey
 from wearcast.twin.receipts import Outcome, Receipt, Request
 
 Take = Callable[[Connection, Sequence[Request]], list[Outcome]]
@@ -30,7 +32,8 @@ DEEP = 2_000  # The most samples of an asset that are sure to be stored in one t
 _LEAST, _MOST, _GROWTH = 8, 2_500, 12  # Of a piece's width
 _TURNS_ALONE = 4  # A piece's length while nothing else asks for the server. Each piece costs a commit.
 _SMALL_MODEL = 500  # Hidden states. A larger model's asset counts as several.
-_MODEL, _TIME = attrgetter("asset.model"), attrgetter("time")
+_SLACK = 1.3  # A little more in a piece saves a whole transaction.
+_MODEL, _TIME = attrgetter("asset.model", "asset.model_version"), attrgetter("time")
 
 
 class _Changed(Exception):
@@ -42,12 +45,24 @@ class Piecework:
         self._has_company = has_company  # Whether other writers may be waiting
         self._twins, self._posting, self._take = twins, posting, take
         self._outcome = Outcome(Receipt())
+        self._is_unusual = False  # Whether it has proved slower than the polls before it
         self._stored: list[Delivery] = []
-        self._weights: dict[tuple[str, int], float] = {}  # By model and version
+        self._weights: dict[ModelKey, float] = {}
+        self._depth = max(map(len, posting.by_name.values()), default=0)
         self._attempts, self._seconds = 0, 0.0  # Of the last piece; CPU time, since waiting tells nothing
 
     def finish(self) -> Outcome:
         """If this raises, the pieces so far stay stored, and are duplicates when they are sent again."""
+        if (
+            NARROW
+            < len(self._posting.by_name)
+            <= _SLACK * self._fitting(self._twins.paces.quickest(self._depth))
+        ):
+            try:
+                if outcome := writing.write_at_once(self._twins, self._work_unplanned):
+                    return outcome
+            except writing.MustWait:
+                self._is_unusual = True
         while True:
             deliveries, rejected = self._plan()
             with suppress(_Changed):
@@ -58,6 +73,33 @@ class Piecework:
                 self._outcome.receipt.rejected[:0] = rejected
                 return self._outcome
 
+    def _fitting(self, pace: float | None) -> float:
+        """How many assets fit in a piece at the pace of earlier polls. Only a lone request relies on that."""
+        if pace is None or self._is_unusual or self._has_company():
+            return 0
+        return min(_TURNS_ALONE * writing.TURN_SECONDS / max(pace, 1e-9), _MOST / width_of(1, self._depth))
+
+    def _work_unplanned(self, connection: Connection) -> Outcome | None:
+        """Lock and store all at once. None, with nothing written, if it takes a plan after all."""
+        posting, began = self._posting, time.thread_time()
+        held = assets.find_all(connection, posting.by_name, lock=True)
+        models = {asset[2:4] for asset in held.values()}
+        pace = self._twins.paces.slowest(self._depth, models)
+        if len(held) < len(posting.by_name) or len(held) > _SLACK * self._fitting(pace):
+            return None
+        [found] = dispatch(self._twins, connection, [posting], held)
+        if isinstance(found, WearcastError) or len(found.deliveries) < len(held) or found.rejected:
+            return None  # Some are out of the key's reach, and so may be names of locations.
+        [outcome] = self._take(
+            connection, [Request(found.deliveries, posting.replace, posting.by, False, NARROW)]
+        )
+        self._note_pace(models, len(held), outcome.receipt, time.thread_time() - began)
+        return outcome
+
+    def _note_pace(self, models: set[ModelKey], count: int, receipt: Receipt, seconds: float) -> None:
+        if count > NARROW and receipt.accepted >= count:  # Duplicates take far less.
+            self._twins.paces.note(self._depth, models, seconds / count)
+
     def _plan(self) -> Dispatch:
         """What is yet to be stored. Assets of one model stand together, since they are filtered together."""
         with self._twins.database.read() as connection:
@@ -67,7 +109,7 @@ class Piecework:
                 raise found
             if self._stored:
                 found = self._rest_of(found, connection, named)
-            for model in {one.asset[2:4] for one in found.deliveries} - self._weights.keys():
+            for model in set(map(_MODEL, found.deliveries)) - self._weights.keys():
                 self._weights[model] = self._weight(connection, *model)
         return Dispatch(sorted(found.deliveries, key=_MODEL), found.rejected)
 
@@ -93,25 +135,28 @@ class Piecework:
 
     def _store_wide(self, deliveries: list[Delivery]) -> None:
         """Each piece is as wide as fits in a turn, at the pace of the last."""
-        weights = self._weights
+        weights, models = self._weights, set(map(_MODEL, deliveries))
         widths = (width_of(weights[asset[2:4]], len(samples)) for asset, samples, _ in deliveries)
-        before, done, room = list(accumulate(widths, initial=0.0)), 0, float(NARROW)
+        before, done, spent = list(accumulate(widths, initial=0.0)), 0, 0.0
+        presumed = self._fitting(self._twins.paces.slowest(self._depth, models))
+        room = max(NARROW, before[-1] * presumed / max(1, len(deliveries)))
         while done < len(deliveries):
-            # A little more in this piece saves a whole transaction.
-            end = len(deliveries) if before[-1] - before[done] <= 1.3 * room else done + 1
+            end = len(deliveries) if before[-1] - before[done] <= _SLACK * room else done + 1
             end = max(end, bisect_right(before, before[done] + room) - 1)
-            piece = deliveries[done:end]
+            piece, write = deliveries[done:end], writing.write if end == done + 1 else writing.write_at_once
             try:
-                self._commit(piece, writing.write if len(piece) == 1 else writing.write_at_once)
+                self._commit(piece, write, most_alone=NARROW if presumed and not done else None)
                 seconds = writing.TURN_SECONDS * (1 if self._has_company() else _TURNS_ALONE)
                 fitting = (before[end] - before[done]) * seconds / max(self._seconds, 1e-6)
                 done, room = end, max(_LEAST, min(fitting, _GROWTH * room, _MOST))
+                spent += self._seconds
             except writing.MustWait as wait:
                 slow = next((n for n, one in enumerate(piece) if one.asset.id == wait.asset_id), 0)
                 self._commit([piece[slow]], writing.write)
                 deliveries[done + slow] = piece[0]
-                done, room = done + 1, max(_LEAST, room / _GROWTH)
+                done, room = done + 1, max(_LEAST, min(NARROW, room / _GROWTH))
             pacing.give_way()
+        self._note_pace(models, len(deliveries), self._outcome.receipt, spent)
 
     def _store_deep(self, delivery: Delivery) -> None:
         """Each late piece replays all that follows it, so after a long replay the next is twice as large."""
@@ -125,9 +170,11 @@ class Piecework:
             done, room = end, DEEP if last >= latest else 2 * room if self._attempts > 1 else room
             pacing.give_way()
 
-    def _commit(self, piece: list[Delivery], write: Callable[..., Outcome]) -> None:
+    def _commit(
+        self, piece: list[Delivery], write: Callable[..., Outcome], most_alone: int | None = None
+    ) -> None:
         self._attempts = 0
-        receipt, recommendation, error = write(self._twins, lambda connection: self._work(connection, piece))
+        receipt, recommendation, error = write(self._twins, partial(self._work, piece, most_alone))
         if error:
             raise error
         total = self._outcome.receipt
@@ -137,12 +184,12 @@ class Piecework:
         self._outcome = Outcome(total, recommendation)
         self._stored += piece
 
-    def _work(self, connection: Connection, piece: list[Delivery]) -> Outcome:
+    def _work(self, piece: list[Delivery], most_alone: int | None, connection: Connection) -> Outcome:
         posting, began = self._posting, time.thread_time()
         held = assets.find_all(connection, [delivery.asset.id for delivery in piece], lock=True)
         locked = [_as_locked(delivery, held.get(delivery.asset.id)) for delivery in piece]
         self._attempts += 1
-        request = Request(locked, posting.replace, posting.by, advised=posting.asset_id is not None)
+        request = Request(locked, posting.replace, posting.by, posting.asset_id is not None, most_alone)
         [outcome] = self._take(connection, [request])
         self._seconds = time.thread_time() - began
         return outcome

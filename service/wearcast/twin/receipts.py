@@ -29,6 +29,7 @@ class Request(NamedTuple):
     replace: bool = False
     by: str | None = None
     advised: bool = False  # It has one delivery, and is answered with that asset's recommendation.
+    most_alone: int | None = None  # If more of its assets than this need their ledgers, it raises MustWait.
 
 
 class Outcome(NamedTuple):

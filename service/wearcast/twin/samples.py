@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Reason
+from wearcast.tuples import maker
 
 
 class Sample(NamedTuple):
@@ -15,6 +16,9 @@ class Sample(NamedTuple):
     channel: object
     value: object
     quality: object = None
+
+
+new_sample = maker(Sample)  # From a tuple of all its fields
 
 
 class Rejection(NamedTuple):
