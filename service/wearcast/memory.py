@@ -2,7 +2,8 @@
 
 It is bounded in bytes, since one model may be a thousand times as large as another. So any function whose
 arguments or results hold a model, or a part of one, is `remembered` here. An `lru_cache` would keep a model
-alive unseen, and would thrash once more models are in use than it has places.
+alive unseen, and would thrash once more models are in use than it has places. What only a study needs is
+kept `for_study`.
 """
 
 import gc
@@ -12,7 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from enum import Enum
-from functools import wraps
+from functools import lru_cache, wraps
 from types import FunctionType, ModuleType
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 from weakref import WeakValueDictionary
@@ -55,6 +56,7 @@ class Memory:
         self.made = 0  # How many values have been made, which is the clock by which entries age
         self._places: dict[_Entry, tuple[_Entries, Hashable]] = {}
         self._let_go = 0  # The bytes of the huge objects that have been forgotten since the last collection
+        self._aside = 0  # The bytes of `size` that are on no shelf
         self._holders: Counter[_Block] = Counter()
         self._turns: WeakValueDictionary[Hashable, threading.RLock] = WeakValueDictionary()
         self._lock = threading.Lock()
@@ -76,14 +78,27 @@ class Memory:
         self.made = entry.used = self.made + 1
         self.size += entry.small + sum(one.size for one in entry.blocks if one not in self._holders)
         self._holders.update(entry.blocks)
-        if self.size > self.budget:  # The newest entry's model stays, however large it is.
-            self._shrink(max(_LEFT * self.budget, 1.1 * entry.weight), max(entry.blocks, default=None))
+        if self.size > self.budget:
+            self._shrink_to_budget(entry)
+
+    def _shrink_to_budget(self, newest: _Entry) -> None:
+        """The newest entry's model stays, however large it is."""
+        room = max(_LEFT * self.budget, 1.1 * newest.weight + self._aside)
+        self._shrink(room, max(newest.blocks, default=None))
 
     def make_room(self, size: int) -> None:
         """Forget enough for something of this size before it is built."""
         with self._lock:
             if self.size + size > self.budget:
                 self._shrink(_LEFT * self.budget - size, None)
+        self._collect()
+
+    def set_aside(self, size: int) -> None:
+        """Count so many more bytes, or fewer, of a cache that decides for itself what to forget."""
+        with self._lock:
+            self.size, self._aside = self.size + size, self._aside + size
+            if size > 0 and self.size > self.budget and self._places:
+                self._shrink_to_budget(max(self._places, key=lambda entry: (entry.used, entry.weight)))
         self._collect()
 
     def _collect(self) -> None:
@@ -146,6 +161,25 @@ def remembered(function: Function) -> Function:
         return entry.value
 
     return cast(Function, remembering)
+
+
+_OF_STUDIES: list[Callable[[], None]] = []
+
+
+def for_study(most: int) -> Callable[[Function], Function]:
+    """An `lru_cache` whose values a server lets go of as soon as it has checked a study."""
+
+    def cached(function: Function) -> Function:
+        caching = lru_cache(most)(function)
+        _OF_STUDIES.append(caching.cache_clear)
+        return cast(Function, caching)
+
+    return cached
+
+
+def forget_studies() -> None:
+    for clear in _OF_STUDIES:
+        clear()
 
 
 def _weighed(key: object, value: object) -> _Entry:

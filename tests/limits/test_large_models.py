@@ -12,6 +12,7 @@ from tests.limits.large import chain, crack
 from tests.live import report
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component import survival, waypoints
+from wearcast.memory import Memory
 from wearcast.models.catalogue import load_model
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.twin import fleet
@@ -80,6 +81,18 @@ def test_the_memory_keeps_what_was_used_last_within_its_bytes():
     assert [memory.get(key) for key in "abc"] == ["a", None, "c"]
 
 
+def test_waypoints_take_their_bytes_from_the_memory_of_models(monkeypatch):
+    memory, entries = Memory(100_000), {}
+    monkeypatch.setattr(waypoints, "MEMORY", memory)
+    for key in "ab":
+        memory.make(entries, key, np.zeros, [5000])
+    recent = waypoints.Recent(50_000)
+    for key in range(9):
+        recent.put(key, None, 19_000)
+    assert list(entries) == ["b"]
+    assert 80_000 < memory.size < 82_000
+
+
 def test_the_forecast_of_the_largest_chain_walks_its_life_once(calls):
     document = chain(2000, 2, life=7300, step="P1D")
     asked = report(document, [], "2020-01-01")
@@ -107,11 +120,11 @@ def test_a_forecast_says_how_far_it_has_looked(sqlite_api, monkeypatch):
 
 
 def test_a_wait_with_more_inspections_than_can_be_followed_is_refused(sqlite_api, monkeypatch):
-    never = {"rule": "expected_damage", "at_least": 1e9}
+    never = {"rule": "expected_damage", "at_least": 0.99999 * load_model(crack(100, 7)).sizes[-2]}
     strategy = {"inspect": {"rule": "interval", "steps": 2}, "repair": never}
-    sqlite_api.register("a", crack(100, 7, step="P1M", lifetime_steps=300), strategy)
+    sqlite_api.register("a", crack(100, 7, step="P1M", lifetime_steps=3000), strategy)
     step = load_model(crack(100, 7)).deterioration
-    monkeypatch.setattr(survival, "MOST_PRODUCTS", 1000 * step.products())
+    monkeypatch.setattr(survival, "MOST_PRODUCTS", 300 * step.products())
     assert sqlite_api.ask("a", "deferral", steps=6)["extra_cost"] is not None
     refusal = sqlite_api.get("/v1/assets/a/deferral?steps=60")
     assert (refusal.status_code, refusal.json()["errors"][0]["pointer"]) == (422, "/steps")

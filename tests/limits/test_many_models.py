@@ -40,8 +40,8 @@ def compiled(monkeypatch):
 @pytest.fixture
 def budget(monkeypatch):
     MEMORY.make_room(MEMORY.budget)
-    monkeypatch.setattr(MEMORY, "budget", 8 * MB)
-    return MEMORY.budget
+    monkeypatch.setattr(MEMORY, "budget", MEMORY.size + 8 * MB)  # What is left is set aside for waypoints.
+    return 8 * MB
 
 
 def test_a_poll_of_many_models_compiles_and_derives_nothing_again(sqlite_api, compiled):

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from wearcast.documents import Json
 from wearcast.errors import Conflict, NotFound, TooMany, listing
 from wearcast.histories.instants import format_time
+from wearcast.memory import forget_studies
 from wearcast.store import studies
 from wearcast.store.studies import OPEN, StudyRow, StudyStatus
 from wearcast.studies.checking import check
@@ -156,7 +157,10 @@ def _as_text(request: Json) -> str:
 def _checked(twins: Twins, request: Json, study_id: str, by: str | None) -> tuple[StudyRow, bytes]:
     """A study's row, and its pinned inputs."""
     sources = DatabaseSources(twins)
-    check(request, sources)
+    try:
+        check(request, sources)
+    finally:
+        forget_studies()
     return _row(study_id, request, sources, by), sources.pinned.dump()
 
 

@@ -14,6 +14,7 @@ from wearcast.compute.runners import Runner, stages
 from wearcast.compute.study import AssetNow, Result, Sources, Study, resolve_asset
 from wearcast.documents import Document, Json, Name, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, listing, pointer
+from wearcast.memory import forget_studies
 from wearcast.models.component.weibull import BELIEF_IS_OF_ONE_LIFE, is_weibull_figure
 from wearcast.planning.requests import check_work
 from wearcast.studies.prepare import prepare as prepare_study
@@ -131,7 +132,9 @@ def _work_so_far(asked: SweepRequest, sources: Sources) -> Iterator[float]:
         raise InvalidInput.at("/labels", f"Needs {len(asked.values)} entries, one for each value")
     work = 0.0
     for position in range(len(asked.values)):
-        yield (work := work + _prepare_at(position, asked, sources).work)
+        work += _prepare_at(position, asked, sources).work
+        forget_studies()
+        yield work
     check_work(work, "/values", "ask for fewer values, or fewer lifetimes for each")
 
 

@@ -1,17 +1,18 @@
 """Write transactions that hold their locks only briefly.
 
-One that would replay for long, compile a model or wait for a locked asset is rolled back. It does that away
-from any lock and from the writers' connections, and is then run again.
+One that would replay or walk for long, compile a model or wait for a locked asset is rolled back. It does
+that away from any lock and from the writers' connections, and is then run again.
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from wearcast import detours
 from wearcast.errors import Unavailable
 from wearcast.pacing import give_way
 from wearcast.store.assets import AssetRow
@@ -61,7 +62,11 @@ def write(twins: Twins, work: Callable[[Connection], T]) -> T:
 
 def write_at_once(twins: Twins, work: Callable[[Connection], T]) -> T:
     """As `write`, but raises MustWait where that would wait and try again."""
-    return _attempt(twins, work, Rehearsals(), _FIRST_PATIENCE)
+    try:
+        with detours.required(()):
+            return _attempt(twins, work, Rehearsals(), _FIRST_PATIENCE)
+    except detours.Detour:
+        raise MustWait from None
 
 
 def write_each(twins: Twins, items: Sequence[Item], work: Callable[[Connection, Item], T]) -> Iterator[T]:
@@ -103,12 +108,19 @@ def _do_chores(twins: Twins, chores: Iterable[Chore]) -> None:
 def _patiently(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals) -> T:
     """Attempt until no lock is in the way. Those that have met one take turns on a few connections."""
     deadline, patience = time.monotonic() + twins.database.wait_seconds, _FIRST_PATIENCE
+    taken: set[Hashable] = set()
     while time.monotonic() < deadline:
         try:
             with ExitStack() as turn:
                 if patience != _FIRST_PATIENCE:
                     turn.enter_context(twins.database.locked_out.turn(deadline - time.monotonic()))
-                return _attempt(twins, work, rehearsals, patience)
+                with detours.required(taken):
+                    return _attempt(twins, work, rehearsals, patience)
+        except detours.Detour as detour:
+            began = time.monotonic()
+            detour.work()
+            taken.add(detour.key)
+            deadline += time.monotonic() - began
         except LongReplay:
             raise
         except MustWait:
@@ -130,7 +142,7 @@ def _attempt(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsa
 
 def _warm_up(twins: Twins, asset: AssetRow) -> None:
     """Make a report on a new asset with these settings. The transaction will meet any error again."""
-    with suppress(Exception), twins.database.read() as connection:
+    with suppress(Exception), detours.required(None), twins.database.read() as connection:
         replay = twins.replay(connection, asset)
         effort.check_year(replay.model, "/model")
         _ = Report(asset.id, replay, replay.start(), replay.calendar.start_of(_WARM_UP_STEPS)).statuses

@@ -70,7 +70,8 @@ class BeliefLimit(Trigger):
         return self.result(value, limit, fired, detail)
 
     def next_due(self, situation: Situation) -> int | None:
-        for first, values in self._outlook.blocks(situation.belief):
+        least = -np.inf if self.falls_with_age else float(self._least)
+        for first, values in self._outlook.blocks(situation.belief, least):
             ahead = np.arange(first, first + len(values))
             fires = values >= self.limits(situation.step + ahead, situation.age + ahead)
             if fires[position := int(fires.argmax())]:

@@ -92,19 +92,22 @@ def _score_weights(model: SystemModel, method: Method, measure: Measure, assume_
 
     Where an alarm is assumed, a last row is added, by whose mean the others are to be divided.
     """
-    if method in _OF_FAILURE:
-        states = [(part, model.distribution(part.name)) for part in model.parts]
-        weights = np.array([rows[-1] if measure == "fp" else part.good @ rows for part, rows in states])
-    else:
-        weights = model.likelihood[[-1 if measure == "fp" else 0]]
-    if method in _ONE_STEP_AHEAD:
-        weights = advance(weights, model, backward=True)
+    count, alarm = len(model.parts), model.likelihood[-1:]
     if method not in _OF_FAILURE:
-        return np.concatenate([change(weights, part.repair, model, backward=True) for part in model.parts])
-    if not assume_alarm:
-        return weights
-    alarm = model.likelihood[-1:]
-    return change(np.concatenate([weights * alarm, alarm]), model.redraw, model, backward=True)
+        reading = model.likelihood[[-1 if measure == "fp" else 0]]
+        if method in _ONE_STEP_AHEAD:
+            reading = advance(reading, model, backward=True)
+        return np.concatenate([change(reading, part.repair, model, backward=True) for part in model.parts])
+    weights = np.empty((count + assume_alarm, model.size))
+    for row, part in enumerate(model.parts):  # One by one, as all together would take a large system's memory
+        states = model.distribution(part.name)
+        own = states[-1:] if measure == "fp" else (part.good @ states)[None]
+        if method in _ONE_STEP_AHEAD:
+            own = advance(own, model, backward=True)
+        weights[row] = change(own * alarm, model.redraw, model, backward=True) if assume_alarm else own
+    if assume_alarm:
+        weights[count] = change(alarm, model.redraw, model, backward=True)
+    return weights
 
 
 def _normalised(costs: Floats, scores: Floats, eligible: Bools) -> Floats:

@@ -1,60 +1,56 @@
 """A mean over a component's belief in each of the coming steps, if no evidence comes."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
-from wearcast.inference.component.survival import most_steps, survival_of
-from wearcast.inference.component.waypoints import Recent, digest
+from wearcast.inference.component.far_outlook import far_outlook
+from wearcast.inference.component.survival import survival_of
 from wearcast.models.component.deterioration import Deterioration
 
 _FEW_PAIRS = 64  # Of rate and damage
 _DOUBT = 1e-9  # Relative, and well above what rounding can make of a mean
 _NO_LIMIT = 1e100  # In place of infinity, which can't be multiplied by 0
-# By outlook and belief: the blocks that a large model has walked through, and the belief as the last began
-_FORESEEN = Recent[tuple[tuple[Floats, ...], Floats]](16 * 2**20)
 
 
 class Outlook:
-    """E[weights at k + j | evidence up to k, survival to k + j] for j = 0, 1, …, a block at a time.
-
-    A model that is too large for `steps` steps is followed through as many as a request has time for.
-    """
+    """E[weights at k + j | evidence up to k, survival to k + j] for j = 0, 1, …, a block at a time."""
 
     def __init__(self, deterioration: Deterioration, weights: Floats, steps: int) -> None:
         self._survival = survival_of(deterioration)
-        self._steps = steps if self._survival.dense else min(steps, most_steps(deterioration))
-        self._token = object()
-        self._block = max(1, min(steps, 256, 2**18 // weights.size))
+        self._steps, self._block = steps, max(1, min(steps, 256, 2**18 // weights.size))
+        self._far = None
+        if not self._survival.dense and steps > self._block:
+            whole_blocks = math.ceil(steps / self._block) * self._block
+            self._far = far_outlook(deterioration, weights.astype(float).tobytes(), whole_blocks)
         values = np.stack([weights, np.ones_like(weights)], axis=2)
         values[:, -1] = 0
         tabulate = _by_doubling if weights.size <= _FEW_PAIRS else _step_by_step
         # [weighted or plain survival, j, state]. The two rows of a j share a scale, which cancels.
         self._table = tabulate(deterioration, values, self._block).reshape(-1, weights.size)
 
-    def blocks(self, belief: Floats) -> Iterator[tuple[int, Floats]]:
-        """For each block, its first j and the means from there on. They are NaN if survival is impossible."""
+    def blocks(self, belief: Floats, least: float = -math.inf) -> Iterator[tuple[int, Floats]]:
+        """For each block, its first j and the means from there on. They are NaN if survival is impossible.
+
+        It may end early once no later mean can reach `least`.
+        """
         marginal = belief.sum(axis=2, keepdims=True)
-        key = None if self._survival.dense else (self._token, digest(marginal))
-        seen, marginal = (key and _FORESEEN.get(key)) or ((), marginal)
-        firsts = range(0, self._steps, self._block)
-        yield from zip(firsts, seen, strict=False)
-        for first in firsts[len(seen) :]:
+        for first in range(0, self._block if self._far else self._steps, self._block):
             if first:
                 marginal = self._survival.leap(marginal, self._block).belief
             weighted, survived = (self._table @ marginal.ravel()).reshape(2, -1)
-            means = weighted / np.where(survived > 0, survived, np.nan)
-            if key:
-                seen = (*seen, means)
-                _FORESEEN.put(key, (seen, marginal), len(seen) * means.nbytes + marginal.nbytes)
-            yield first, means
+            yield first, weighted / np.where(survived > 0, survived, np.nan)
+        for first, means in self._far.blocks(marginal, least) if self._far else ():
+            if (told := max(self._block - first, 0)) < len(means):
+                yield first + told, means[told:]
 
     @property
     def takes_many(self) -> bool:
-        """Not if a large model must walk from block to block: `blocks` remembers each belief's walk."""
-        return self._survival.dense or self._steps <= self._block
+        """Not if a large model would have to walk from block to block."""
+        return self._far is None
 
     @cached_property
     def spans(self) -> list[Ints]:

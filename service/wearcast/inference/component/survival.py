@@ -41,6 +41,14 @@ def at_most(products: int) -> Iterator[None]:
         _allowed.reset(token)
 
 
+def spend(products: int) -> None:
+    """Count work that is about to be done. Raises TooFar if that is more than `at_most` has left."""
+    if (allowed := _allowed.get()) is not None:
+        _allowed.set(allowed - products)
+        if products > allowed:
+            raise TooFar
+
+
 class Survival:
     """The Markov chain of a part, conditioned on its not failing."""
 
@@ -94,10 +102,8 @@ class Survival:
         if 0 < remainder <= self._longest_hop:
             (belief, _, log_survived), remainder = self._hop(belief, remainder, log_survived), 0
         stride = 4 if self.least_likely_step >= CONFLICT else 1  # So many steps can't underflow.
-        if not self.dense and (allowed := _allowed.get()) is not None:
-            _allowed.set(allowed := allowed - remainder * self._deterioration.products(belief.shape[-1]))
-            if allowed < 0:
-                raise TooFar
+        if not self.dense:
+            spend(remainder * self._deterioration.products(belief.shape[-1]))
         while remainder:
             belief, remainder = self._deterioration.apply(belief), remainder - 1
             belief[..., -1, :] = 0.0

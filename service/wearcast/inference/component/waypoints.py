@@ -9,12 +9,15 @@ import hashlib
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from wearcast import detours
 from wearcast.arrays import Floats
 from wearcast.inference.update import Update
+from wearcast.memory import MEMORY
 from wearcast.models.component.deterioration import Deterioration
 
 T = TypeVar("T")
@@ -24,7 +27,7 @@ _ENTRY_BYTES = 1_000  # What an entry takes beside its arrays
 
 
 class Recent(Generic[T]):
-    """The values that were used last, up to so many bytes. Threads may share it."""
+    """The values that were used last, up to so many bytes of the process's memory. Threads may share it."""
 
     def __init__(self, most_bytes: int) -> None:
         self._room = most_bytes
@@ -40,10 +43,13 @@ class Recent(Generic[T]):
 
     def put(self, key: Hashable, value: T, size: int) -> None:
         with self._lock:
+            before = self._room
             self._room += self._entries.pop(key, (None, 0))[1] - size - _ENTRY_BYTES
             self._entries[key] = value, size + _ENTRY_BYTES
             while self._room < 0:
                 self._room += self._entries.popitem(last=False)[1][1]
+            grown = before - self._room
+        MEMORY.set_aside(grown)
 
 
 class _Waypoint(NamedTuple):
@@ -70,6 +76,8 @@ def resumed(
     start = _Waypoint(0, Update(belief, np.False_, np.float64(0)))  # type: ignore[arg-type]
     reached = max((one for one in known if one.steps <= last), key=lambda one: one.steps, default=start)
     if reached.steps < last:
+        products = (last - reached.steps) * step.products(belief.shape[-1])
+        detours.check(products, (key, last), partial(resumed, walk, belief, last, step, way))
         reached = _Waypoint(last, _continued(reached.update, walk, last - reached.steps))
         reached.update.belief.flags.writeable = False
         kept = (reached, *(one for one in known[-1:] if one.steps > last))  # The past keeps the present's.

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import lru_cache
 from typing import Annotated, NamedTuple, cast
 
 import numpy as np
@@ -16,6 +15,7 @@ from wearcast.errors import InvalidInput, inside
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant, from_datetime, month_of
 from wearcast.inference.component.filter import initial_belief
+from wearcast.memory import for_study
 from wearcast.models.catalogue import model_from_text, text_of
 from wearcast.models.component.model import ComponentModel, Price
 from wearcast.models.component.weibull import BELIEF_IS_OF_ONE_LIFE
@@ -229,7 +229,7 @@ def _component(model: str | Json, sources: Sources, field: str) -> ComponentMode
     return resolved
 
 
-@lru_cache(maxsize=8)
+@for_study(8)
 def _terms(scenario: Scenario) -> Terms:
     model, world, steps = scenario.model, scenario.world, scenario.steps
 

@@ -1,11 +1,10 @@
 """How much work a component study is, in multiply-adds or their equivalent in time, and its limits."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.errors import InvalidInput, inside
+from wearcast.memory import for_study
 from wearcast.models.component.model import ComponentModel
 from wearcast.planning.component.scenario import Scenario
 from wearcast.planning.component.simulation.loads import LOAD_CLASSES
@@ -16,7 +15,7 @@ MAX_LOADED_TRANSITIONS = 40_000_000  # Over all load classes
 _DRAW, _DENSITY, _NUMPY_CALL = 30, 15, 5000
 
 
-@lru_cache(maxsize=8)
+@for_study(8)
 def life_work(scenario: Scenario, *, with_belief: bool) -> float:
     model = scenario.model
     rates, states, sensitivities = model.shape

@@ -1,9 +1,9 @@
 """How much work a plan is, as `planning.component.work` counts it, and how it is shared out."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 from wearcast.compute.width import LANES
+from wearcast.memory import for_study
 from wearcast.planning.component.work import life_work, policy_work
 from wearcast.planning.fleet.documents import PlanRequest
 from wearcast.planning.fleet.fleet import Fleet
@@ -80,7 +80,7 @@ def _lives(fleet: Fleet, wanted: int, fewest: int, most: int, budget: float) -> 
     return LANES * round(lives / LANES)
 
 
-@lru_cache(maxsize=4)
+@for_study(4)
 def fleet_life_work(fleet: Fleet) -> float:
     work = 0.0
     for kind, members, with_belief in zip(fleet.kinds, fleet.by_kind, fleet.keeps_beliefs, strict=True):

@@ -12,7 +12,6 @@ Each `backup_` method is the transpose of a step: it turns costs after the step 
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ import numpy as np
 from wearcast.arrays import Floats, Floats32
 from wearcast.decisions.policy_table import working_states
 from wearcast.inference.component import filter as bayes
+from wearcast.memory import for_study
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel, Price, Repair
 from wearcast.planning.component.scenario import Scenario, Terms
@@ -167,10 +167,10 @@ class Pomdp:
         return np.ascontiguousarray(columns[:, :-1].reshape(self.states, -1).T)
 
 
-pomdp_of = lru_cache(maxsize=4)(Pomdp)
+pomdp_of = for_study(4)(Pomdp)
 
 
-@lru_cache(maxsize=256)
+@for_study(256)
 def planned_outcomes(sensor: Sensor, model: ComponentModel) -> Floats:
     """[outcome, working state]: the likelihoods to plan a policy on, which tell no more than readings.
 
@@ -184,7 +184,7 @@ def planned_outcomes(sensor: Sensor, model: ComponentModel) -> Floats:
     return _by_state(sensor.outcome_table(MAX_INTERVALS), model)
 
 
-@lru_cache(maxsize=256)
+@for_study(256)
 def bounding_outcomes(sensor: Sensor, model: ComponentModel) -> Floats | None:
     """Likelihoods for the lower bound, which tell no less than readings. None if the sensor has none.
 

@@ -1,7 +1,6 @@
 """A trial as the kernel's tables, and the call of the kernel. Importing this module imports Numba."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from threading import Lock
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from wearcast.arrays import Floats
 from wearcast.compute.float32 import AT_ONCE
 from wearcast.compute.width import LANES
+from wearcast.memory import for_study
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.kernels.life import simulate
 from wearcast.planning.component.scenario import Scenario
@@ -56,7 +56,7 @@ def compile_trial(trial: Trial) -> CompiledTrial:
         return _compiled(trial)
 
 
-@lru_cache(maxsize=8)
+@for_study(8)
 def _compiled(trial: Trial) -> CompiledTrial:
     scenario = trial.scenario
     model = lay_out_filter(scenario) if trial.keeps_belief else NO_FILTER

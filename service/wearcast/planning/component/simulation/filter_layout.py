@@ -1,6 +1,5 @@
 """The model that the decisions use, as the kernels read it."""
 
-from functools import lru_cache
 from typing import assert_never
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from wearcast.arrays import Floats, Ints
 from wearcast.compute.width import LANES, LINE
 from wearcast.inference.component.forecast import mean_lives
+from wearcast.memory import for_study
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
@@ -33,7 +33,7 @@ NO_FILTER = t.FilterTables(
 )
 
 
-@lru_cache(maxsize=2)
+@for_study(2)
 def filter_growths(scenario: Scenario) -> list[Deterioration]:
     """The filter's deterioration for each load class. There is only the first unless loads are read."""
     model = scenario.model
@@ -41,7 +41,7 @@ def filter_growths(scenario: Scenario) -> list[Deterioration]:
     return [model.deterioration, *(under_typical_readings(model, scenario.world) if is_read else ())]
 
 
-@lru_cache(maxsize=4)
+@for_study(4)
 def lay_out_filter(scenario: Scenario) -> t.FilterTables:
     model, pool, growths = scenario.model, Pool(), filter_growths(scenario)
     rates, states, sensitivities = model.shape

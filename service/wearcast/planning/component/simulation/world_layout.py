@@ -1,6 +1,5 @@
 """The model that the world follows, as the kernels read it."""
 
-from functools import lru_cache
 from itertools import chain
 from typing import Any, assert_never
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.compute.width import LINE
+from wearcast.memory import for_study
 from wearcast.models.component.model import Repair
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
@@ -19,7 +19,7 @@ from wearcast.sensors.load import LOAD
 from wearcast.sensors.sensor import Sensor
 
 
-@lru_cache(maxsize=4)
+@for_study(4)
 def lay_out_world(scenario: Scenario) -> t.World:
     world, pool = scenario.world, Pool()
     sensors = scenario.sensors_of(world)

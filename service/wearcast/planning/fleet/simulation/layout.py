@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from wearcast.arrays import Ints
 from wearcast.compute.float32 import with_spare_vectors
 from wearcast.compute.shelves import Shelf, shelve
+from wearcast.memory import for_study
 from wearcast.models.component.model import Price
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.scenario import Scenario
@@ -72,7 +72,7 @@ def lay_out(plan: Plan) -> Layout:
     return Layout(tables, models, deciders, most_vectors(deciders))
 
 
-@lru_cache(maxsize=2)
+@for_study(2)
 def lay_out_models(fleet: Fleet) -> Models:
     worlds: list[t.World] = []
     filters, starts = [], {}
@@ -120,7 +120,7 @@ def _deciders(plan: Plan) -> tuple[list[t.Decider], list[int]]:
     return deciders, numbers
 
 
-@lru_cache(maxsize=2)
+@for_study(2)
 def own_deciders(fleet: Fleet) -> dict[Trial, t.Decider]:
     """Assets that follow one stored policy share its vectors."""
     deciders: dict[Trial, t.Decider] = {}

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from wearcast.arrays import Floats, Ints
 from wearcast.compute.shelves import shelve
 from wearcast.compute.width import LANES
+from wearcast.memory import for_study
 from wearcast.planning.component.kernels import tables as t
 from wearcast.planning.component.simulation.compiled import new_beliefs, new_lane_states
 from wearcast.planning.component.simulation.pool import aligned_zeros, whole_vectors
@@ -100,10 +100,10 @@ def lives_of(
     spare.append(memory)
 
 
-_layout = lru_cache(maxsize=4)(lay_out)
+_layout = for_study(4)(lay_out)
 
 
-@lru_cache(maxsize=2)
+@for_study(2)
 def _spare_memories(fleet: Fleet, vectors: int) -> list[Memory]:
     """Each is used again, as it takes longer to make than to simulate in."""
     return []
