@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from wearcast.feeds.line_protocol import bare_value
@@ -9,9 +10,9 @@ from wearcast.feeds.quality_keys import QualityReader, Said, subject_of
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
 from wearcast.twin.addresses import Address, AddressBook
-from wearcast.twin.ingest import Rejection, Sample
+from wearcast.twin.samples import Rejection, Sample, new_sample
 
-MAX_NAME, _MOST_NAMES, _MOST_FOLDERS = 300, 500_000, 16
+MAX_NAME, _MOST_NAMES, _MOST_FOLDERS, _NAMES_KEPT = 300, 500_000, 16, 4_096
 
 
 class TagValue(NamedTuple):
@@ -40,6 +41,15 @@ class _Place(NamedTuple):
     has_folders: bool  # Whether folders in the tag's name were passed over to find these
 
 
+class _Spelling(NamedTuple):
+    """What a tag's name says by itself, once it is renamed."""
+
+    last: str  # Its last part, in lower case
+    folders: list[str]  # From the innermost, as far as they may name an asset
+    path: str  # Of all its folders
+    endings: list[str]  # What may be its channel: the whole name, and then ever less of it
+
+
 class TagNames:
     """What each source has sent so far: its tags' names, and the last values of tags that are qualities."""
 
@@ -58,6 +68,7 @@ class TagReader:
 
     def __init__(self, book: AddressBook, known: TagNames, renames: Mapping[str, str], setting: str) -> None:
         self._book, self._known, self._renames, self._setting = book, known, renames, setting
+        self._spelled = lru_cache(_NAMES_KEPT)(partial(_spelled, renames))  # Devices share their tags' names.
 
     def learn(self, origin: Origin, names: Iterable[str], *, are_all: bool = False) -> None:
         """Note names that a source has."""
@@ -69,7 +80,7 @@ class TagReader:
                 known.forget(source)
         by_ending = known.by_ending[origin.source]
         for name in names:
-            alike = by_ending.setdefault(self._parts(origin, name)[-1].lower(), set())
+            alike = by_ending.setdefault(self._spelled(origin.separator, name).last, set())
             known.count += name not in alike
             alike.add(name)
 
@@ -88,23 +99,28 @@ class TagReader:
                 yield Rejection(position, tag.reason, tag.detail)
             else:
                 values.append((position, tag))
-        self.learn(origin, (tag.name for _, tag in values))
-        self._book.look_up([part for _, tag in values for part in self._candidates(origin, tag.name)])
+        self.learn(origin, [tag.name for _, tag in values])
+        if len(values) > 1:
+            self._book.look_up([part for _, tag in values for part in self._candidates(origin, tag.name)])
+            values.sort(key=lambda item: (item[1].time, not subject_of(item[1].name)))
         # A tag such as X_quality holds for X from its time on, since it may be sent only when it changes.
         beside = self._known.qualities[origin.source]
-        for position, tag in sorted(values, key=lambda item: (item[1].time, not subject_of(item[1].name))):
+        for position, tag in values:
             if subject := subject_of(tag.name):
                 beside[subject] = tag.name, tag.value
             try:
                 asset, channel = self._sole_place(origin, tag.name)
                 said = [*tag.said, beside[key]] if (key := tag.name.lower()) in beside else tag.said
-                yield Sample(position, asset, tag.time, channel, self._value(tag), reader.read(asset, said))
+                quality = reader.read(asset, said) if said else None
+                yield new_sample((position, asset, tag.time, channel, self._value(tag), quality))
             except Refusal as refusal:
                 if not subject or not self._has(origin, tag.name[: len(subject)]):
                     yield Rejection(position, refusal.reason, refusal.detail)
 
     def _has(self, origin: Origin, name: str) -> bool:
-        return name in self._known.by_ending[origin.source].get(self._parts(origin, name)[-1].lower(), ())
+        return name in self._known.by_ending[origin.source].get(
+            self._spelled(origin.separator, name).last, ()
+        )
 
     def _value(self, tag: TagValue) -> object:
         """A Boolean is the text `true` or `false`, since only the user knows which outcome each is."""
@@ -115,11 +131,8 @@ class TagReader:
 
     def _sole_place(self, origin: Origin, name: str) -> tuple[str, str]:
         asset, address, channel, folders = self._place(origin, name)
-        endings = {channel.lower(), channel.rpartition(origin.separator)[2].lower()}
-        by_ending = self._known.by_ending[origin.source]
-        for other in sorted(other for ending in endings for other in tuple(by_ending.get(ending, ()))):
-            if other == name:
-                continue
+        alike, last = self._known.by_ending[origin.source].get, channel.rpartition(origin.separator)[2]
+        for other in sorted({*alike(channel.lower(), ()), *alike(last.lower(), ())} - {name}):
             try:
                 rival = self._place(origin, other)
             except Refusal:
@@ -134,13 +147,9 @@ class TagReader:
         return asset, channel
 
     def _place(self, origin: Origin, name: str) -> _Place:
-        parts = self._parts(origin, name)
+        _, _, path, endings = self._spelled(origin.separator, name)
         asset, address = self._addressed(origin, name)
-        channels, folders = address.channels, parts[:-1]
-        whole = origin.separator.join(parts)
-        # The plant's name for a channel may hold the separator itself.
-        endings = (origin.separator.join(parts[start:]) for start in range(len(parts))[-_MOST_FOLDERS:])
-        channel = next(filter(None, (_among(ending, channels) for ending in (whole, *endings))), None)
+        channel = _first_among(endings, channels := address.channel_names)
         if origin.channel in channels:
             names = self._known.by_ending[origin.source]
             if (
@@ -156,7 +165,7 @@ class TagReader:
                 f"{name!r} is no channel of {asset!r}; if it is one, give NAME=CHANNEL in {self._setting}"
             )
             raise Refusal("unknown_channel", "channel", detail)
-        is_plain = name in self._renames or whole == channel or "/".join(folders) == asset
+        is_plain = name in self._renames or endings[0] == channel or path == asset
         return _Place(asset, address, channel, not is_plain)
 
     def _addressed(self, origin: Origin, name: str) -> tuple[str, Address]:
@@ -174,21 +183,30 @@ class TagReader:
 
     def _candidates(self, origin: Origin, name: str) -> list[str]:
         """What may name a tag's asset: its folders from the innermost, and then its topic or device."""
-        folders, owner = self._parts(origin, name)[:-1], self._owner(origin)
-        return [*reversed(folders[-_MOST_FOLDERS:]), *([owner] if owner else [])]
+        folders, owner = self._spelled(origin.separator, name).folders, self._owner(origin)
+        return [*folders, owner] if owner else folders
 
     def _owner(self, origin: Origin) -> str | None:
         owner = origin.asset or origin.device
         return owner and self._renames.get(owner, owner)
 
-    def _parts(self, origin: Origin, name: str) -> list[str]:
-        if name in self._renames:
-            return self._renames[name].split(origin.separator)
-        return [self._renames.get(part, part) for part in name.split(origin.separator)]
+
+def _spelled(renames: Mapping[str, str], separator: str, name: str) -> _Spelling:
+    if name in renames:
+        parts = renames[name].split(separator)
+    else:
+        parts = [renames.get(part, part) for part in name.split(separator)]
+    # The plant's name for a channel may hold the separator itself.
+    endings = [separator.join(parts[start:]) for start in (0, *range(1, len(parts))[-_MOST_FOLDERS:])]
+    folders = parts[:-1]
+    return _Spelling(parts[-1].lower(), folders[::-1][:_MOST_FOLDERS], "/".join(folders), endings)
 
 
-def _among(name: str, channels: Collection[str]) -> str | None:
-    if name in channels:
-        return name
-    alike = [channel for channel in channels if channel.lower() == name.lower()]
-    return alike[0] if len(alike) == 1 else None
+def _first_among(names: Iterable[str], channels: Collection[str]) -> str | None:
+    """The channel of the first name that is one, or that is only one but for its case."""
+    for name in names:
+        if name in channels:
+            return name
+        if len(alike := [channel for channel in channels if channel.lower() == name.lower()]) == 1:
+            return alike[0]
+    return None

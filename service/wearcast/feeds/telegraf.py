@@ -23,7 +23,7 @@ from wearcast.feeds.tags import Origin, TagReader
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
 from wearcast.twin.addresses import AddressBook
-from wearcast.twin.ingest import Rejection, Sample
+from wearcast.twin.samples import Rejection, Sample, new_sample
 
 _LINE, _OBJECT_ON_A_LINE = re.compile(r"\S.*"), re.compile(r"^\{.*\}[ \r]*$", re.MULTILINE)
 _NEVER_CHANNELS = frozenset({"quality", "Quality", "DataType"})  # What the OPC UA inputs say about a value
@@ -134,7 +134,7 @@ def _samples(position: int, metric: object, options: MetricOptions) -> list[Samp
             if beside:
                 quality = options.qualities.read(asset, [*said, *beside.get(name.lower(), ())])
             channel = tags.get("channel", metric.get("name")) if is_lone else name
-            read.append(Sample(position, asset, time, channel, value, quality))
+            read.append(new_sample((position, asset, time, channel, value, quality)))
         except Refusal as refusal:
             read.append(Rejection(position, refusal.reason, refusal.detail))
     return read

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -48,13 +48,18 @@ class Route(NamedTuple):
         return next((name for name, channel in names.items() if channel == self.channel), self.channel)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Address:
     """One asset, or a location with the assets in service directly at it."""
 
     name: str  # The id, or the whole path
     recipients: tuple[Recipient, ...]
     is_location: bool = False
+
+    @property
+    def channel_names(self) -> Collection[str]:
+        """The keys of `channels`. Assets with the same model and names share them."""
+        return self.recipients[0].channels if len(self.recipients) == 1 else self.channels
 
     @cached_property
     def channels(self) -> Mapping[str, list[Route]]:
@@ -129,7 +134,11 @@ def find_location(
     if not there:
         below = listing(sorted({str(asset.location) for above, asset in found if above == path}))
         raise UnusableLocation(f"No asset is directly at {path!r}; name a location under it: {below}")
-    return _address(twins, connection, path, map(there.__getitem__, sorted(there)), is_location=True)
+    rows = map(there.__getitem__, sorted(there))
+    recipients = (
+        Recipient(row, _vocabulary(twins, connection, row.model, row.model_version)) for row in rows
+    )
+    return Address(path, tuple(recipients), is_location=True)
 
 
 def ambiguous(name: str, paths: Collection[str]) -> UnusableLocation:
@@ -137,14 +146,8 @@ def ambiguous(name: str, paths: Collection[str]) -> UnusableLocation:
     return UnusableLocation(detail, paths)
 
 
-def _address(
-    twins: Twins, connection: Connection, name: str, rows: Iterable[AssetRow], *, is_location: bool
-) -> Address:
-    recipients = (
-        Recipient(row, kind_of(twins.model(connection, row.model, row.model_version)).vocabulary)
-        for row in rows
-    )
-    return Address(name, tuple(recipients), is_location)
+def _vocabulary(twins: Twins, connection: Connection, model: str, version: int) -> Vocabulary:
+    return kind_of(twins.model(connection, model, version)).vocabulary
 
 
 class AddressBook:
@@ -162,13 +165,16 @@ class AddressBook:
 
     def look_up(self, names: Iterable[str]) -> None:
         """Have `find` know these names. Many at once take little longer than one."""
-        if not (new := set(names) - self._known.keys()):
+        if not (new := set(names).difference(self._known)):
             return
         twins, tag = self._twins, self._tag
         with twins.database.read() as connection:
+            vocabulary = cache(partial(_vocabulary, twins, connection))
             for name, asset in assets.find_all(connection, new).items():
                 if is_within_reach(asset, tag):
-                    self._known[name] = _address(twins, connection, name, [asset], is_location=False)
+                    self._known[name] = Address(
+                        name, (Recipient(asset, vocabulary(asset.model, asset.model_version)),)
+                    )
                     new.remove(name)
             places = location_names.called(connection, new)
             for name in new:
@@ -185,10 +191,11 @@ class AddressBook:
 
         It comes with a name that `find` knows it by. Raises Refusal if the parts leave it open.
         """
+        for name in names:
+            if isinstance(asset := self.find(name), Address) and not asset.is_location:
+                return name, asset
         found = {name: self.find(name) for name in names}
         addresses = {name: one for name, one in found.items() if isinstance(one, Address)}
-        if asset := next((pair for pair in addresses.items() if not pair[1].is_location), None):
-            return asset
         unusable = {name: one for name, one in found.items() if isinstance(one, UnusableLocation)}
         if not (places := [*addresses, *unusable]):
             return None
@@ -203,4 +210,4 @@ class AddressBook:
 
     def channels(self, name: str) -> Collection[str]:
         """The names of the channels that an asset or a location has."""
-        return found.channels if isinstance(found := self.find(name), Address) else ()
+        return found.channel_names if isinstance(found := self.find(name), Address) else ()

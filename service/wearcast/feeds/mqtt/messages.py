@@ -13,6 +13,7 @@ from wearcast.feeds.quality_keys import DaSenders, QualityReader
 from wearcast.feeds.settings import MqttSettings
 from wearcast.feeds.tags import TagNames, TagReader
 from wearcast.histories.instants import Instant
+from wearcast.pacing import without_collecting
 from wearcast.twin.addresses import AddressBook
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Rejection, Sample
@@ -33,6 +34,7 @@ class MessageReader:
         scheme, ignored = settings.mqtt_quality_codes, settings.ignored
         self._qualities = partial(QualityReader, scheme, ignored, DaSenders(), _SETTINGS)
 
+    @without_collecting()
     def read(self, batch: Sequence[Incoming]) -> tuple[list[Sample], list[Rejection]]:
         """Positions count the messages."""
         tags = TagReader(AddressBook(self._twins), self._names, self._renames, "WEARCAST_MQTT_RENAME")

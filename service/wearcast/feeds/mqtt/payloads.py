@@ -17,7 +17,7 @@ from wearcast.feeds.signatures import signature_of
 from wearcast.feeds.tags import Origin, TagReader, TagValue
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
-from wearcast.twin.ingest import Rejection, Sample
+from wearcast.twin.samples import Rejection, Sample, new_sample
 
 MAX_PAYLOAD = 2**20
 _TIME_FIELDS = ("time", "timestamp", "ts", "sourcetimestamp")
@@ -116,7 +116,7 @@ def _sample(item: object, envelope: Envelope, qualities: QualityReader, shared: 
     said = shared if item.keys() <= _PLAIN_FIELDS else [*shared, *said_in(item, qualities.ignored, channel)]
     time = _time(item, envelope.arrived_at, said)
     quality = qualities.read(asset, said) if said else None
-    return Sample(envelope.position, asset, time, channel, item["value"], quality)
+    return new_sample((envelope.position, asset, time, channel, item["value"], quality))
 
 
 def _time(item: dict[str, object], arrived_at: Instant | None, said: Sequence[Said]) -> Instant:

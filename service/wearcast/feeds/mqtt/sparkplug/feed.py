@@ -3,6 +3,7 @@
 import json
 import logging
 import time
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from wearcast.feeds.mqtt.session import BrokerSession, Incoming
@@ -16,6 +17,7 @@ from wearcast.store import births
 from wearcast.twin.context import Twins
 
 CHECK_SECONDS = 10  # Between looks at the stored births, which a restore may have replaced with older ones
+_TOPICS_KEPT = 20_000
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +29,8 @@ class Heard(NamedTuple):
 
 class SparkplugFeed:
     def __init__(self, twins: Twins, settings: MqttSettings, scope: Scope) -> None:
-        self._twins, self._settings, self._scope = twins, settings, scope
+        self._twins, self._settings = twins, settings
+        self._sender_of = lru_cache(_TOPICS_KEPT)(partial(_sender_of, scope))
         with twins.database.read() as connection:
             self._kept = kept = births.of_bridge(connection, settings.mqtt_client_id)
         self.host = Host({Address(*sender.split("/")): _birth(text) for sender, text in kept.items()})
@@ -36,29 +39,26 @@ class SparkplugFeed:
 
     def hear(self, topic: str, incoming: Incoming) -> Heard | None:
         """Follow a message, which must come once and in its order. None if it is not for this bridge."""
-        if (found := read_topic(topic)) is None or len(topic) > 2 * MAX_NAME:
+        if len(topic) > 2 * MAX_NAME or (found := self._sender_of(topic)) is None:
             return None
         if incoming.connection != self._connection:  # The broker does not keep what has QoS 0.
             self._connection = incoming.connection
             self.host.distrust()
-        address, kind = found
-        named = self._scope.read(address)
-        asset, channel = named or (None, None)
-        origin = Origin(str(address), "/", asset, channel, address.device or address.node)
+        address, kind, origin, is_wanted = found
         try:
             payload = wire.decode(bytes(incoming.message.payload))
         except ValueError as error:
             self.host.distrust(address)
             detail = f"The payload can't be read: {error}"
-            return Heard(origin, [Refusal("invalid_value", "", detail)]) if named else None
+            return Heard(origin, [Refusal("invalid_value", "", detail)]) if is_wanted else None
         if incoming.message.retain:  # It may be of any age, so it says nothing of today's aliases.
             values = [] if kind == "DEATH" else values_in(payload)
         else:
-            values = self.host.hear(address, kind, payload, is_wanted=named is not None)
-        if named is None:
+            values = self.host.hear(address, kind, payload, is_wanted=is_wanted)
+        if not is_wanted:
             return None
-        birth = self.host.birth_of(address)
-        if birth is None or (address in self._introduced and (kind != "BIRTH" or incoming.message.retain)):
+        is_known = address in self._introduced and (kind != "BIRTH" or incoming.message.retain)
+        if is_known or (birth := self.host.birth_of(address)) is None:
             return Heard(origin, values)
         self._introduced.add(address)
         return Heard(origin, values, [name for name in birth.datatypes if not is_control(name)])
@@ -97,6 +97,17 @@ class SparkplugFeed:
                 session.command(node.command_topic, wire.rebirth_request(self._twins.now() // 1000))
             else:
                 _log.warning("%r can't be read until its next birth; see WEARCAST_MQTT_REBIRTH", str(node))
+
+
+def _sender_of(scope: Scope, topic: str) -> tuple[Address, str, Origin, bool] | None:
+    """A topic's sender and kind of message, the origin of its tags, and whether the scope wants them."""
+    if (found := read_topic(topic)) is None:
+        return None
+    address, kind = found
+    named = scope.read(address)
+    asset, channel = named or (None, None)
+    origin = Origin(str(address), "/", asset, channel, address.device or address.node)
+    return address, kind, origin, named is not None
 
 
 def _birth(document: str) -> Birth:

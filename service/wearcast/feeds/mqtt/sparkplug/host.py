@@ -70,7 +70,7 @@ class Host:
     """What a Sparkplug host application remembers. It starts from the births that an earlier one kept."""
 
     def __init__(self, kept: Mapping[Address, Birth]) -> None:
-        self._nodes: dict[Address, _Node] = {}
+        self._nodes: dict[tuple[str, ...], _Node] = {}  # By group and node
         self._needy: set[Address] = set()
         self.changed: dict[Address, Birth | None] = {}  # For the caller to keep, and then to clear
         self.waiting = 0
@@ -111,12 +111,12 @@ class Host:
             return []
         if kind == "BIRTH":
             return [*self._born(address, Birth.of(payload)), *values_in(payload)]
-        return list(self._data(address, payload))
+        return list(self._data(node, address, payload))
 
     def rebirths_due(self, now: float) -> Iterator[Address]:
         """The nodes whose birth is needed, and that have not been asked for it lately."""
         for address in list(self._needy):
-            node = self._nodes[address]
+            node = self._node(address)
             if not node.unborn:
                 self._needy.remove(address)
             elif now - node.asked_at >= node.pause:
@@ -126,7 +126,7 @@ class Host:
                 yield address
 
     def _node(self, address: Address) -> _Node:
-        key = address.edge_node
+        key = address[:2]
         return self._nodes.get(key) or self._nodes.setdefault(key, _Node())
 
     def _forget(self, address: Address) -> None:
@@ -157,8 +157,8 @@ class Host:
                 values.append(_unknown(metric, "the births before and after it differ"))
         return values
 
-    def _data(self, address: Address, payload: Payload) -> Iterator[TagValue | Refusal]:
-        node, birth = self._node(address), self.birth_of(address)
+    def _data(self, node: _Node, address: Address, payload: Payload) -> Iterator[TagValue | Refusal]:
+        birth = node.births.get(address.device)
         is_trusted = address.device in node.trusted
         if birth and not is_trusted and (payload.milliseconds or math.inf) < birth.milliseconds:
             birth = None  # The message is delivered again, and belongs to an earlier birth.

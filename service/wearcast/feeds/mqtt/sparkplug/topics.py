@@ -20,7 +20,7 @@ class Address(NamedTuple):
 
     @property
     def edge_node(self) -> "Address":
-        return self._replace(device="")
+        return Address(self.group, self.node, "")
 
     @property
     def command_topic(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearcast.feeds.quality_keys import Said, is_about_quality
+from wearcast.tuples import maker
 
 REBIRTH = "Node Control/Rebirth"
 NEEDS_EXTRA = "Sparkplug B needs protobuf: install wearcast with the extra sparkplug"
@@ -64,6 +65,9 @@ class Payload(NamedTuple):
     metrics: list[Metric]
 
 
+_metric = maker(Metric)
+
+
 def is_installed() -> bool:
     try:
         _payload_class()
@@ -82,11 +86,11 @@ def decode(payload: bytes) -> Payload:
     message = outer = _parsed(payload)
     if outer.uuid == _COMPRESSED.encode():
         message = _parsed(_unpacked(outer.body))
-    sent = _field(message, "timestamp") or _field(outer, "timestamp")
-    seq = _field(message, "seq") if message.HasField("seq") else _field(outer, "seq")
+    sent = message.timestamp or _field(outer, "timestamp")
+    seq = message.seq if message.HasField("seq") else _field(outer, "seq")
     metrics: list[Metric] = []
     for metric in message.metrics:
-        whole = Metric(_text(metric.name) or None, _field(metric, "alias"), "", 0, None, sent, False, ())
+        whole = _metric((_text(metric.name) or None, _field(metric, "alias"), "", 0, None, sent, False, ()))
         metrics += _flattened(metric, whole, 0)
     return Payload(sent, seq, metrics)
 
@@ -107,10 +111,10 @@ def rebirth_request(milliseconds: int) -> bytes:
 
 def _flattened(metric: Any, outer: Metric, depth: int) -> Iterator[Metric]:
     # When a value from the past was sent says nothing of when it was measured.
-    time = _field(metric, "timestamp") or (None if metric.is_historical else outer.milliseconds)
+    time = metric.timestamp or (None if metric.is_historical else outer.milliseconds)
     said = (*outer.said, *_said(metric.properties)) if metric.HasField("properties") else outer.said
     is_transient = outer.is_transient or metric.is_transient
-    own = Metric(*outer[:3], metric.datatype, _value(metric), time, is_transient, said)
+    own = _metric((*outer[:3], metric.datatype, _value(metric), time, is_transient, said))
     if not metric.HasField("template") or metric.is_null or depth == _DEEPEST:
         yield own
     elif not metric.template.is_definition:
