@@ -116,3 +116,12 @@ def test_no_table_is_read_whole_though_its_statistics_say_that_it_is_empty(conne
     assert len(changes.due(connection, 1, 1, 200)) == 200
     assert outbox.first_assets(connection, 200) == set()
     assert rows_scanned()["assets"] == before["assets"]
+
+
+@pytest.mark.parametrize("odd_ones", [(), (0,), (300,), (340,), (3, 270, 339)])
+def test_a_column_that_is_mostly_steady_is_stored_too_where_it_has_changed(connection, odd_ones):
+    keys = [row.key for row in registered(connection, [f"t{n}" for n in range(341)])]
+    sets.upsert_all(connection, tables.checkpoints, [(key, 0, 1, b"old") for key in keys[:-5] + keys[-2:]])
+    rows = [(key, 0, 2 if n in odd_ones else 1, b"new") for n, key in enumerate(keys)]
+    sets.upsert_all(connection, tables.checkpoints, rows, steady=("step",))
+    assert sorted(map(tuple, connection.execute(select(tables.checkpoints)))) == sorted(rows)

@@ -98,7 +98,7 @@ def as_of(now: Instant) -> StatusColumns:
 def put_all(connection: Connection, new: Iterable[tuple[int, Statuses]]) -> None:
     """Store the statuses of assets, each with its asset's key."""
     rows = [(key, turn, end, *_columns(present), *_columns(then)) for key, (turn, end, present, then) in new]
-    upsert_all(connection, statuses, rows)
+    upsert_all(connection, statuses, rows, steady=("turns_at", "valid_until"))
 
 
 def _columns(status: StoredStatus) -> tuple[object, ...]:

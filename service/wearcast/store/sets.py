@@ -40,6 +40,15 @@ class OverRows:
         for _ in self._cursors(connection, list(rows)):
             pass
 
+    def run_sparing(self, connection: Connection, rows: list[Row]) -> list[Row]:
+        """Stop at the first part of the rows of which one changed nothing. Returns that part and the rest."""
+        done = 0
+        for cursor, length in zip(self._cursors(connection, rows), _lengths(len(rows)), strict=False):
+            if cursor.rowcount < length:
+                break
+            done += length
+        return rows[done:]
+
     def fetch(self, connection: Connection, rows: Iterable[Row]) -> list[Any]:
         found = []
         for cursor in self._cursors(connection, list(rows)):
@@ -54,11 +63,11 @@ class OverRows:
             yield from self._postgres_cursors(connection, rows)
             return
         cursor, start = connection.connection.cursor(), 0
-        for length, sql in self._sqlite.items():
-            while start + length <= len(rows):
-                cursor.execute(sql, list(chain.from_iterable(rows[start : start + length])))
-                start += length
-                yield cursor
+        for length in _lengths(len(rows)):
+            yield cursor.execute(
+                self._sqlite[length], list(chain.from_iterable(rows[start : start + length]))
+            )
+            start += length
 
     def _postgres_cursors(self, connection: Connection, rows: list[Row]) -> Iterator[Any]:
         from wearcast.store.arrays import PackedArray, PackedArrayDumper, packed  # Needs psycopg
@@ -108,9 +117,17 @@ def insert_columns(connection: Connection, table: Table, columns: Mapping[str, S
         insert_rows(connection, table, tuple(given), zip(*given.values(), strict=True))
 
 
-def upsert_all(connection: Connection, table: Table, rows: Iterable[Row]) -> None:
-    """Insert whole rows, each in place of any with its primary key. No two may have the same."""
-    _upsert(table).run(connection, rows)
+def upsert_all(
+    connection: Connection, table: Table, rows: Iterable[Row], steady: tuple[str, ...] = ()
+) -> None:
+    """Insert whole rows, each in place of any with its primary key. No two may have the same.
+
+    SQLite rewrites each index of a column that is set, whatever its value. So it first tries to leave the
+    columns `steady` alone, which seldom change and are never null.
+    """
+    if steady and connection.dialect.name == "sqlite":
+        rows = _upsert(table, steady).run_sparing(connection, list(rows))
+    _upsert(table, ()).run(connection, rows)
 
 
 def update_all(connection: Connection, table: Table, keys: tuple[str, ...], rows: Iterable[Row]) -> None:
@@ -129,8 +146,10 @@ def _insert(table: Table, keys: tuple[str, ...], ending: str) -> OverRows:
 
 
 @cache
-def _upsert(table: Table) -> OverRows:
-    changes = ", ".join(f'"{c.name}" = excluded."{c.name}"' for c in table.c if not c.primary_key)
+def _upsert(table: Table, steady: tuple[str, ...]) -> OverRows:
+    pairs = {c.key: f'"{c.name}" = excluded."{c.name}"' for c in table.c if not c.primary_key}
+    changes = ", ".join(pair for key, pair in pairs.items() if key not in steady)
+    changes += f" WHERE {' AND '.join(pairs[key] for key in steady)}" if steady else ""
     # Without a WHERE, SQLite would take the ON for that of a join.
     ending = f"WHERE true ON CONFLICT ({_quoted(table.primary_key)}) DO UPDATE SET {changes}"
     return _insert(table, tuple(table.c.keys()), ending)
@@ -143,6 +162,13 @@ def _update(table: Table, keys: tuple[str, ...]) -> OverRows:
     same_key, changes = pairs[: len(table.primary_key)], pairs[len(table.primary_key) :]
     sql = f"UPDATE {table.name} SET {', '.join(changes)} FROM {{given}} WHERE {' AND '.join(same_key)}"
     return OverRows(_types_of(columns), sql)
+
+
+def _lengths(count: int) -> Iterator[int]:
+    """Those of the parts in which SQLite takes so many rows."""
+    for length in _SQLITE_LENGTHS:
+        parts, count = divmod(count, length)
+        yield from [length] * parts
 
 
 def _is_null(values: Sequence[Any]) -> bool:
