@@ -42,6 +42,7 @@ class _Entry:
     small: int  # The bytes of the small objects that the value adds to its key
     blocks: tuple[_Block, ...]  # The large objects that the value or the key keeps alive
     weight: int  # The bytes of those blocks
+    made: int = 0
     used: int = 0
 
 
@@ -75,7 +76,7 @@ class Memory:
 
     def _keep(self, entries: _Entries, key: Hashable, entry: _Entry) -> None:
         entries[key], self._places[entry] = entry, (entries, key)
-        self.made = entry.used = self.made + 1
+        self.made = entry.made = entry.used = self.made + 1
         self.size += entry.small + sum(one.size for one in entry.blocks if one not in self._holders)
         self._holders.update(entry.blocks)
         if self.size > self.budget:
@@ -99,6 +100,13 @@ class Memory:
             self.size, self._aside = self.size + size, self._aside + size
             if size > 0 and self.size > self.budget and self._places:
                 self._shrink_to_budget(max(self._places, key=lambda entry: (entry.used, entry.weight)))
+        self._collect()
+
+    def forget_huge_since(self, made: int) -> None:
+        """Forget what has been made since then and holds something huge, as it won't be needed again."""
+        with self._lock:
+            for entry in [one for one in self._places if one.made > made and one.weight > 8 * _HUGE]:
+                self._forget(entry)
         self._collect()
 
     def _collect(self) -> None:

@@ -1,5 +1,6 @@
 """Queueing a study costs the server little, however many events it has."""
 
+import gc
 import json
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from wearcast.histories.instants import SECOND, format_time, parse_time
 from wearcast.learning.data.reader import HistoryReader
 from wearcast.store import studies
 from wearcast.studies import checking, queue, sources, sweep
+from wearcast.studies.json_text import write_json
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import PinnedSources
 
@@ -149,3 +151,23 @@ def test_a_slow_sweep_pins_what_its_unchecked_points_name(sqlite_api, monkeypatc
     queued = sqlite_api.ok("POST", "/v1/studies", request | {"values": ["blade-shm", "ghost"]})
     with pytest.raises(InvalidInput, match=r"/values/1: .*'ghost'"):
         prepare(*as_its_process_reads_it(sqlite_api, queued))
+
+
+def test_a_request_that_is_written_in_pieces_is_the_same_json():
+    odd = {'"é': [[], {}, None, [1.5, {"a": []}], ""], "empty": {}}
+    request, text = odd | {"histories": [{"events": samples(4001)}, odd, 7]}, bytearray()
+    write_json(request, text)
+    assert text.decode() == json.dumps(request, separators=(",", ":"), ensure_ascii=False)
+
+
+def test_the_check_of_a_sweep_keeps_none_of_its_large_models(sqlite_api):
+    study = {"type": "evaluate", "model": chain(800, 2), "strategy": {}}
+    request = {"type": "sweep", "parameter": "deterioration.mean_steps_to_failure", "study": study}
+    queue.submit(sqlite_api.twins, request | {"values": [1e5]})
+    tracemalloc.start()
+    try:
+        queue.submit(sqlite_api.twins, request | {"values": [2e5, 3e5]})
+        gc.collect()
+        assert tracemalloc.get_traced_memory()[0] < 8 * 2 * 800**2  # The transitions of one
+    finally:
+        tracemalloc.stop()

@@ -10,6 +10,7 @@ from tempfile import SpooledTemporaryFile
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
+from fastapi.concurrency import run_in_threadpool
 
 from wearcast.api.problems import HttpRefusal
 from wearcast.api.rooms import Room
@@ -106,12 +107,20 @@ def _json_with_tables(body: Annotated[bytes, Depends(read_tables)]) -> Any:
     return decode_json(body)
 
 
+async def _json_without_bytes(request: Request) -> Any:
+    """The bytes are no dependency of their own, or FastAPI would hold them until the answer is sent."""
+    return await run_in_threadpool(decode_json, await read_tables(request))
+
+
 def _json_or_nothing(body: Annotated[bytes, Depends(read_body)]) -> Any:
     return decode_json(body) if body else {}
 
 
 JsonBody = Annotated[Any, Depends(_json)]
 JsonWithTables = Annotated[Any, Depends(_json_with_tables)]
+LargeJsonBody = Annotated[
+    Any, Depends(_json_without_bytes)
+]  # For a route that reads its body in no other way
 OptionalJsonBody = Annotated[Any, Depends(_json_or_nothing)]
 
 

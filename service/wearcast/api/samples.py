@@ -27,7 +27,7 @@ from wearcast.histories.instants import parse_time
 from wearcast.histories.qualities import Scheme
 from wearcast.histories.vocabulary import Refusal
 from wearcast.roles import Role
-from wearcast.twin import ingest
+from wearcast.twin import effort, ingest
 from wearcast.twin.answers import Recommendation
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.receipts import AssetSampleReceipt, Outcome, Receipt, SampleReceipt
@@ -140,7 +140,7 @@ async def store(request: Request, posting: Posting) -> Outcome:
     shared: SharedTransactions = state.shared_transactions
     if (outcome := await shared.store(posting)) is not None:
         return outcome
-    return await as_writer(ingest.add_posting, state.twins, posting)
+    return await as_writer(ingest.add_posting, state.twins, posting, pacing.has_company, effort.MAX_SECONDS)
 
 
 def memory_of(request: Request) -> SenderMemory:

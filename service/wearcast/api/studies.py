@@ -6,9 +6,8 @@ from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic_core import to_json
 
-from wearcast.api.bodies import JsonWithTables
+from wearcast.api.bodies import LargeJsonBody
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Caller, Cursor, Limit, TheTwins
 from wearcast.api.routing import Router
@@ -69,7 +68,7 @@ class StudyPage(Answer):
     openapi_extra=json_body("wearcast.studies.schemas:StudyRequest", _EXAMPLE),
 )
 def start_study(
-    body: JsonWithTables,
+    body: LargeJsonBody,
     twins: TheTwins,
     by: Caller,
     idempotency_key: Annotated[
@@ -77,9 +76,8 @@ def start_study(
     ] = None,
 ) -> Response:
     """Queue a study. A request that can't work is refused at once."""
-    study = queue.submit(twins, body, idempotency_key=idempotency_key, by=by)
-    text = to_json(study, inf_nan_mode="null")
-    return Response(text, 202, {"Location": f"/v1/studies/{study['id']}"}, "application/json")
+    study_id, text = queue.hand_in(twins, body, idempotency_key, by)
+    return Response(text, 202, {"Location": f"/v1/studies/{study_id}"}, "application/json")
 
 
 @router.on("GET", Role.VIEWER, response_model=StudyPage)

@@ -33,9 +33,13 @@ _RISK_LIMIT = 0.1  # Without prices: on failing within a tenth of an average lif
 
 
 def prepare(request: Json, sources: Sources) -> fitting.FitStudy:
-    study = fitting.prepare(request, sources, _Review.of)
+    study = prepare_any_size(request, sources)
     fit_work.check_study(study)
     return study
+
+
+def prepare_any_size(request: Json, sources: Sources) -> fitting.FitStudy:
+    return fitting.prepare(request, sources, _Review.of)
 
 
 def check(request: Json, sources: Sources) -> None:

@@ -240,13 +240,13 @@ def _report(request: "Json", result: "Json", output: Path, *, as_json: bool) -> 
 
 
 def _run(request: "Json", flags: dict[str, str], threads: int | None) -> "Json":
-    from wearcast.backtests.fits import prepare
+    from wearcast.backtests.fits import prepare_any_size
     from wearcast.learning import prices
     from wearcast.studies.local import LocalSources, run_prepared
     from wearcast.studies.settings import StudySettings
 
     try:
-        study = prepare(request, LocalSources())
+        study = prepare_any_size(request, LocalSources())
     except InvalidInput as error:
         explained = str(explain_flaws(error, request["histories"], flags))
         raise WearcastError(explained.replace("give `fails_at`", _HOW_LIVES_END)) from None

@@ -55,7 +55,7 @@ def study(
     from wearcast.cli.study_tables import show_result
     from wearcast.settings import Settings
     from wearcast.studies import local, queue
-    from wearcast.studies.prepare import prepare
+    from wearcast.studies.prepare import prepare_locally
     from wearcast.studies.settings import StudySettings
     from wearcast.studies.sources import DatabaseSources
 
@@ -65,7 +65,7 @@ def study(
     with ExitStack() as stack:
         twins = stack.enter_context(opened_twins()) if Settings.load().names_a_database else None
         stored = DatabaseSources(twins) if twins else None
-        prepared = prepare(request, stored or local.LocalSources())
+        prepared = prepare_locally(request, stored or local.LocalSources())
         with progress_bar(f"Running {request['type']}") as report:
             where = settings.study_threads, settings.dask_scheduler
             result, policies = local.run_prepared(prepared, study_id, report, *where)

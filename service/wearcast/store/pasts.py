@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
+from wearcast.histories.instants import Instant
 from wearcast.store.tables import events, steps
 
 # An event's first fields, and what else a fit or a back-test reads. Notes and links mean nothing to them.
@@ -19,6 +20,14 @@ def has_more_than(connection: Connection, keys: Sequence[int], most: int) -> boo
         if (most := most - connection.execute(select(func.count()).select_from(counted)).scalar_one()) < 0:
             return True
     return False
+
+
+def count_events(connection: Connection, key: int, since: Instant, until: Instant, most: int) -> int:
+    """How many of an asset's events a period holds, voided ones included; but at most one over `most`."""
+    within = select(events.c.time).where(events.c.asset_key == key, events.c.time.between(since, until))
+    return connection.execute(
+        select(func.count()).select_from(within.limit(most + 1).subquery())
+    ).scalar_one()
 
 
 def count_records(connection: Connection, key: int, first: int, last: int) -> int:

@@ -17,7 +17,7 @@ from wearcast.errors import NotFound
 from wearcast.histories.instants import SECOND, Instant
 from wearcast.models.catalogue import builtin_document
 from wearcast.studies.cluster import dask_executor
-from wearcast.studies.prepare import prepare
+from wearcast.studies.prepare import prepare_locally
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def run_study(
     """
     policies = {} if policies is None else policies
     result, found = run_prepared(
-        prepare(request, LocalSources(policies)), None, progress or (lambda _: None), threads
+        prepare_locally(request, LocalSources(policies)), None, progress or (lambda _: None), threads
     )
     policies.update(found)
     return result

@@ -14,6 +14,13 @@ def prepare(request: Json, sources: Sources) -> Study:
     return study
 
 
+def prepare_locally(request: Json, sources: Sources) -> Study:
+    """As `prepare`, for a study that runs in the caller's own process."""
+    handler = handler_for(request, sources)
+    study: Study = resolve_name(handler.local or handler.prepare)(request, sources)
+    return study
+
+
 def handler_for(request: Json, sources: Sources) -> Handler:
     if not isinstance(request, dict):
         raise InvalidInput.at("", "Must be a JSON object")

@@ -2,7 +2,8 @@
 
 import json
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import copy
 
 from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
@@ -15,6 +16,7 @@ from wearcast.memory import forget_studies
 from wearcast.store import studies
 from wearcast.store.studies import OPEN, StudyRow, StudyStatus
 from wearcast.studies.checking import check
+from wearcast.studies.json_text import write_json
 from wearcast.studies.sources import DatabaseSources
 from wearcast.studies.subject import label_of
 from wearcast.turns import Turns
@@ -43,18 +45,26 @@ def submit(
     The same request under the same `idempotency_key` gives the study that is already there. If it comes
     while the first is still being checked, it waits for that one, and reads nothing itself.
     """
+    study: Json = from_json(hand_in(twins, copy(request), idempotency_key, by, study_id)[1])
+    return study
+
+
+def hand_in(
+    twins: Twins, request: Json, idempotency_key: str | None, by: str | None, study_id: str | None = None
+) -> tuple[str, bytes]:
+    """As `submit`, but gives the study's id and JSON. It empties the request, which may take much memory."""
     with _CHECKING.turn(_LONGEST_WAIT, idempotency_key):
         with twins.database.read() as connection:
-            if earlier := _under_key(connection, idempotency_key, request):
-                return earlier
+            if earlier := _under_key(connection, idempotency_key, lambda: _used_up(request)):
+                return earlier, _shown_as_text(connection, _require(connection, earlier))
             _check_room(connection)
         row, inputs = _checked(twins, request, study_id or new_id(), by)
-        row, text = row._replace(idempotency_key=idempotency_key), _as_text(request)
+        row, text = row._replace(idempotency_key=idempotency_key), _used_up(request)
         with twins.database.write() as connection:
             _check_room(connection)
             is_new = studies.add(connection, row, text, inputs)
-            earlier = None if is_new else _under_key(connection, idempotency_key, request)
-    return earlier or _summary(row) | {"request": request, "result": None}
+            earlier = None if is_new else _under_key(connection, idempotency_key, lambda: text)
+    return (earlier, study_text(twins, earlier)) if earlier else (row.id, _joined(row, text, None))
 
 
 def keep_finished(
@@ -80,9 +90,7 @@ def get_study(twins: Twins, study_id: str) -> Json:
 def study_text(twins: Twins, study_id: str) -> bytes:
     """`get_study` as JSON. Its request and result may be large, and go out as they are stored."""
     with twins.database.read() as connection:
-        summary = to_json(_summary(_require(connection, study_id)))
-        request, result = studies.request_and_result(connection, study_id)
-    return b'%b,"request":%b,"result":%b}' % (summary[:-1], request.encode(), (result or "null").encode())
+        return _shown_as_text(connection, _require(connection, study_id))
 
 
 def has_ended(twins: Twins, study_id: str) -> bool:
@@ -134,24 +142,26 @@ def _check_room(connection: Connection) -> None:
         )
 
 
-def _under_key(connection: Connection, idempotency_key: str | None, request: Json) -> Json | None:
+def _under_key(connection: Connection, idempotency_key: str | None, as_text: Callable[[], str]) -> str | None:
+    """The id of the study that has the key, if any. `as_text` gives the present request."""
     study_id = None if idempotency_key is None else studies.id_for_key(connection, idempotency_key)
     if study_id is None:
         return None
-    asked, result = studies.request_and_result(connection, study_id)
-    if asked != _as_text(request) and from_json(asked) != request:
+    text, asked = as_text(), studies.request_and_result(connection, study_id)[0]
+    if asked != text and from_json(asked) != from_json(text):
         raise Conflict(
             f"This Idempotency-Key belongs to another request, that of study {study_id}",
             code="idempotency_key_reused",
         )
-    return _summary(_require(connection, study_id)) | {
-        "request": request,
-        "result": result and from_json(result),
-    }
+    return study_id
 
 
-def _as_text(request: Json) -> str:
-    return to_json(request, inf_nan_mode="null").decode()  # A sweep may hold a NaN that its values replace.
+def _used_up(request: Json) -> str:
+    text = bytearray()
+    write_json(request, text)
+    if isinstance(request, dict):
+        request.clear()
+    return text.decode()
 
 
 def _checked(twins: Twins, request: Json, study_id: str, by: str | None) -> tuple[StudyRow, bytes]:
@@ -183,3 +193,12 @@ def _shown(connection: Connection, row: StudyRow) -> Json:
         "request": from_json(request),
         "result": None if result is None else from_json(result),
     }
+
+
+def _shown_as_text(connection: Connection, row: StudyRow) -> bytes:
+    return _joined(row, *studies.request_and_result(connection, row.id))
+
+
+def _joined(row: StudyRow, request: str, result: str | None) -> bytes:
+    summary = to_json(_summary(row))
+    return b'%b,"request":%b,"result":%b}' % (summary[:-1], request.encode(), (result or "null").encode())

@@ -17,6 +17,7 @@ class Handler(NamedTuple):
     # What stands in for `prepare` before a request is queued, if that could take long. See `checking`.
     check: str | None = None
     outline: str | None = None  # Likewise, for a request whose events have been taken out
+    local: str | None = None  # What stands in for it where the study holds no one else up
 
 
 class StudyType(NamedTuple):
@@ -77,6 +78,7 @@ STUDY_TYPES = {
             "wearcast.learning.result:FitResult",
             check="wearcast.backtests.fits:check",
             outline="wearcast.backtests.fit_work:outline",
+            local="wearcast.backtests.fits:prepare_any_size",
         ),
         subject="histories",
         sweepable=False,

@@ -14,7 +14,7 @@ from wearcast.compute.runners import Runner, stages
 from wearcast.compute.study import AssetNow, Result, Sources, Study, resolve_asset
 from wearcast.documents import Document, Json, Name, parse
 from wearcast.errors import Flaw, InvalidInput, NotFound, inside, listing, pointer
-from wearcast.memory import forget_studies
+from wearcast.memory import MEMORY, forget_studies
 from wearcast.models.component.weibull import BELIEF_IS_OF_ONE_LIFE, is_weibull_figure
 from wearcast.planning.requests import check_work
 from wearcast.studies.prepare import prepare as prepare_study
@@ -105,10 +105,16 @@ def prepare(request: Json, sources: Sources) -> Sweep:
 def check(request: Json, sources: Sources) -> None:
     """As `prepare`, for as many points as a request has time for."""
     asked, deadline = parse(SweepRequest, request), time.thread_time() + _CHECKING_SECONDS
-    if any(time.thread_time() > deadline for _ in _work_so_far(asked, sources)):
-        for position in range(len(asked.values)):
-            for path, value, _ in _changes(position, asked):
-                _pin(path, value, sources)
+    made = MEMORY.made
+    for _ in _work_so_far(asked, sources):
+        MEMORY.forget_huge_since(made)  # A point's own model would push out those of live assets.
+        if time.thread_time() > deadline:
+            break
+    else:
+        return
+    for position in range(len(asked.values)):
+        for path, value, _where in _changes(position, asked):
+            _pin(path, value, sources)
 
 
 def _pin(path: str, value: object, sources: Sources) -> None:

@@ -66,10 +66,13 @@ def check_counted(model: Model, steps: int, pointer: str) -> None:
 
 def check_supposed(model: Model, work: int) -> None:
     """Raises InvalidInput if the model is too large for a what-if with so many inspections and repairs."""
-    size = math.prod(model.shape) if isinstance(model, ComponentModel) else model.size
-    if work > (most := _MOST_UPDATES // size):
+    if work > (most := _MOST_UPDATES // joint_states(model)):
         detail = f"A model this large can suppose {most:,} inspections, failures and repairs; give fewer"
         raise InvalidInput.at("/events", detail)
+
+
+def joint_states(model: Model) -> int:
+    return math.prod(model.shape) if isinstance(model, ComponentModel) else model.size
 
 
 def in_time(steps: Iterable[T], count: int, pointer: str, advice: str) -> Iterator[T]:

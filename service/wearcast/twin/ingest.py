@@ -1,6 +1,7 @@
 """Use cases: storing new samples. Every feed ends here, with the same duplicates, conflicts and reasons."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
@@ -65,10 +66,13 @@ def add_asset_samples(
 
 
 def add_posting(
-    twins: Twins, posting: Posting, has_company: Callable[[], bool] = pacing.has_company
+    twins: Twins,
+    posting: Posting,
+    has_company: Callable[[], bool] = pacing.has_company,
+    seconds: float = math.inf,
 ) -> Outcome:
     """Store one request's samples in transactions of its own. What refuses it whole is raised."""
-    return Piecework(twins, posting, partial(take_requests, twins), has_company).finish()
+    return Piecework(twins, posting, partial(take_requests, twins), has_company, seconds).finish()
 
 
 def take_requests(twins: Twins, connection: Connection, requests: Sequence[Request]) -> list[Outcome]:

@@ -15,10 +15,10 @@ from operator import attrgetter
 from sqlalchemy import Connection
 
 from wearcast import pacing
-from wearcast.errors import InvalidInput, WearcastError
+from wearcast.errors import InvalidInput, Unavailable, WearcastError
 from wearcast.store import assets, log
 from wearcast.store.assets import AssetRow
-from wearcast.twin import writing
+from wearcast.twin import effort, writing
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Delivery, Dispatch, Posting, dispatch, width_of
 from wearcast.twin.kinds import kind_of
@@ -31,6 +31,7 @@ NARROW = 100  # The width of a first piece, before it is known how long its asse
 DEEP = 2_000  # The most samples of an asset that are sure to be stored in one transaction
 _LEAST, _MOST, _GROWTH = 8, 2_500, 12  # Of a piece's width
 _TURNS_ALONE = 4  # A piece's length while nothing else asks for the server. Each piece costs a commit.
+_TIMED_MODEL = 2_000  # Joint states, from which on the time of a request is limited
 _SMALL_MODEL = 500  # Hidden states. A larger model's asset counts as several.
 _SLACK = 1.3  # A little more in a piece saves a whole transaction.
 _MODEL, _TIME = attrgetter("asset.model", "asset.model_version"), attrgetter("time")
@@ -41,7 +42,11 @@ class _Changed(Exception):
 
 
 class Piecework:
-    def __init__(self, twins: Twins, posting: Posting, take: Take, has_company: Callable[[], bool]) -> None:
+    def __init__(
+        self, twins: Twins, posting: Posting, take: Take, has_company: Callable[[], bool], seconds: float
+    ) -> None:
+        """`seconds` of the processor may go into new samples of large models' assets."""
+        self._seconds_left, self._timed = seconds, set[ModelKey]()
         self._has_company = has_company  # Whether other writers may be waiting
         self._twins, self._posting, self._take = twins, posting, take
         self._outcome = Outcome(Receipt())
@@ -115,9 +120,12 @@ class Piecework:
 
     def _weight(self, connection: Connection, name: str, version: int) -> float:
         try:
-            return max(1, kind_of(self._twins.model(connection, name, version)).extent[1] / _SMALL_MODEL)
+            model = self._twins.model(connection, name, version)
         except (InvalidInput, ValueError):  # Its assets will be refused alone.
             return 1
+        if effort.joint_states(model) > _TIMED_MODEL and self._posting.asset_id is None:
+            self._timed.add((name, version))
+        return max(1, kind_of(model).extent[1] / _SMALL_MODEL)
 
     def _rest_of(self, plan: Dispatch, connection: Connection, named: Mapping[str, AssetRow]) -> Dispatch:
         """A new plan without what is stored. A sample that some asset has had is not rejected after all."""
@@ -173,10 +181,18 @@ class Piecework:
     def _commit(
         self, piece: list[Delivery], write: Callable[..., Outcome], most_alone: int | None = None
     ) -> None:
-        self._attempts = 0
+        if self._seconds_left <= 0:
+            raise Unavailable(
+                "These assets' models are too large for so many in one request; send fewer at once. "
+                f"{self._outcome.receipt.accepted:,} samples are stored, and a repeat stores more"
+            )
+        self._attempts, began = 0, time.thread_time()
         receipt, recommendation, error = write(self._twins, partial(self._work, piece, most_alone))
         if error:
             raise error
+        # Duplicates don't count, so that each repeat gets further.
+        if self._timed and receipt.accepted and not self._timed.isdisjoint(map(_MODEL, piece)):
+            self._seconds_left -= time.thread_time() - began
         total = self._outcome.receipt
         total.accepted += receipt.accepted
         total.duplicates += receipt.duplicates

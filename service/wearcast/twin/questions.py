@@ -34,6 +34,7 @@ from wearcast.twin.context import Twins
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.reports import Report
 
+MOST_READ = 2_000_000  # Events that one question may sum up again, where a step's record won't do
 _POSITION = TypeAdapter[int](Annotated[int, Field(ge=0, le=MAX_STEPS)])
 
 
@@ -168,7 +169,7 @@ def _records(ledger: Ledger, first: int, at: Instant, supposed: Sequence[Event] 
     for event in supposed:
         extra[calendar.step_at(event.time)].append(event)
     stored = derived.records(ledger.connection, ledger.asset.key, first, calendar.step_at(at))
-    previous = None
+    previous, room = None, MOST_READ
     # Each step with supposed events gets an empty record, which is skipped if the step has a stored one.
     for record in merge(stored, map(StepRecord, list(extra)), key=lambda record: record.step):
         if record.step == previous:
@@ -180,9 +181,22 @@ def _records(ledger: Ledger, first: int, at: Instant, supposed: Sequence[Event] 
         else:
             replaced = set(map(IDENTITY, more))
             start, end = calendar.start_of(record.step), calendar.start_of(record.step + 1) - 1
+            room -= pasts.count_events(ledger.connection, ledger.asset.key, start, min(at, end), room)
+            if room < 0:
+                raise _crowded(end, is_supposed=bool(more))
             logged = ledger.events(start, min(at, end))
             kept = (event for event in logged if IDENTITY(event) not in replaced)
             yield from summarise(merge(kept, more, key=IDENTITY), calendar, ledger.vocabulary)
+
+
+def _crowded(end: Instant, *, is_supposed: bool) -> InvalidInput:
+    """`end` is the last instant of the step."""
+    problem = f"This needs over {MOST_READ:,} stored events to be read again"
+    if is_supposed:
+        return InvalidInput.at(
+            "/events", f"{problem}; suppose events after the last stored ones of their steps"
+        )
+    return InvalidInput.at("/at", f"{problem}; ask earlier in the step, or at its end, {format_time(end)}")
 
 
 def _steps(ledger: Ledger, first: int, last: int, at: Instant) -> Iterator[HistoryStep]:

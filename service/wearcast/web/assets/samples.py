@@ -4,20 +4,26 @@ from collections.abc import Sequence
 
 from wearcast.histories.instants import Instant, format_time
 from wearcast.phrases import counted
+from wearcast.store import pasts
 from wearcast.store.sample_spans import Span, spans
 from wearcast.twin.ledger import Ledger
 from wearcast.web.formats import with_unit
 from wearcast.web.panels import SERIES, Chart, categories, dates, numbers
 
 SLICES = 600
+MOST_EVENTS = 5_000_000  # In the period, of all channels: the database goes through each.
 
 
 def sample_chart(ledger: Ledger, channel: str, unit: str | None, since: Instant, until: Instant) -> Chart:
     """Each sample, or the least and the most of each slice of the period, so that no spike is lost."""
     scale = ledger.vocabulary.channels[channel]
-    found = spans(ledger.connection, ledger.asset.key, channel, (since, until), scale.valid_range, SLICES)
+    connection, key, found = ledger.connection, ledger.asset.key, []
+    note = f"This period has over {MOST_EVENTS:,} events, which is too many to draw. Choose a shorter one."
+    if pasts.count_events(connection, key, since, until, MOST_EVENTS) <= MOST_EVENTS:
+        found = spans(connection, key, channel, (since, until), scale.valid_range, SLICES)
+        note = _note(found)
     axis = categories("Outcome", scale.outcomes) if scale.outcomes else numbers(with_unit("Value", unit))
-    chart = Chart("samples", f"Samples of {channel}", dates(), axis, _note(found), layout={"height": 200})
+    chart = Chart("samples", f"Samples of {channel}", dates(), axis, note, layout={"height": 200})
     _draw(chart, "Sample", [one for one in found if one.usable], SERIES[0], "circle")
     if unusable := [one for one in found if not one.usable]:
         _draw(chart, "Bad quality, or out of range", unusable, "--failure", "x")
