@@ -22,7 +22,7 @@ from wearcast.store import tables
 from wearcast.store.fleet_list import FleetFilter
 from wearcast.store.log import Selection
 from wearcast.twin import announcing, assets, audit, events, fleet, ingest
-from wearcast.twin.batch import members, publishing, sampling
+from wearcast.twin.batch import in_step, members, publishing, reporting, sampling
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.ingest import Sample
 from wearcast.twin.models import open_twins, put_model
@@ -58,6 +58,16 @@ class Ways:
                 self.counts.update({"turned together": len(done), "turned": len(locked)})
             return done
 
+        def counted_in_step(cohort, some, steps):
+            outlines = [member.outline for member in some]
+            done = in_step.report_in_step(cohort, some, steps)
+            for member, outline in zip(some, outlines, strict=True):
+                if member in done:
+                    self.counts["same outline" if member.outline is outline else "new outline"] += 1
+                    self.counts["outgrown outline"] += bool(outline) and member.outline is not outline
+            return done
+
+        monkeypatch.setattr(reporting, "report_in_step", counted_in_step)
         monkeypatch.setattr(fleet, "publish_together", counted_turn)
         for module in (sampling, publishing):
             monkeypatch.setattr(
@@ -110,6 +120,7 @@ def settle(twins):
 
 
 def play(ways, kind, chance, clock, *, size=8, rounds=12):
+    """Each round is a poll and perhaps some other event. Then come polls in quick succession."""
     step, ids = kind.days * DAY, [f"a{number}" for number in range(size)]
     ways.do(lambda twins: bool(put_model(twins, "m", kind.model)))
     strategy = kind.strategy or ways.do(store_policy, "p", made_up_policy(kind.model))
@@ -172,6 +183,12 @@ def play(ways, kind, chance, clock, *, size=8, rounds=12):
             ways.do(settle)
         for rows, right in zip(stored(ways.batched).values(), stored(ways.alone).values(), strict=True):
             assert rows == right
+    for _ in range(6):
+        clock.now += SECOND
+        days = (clock.now - START) / DAY + 200
+        values = [(asset, *pair) for asset in ids[:-1] for pair in kind.read(chance, days).items()]
+        ways.do(ingest.add_samples, [Sample(0, asset, clock.now, *pair) for asset, *pair in values])
+        assert stored(ways.batched) == stored(ways.alone)
     ways.do(settle)
     return ids
 
@@ -186,6 +203,7 @@ def check(url, kind, seed, tmp_path, migrated, monkeypatch):
         ids = play(ways, kind, random.Random(seed), clock)
         assert ways.counts["together"] > 0.7 * ways.counts["deliveries"] > 0
         assert ways.counts["turned together"] > 0.5 * ways.counts["turned"] > 0
+        assert ways.counts["same outline"] > 0 < ways.counts["new outline"]
         listed = {one["id"]: one for one in fleet.list_fleet(batched, FleetFilter(), 100, None)["items"]}
         for asset in ids:
             assert audit.verify_asset(batched, asset) is None

@@ -15,6 +15,7 @@ from tests.summaries import countdown
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.policy import Policy
 from wearcast.decisions.rule_strategy import compile_rules
+from wearcast.decisions.situation import beliefs_of
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import parse_time
 from wearcast.histories.tallies import Tally
@@ -170,7 +171,7 @@ def test_a_limit_that_a_belief_meets_to_the_last_bit_is_met_among_others_as_alon
             rules = compile_rules(
                 model, {"inspect": rule("failure_probability", at_least=limit, horizon_steps=12)}
             )
-            assert rules.first_due_of_each([one, *many])[0] == rules.first_due(one)
+            assert rules.first_due_of_each([one, *many], beliefs_of([one, *many]))[0] == rules.first_due(one)
             found.add(rules.first_due(one)[0] - one.step)
         assert found == {9, 10}
 
@@ -179,7 +180,7 @@ def test_a_limit_that_a_belief_meets_to_the_last_bit_is_met_among_others_as_alon
 def test_a_policy_finds_the_same_first_call_for_many_beliefs_as_for_each(name):
     model = load_model(KINDS[name].model)
     policy, many = Policy(model, made_up_policy(KINDS[name].model)), situations(model, 60)
-    found = policy.first_due_of_each(many)
+    found = policy.first_due_of_each(many, beliefs_of(many))
     assert found == list(map(policy.first_due, many))
     assert len({due[0] - one.step for due, one in zip(found, many, strict=True) if due}) > 10
 

@@ -135,8 +135,18 @@ def with_inspection(agenda: Agenda, strategy: Strategy, step: int, method: str, 
     return Agenda(step, agenda.repaired_in, _unanswered(agenda, strategy), findings)
 
 
+def may_change_at_end(agenda: Agenda, strategy: Strategy, early_alarms: Mapping[str, float]) -> bool:
+    """Whether `at_end_of_step` can make any difference. It needs no situation."""
+    return bool(early_alarms or (not agenda.committed and (agenda.alarms or strategy.model.has_lead_times)))
+
+
 def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> Agenda:
-    """The agenda with the repair that is due in the situation's step, if that commits it."""
+    """The agenda as the step ends: its early alarms count, and a repair that is due may be committed."""
+    if situation.early_alarms:
+        agenda = agenda.with_alarms(situation.step, situation.early_alarms)
+        situation = situation._replace(alarms=agenda.alarms)
+    if not may_change_at_end(agenda, strategy, {}):
+        return agenda
     call = instead_of_inspection(agenda, strategy, situation)
     is_alarm = False
     if call is None and (situation.inspected or not strategy.repair_needs_inspection):
@@ -172,7 +182,7 @@ def instead_of_inspection(agenda: Agenda, strategy: Strategy, situation: Situati
         joint = situation.belief * likelihood
         if (chance := joint.sum()) <= CONFLICT:
             continue
-        found = situation._replace(belief=joint / chance, figures=None)
+        found = situation.believing(joint / chance)
         checks = strategy.ask("repair", _with_finding(agenda, strategy, found, inspection.method, finding))
         cause = first_fired(checks)
         if cause is None or (mildest and cause.method != mildest.cause.method):

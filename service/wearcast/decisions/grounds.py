@@ -4,6 +4,7 @@ grounds = grounds_of(agenda, strategy, situation, verdict(agenda, strategy, situ
 reason_from(from_json(to_json(grounds)), strategy, calendar)  # As `advise` gives it
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,16 @@ def grounds_of(agenda: Agenda, strategy: Strategy, situation: Situation, verdict
             risk = risk_until(earliest, strategy.model, situation)
     figures = strategy.figures(situation) if situation.figures is None else situation.figures
     return situation.step, tuple(agenda), situation.early_alarms, figures, risk
+
+
+def rests_on_figures(grounds: Grounds) -> bool:
+    """Whether they hold nothing else of the belief."""
+    return not isinstance(grounds, str) and grounds[4] is None
+
+
+def with_figures(grounds: Grounds, figures: Sequence[float]) -> Grounds:
+    """The same grounds for another belief. They must rest on their figures, or have these already."""
+    return grounds if isinstance(grounds, str) else (grounds[0], grounds[1], grounds[2], figures, grounds[4])
 
 
 def reason_from(grounds: Grounds, strategy: Strategy, calendar: Calendar) -> str:

@@ -61,11 +61,14 @@ class Policy(Strategy):
             return list(situation.figures)
         return self._costs(situation.calendar, situation.step, situation.belief).tolist()  # type: ignore[no-any-return]
 
-    def figures_of_each(
-        self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]
-    ) -> list[list[float]]:
+    def figures_of_each(self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]) -> Floats:
         planned = self._planned_steps(calendars, np.array(steps)[:, None])[:, 0]
-        return self.table.costs_of_each(planned, beliefs).tolist()  # type: ignore[no-any-return]
+        return self.table.costs_of_each(planned, beliefs)
+
+    def leanings(self, figures: Floats, steps: Sequence[int], ages: Sequence[int]) -> list[int]:
+        """The cheapest choice of all, and the cheapest that is no inspection."""
+        without_inspection = figures[:, : self.choices["repair"].stop].argmin(axis=1)
+        return (figures.argmin(axis=1) * figures.shape[1] + without_inspection).tolist()  # type: ignore[no-any-return]
 
     def next_due(self, decision: Decision, situation: Situation) -> int | None:
         """The step in which this work falls due. None if other work comes first, and may change that."""
@@ -84,17 +87,19 @@ class Policy(Strategy):
                     return step, self._decision_of(choice)
         return None
 
-    def first_due_of_each(self, situations: Sequence[Situation]) -> list[tuple[int, Decision] | None]:
+    def first_due_of_each(
+        self, situations: Sequence[Situation], beliefs: Floats
+    ) -> list[tuple[int, Decision] | None]:
         if len(situations) < _WORTH_A_SWEEP or not survival_of(self.model.deterioration).dense:
-            return super().first_due_of_each(situations)
+            return list(map(self.first_due, map(Situation.believing, situations, beliefs)))
         steps = np.array([one.step for one in situations])[:, None] + np.arange(self._furthest_due)
         planned = self._planned_steps([one.calendar for one in situations], steps)
-        beliefs = np.array([one.belief for one in situations])[:, :, :-1].reshape(len(situations), -1)
-        ahead, choices = first_calls(self.table, self._working_move, beliefs, planned)
+        working = beliefs[:, :, :-1].reshape(len(situations), -1)
+        ahead, choices = first_calls(self.table, self._working_move, working, planned)
         found: list[tuple[int, Decision] | None] = []
         for one, wait, choice in zip(situations, ahead.tolist(), choices.tolist(), strict=True):
             if choice == UNSURE or self._is_yet_to_begin(one.calendar, one.step):
-                found.append(self.first_due(one))
+                found.append(self.first_due(one.believing(beliefs[len(found)])))
             else:
                 found.append(None if choice == NEVER else (one.step + wait, self._decision_of(choice)))
         return found

@@ -17,7 +17,7 @@ from wearcast.decisions.rules.inspection import FindingLimit
 from wearcast.decisions.rules.kinds import Rule
 from wearcast.decisions.rules.schedule import Schedule
 from wearcast.decisions.rules.trigger import Leaf, RuleSite, Trigger
-from wearcast.decisions.situation import Situation, Strategy, Watch
+from wearcast.decisions.situation import Situation, Strategy, Watch, beliefs_of
 from wearcast.documents import Document, parse
 from wearcast.errors import Flaw, InvalidInput, listing, pointer
 from wearcast.extensions import is_built_in
@@ -107,13 +107,18 @@ class Rules(Strategy):
     def figures(self, situation: Situation) -> list[float]:
         return [trigger.value(situation) for trigger in self._belief_limits]
 
-    def figures_of_each(
-        self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]
-    ) -> list[list[float]]:
+    def figures_of_each(self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]) -> Floats:
         figures = np.empty((len(beliefs), len(self._belief_limits)))
         for trigger in self._belief_limits:
             figures[:, trigger.site.figure] = trigger.values(beliefs)
-        return figures.tolist()
+        return figures
+
+    def leanings(self, figures: Floats, steps: Sequence[int], ages: Sequence[int]) -> list[int]:
+        """A bit for each limit on the belief."""
+        found = np.zeros(len(figures), np.int64)
+        for place, trigger in enumerate(self._belief_limits):
+            found[trigger.fires_at(figures[:, place], steps, ages)] += 1 << place
+        return found.tolist()
 
     def owed_since(self, decision: Decision, situation: Situation) -> int:
         owed = (trigger.owed_since(situation) for trigger in self.triggers[decision])
@@ -123,13 +128,16 @@ class Rules(Strategy):
         steps = (trigger.next_due(situation) for trigger in self.triggers[decision])
         return min((step for step in steps if step is not None), default=None)
 
-    def first_due_of_each(self, situations: Sequence[Situation]) -> list[tuple[int, Decision] | None]:
+    def first_due_of_each(
+        self, situations: Sequence[Situation], beliefs: Floats
+    ) -> list[tuple[int, Decision] | None]:
         found: list[tuple[int, Decision] | None] = [None] * len(situations)
         for decision in DECISIONS[:1] if self.repair_needs_inspection else DECISIONS:
             for trigger in self.triggers[decision]:
+                steps = trigger.next_due_of_each(situations, beliefs)
                 found = [
                     first if step is None or (first and first[0] <= step) else (step, decision)
-                    for first, step in zip(found, trigger.next_due_of_each(situations), strict=True)
+                    for first, step in zip(found, steps, strict=True)
                 ]
         return found
 
@@ -139,7 +147,8 @@ class Rules(Strategy):
     def first_chance_of_each(self, situations: Sequence[Situation]) -> list[int | None]:
         skipped = self.triggers["inspect"] if self.findings_to_foresee else ()
         direct = () if self.repair_needs_inspection else self.triggers["repair"]
-        dues = [trigger.next_due_of_each(situations) for trigger in (*skipped, *direct)]
+        beliefs = beliefs_of(situations)
+        dues = [trigger.next_due_of_each(situations, beliefs) for trigger in (*skipped, *direct)]
         return [
             min((step for due in dues if (step := due[place]) is not None), default=None)
             for place in range(len(situations))

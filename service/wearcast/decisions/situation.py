@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from wearcast.arrays import Floats
 from wearcast.decisions.advice import DECISIONS, Caution, Check, Decision
 from wearcast.decisions.description import Limit
@@ -38,6 +40,13 @@ class Situation(NamedTuple):
     # What would be computed from the belief, if that has been done: then the belief is not looked at.
     figures: Sequence[float] | None = None  # As `Strategy.figures` gives them
     risk_in_wait: float | None = None  # Of a failure before the work that is due can be done
+
+    def believing(self, belief: Floats) -> "Situation":
+        return self._replace(belief=belief, figures=None)
+
+
+def beliefs_of(situations: Sequence[Situation]) -> Floats:
+    return np.array([one.belief for one in situations])
 
 
 class Watch(Protocol):
@@ -104,10 +113,15 @@ class Strategy(ABC):
         """The numbers that the strategy takes from the situation's belief."""
 
     @abstractmethod
-    def figures_of_each(
-        self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]
-    ) -> list[list[float]]:
+    def figures_of_each(self, beliefs: Floats, calendars: Sequence[Calendar], steps: Sequence[int]) -> Floats:
         """`figures` to the last bit, for beliefs [asset, …] in steps in which no input was measured."""
+
+    @abstractmethod
+    def leanings(self, figures: Floats, steps: Sequence[int], ages: Sequence[int]) -> list[int]:
+        """For figures [asset, figure]: a number that tells on which side of each choice they lie.
+
+        Situations that differ only in their figures, and have the same leaning, get the same `calls`.
+        """
 
     def owed_since(self, decision: Decision, situation: Situation) -> int:
         """The earliest step with unanswered scheduled work or an alarm; else the present one."""
@@ -123,9 +137,11 @@ class Strategy(ABC):
         due = [(step, work) for work in decisions if (step := self.next_due(work, situation)) is not None]
         return min(due, default=None)
 
-    def first_due_of_each(self, situations: Sequence[Situation]) -> list[tuple[int, Decision] | None]:
-        """`first_due` for the situations of many assets, in whose steps no input was measured."""
-        return list(map(self.first_due, situations))
+    @abstractmethod
+    def first_due_of_each(
+        self, situations: Sequence[Situation], beliefs: Floats
+    ) -> list[tuple[int, Decision] | None]:
+        """`first_due` in steps in which no input was measured. `beliefs` replace the situations' own."""
 
     def first_chance_of_repair(self, situation: Situation) -> int | None:
         """No later than the first step from this one on that commits a repair, if no evidence comes."""

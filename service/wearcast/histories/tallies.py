@@ -83,6 +83,11 @@ class Tally:
         self.set_aside += count
         self.last_set_aside = max(self.last_set_aside, [time, value])
 
+    def shed(self) -> None:
+        """Forget the part of the tail that is not stored."""
+        if len(self.tail) > 2:
+            del self.tail[: -self.run - 1]
+
     def as_json(self) -> tuple[object, ...]:
         """Of the tail, it has the last run and the sample before: no earlier sample can change that run."""
         tail = self.tail if len(self.tail) <= 2 else self.tail[-self.run - 1 :]

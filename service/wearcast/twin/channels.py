@@ -95,6 +95,20 @@ def cautions(
     return found
 
 
+def are_lively(record: StepRecord, vocabulary: Vocabulary) -> bool:
+    """Whether the record alone rules out `cautions` in its step and the next. It is far quicker than they."""
+    tallies = record.passages[-1]
+    if vocabulary.ordered_channels or len(tallies) < len(vocabulary.channels):
+        return False
+    for channel, tally in tallies.items():
+        tail = tally.tail
+        if not tail or (
+            (len(tail) == 1 or tail[-1][1] == tail[-2][1]) and vocabulary.channels[channel].can_flatline
+        ):
+            return False
+    return True
+
+
 def _shows_use(record: StepRecord, before: Channels, vocabulary: Vocabulary) -> bool:
     """Whether a step's usage samples say that the machine has run, whatever a gate says."""
     if (usage := vocabulary.usage) is None:

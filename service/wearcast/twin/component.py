@@ -1,7 +1,7 @@
 """Following a live component: the filter and the agenda, taken through each step's events."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, assert_never
 
 from wearcast.arrays import Floats
@@ -29,6 +29,7 @@ from wearcast.twin.component_state import State as State
 from wearcast.twin.component_state import new_state
 from wearcast.twin.component_warnings import (
     UNUSUAL_PACE,
+    Warnings,
     as_cautions,
     with_conflict,
     with_unusual_usage,
@@ -44,19 +45,20 @@ class ComponentTrackers:
 
     model: ComponentModel
     strategy: Strategy
+    token: object = field(default_factory=object, compare=False)  # Stands for it without keeping it alive
 
     def __call__(self, calendar: Calendar) -> "ComponentTracker":
         return ComponentTracker(self.model, self.strategy, calendar)
 
 
 def cautions_of(
-    state: State, strategy: Strategy, calendar: Calendar, doubts: Iterable[tuple[str, str]]
+    warnings: Warnings, doubts: Iterable[tuple[str, str]], strategy: Strategy, calendar: Calendar, step: int
 ) -> list[Caution]:
-    """`doubts` are those of the summary monitor, if there is one."""
-    found = as_cautions(state.warnings) if state.warnings else []
-    if doubts and not state.failed:
+    """`doubts` are those of a working part's summary monitor."""
+    found = as_cautions(warnings) if warnings else []
+    if doubts:
         found += map(Caution._make, doubts)
-    found += strategy.cautions(calendar, state.step)
+    found += strategy.cautions(calendar, step)
     return found
 
 
@@ -142,8 +144,9 @@ class ComponentTracker:
         return self._strategy.limits()
 
     def cautions(self, state: State) -> list[Caution]:
-        doubts = self._summary.doubts(state.life.memory) if self._summary and state.life else ()
-        return cautions_of(state, self._strategy, self._calendar, doubts)
+        summary = None if state.failed else self._summary
+        doubts = summary.doubts(state.life.memory) if summary and state.life else ()
+        return cautions_of(state.warnings, doubts, self._strategy, self._calendar, state.step)
 
     def describe(self, state: State) -> BeliefFields:
         return component_answers.belief(self._model, state.belief, state.failed)
@@ -202,12 +205,9 @@ class ComponentTracker:
         return SummedLife.new(self._summary) if self._summary else None
 
     def _close(self, state: State) -> State:
-        """The state as its step ends: its early alarms count, and a repair that is due may be committed."""
-        agenda = state.agenda.with_alarms(state.step, state.early_alarms)
-        if not agenda.committed and (agenda.alarms or self._model.has_lead_times):
-            closing = self._situation(state._replace(agenda=agenda))
-            agenda = agendas.at_end_of_step(agenda, self._strategy, closing)
-        return state.with_agenda(agenda)
+        if not agendas.may_change_at_end(state.agenda, self._strategy, state.early_alarms):
+            return state
+        return state.with_agenda(agendas.at_end_of_step(state.agenda, self._strategy, self._situation(state)))
 
     def _move(self, state: State, step: int, pace: float) -> State:
         """Let the part age until `step` begins."""

@@ -40,6 +40,13 @@ class State(NamedTuple):
             return self
         return State(step, beliefs, warnings, agenda, life, deterioration, early_alarms, observed_in)
 
+    def detached(self) -> "State":
+        """With arrays of its own. Those of a batch are rows, each of which keeps the whole alive."""
+        step, (own, carried), warnings, agenda, life, *rest = self
+        beliefs = Beliefs(own.copy(), None if carried is None else carried.copy())
+        life = life and life._replace(memory=life.memory.copy())
+        return new_state((step, beliefs, warnings, agenda, life, *rest))
+
     def situation(self, calendar: Calendar) -> Situation:
         step, beliefs, _, agenda, _, deterioration, early_alarms, _ = self
         return agenda.situation(calendar, step, beliefs.belief, deterioration, early_alarms)

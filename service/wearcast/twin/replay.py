@@ -249,7 +249,11 @@ def cautions_beside_filter(
     model: Model, vocabulary: Vocabulary, calendar: Calendar, snapshot: Snapshot, failed: bool
 ) -> list[Caution]:
     found = channels.cautions(snapshot.channels, snapshot.step, vocabulary, snapshot.gates, failed=failed)
-    if snapshot.step >= model.lifetime_steps:
-        end = format_date(calendar.start_of(model.lifetime_steps))
-        found.append(Caution("beyond_lifetime", f"The model's planned lifetime ended on {end}."))
-    return found
+    return found + beyond_lifetime(model, calendar, snapshot.step)
+
+
+def beyond_lifetime(model: Model, calendar: Calendar, step: int) -> list[Caution]:
+    if step < model.lifetime_steps:
+        return []
+    end = format_date(calendar.start_of(model.lifetime_steps))
+    return [Caution("beyond_lifetime", f"The model's planned lifetime ended on {end}.")]

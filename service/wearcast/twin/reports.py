@@ -80,7 +80,9 @@ class Report:
     def heading(self) -> Heading:
         return {"asset": self.asset_id, "at": format_time(self.at), "step": self.step}
 
-    def take(self, statuses: Statuses, next_due: tuple[Instant, Action] | None, following: Snapshot) -> None:
+    def take(
+        self, statuses: Statuses, next_due: tuple[Instant, Action] | None, following: Snapshot | None
+    ) -> None:
         """Spare the report what a batch has found. `following` is the snapshot as the next step begins."""
         self.statuses, self.stored, self.next_due = statuses, statuses.present, next_due
         self._cautions, self._following = statuses.present.warnings, following

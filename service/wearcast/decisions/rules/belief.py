@@ -1,14 +1,14 @@
 """The trigger of the rules that compare a mean over the belief with a limit."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from wearcast.arrays import Floats, Ints
+from wearcast.arrays import Bools, Floats, Ints
 from wearcast.decisions.advice import ROUNDING, Check
 from wearcast.decisions.description import Quantity
 from wearcast.decisions.rules.trigger import Trigger, shown
@@ -56,6 +56,12 @@ class BeliefLimit(Trigger):
         least = self.limits(situation.step, situation.age) if self.falls_with_age else self._least
         return bool(self.value(situation) >= least)
 
+    def fires_at(self, values: Floats, steps: Sequence[int], ages: Sequence[int]) -> Bools:
+        """`fires` for the values of many assets."""
+        return values >= (
+            self.limits(np.array(steps), np.array(ages)) if self.falls_with_age else self._least
+        )
+
     def stated_limit(self, situation: Situation) -> float | None:
         """The limit as a check reports it."""
         return self.threshold
@@ -78,26 +84,30 @@ class BeliefLimit(Trigger):
                 return situation.step + first + position
         return None
 
-    def next_due_of_each(self, situations: Sequence[Situation]) -> list[int | None]:
+    def next_due_of_each(self, situations: Sequence[Situation], beliefs: Floats) -> list[int | None]:
         """One product for all rounds its sums in another way, so a value next to its limit is asked alone."""
-        if len(situations) <= 1 or not self._outlook.takes_many:
-            return list(map(self.next_due, situations))
+
+        def alone(place: int) -> int | None:
+            return self.next_due(situations[place].believing(beliefs[place]))
+
+        left = list(range(len(situations)))
+        if len(situations) <= 1 or not (outlook := self._outlook).takes_many:
+            return list(map(alone, left))
         found: list[int | None] = [None] * len(situations)
-        marginals = np.add.reduce(np.array([one.belief for one in situations]), 3)
-        left, spans = list(range(len(situations))), self._outlook.spans
+        marginals, spans = outlook.marginals(beliefs), outlook.spans
         for ahead in spans:
-            limits = self._limits_ahead([situations[place] for place in left], ahead)
-            firsts, may_fire, surely = self._outlook.first_reaching(marginals, limits)
+            limits = self._limits_ahead(map(situations.__getitem__, left), ahead)
+            firsts, may_fire, surely = outlook.first_reaching(marginals, limits)
             for place, wait, may, sure in zip(left, ahead[firsts].tolist(), may_fire, surely, strict=True):
                 if may:
-                    found[place] = situations[place].step + wait if sure else self.next_due(situations[place])
+                    found[place] = situations[place].step + wait if sure else alone(place)
             if ahead is spans[-1] or all(may_fire):
                 break
             rows = [row for row, may in enumerate(may_fire) if not may]
-            left, marginals = [left[row] for row in rows], self._outlook.after_block(marginals[rows])
+            left, marginals = [left[row] for row in rows], outlook.after_block(marginals[rows])
         return found
 
-    def _limits_ahead(self, situations: Sequence[Situation], ahead: Ints) -> Floats | float:
+    def _limits_ahead(self, situations: Iterable[Situation], ahead: Ints) -> Floats | float:
         if not self.falls_with_age:
             return self._least
         steps, ages = np.array([(one.step, one.age) for one in situations]).T[..., None]

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from pydantic import Field
 
+from wearcast.arrays import Floats
 from wearcast.checks import Path
 from wearcast.decisions.advice import Check, Decision
 from wearcast.decisions.description import Quantity, ReadingLimit
@@ -70,7 +71,8 @@ class Trigger(ABC):
         """Whether `check` would find it fired. A subclass may answer without making the words."""
         return self.check(situation).fired
 
-    def next_due_of_each(self, situations: Sequence[Situation]) -> list[int | None]:
+    def next_due_of_each(self, situations: Sequence[Situation], beliefs: Floats) -> list[int | None]:
+        """`beliefs` replace the situations' own, so a trigger that reads a belief overrides this."""
         return list(map(self.next_due, situations))
 
     def owed_since(self, situation: Situation) -> int | None:

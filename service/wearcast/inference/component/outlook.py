@@ -57,6 +57,11 @@ class Outlook:
         """The j of each block."""
         return [np.arange(first, first + self._block) for first in range(0, self._steps, self._block)]
 
+    def marginals(self, beliefs: Floats) -> Floats:
+        """[belief, rate, damage]. A product is several times as quick as a sum along so short an axis."""
+        levels = beliefs.shape[-1]
+        return beliefs.reshape(-1, levels).dot(np.ones(levels)).reshape(beliefs.shape[:-1])  # type: ignore[no-any-return]
+
     def first_reaching(
         self, marginals: Floats, limits: Floats | float
     ) -> tuple[Ints, list[bool], list[bool]]:

@@ -55,7 +55,7 @@ def situations_of(
         return []
     if beliefs is None:
         beliefs = np.array([state.beliefs.belief for state in states])
-    figures = strategy.figures_of_each(beliefs, calendars, [state.step for state in states])
+    figures = strategy.figures_of_each(beliefs, calendars, [state.step for state in states]).tolist()
     return [
         agenda.situation(calendar, step, own.belief, None, early, numbers)
         for (step, own, _, agenda, _, _, early, _), calendar, numbers in zip(
@@ -66,17 +66,15 @@ def situations_of(
 
 def _closed(trackers: ComponentTrackers, passages: list[Passage]) -> list[Passage]:
     """As each step ends: its early alarms count, and a repair that is due may be committed."""
-    model, strategy = trackers.model, trackers.strategy
-    if not (strategy.all_watches or model.has_lead_times):
+    strategy = trackers.strategy
+    if not (strategy.all_watches or trackers.model.has_lead_times):
         return passages
-    closed, asked = list(passages), []
-    for n, passage in enumerate(passages):
-        state = passage.state
-        if state.early_alarms:
-            state = state._replace(agenda=state.agenda.with_alarms(state.step, state.early_alarms))
-            closed[n] = passage._replace(state=state)
-        if not state.agenda.committed and (state.agenda.alarms or model.has_lead_times):
-            asked.append(n)
+    closed = list(passages)
+    asked = [
+        n
+        for n, (state, _, _, _) in enumerate(passages)
+        if agendas.may_change_at_end(state.agenda, strategy, state.early_alarms)
+    ]
     states = [closed[n].state for n in asked]
     situations = situations_of(strategy, states, [closed[n].calendar for n in asked])
     for n, state, situation in zip(asked, states, situations, strict=True):

@@ -77,6 +77,8 @@ def _add(cohort: Cohort, extension: Extension, new: list[Event], most_steps: int
     if new:
         if not record.add_all(new, cohort.vocabulary):
             return False
+        for tally in record.passages[-1].values():  # The record may be kept for the next poll.
+            tally.shed()
         extension.records.append((member.asset.key, record.step, derived.encode_record(record)))
         if member.latest == EARLIEST:
             extension.checkpoint.append(
@@ -89,7 +91,7 @@ def work_out(cohort: Cohort, extensions: Sequence[Extension]) -> None:
     """It may be called again for some of the same extensions."""
     while turning := [one for one in extensions if one.later]:
         members, records = [one.member for one in turning], [one.later[0] for one in turning]
-        heads = replaying.followed(cohort, members, [member.head for member in members], records)
+        heads = replaying.followed(cohort, members, records)
         for one, member, head in zip(turning, members, heads, strict=True):
             key, step = member.asset.key, head.record.step
             if len(one.later) == 1 or one.later[1].step // derived.BLOCK > step // derived.BLOCK:

@@ -4,7 +4,8 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import TypeVar
 
 from sqlalchemy import Connection
@@ -22,6 +23,8 @@ from wearcast.store.assets import AssetRow
 from wearcast.store.fleet import Statuses
 from wearcast.store.savepoints import is_of_database
 from wearcast.tuples import maker
+from wearcast.twin.batch.keeping import KEPT
+from wearcast.twin.batch.outlines import Outline
 from wearcast.twin.component import ComponentTrackers
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import UNREADABLE
@@ -45,18 +48,20 @@ class Member:
         "asset",
         "at",
         "calendar",
+        "checkpoint",
         "closed",
+        "closing",
         "end",
         "following",
         "head",
         "latest",
         "next_due",
+        "outline",
         "present",
         "statuses",
+        "with_use",
     )
 
-    latest: Instant  # Of the head's events
-    end: Instant  # Of the head's step
     at: Instant  # The asset's present
     closed: Snapshot  # After the head's events
     present: Snapshot
@@ -64,12 +69,28 @@ class Member:
     statuses: Statuses
     next_due: tuple[Instant, Action] | None  # As `Report.next_due`
 
-    def __init__(self, asset: AssetRow, calendar: Calendar, head: Head) -> None:
-        self.asset, self.calendar, self.latest = asset, calendar, head.record.latest
-        self.move_to(head)
+    def __init__(
+        self,
+        asset: AssetRow,
+        checkpoint: bytes | None,
+        calendar: Calendar,
+        head: Head,
+        latest: Instant,
+        end: Instant,
+        with_use: Snapshot | None = None,
+        outline: Outline | None = None,
+    ) -> None:
+        self.asset, self.calendar, self.head = asset, calendar, head
+        self.checkpoint = checkpoint  # From which the head's opening was read
+        self.latest, self.end = latest, end  # Of the head's events, and of its step
+        self.with_use = with_use  # The opening with the use that a counter has told
+        self.outline = outline  # Of its last statuses in the head's step
+        # In place of its snapshots, if its present is in the head's step: what makes `closed`
+        self.closing: Callable[[], Snapshot] | None = None
 
     def move_to(self, head: Head) -> None:
         self.head, self.end = head, self.calendar.start_of(head.record.step + 1)
+        self.checkpoint = self.with_use = self.outline = None
 
 
 class Cohort:
@@ -84,23 +105,50 @@ class Cohort:
         self.longest_silence: float = _WATCHED if self.model.has_lead_times else math.inf
         if not survival.dense or survival.least_likely_step < CONFLICT:
             self.longest_silence = _WALKED
-        calendar = Calendar(EARLIEST, self.model.step)
-        self.codec = Replay(self.model, calendar, self.vocabulary, trackers(calendar))  # For checkpoints
 
-    def members(self, assets: Iterable[AssetRow], heads: dict[int, tuple[bytes, bytes]]) -> list[Member]:
+    @cached_property
+    def codec(self) -> Replay:
+        """For checkpoints."""
+        calendar = Calendar(EARLIEST, self.model.step)
+        return Replay(self.model, calendar, self.vocabulary, self.trackers(calendar))
+
+    def members(self, assets: Sequence[AssetRow], heads: dict[int, tuple[bytes, bytes]]) -> list[Member]:
         """An asset whose stored head can't be read is left out."""
-        found, start, load, step = [], None, self.codec.load, self.model.step
-        for asset in assets:
-            try:
-                if stored := heads.get(asset.key):
-                    head = _head((load(stored[0]), derived.decode_record(stored[1])))
-                else:
-                    start = start or self.codec.start()
-                    head = Head(start.opening, StepRecord(0))
-                found.append(Member(asset, Calendar(asset.commissioned_at, step), head))
-            except UNREADABLE:
+        found, token = [], self.trackers.token
+        for asset, kept in zip(assets, KEPT.take([asset.key for asset in assets]), strict=True):
+            stored = heads.get(asset.key)
+            if stored and kept and kept.basis == (token, asset.commissioned_at, stored):
+                found.append(Member(asset, stored[0], *kept.derived))
                 continue
+            with suppress(*UNREADABLE):
+                found.append(self._read(asset, stored))
         return found
+
+    def keep(self, members: Iterable[tuple[Member, bytes]]) -> None:
+        """Spare the next batch the reading of these members' heads. Each comes with its record as stored."""
+        token = self.trackers.token
+        KEPT.put(
+            (
+                one.asset.key,
+                (token, one.asset.commissioned_at, (one.checkpoint, record)),
+                (one.calendar, one.head, one.latest, one.end, one.with_use, one.outline),
+            )
+            for one, record in members
+            if one.checkpoint
+        )
+
+    def _read(self, asset: AssetRow, stored: tuple[bytes, bytes] | None) -> Member:
+        if stored:
+            opening, record = self.codec.load(stored[0]), derived.decode_record(stored[1])
+        else:
+            opening, record = self._start, StepRecord(0)
+        calendar = Calendar(asset.commissioned_at, self.model.step)
+        head, end = _head((opening, record)), calendar.start_of(record.step + 1)
+        return Member(asset, stored[0] if stored else None, calendar, head, record.latest, end)
+
+    @cached_property
+    def _start(self) -> Snapshot:
+        return self.codec.start().opening
 
     def replay(self, member: Member) -> Replay:
         """The way of one asset, for a stage that can't be taken together."""
@@ -109,10 +157,13 @@ class Cohort:
 
     def report(self, member: Member) -> Report:
         """The member's report, which has what the batch has found so far."""
-        asset, replay, head, closed = member.asset.id, self.replay(member), member.head, member.closed
-        report = Report(asset, replay, head, member.at, (closed, member.present))
+        if member.closing:
+            known, following = (closed := member.closing(), closed), None
+        else:
+            known, following = (member.closed, member.present), member.following
+        report = Report(member.asset.id, self.replay(member), member.head, member.at, known)
         if statuses := getattr(member, "statuses", None):
-            report.take(statuses, member.next_due, member.following)
+            report.take(statuses, member.next_due, following)
         return report
 
 

@@ -1,21 +1,46 @@
 """`ComponentTracker.observe` for many states at once."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from wearcast.arrays import Bools, Floats
+from wearcast.decisions.agenda import Agenda
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.records import StepRecord
-from wearcast.histories.summed_life import Summed, summed_each
+from wearcast.histories.summed_life import Summed, SummedLife, summed_each
 from wearcast.histories.tallies import Tallies, plausible_reading
 from wearcast.inference.component import filter as bayes
-from wearcast.inference.component.summary import Beliefs, paired
+from wearcast.inference.component.summary import Beliefs
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading, Sensor
+from wearcast.tuples import maker
 from wearcast.twin.component import ComponentTrackers, State
 from wearcast.twin.component_state import new_state
-from wearcast.twin.component_warnings import with_set_aside
+from wearcast.twin.component_warnings import Warnings, with_set_aside
+
+_beliefs = maker(Beliefs)
+
+
+class Heard(NamedTuple):
+    """The states of many parts after their steps' samples, as columns."""
+
+    beliefs: Floats
+    carried: Floats | None  # With a summary monitor
+    conflicts: Bools  # These rows mean nothing.
+    warnings: list[Warnings]
+    agendas: list[Agenda]
+    lives: list[SummedLife | None]
+    early_alarms: list[Mapping[str, float]]
+
+    def state(self, row: int, step: int, model: ComponentModel) -> State:
+        own, carried, _, warnings, agendas, lives, early = self
+        beliefs = _beliefs((own[row], None if carried is None else carried[row]))
+        observed_in = step if model.has_lead_times else 0
+        return new_state(
+            (step, beliefs, warnings[row], agendas[row], lives[row], None, early[row], observed_in)
+        )
 
 
 def observe_each(
@@ -29,16 +54,19 @@ def observe_each(
     found: list[State | None] = [None] * len(states)
     if plain:
         tallies = [records[n].passages[0] for n in plain]
-        together = _sampled(trackers, [states[n] for n in plain], tallies, [calendars[n] for n in plain])
-        for place, state in zip(plain, together, strict=True):
-            found[place] = state
+        heard = hear_each(trackers, [states[n] for n in plain], tallies, [calendars[n] for n in plain])
+        for row, (place, conflict) in enumerate(zip(plain, heard.conflicts.tolist(), strict=True)):
+            found[place] = None if conflict else heard.state(row, states[place].step, trackers.model)
     return [state or trackers(calendars[n]).observe(states[n], records[n]) for n, state in enumerate(found)]
 
 
-def _sampled(
-    trackers: ComponentTrackers, states: list[State], tallies: Sequence[Tallies], calendars: list[Calendar]
-) -> list[State | None]:
-    """The states after steps that have only samples. None after a conflict."""
+def hear_each(
+    trackers: ComponentTrackers,
+    states: Sequence[State],
+    tallies: Sequence[Tallies],
+    calendars: Sequence[Calendar],
+) -> Heard:
+    """For working parts, in steps that have only samples."""
     model, summary = trackers.model, trackers.model.summary_monitor
     warnings, lives = [state.warnings for state in states], [state.life for state in states]
     summed: Sequence[Summed | None] = [None] * len(states)
@@ -56,24 +84,17 @@ def _sampled(
             if set_aside is not None or (reading and warnings[n]):
                 warnings[n] = with_set_aside(warnings[n], monitor, set_aside, states[n].date(calendars[n]))
         readings.append((monitor, [reading for reading, _ in heard]))
-    beliefs, conflicts = _posteriors(model, states, readings)
-    found: list[State | None] = []
-    has_watches, has_lead_times = bool(trackers.strategy.all_watches), model.has_lead_times
-    for n, state in enumerate(states):
-        step, agenda, early = state.step, state.agenda, state.early_alarms
-        if has_watches:
-            alarms, early = _alarms(trackers, tallies[n], summed[n])
-            agenda = agenda.with_alarms(step, alarms)
-        observed_in = step if has_lead_times else 0
-        found.append(new_state((step, beliefs[n], warnings[n], agenda, lives[n], None, early, observed_in)))
-    for n in conflicts.nonzero()[0].tolist():
-        found[n] = None
-    return found
+    agendas, early_alarms = [state.agenda for state in states], [state.early_alarms for state in states]
+    for n, state in enumerate(states if trackers.strategy.all_watches else ()):
+        alarms, early_alarms[n] = _alarms(trackers, tallies[n], summed[n])
+        if alarms:
+            agendas[n] = state.agenda.with_alarms(state.step, alarms)
+    return Heard(*_posteriors(model, states, readings), warnings, agendas, lives, early_alarms)
 
 
 def _posteriors(
-    model: ComponentModel, states: list[State], readings: list[tuple[Sensor, list[Reading | None]]]
-) -> tuple[list[Beliefs], Bools]:
+    model: ComponentModel, states: Sequence[State], readings: list[tuple[Sensor, list[Reading | None]]]
+) -> tuple[Floats, Floats | None, Bools]:
     """As in `inference.component.summary`, a summary makes the belief afresh from the carried one."""
     conflicts = np.zeros(len(states), np.bool_)
 
@@ -90,7 +111,7 @@ def _posteriors(
     if (summary := model.summary_monitor) is None:
         for monitor, heard in readings:
             weigh(own, monitor, heard, own)
-        return paired(own), conflicts
+        return own, None, conflicts
     carried = np.array([state.beliefs.carried for state in states])
     for monitor, heard in readings:
         if monitor is not summary:
@@ -98,7 +119,7 @@ def _posteriors(
             weigh(carried, monitor, heard, carried)
     latest = next(heard for monitor, heard in readings if monitor is summary)
     weigh(carried, summary, [reading and summary.credited(reading) for reading in latest], own)
-    return paired(own, carried), conflicts
+    return own, carried, conflicts
 
 
 def _alarms(

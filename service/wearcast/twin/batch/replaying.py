@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from wearcast.decisions.advice import Action
 from wearcast.decisions.precedence import verdict
+from wearcast.decisions.situation import beliefs_of
 from wearcast.histories.records import StepRecord
 from wearcast.histories.usage import Gap, is_covered
 from wearcast.tuples import maker
@@ -15,7 +16,7 @@ from wearcast.twin.batch.observing import observe_each
 from wearcast.twin.dues import Due
 from wearcast.twin.replay import SHORT_GAP, Head, Snapshot, beside_filter, ends_long_gap, new_snapshot
 
-_passage = maker(Passage)
+_head, _passage = maker(Head), maker(Passage)
 
 
 def is_short(cohort: Cohort, head: Head, later: Sequence[StepRecord], step: int) -> bool:
@@ -32,10 +33,20 @@ def is_short(cohort: Cohort, head: Head, later: Sequence[StepRecord], step: int)
     return not later or all(then - before <= SHORT_GAP for before, then in pairwise(read_in))
 
 
-def closed(cohort: Cohort, members: Sequence[Member], heads: Sequence[Head]) -> list[Snapshot]:
+def closed(cohort: Cohort, members: Sequence[Member]) -> list[Snapshot]:
     """The snapshot after each head's events."""
-    openings = _with_use_known(cohort, members, heads) if cohort.vocabulary.counter else [h[0] for h in heads]
-    return _observed(cohort, members, openings, [head.record for head in heads], [None] * len(heads))
+    records = [member.head.record for member in members]
+    return _observed(cohort, members, openings(cohort, members), records, [None] * len(members))
+
+
+def openings(cohort: Cohort, members: Sequence[Member]) -> list[Snapshot]:
+    """The snapshot as each head's step began, with the use that its counter's reading tells."""
+    if not cohort.vocabulary.counter:
+        return [member.head.opening for member in members]
+    known = [member.with_use for member in members]
+    unknown = [member for member in members if member.with_use is None]
+    found = iter(_with_use_known(cohort, unknown) if unknown else ())
+    return [opening or next(found) for opening in known]
 
 
 def advanced(
@@ -54,20 +65,16 @@ def advanced(
     return found
 
 
-def followed(
-    cohort: Cohort, members: Sequence[Member], heads: Sequence[Head], records: Sequence[StepRecord]
-) -> list[Head]:
+def followed(cohort: Cohort, members: Sequence[Member], records: Sequence[StepRecord]) -> list[Head]:
     """Each head moved on to the record of a later step, with the work that is carried into it."""
-    ends = closed(cohort, members, heads)
-    openings = advanced(cohort, members, ends, [record.step for record in records])
+    ends = closed(cohort, members)
+    starts = advanced(cohort, members, ends, [record.step for record in records])
     # Work is carried as the step before ended or, after a silence, as the new step begins.
-    last = [end if one.step == end.step + 1 else one for end, one in zip(ends, openings, strict=True)]
-    carried = due_since(
-        cohort, members, heads, ends, [one.step for one in last], actions(cohort, members, last)
-    )
+    last = [end if one.step == end.step + 1 else one for end, one in zip(ends, starts, strict=True)]
+    carried = due_since(cohort, members, ends, [one.step for one in last], actions(cohort, members, last))
     return [
-        Head(new_snapshot((*opening[:-1], due)), record)
-        for opening, due, record in zip(openings, carried, records, strict=True)
+        _head((new_snapshot((*opening[:-1], due)), record))
+        for opening, due, record in zip(starts, carried, records, strict=True)
     ]
 
 
@@ -80,7 +87,6 @@ def actions(cohort: Cohort, members: Sequence[Member], snapshots: Sequence[Snaps
 def due_since(
     cohort: Cohort,
     members: Sequence[Member],
-    heads: Sequence[Head],
     ends: Sequence[Snapshot],
     steps: Sequence[int],
     advised: Sequence[Action],
@@ -97,7 +103,7 @@ def due_since(
     for n, step in zip(later, calls, strict=True):
         found[n] = Due(advised[n], members[n].calendar.start_of(step))
     for n in due:
-        opening, record = heads[n]
+        opening, record = members[n].head
         assert opening.due is None or isinstance(opening.due, Due)
         found[n] = found[n] or dues.after_events(members[n].calendar, opening.due, record, advised[n])
     return found
@@ -116,7 +122,7 @@ def _first_calls(cohort: Cohort, asked: list[tuple[Member, Snapshot, int, Action
         verdict(state.agenda, cohort.strategy, one)[0] for state, one in zip(states, situations, strict=True)
     ]
     quiet = [one for one, first in zip(situations, firsts, strict=True) if first == "none"]
-    foreseen = iter(cohort.strategy.first_due_of_each(quiet))
+    foreseen = iter(cohort.strategy.first_due_of_each(quiet, beliefs_of(quiet)))
     for n, first in zip(long, firsts, strict=True):
         member, end, last, action = asked[n]
         call = next(foreseen) if first == "none" else (end.step + 1, first)
@@ -143,8 +149,9 @@ def _observed(
     ]
 
 
-def _with_use_known(cohort: Cohort, members: Sequence[Member], heads: Sequence[Head]) -> list[Snapshot]:
-    """Each opening with the use that its counter tells; together, where that was read a step before."""
+def _with_use_known(cohort: Cohort, members: Sequence[Member]) -> list[Snapshot]:
+    """Together, where the counter was read a step before. Then the head alone decides, so it is noted."""
+    heads = [member.head for member in members]
     found, places, anchors, gaps = [head.opening for head in heads], [], [], list[Gap | None]()
     for n, (opening, record) in enumerate(heads):
         if not (record.counter and (anchor := opening.anchor)):
@@ -158,7 +165,7 @@ def _with_use_known(cohort: Cohort, members: Sequence[Member], heads: Sequence[H
             gaps.append((anchor.before, reading))
     some = [members[n] for n in places]
     again = _observed(cohort, some, [one.opening for one in anchors], [one.record for one in anchors], gaps)
-    openings = advanced(cohort, some, again, [one.step + 1 for one in again])
-    for n, (step, state, channels, gates, *_), anchor in zip(places, openings, anchors, strict=True):
-        found[n] = Snapshot(step, state, channels, gates, anchor)
+    starts = advanced(cohort, some, again, [one.step + 1 for one in again])
+    for n, (step, state, channels, gates, *_), anchor in zip(places, starts, anchors, strict=True):
+        found[n] = members[n].with_use = Snapshot(step, state.detached(), channels, gates, anchor)
     return found

@@ -7,13 +7,14 @@ import numpy as np
 from wearcast.decisions.advice import Action, Caution
 from wearcast.decisions.grounds import grounds_of
 from wearcast.decisions.precedence import Verdict, verdict
-from wearcast.decisions.situation import Situation
+from wearcast.decisions.situation import Situation, beliefs_of
 from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.store.fleet import Statuses, StoredStatus
 from wearcast.tuples import maker
 from wearcast.twin import component_answers
 from wearcast.twin.batch import replaying
 from wearcast.twin.batch.ageing import situations_of
+from wearcast.twin.batch.in_step import report_in_step
 from wearcast.twin.batch.members import Cohort, Member
 from wearcast.twin.component import cautions_of
 from wearcast.twin.kinds import kind_of
@@ -33,8 +34,14 @@ def present_step(member: Member, now: Instant) -> int:
 
 def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
     """Give the members their snapshots and statuses. `steps` are those of their presents."""
+    done = report_in_step(cohort, members, steps)
+    if rest := [(member, step) for member, step in zip(members, steps, strict=True) if member not in done]:
+        _report_any(cohort, *zip(*rest, strict=True))
+
+
+def _report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
     strategy, count = cohort.strategy, len(members)
-    ends = replaying.closed(cohort, members, [member.head for member in members])
+    ends = replaying.closed(cohort, members)
     presents = replaying.advanced(cohort, members, ends, steps)
     # From here on, each list has the present steps and then the next ones.
     snapshots = presents + replaying.advanced(cohort, members, presents, [step + 1 for step in steps])
@@ -44,6 +51,7 @@ def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int])
     verdicts = [verdict(state.agenda, strategy, one) for state, one in zip(states, situations, strict=True)]
     for member, end, present, following in zip(members, ends, presents, snapshots[count:], strict=True):
         member.closed, member.present, member.following = end, present, following
+        member.closing = None
     turns = [one.end if one.at < one.end else one.calendar.start_of(one.present.step + 1) for one in members]
     dates, unusual = _dates(cohort, members, turns, situations[count:], verdicts)
     risks = component_answers.risks(
@@ -96,7 +104,8 @@ def _dates(
             dates[count + n] = turns[n], turns[n]
         elif then != action:
             asked.append((count + n, member, step + 1, then))
-    for n, due in zip(quiet, cohort.strategy.first_due_of_each([following[n] for n in quiet]), strict=True):
+    ahead = [following[n] for n in quiet]
+    for n, due in zip(quiet, cohort.strategy.first_due_of_each(ahead, beliefs_of(ahead)), strict=True):
         member = members[n]
         if due is None:
             member.next_due = None
@@ -106,10 +115,8 @@ def _dates(
             unusual.append(member)
     if asked:
         places, some, steps, advised = zip(*asked, strict=True)
-        heads, ends = [member.head for member in some], [member.closed for member in some]
-        for n, work in zip(
-            places, replaying.due_since(cohort, some, heads, ends, steps, advised), strict=True
-        ):
+        ends = [member.closed for member in some]
+        for n, work in zip(places, replaying.due_since(cohort, some, ends, steps, advised), strict=True):
             assert work is not None
             dates[n] = work.since, work.since
             if n < count and verdicts[count + n][0] == work.action:
@@ -124,9 +131,8 @@ def _cautions(cohort: Cohort, members: list[Member], snapshots: list[Snapshot]) 
         memories = [snapshot.state.life.memory for snapshot in snapshots[: len(members) // 2]]
         doubts = 2 * model.summary_monitor.doubts_of_each(memories)
     return [
-        cautions_of(one.state, strategy, member.calendar, doubted)
-        + cautions_beside_filter(
-            model, vocabulary, member.calendar, one, one.state.agenda.failed_in is not None
-        )
+        cautions_of(one.state.warnings, () if failed else doubted, strategy, member.calendar, one.step)
+        + cautions_beside_filter(model, vocabulary, member.calendar, one, failed)
         for member, one, doubted in zip(members, snapshots, doubts, strict=True)
+        for failed in [one.state.agenda.failed_in is not None]
     ]

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 
 from sqlalchemy import Connection
 
@@ -151,6 +153,8 @@ def _store(
     log.add_samples(connection, [row for one in done for row in one.rows], now)
     derived.put_all_records(connection, [row for one in done for row in one.records])
     derived.put_all_checkpoints(connection, [row for one in done for row in one.checkpoint])
+    for cohort, own in groupby(ready, itemgetter(0)):
+        cohort.keep((one.member, one.records[0][2]) for _, one in own if one.records)
     return [answer for one in done for answer in one.answers]
 
 

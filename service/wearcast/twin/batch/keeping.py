@@ -1,0 +1,72 @@
+"""What a process keeps of an asset from one poll to the next.
+
+It is only ever used if the database has the very bytes from which it was derived. So no other replica,
+rollback or restore can make it stale, and nothing needs to tell it of them.
+"""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from wearcast.histories.calendar import Calendar
+from wearcast.histories.instants import Instant
+from wearcast.tuples import maker
+from wearcast.twin.batch.outlines import Outline
+from wearcast.twin.replay import Head, Snapshot
+
+BUDGET = 48 * 2**20  # Bytes
+_IDLE_SECONDS = 2 * 3600  # After so long without a sample, an asset gives its place to any other.
+
+# The token of the model and strategy, the commissioning, and the stored checkpoint and record
+Basis = tuple[object, Instant, tuple[bytes, bytes]]
+Derived = tuple[Calendar, Head, Instant, Instant, Snapshot | None, Outline | None]  # As `Member` takes them
+
+
+class Kept(NamedTuple):
+    basis: Basis
+    derived: Derived
+    size: int
+    since: float
+
+
+_kept = maker(Kept)
+
+
+class Keep:
+    """By asset's key, up to so many bytes. Threads may share it.
+
+    When it is full, it turns newcomers away. Polls come round in a cycle, so if the oldest made room for
+    them, each asset of a large fleet would be forgotten just before its turn.
+    """
+
+    def __init__(self, budget: int) -> None:
+        self.room = budget
+        self._entries: OrderedDict[int, Kept] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def take(self, keys: Iterable[int]) -> list[Kept | None]:
+        """They are kept no longer, since the caller will add to their records, and may fail halfway."""
+        with self._lock:
+            found = [self._entries.pop(key, None) for key in keys]
+            self.room += sum([one.size for one in found if one])
+        return found
+
+    def put(self, new: Iterable[tuple[int, Basis, Derived]]) -> None:
+        entries, now = self._entries, time.monotonic()
+        with self._lock:
+            while entries and now - next(iter(entries.values())).since > _IDLE_SECONDS:
+                self.room += entries.popitem(last=False)[1].size
+            for key, basis, derived in new:
+                if (size := _size(*basis[2])) <= self.room and key not in entries:
+                    entries[key] = _kept((basis, derived, size, now))
+                    self.room -= size
+
+
+def _size(checkpoint: bytes, record: bytes) -> int:
+    """An upper estimate of an entry's bytes, from those of its stored head."""
+    return 2_500 + 3 * len(checkpoint) + 12 * len(record)
+
+
+KEPT = Keep(BUDGET)
