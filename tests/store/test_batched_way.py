@@ -64,7 +64,6 @@ class Ways:
             for member, outline in zip(some, outlines, strict=True):
                 if member in done:
                     self.counts["same outline" if member.outline is outline else "new outline"] += 1
-                    self.counts["outgrown outline"] += bool(outline) and member.outline is not outline
             return done
 
         monkeypatch.setattr(reporting, "report_in_step", counted_in_step)
@@ -203,7 +202,9 @@ def check(url, kind, seed, tmp_path, migrated, monkeypatch):
         ids = play(ways, kind, random.Random(seed), clock)
         assert ways.counts["together"] > 0.7 * ways.counts["deliveries"] > 0
         assert ways.counts["turned together"] > 0.5 * ways.counts["turned"] > 0
-        assert ways.counts["same outline"] > 0 < ways.counts["new outline"]
+        assert ways.counts["new outline"] > 20
+        # Where inspections are skipped, a reason is words, and these assets all have work due.
+        assert ways.counts["same outline"] > 0 or kind is KINDS["skipping inspections"]
         listed = {one["id"]: one for one in fleet.list_fleet(batched, FleetFilter(), 100, None)["items"]}
         for asset in ids:
             assert audit.verify_asset(batched, asset) is None

@@ -106,9 +106,11 @@ def test_work_and_warnings_come_and_go_within_a_step(plant):
 def test_a_fleet_that_does_not_fit_keeps_the_same_part_of_it(plant):
     plant.register("by risk", 20)
     plant.keep.room = 50_000
-    plant.poll(3, shm=0.1)
+    plant.poll(2, shm=0.1)
+    first = sorted(plant.keep._entries)
+    plant.poll(2, shm=0.1)
     kept = [key for key, one in enumerate(plant.keep.take(range(21))) if one]
-    assert kept == list(range(1, len(kept) + 1))
+    assert kept == first
     assert 3 < len(kept) < 20
     assert plant.keep.room == 50_000
     plant.check()

@@ -17,6 +17,7 @@ from wearcast.twin.batch.outlines import Outline
 from wearcast.twin.replay import Head, Snapshot
 
 BUDGET = 48 * 2**20  # Bytes
+_LARGEST = 64 * 2**10  # Bytes of an entry. A larger belief's arithmetic takes far longer than reading it.
 _IDLE_SECONDS = 2 * 3600  # After so long without a sample, an asset gives its place to any other.
 
 # The token of the model and strategy, the commissioning, and the stored checkpoint and record
@@ -59,14 +60,15 @@ class Keep:
             while entries and now - next(iter(entries.values())).since > _IDLE_SECONDS:
                 self.room += entries.popitem(last=False)[1].size
             for key, basis, derived in new:
-                if (size := _size(*basis[2])) <= self.room and key not in entries:
+                size = _size(*basis[2])
+                if size <= _LARGEST and size <= self.room and key not in entries:
                     entries[key] = _kept((basis, derived, size, now))
                     self.room -= size
 
 
 def _size(checkpoint: bytes, record: bytes) -> int:
     """An upper estimate of an entry's bytes, from those of its stored head."""
-    return 2_500 + 3 * len(checkpoint) + 12 * len(record)
+    return 2_000 + 4 * len(checkpoint) + 12 * len(record)
 
 
 KEPT = Keep(BUDGET)
