@@ -58,11 +58,8 @@ class Piecework:
 
     def finish(self) -> Outcome:
         """If this raises, the pieces so far stay stored, and are duplicates when they are sent again."""
-        if (
-            NARROW
-            < len(self._posting.by_name)
-            <= _SLACK * self._fitting(self._twins.paces.quickest(self._depth))
-        ):
+        count, pace = len(self._posting.by_name), self._twins.paces.quickest(self._depth)
+        if NARROW < count <= _SLACK * self._fitting(pace):
             try:
                 if outcome := writing.write_at_once(self._twins, self._work_unplanned):
                     return outcome
@@ -88,16 +85,15 @@ class Piecework:
         """Lock and store all at once. None, with nothing written, if it takes a plan after all."""
         posting, began = self._posting, time.thread_time()
         held = assets.find_all(connection, posting.by_name, lock=True)
-        models = {asset[2:4] for asset in held.values()}
+        models = {(asset.model, asset.model_version) for asset in held.values()}
         pace = self._twins.paces.slowest(self._depth, models)
         if len(held) < len(posting.by_name) or len(held) > _SLACK * self._fitting(pace):
             return None
         [found] = dispatch(self._twins, connection, [posting], held)
         if isinstance(found, WearcastError) or len(found.deliveries) < len(held) or found.rejected:
             return None  # Some are out of the key's reach, and so may be names of locations.
-        [outcome] = self._take(
-            connection, [Request(found.deliveries, posting.replace, posting.by, False, NARROW)]
-        )
+        request = Request(found.deliveries, posting.replace, posting.by, most_alone=NARROW)
+        [outcome] = self._take(connection, [request])
         self._note_pace(models, len(held), outcome.receipt, time.thread_time() - began)
         return outcome
 
