@@ -84,6 +84,10 @@ def tables(server: Service) -> Iterator[Case]:
     document = chain(states, step="P1D", lifetime_steps=20_000, deterioration=law)
     yield Case("a full table of 1,000 states", "PUT /v1/models/table", document, 201)
     yield Case("its asset, silent for ten years", "PUT /v1/assets/table", settings("table", RISK), 201)
+    yield Case("the table: a sample", "POST /v1/assets/table/samples", {"samples": samples(1, DAY, NOW)})
+    late = {"repair": {"rule": "expected_damage", "at_least": 0.9}}
+    yield Case("an asset whose rule never fires", "PUT /v1/assets/new", settings("table", late, NOW), 201)
+    yield Case("a sample for that one", "POST /v1/assets/new/samples", {"samples": samples(1, DAY, NOW)})
     yield from questions(server, "table", "the table")
     yield Case("the table: the model's page", "GET /models/table")
     yield Case("the list of models", "GET /v1/models", at_once=4)

@@ -14,7 +14,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from wearcast.api.problems import HttpRefusal
 from wearcast.api.rooms import Room
-from wearcast.documents import decode_json
+from wearcast.documents import check_shape, decode_any_shape, decode_json
 from wearcast.errors import InvalidInput, TooLarge
 
 MAX_BODY = 32 * 2**20
@@ -109,7 +109,9 @@ def _json_with_tables(body: Annotated[bytes, Depends(read_tables)]) -> Any:
 
 async def _json_without_bytes(request: Request) -> Any:
     """The bytes are no dependency of their own, or FastAPI would hold them until the answer is sent."""
-    return await run_in_threadpool(decode_json, await read_tables(request))
+    data = await run_in_threadpool(decode_any_shape, await read_tables(request))
+    await run_in_threadpool(check_shape, data)
+    return data
 
 
 def _json_or_nothing(body: Annotated[bytes, Depends(read_body)]) -> Any:
