@@ -15,3 +15,9 @@ def tune_allocator() -> None:
     if platform.libc_ver()[0] == "glibc":
         for parameter, value in _SETTINGS.items():
             ctypes.CDLL(None).mallopt(parameter, value)
+
+
+def give_back() -> None:
+    """Return the free pages within the heaps too. It takes milliseconds, so it is for before large work."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 from sqlalchemy import Connection
 
+from wearcast.allocator import give_back
 from wearcast.documents import Json
 from wearcast.errors import Conflict, NotFound, TooMany, listing
 from wearcast.histories.instants import format_time
@@ -167,6 +168,7 @@ def _used_up(request: Json) -> str:
 def _checked(twins: Twins, request: Json, study_id: str, by: str | None) -> tuple[StudyRow, bytes]:
     """A study's row, and its pinned inputs."""
     sources = DatabaseSources(twins)
+    give_back()  # A check may load the numerical libraries, on top of what earlier requests have left.
     try:
         check(request, sources)
     finally:

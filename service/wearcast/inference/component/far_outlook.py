@@ -19,7 +19,7 @@ from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 
 _FURTHEST = 20_000  # Steps that the tables span. A belief is walked to their end to look further.
-_MOST_NUMBERS, _LEAST_STRIDE = 2**20, 16  # The tables take 16 bytes for each number.
+_MOST_NUMBERS, _LEAST_STRIDE = 2**19, 16  # The tables take 16 bytes for each number.
 _PARTS = 16  # Each is made when a belief first needs it.
 _MOST_POWER_ENTRIES = 2**21
 # Smaller numbers count as 0, since their products would be slow. A sum well above them has lost nothing.
