@@ -5,7 +5,7 @@ import resource
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -14,6 +14,8 @@ from tests.databases import own_postgres, sqlite_url
 from tests.events import sample
 from tests.serving import WEARCAST, environment, process, run_wearcast, served_process, wait_for
 from tests.writers import Writers, kill_under_load
+from wearcast.errors import Unavailable
+from wearcast.store.migrate import open_database
 from wearcast.twin.models import open_twins
 
 ASSETS = ["a", "b", "c", "d"]
@@ -80,6 +82,18 @@ def test_the_service_waits_out_a_database_that_has_gone_away():
         assert post(server, 2).json()["accepted"] == 1
         assert len(server.items("/v1/assets/a/events")) == 2
         assert "Traceback" not in server.process.output()
+
+
+def test_one_error_after_a_restart_of_the_database_renews_every_connection():
+    with own_postgres() as postgres, closing(open_database(postgres.url)) as database:
+        with database.write(), database.write(), database.read(), database.read():
+            database.check()
+        postgres.stop()
+        postgres.start()
+        with pytest.raises(Unavailable):
+            database.check()
+        with database.write() as one, database.write() as two, database.read() as three:
+            assert [each.exec_driver_sql("SELECT 1").scalar() for each in (one, two, three)] == [1, 1, 1]
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to limit a running process")

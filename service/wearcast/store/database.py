@@ -152,8 +152,8 @@ class Database:
         except Exception as error:
             if not isinstance(error, self._outages) and _code_of(error) not in _OUTAGE_CODES:
                 raise
-            if _code_of(error) == _READ_ONLY:
-                self.close()  # After a failover, new connections may reach the new primary.
+            if not self.is_sqlite and _spoils_connections(error):
+                self.close()  # Each pool connects anew, to the restarted server or to the new primary.
             self._write_failed |= engine is self._writer
             raise Unavailable(
                 f"The database is not available: {cause_of(error)}", code="database_unavailable"
@@ -164,6 +164,13 @@ def _code_of(error: Exception) -> object:
     """An error's SQLSTATE on PostgreSQL, or its primary result code on SQLite."""
     cause = getattr(error, "orig", error)
     return getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorcode", 0) & 0xFF
+
+
+def _spoils_connections(error: Exception) -> bool:
+    """Whether PostgreSQL has stopped, is out of reach or has become a standby."""
+    code = _code_of(error)
+    is_lost = not code and not isinstance(error, exc.TimeoutError)  # The driver's own errors have no code.
+    return is_lost or code == _READ_ONLY or str(code).startswith(("08", "57P"))
 
 
 def cause_of(error: BaseException) -> str:
