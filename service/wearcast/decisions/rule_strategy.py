@@ -135,6 +135,8 @@ class Rules(Strategy):
         for decision in DECISIONS[:1] if self.repair_needs_inspection else DECISIONS:
             for trigger in self.triggers[decision]:
                 steps = trigger.next_due_of_each(situations, beliefs)
+                if steps.count(None) == len(steps):
+                    continue
                 found = [
                     first if step is None or (first and first[0] <= step) else (step, decision)
                     for first, step in zip(found, steps, strict=True)

@@ -95,16 +95,16 @@ def cautions(
     return found
 
 
-def are_lively(record: StepRecord, vocabulary: Vocabulary) -> bool:
-    """Whether the record alone rules out `cautions` in its step and the next. It is far quicker than they."""
-    tallies = record.passages[-1]
+def are_lively(before: Channels, record: StepRecord, vocabulary: Vocabulary) -> bool:
+    """Whether a glance rules out `cautions` in the record's step and the next, for a record without work."""
+    tallies = record.passages[0]
     if vocabulary.ordered_channels or len(tallies) < len(vocabulary.channels):
         return False
     for channel, tally in tallies.items():
-        tail = tally.tail
-        if not tail or (
-            (len(tail) == 1 or tail[-1][1] == tail[-2][1]) and vocabulary.channels[channel].can_flatline
-        ):
+        if not (tail := tally.tail):
+            return False
+        previous = tail[-2][1] if len(tail) > 1 else before[channel].value if channel in before else None
+        if tail[-1][1] == previous and vocabulary.channels[channel].can_flatline:
             return False
     return True
 

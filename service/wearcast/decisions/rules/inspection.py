@@ -1,12 +1,13 @@
 """The `inspection` rule: repair when an inspection's finding reaches a limit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 from pydantic import Field
 
+from wearcast.arrays import Floats
 from wearcast.decisions.advice import Check
 from wearcast.decisions.rules.trigger import RuleSite, SimpleRule, Trigger, or_worse, shown
 from wearcast.decisions.situation import Situation
@@ -63,6 +64,9 @@ class FindingLimit(Trigger):
 
     def next_due(self, situation: Situation) -> None:
         return None
+
+    def next_due_of_each(self, situations: Sequence[Situation], beliefs: Floats) -> list[int | None]:
+        return [None] * len(situations)
 
     def describe(self) -> None:
         return None

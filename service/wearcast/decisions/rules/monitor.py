@@ -1,12 +1,14 @@
 """The `monitor` rule: work when a monitor's reading reaches a limit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 from pydantic import Field
 
+from wearcast.arrays import Floats
 from wearcast.decisions.advice import Check
 from wearcast.decisions.description import ReadingLimit
 from wearcast.decisions.rules.trigger import RuleSite, SimpleRule, Trigger, or_worse, shown
@@ -93,6 +95,9 @@ class MonitorLimit(Trigger):
 
     def next_due(self, situation: Situation) -> None:
         return None
+
+    def next_due_of_each(self, situations: Sequence[Situation], beliefs: Floats) -> list[int | None]:
+        return [None] * len(situations)
 
     def describe(self) -> ReadingLimit:
         level = self.low if self.high == math.inf else self.high

@@ -75,7 +75,8 @@ def _add(cohort: Cohort, extension: Extension, new: list[Event], most_steps: int
             extension.later.append(later)
             del rest[:count]
     if new:
-        if not record.add_all(new, cohort.vocabulary):
+        vocabulary = cohort.vocabulary
+        if not (record.add(new[0], vocabulary) if len(new) == 1 else record.add_all(new, vocabulary)):
             return False
         for tally in record.passages[-1].values():  # The record may be kept for the next poll.
             tally.shed()

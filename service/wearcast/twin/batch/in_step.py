@@ -73,7 +73,7 @@ def _beside_filter(
     tallies: list[Tallies] = [record.passages[0] for record in records]
     paces, cautions = [1.0] * len(members), [_LIVELY] * len(members)
     for row, record in enumerate(records):
-        if vocabulary.usage or not channels.are_lively(record, vocabulary):
+        if vocabulary.usage or not channels.are_lively(openings[row].channels, record, vocabulary):
             used, last, gates, _, paces[row] = beside_filter(
                 vocabulary, members[row].calendar, openings[row], record, None
             )

@@ -21,7 +21,7 @@ from wearcast.twin.component_warnings import Warnings
 from wearcast.twin.model_kind import ModelKind
 from wearcast.twin.replay import Head, beyond_lifetime
 
-_NO_BELIEF = np.empty(0)
+_NO_BELIEF, _NO_ALARMS = np.empty(0), dict[str, float]()
 
 
 class Signs(NamedTuple):
@@ -74,7 +74,7 @@ def outline_of(
     now = agenda.situation(calendar, step, beliefs[0], None, early_alarms, figures[0])
     if agendas.may_change_at_end(agenda, strategy, early_alarms):
         closing = agendas.at_end_of_step(agenda, strategy, now)
-    then = closing.situation(calendar, step + 1, beliefs[1], None, {}, figures[1])
+    then = closing.situation(calendar, step + 1, beliefs[1], None, _NO_ALARMS, figures[1])
     advised = verdict(agenda, strategy, now), verdict(closing, strategy, then)
     (action, _), (next_action, _) = advised
     quiet = None
@@ -88,7 +88,7 @@ def outline_of(
     elif next_action != "none":
         dates = [(turn, None), (turn, turn)]
     else:
-        quiet = closing.situation(calendar, step + 1, _NO_BELIEF, None, {})
+        quiet = closing.situation(calendar, step + 1, _NO_BELIEF, None, _NO_ALARMS)
     sketches, lasts = [], closing.committed is agenda.committed  # A new call quotes the figures.
     for n, (own, situation) in enumerate(((agenda, now), (closing, then))):
         cautions = cautions_of(warnings, doubts, strategy, calendar, step + n)

@@ -25,7 +25,7 @@ from wearcast.twin.receipts import Request, Taken
 from wearcast.twin.samples import Rejection
 
 _MOST_STEPS, _WORTH_STEPS = 16, 4  # So many steps may be begun at once, in a cohort of so many assets
-_taken = maker(Taken)
+_taken, _ONE_TAKEN = maker(Taken), Taken(1, 0, ())
 Part = tuple[Request, Delivery]
 _Checked = tuple[int, list[Event], list[Rejection]]  # A part's place, and its samples
 
@@ -35,12 +35,12 @@ class _Intake(Extension):
 
     __slots__ = ("answers", "checked", "is_advised", "rows")
 
+    answers: list[tuple[int, Taken]]  # By the parts' places
+    rows: list[tuple[int, Event, str | None]]  # For the log
+
     def __init__(self, member: Member, checked: list[_Checked], is_advised: bool) -> None:
-        super().__init__(member)
+        Extension.__init__(self, member)
         self.checked, self.is_advised = checked, is_advised
-        # What is to be answered, by the parts' places, and to be stored
-        self.answers: list[tuple[int, Taken]] = []
-        self.rows: list[tuple[int, Event, str | None]] = []
 
 
 @without_collecting()
@@ -122,7 +122,11 @@ def _sum_up(
     most_steps: int,
 ) -> bool:
     """Add the samples that are new to the member's records. False if that takes its ledger."""
-    key = intake.member.asset.key
+    key, (place, events, rejected) = intake.member.asset.key, intake.checked[0]
+    if len(events) == len(intake.checked) == 1 and not rejected and key not in stored:  # As in most polls
+        intake.rows, intake.answers = [(key, events[0], parts[place][0].by)], [(place, _ONE_TAKEN)]
+        return extend(cohort, intake, events, now, most_steps)
+    intake.rows, intake.answers = [], []
     known = {identity: entry.event for identity, entry in stored[key].items()} if key in stored else {}
     new: list[Event] = []
     for place, events, rejected in intake.checked:
