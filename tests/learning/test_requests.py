@@ -129,7 +129,8 @@ def test_the_events_of_all_histories_together_are_limited(monkeypatch):
 def test_preparing_imports_no_numba():
     request = {"type": "fit", "histories": fleet(), "structure": {}}
     script = (
-        "import json, sys, wearcast.twin.model_fit; from wearcast.studies.local import LocalSources, prepare;"
+        "import json, sys, wearcast.twin.model_fit; from wearcast.studies.local import LocalSources;"
+        "from wearcast.studies.prepare import prepare;"
         "prepare(json.load(sys.stdin), LocalSources()); sys.exit('numba' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], input=json.dumps(request), text=True, check=True)

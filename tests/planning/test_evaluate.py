@@ -153,7 +153,8 @@ def test_memory_does_not_grow_with_the_lifetimes():
 def test_checking_a_request_imports_no_numba():
     script = """
 import sys
-from wearcast.studies.local import LocalSources, prepare
+from wearcast.studies.local import LocalSources
+from wearcast.studies.prepare import prepare
 prepare({"type": "optimize", "model": "main-bearing"}, LocalSources())
 prepare({"type": "evaluate", "model": "blade-shm", "strategy": {}, "method": "simulation"}, LocalSources())
 sys.exit("numba" in sys.modules)

@@ -175,7 +175,8 @@ def test_the_example_requests_are_valid():
 
 def test_checking_a_request_imports_no_numba():
     script = (
-        "import sys; from wearcast.studies.local import LocalSources, prepare;"
+        "import sys; from wearcast.studies.local import LocalSources;"
+        "from wearcast.studies.prepare import prepare;"
         "prepare({'type': 'policy', 'model': 'main-bearing'}, LocalSources());"
         "sys.exit('numba' in sys.modules)"
     )
