@@ -4,12 +4,13 @@ import json
 import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import count
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sqlalchemy import update
+from sqlalchemy import func, select, update
 
 from tests import live
 from tests.events import inspection, repair, sample
@@ -20,9 +21,11 @@ from tests.store.test_order_of_events import MODEL, OPERATED, STRATEGY, deliver,
 from tests.streams.conftest import broker  # noqa: F401 (a fixture)
 from tests.streams.test_mqtt import bridged
 from wearcast import pacing
+from wearcast.histories.events import Event, EventType
 from wearcast.histories.instants import SECOND, format_time, parse_time
-from wearcast.store import derived, overlay, tables
-from wearcast.twin import assets, audit, rehearsal, replay, spare_checkpoints
+from wearcast.store import derived, generations, log, overlay, replacement, tables
+from wearcast.store.replacement import Replacement
+from wearcast.twin import assets, audit, rehearsal, replay, spare_checkpoints, writing
 from wearcast.twin.component import ComponentTracker
 from wearcast.twin.derivation import Derivation
 from wearcast.twin.ingest import Receipt, Sample
@@ -30,6 +33,7 @@ from wearcast.twin.intake import take_samples
 from wearcast.twin.ledger import Ledger
 from wearcast.twin.models import open_twins, put_model
 from wearcast.twin.spare_checkpoints import SpareCheckpoints
+from wearcast.twin.spare_records import SpareRecords
 
 DAYS, NOW = 100, "2020-04-10T12:00:00Z"
 COUNTED = MODEL | {"usage": {"channel": "hours", "type": "counter", "per_step": 2}}
@@ -261,7 +265,7 @@ def test_most_checkpoints_are_replaced_around_the_commit_unless_they_are_outdate
         with api.twins.database.read() as connection:
             return derived.checkpoint_steps(connection, 1, 0)
 
-    def after_commit(spare):
+    def after_commit(spare, commit):
         seen.append(steps())
         if len(seen) == 2:
             with api.twins.database.write() as connection:
@@ -270,7 +274,7 @@ def test_most_checkpoints_are_replaced_around_the_commit_unless_they_are_outdate
                     ledger, [Sample(0, "a", parse_time(day(40)), "strain", 0.9, None)], Receipt(), False, None
                 )
                 ledger.publish()
-        return fill(spare)
+        fill(spare, commit)
 
     barrier.open.set()
     before, seen, fill = steps(), [], SpareCheckpoints.after_commit
@@ -281,6 +285,105 @@ def test_most_checkpoints_are_replaced_around_the_commit_unless_they_are_outdate
         assert (seen[-1], steps(), audit.verify_asset(api.twins, "a")) == ([95, 100], before, None)
 
 
+class Killed(BaseException):
+    """After it, nothing more is written."""
+
+
+def count_rows(api):
+    """Of the asset `a`: all its rows in `steps`, and those that are its records."""
+    with api.twins.database.read() as connection:
+        every = connection.scalar(select(func.count()).where(tables.steps.c.asset_key == 1))
+        return every, derived.count_records(connection, 1, 0, 2**31)
+
+
+def put_from(twins, start, model="counted"):
+    assets.put_asset(twins, "a", SETTINGS | {"commissioned_at": day(start), "model": model})
+
+
+@pytest.fixture
+def small_pages(barrier, monkeypatch):
+    barrier.open.set()
+    monkeypatch.setattr(replacement, "PAGE_RECORDS", 34)
+
+
+@pytest.mark.usefixtures("small_pages")
+def test_renumbered_records_are_stored_before_the_commit_and_polls_go_on_with_them(api, monkeypatch):
+    def counted(connection, rows):
+        written.extend(rows := list(rows))
+        put(connection, rows)
+
+    def staged(*arguments, **more):
+        pages.append(len(more["records"]))
+        return stage(*arguments, **more)
+
+    def with_live_sample(spare, new):
+        stage_all(spare, new)
+        api.tell("a", sample(next(times), 0.2, "strain"))
+
+    written, pages, times = [], [], (day(DAYS + 0.4 + n / 1000) for n in count())
+    put, stage, stage_all = derived.put_all_records, generations.stage, SpareRecords.stage
+    monkeypatch.setattr(derived, "put_all_records", counted)
+    monkeypatch.setattr(generations, "stage", staged)
+    monkeypatch.setattr(SpareRecords, "stage", with_live_sample)
+    api.ok("PUT", "/v1/models/slow", changed(COUNTED, {"step": "P10D"}))
+    for start, model, records in ((-200, "counted", DAYS), (0, "slow", 11), (0, "counted", DAYS)):
+        put_from(api.twins, start, model)
+        time = next(times)
+        api.ok("POST", "/v1/samples", {"samples": [sample(time, 0.3, "strain", asset=one) for one in "ab"]})
+        assert (count_rows(api), audit.verify_asset(api.twins, "a")) == ((records, records), None)
+    assert (pages, len(written)) == ([34, 34, 32, 11, 34, 34, 32], 3 * 4)
+
+
+@on_sqlite
+@pytest.mark.usefixtures("small_pages")
+def test_a_process_may_end_between_any_two_transactions_of_a_renumbering(api, monkeypatch):
+    def mortal(*arguments):
+        if next(begun) >= last:
+            raise Killed
+        return attempt(*arguments)
+
+    attempt, remains = writing._attempt, set()
+    for last in count(2):
+        begun = count()
+        with monkeypatch.context() as patch, suppress(Killed):
+            patch.setattr(writing, "_attempt", mortal)
+            put_from(api.twins, -last)
+            break
+        assert audit.verify_asset(api.twins, "a") is None
+        remains.add(count_rows(api)[0] - DAYS)
+        if last % 2:  # Otherwise the next renumbering must clear up.
+            audit.rebuild_asset(api.twins, "a")
+            assert count_rows(api) == (DAYS, DAYS)
+    assert (remains >= {0, 32, 34, 68, DAYS}, count_rows(api)) == (True, (DAYS, DAYS))
+
+
+@pytest.mark.usefixtures("small_pages")
+def test_records_that_another_replica_has_staged_are_never_switched_to(api, monkeypatch):
+    def overtaken(spare, new):
+        stage(spare, new)
+        stage(SpareRecords(spare._asset, spare._commit), Replacement([(3, b"theirs")]))
+
+    stage = SpareRecords.stage
+    monkeypatch.setattr(SpareRecords, "stage", overtaken)
+    put_from(api.twins, -5)
+    assert (count_rows(api), audit.verify_asset(api.twins, "a")) == ((DAYS + 1, DAYS), None)
+
+
+@on_sqlite
+@pytest.mark.usefixtures("small_pages")
+def test_staged_records_are_deleted_if_their_settings_are_refused_after_all(api, monkeypatch):
+    def with_early_sample(spare, new):
+        stage(spare, new)
+        with api.twins.database.write() as connection:
+            log.add(connection, 1, [Event(parse_time(day(0.1)), EventType.SAMPLE, "strain", 0.1)], 0, None)
+
+    stage = SpareRecords.stage
+    monkeypatch.setattr(SpareRecords, "stage", with_early_sample)
+    with pytest.raises(assets.IncompatibleEvents):
+        put_from(api.twins, 0.5)
+    assert count_rows(api)[0] == count_rows(api)[1]
+
+
 @pytest.mark.usefixtures("impatient")
 def test_whatever_another_replica_does_during_a_rehearsal_the_result_is_that_of_a_replay(
     migrated_url, monkeypatch
@@ -289,6 +392,7 @@ def test_whatever_another_replica_does_during_a_rehearsal_the_result_is_that_of_
     put_model(ours, "operated", OPERATED)
     put_model(ours, "other", changed(OPERATED, {"monitors.alarm.only_when": None}))
     monkeypatch.setattr(rehearsal, "_FEW_STEPS", 1)
+    monkeypatch.setattr(replacement, "PAGE_RECORDS", 2)
     monkeypatch.setattr(spare_checkpoints, "BYTES_AT_ONCE", 1)
     detach, meanwhile, numbers, interruptions = Derivation.detach, [], count(), []
 

@@ -47,6 +47,10 @@ def with_history(api):
         "UPDATE checkpoints SET snapshot = (SELECT record FROM steps WHERE step = 12)",
         """UPDATE statuses SET next_status = replace(next_status, '"none"', '"repair"')""",
         "DELETE FROM statuses",
+        "UPDATE assets SET has_orders = NOT has_orders",
+        "INSERT INTO tags VALUES (1, 'stray')",
+        "INSERT INTO location_names VALUES (1, 'north', 'north')",
+        "UPDATE search_texts SET words = 'b'",
     ],
 )
 def test_verify_notices_damage_and_rebuild_puts_it_right(sqlite_api, damage):

@@ -11,6 +11,7 @@ from sqlalchemy import (
     Connection,
     ScalarSelect,
     Select,
+    Table,
     bindparam,
     delete,
     func,
@@ -113,9 +114,22 @@ def change(connection: Connection, row: AssetRow) -> None:
 
 def change_all(connection: Connection, rows: Sequence[AssetRow]) -> None:
     _UPDATE.run_many(connection, ((*row[2:], row.key) for row in rows))
+    index_anew(connection, rows)
+
+
+def index_anew(connection: Connection, rows: Sequence[AssetRow]) -> None:
     for table in (tags, location_names, search_texts):
         connection.execute(delete(table).where(table.c.asset_key.in_([row.key for row in rows])))
     _index(connection, rows)
+
+
+def wrong_index(connection: Connection, row: AssetRow) -> str | None:
+    """The name of a table that does not find the asset as its settings say, if there is one."""
+    for table, right in _index_rows([row]).items():
+        stored = connection.execute(select(table).where(table.c.asset_key == row.key))
+        if set(map(tuple, stored)) != set(right):
+            return table.name
+    return None
 
 
 def mark_missed(connection: Connection, key: int, since: Instant | None) -> None:
@@ -175,11 +189,18 @@ def mark_up_to_date(connection: Connection, key: int) -> bool:
 
 
 def _index(connection: Connection, rows: Sequence[AssetRow]) -> None:
-    """Add the rows by which assets are found: by a tag, by a name in their location, and by a search."""
-    insert_all(connection, tags, ((row.key, tag) for row in rows for tag in json.loads(row.tags)))
+    for table, new in _index_rows(rows).items():
+        insert_all(connection, table, new)
+
+
+def _index_rows(rows: Sequence[AssetRow]) -> dict[Table, Iterable[tuple[object, ...]]]:
+    """The rows by which assets are found: by a tag, by a name in their location, and by a search."""
     paths = ((row.key, path) for row in rows if row.location for path in _paths_to(row.location))
-    insert_all(connection, location_names, ((key, path, path.rpartition("/")[2]) for key, path in paths))
-    insert_all(connection, search_texts, ((row.key, _search_text(row)) for row in rows))
+    return {
+        tags: ((row.key, tag) for row in rows for tag in json.loads(row.tags)),
+        location_names: ((key, path, path.rpartition("/")[2]) for key, path in paths),
+        search_texts: ((row.key, _search_text(row)) for row in rows),
+    }
 
 
 def _paths_to(location: str) -> Iterable[str]:

@@ -3,13 +3,16 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import islice
 from operator import itemgetter
 
 from sqlalchemy import Connection
 
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.records import StepRecord
-from wearcast.store import derived
+from wearcast.pacing import give_way
+from wearcast.store import derived, generations, replacement
+from wearcast.store.replacement import Replacement, Row
 
 # One replay's checkpoints. Past this they are kept further apart, which bounds its memory.
 CHECKPOINT_BYTES = 16 * 2**20
@@ -24,7 +27,7 @@ class Overlay:
 
     def _clear(self) -> None:
         self._records: dict[int, bytes | None] = {}  # None hides the stored one.
-        self._hides_records = False  # All the stored ones
+        self.replacement: Replacement | None = None  # It stands for all the stored ones.
         self._checkpoints: list[tuple[int, bytes]] = []  # In the order of their steps
         self.hides_from = _NEVER  # The stored checkpoints of this step and later ones
         self._spacing = derived.BLOCK
@@ -36,16 +39,14 @@ class Overlay:
 
     def holds_record(self, step: int) -> bool:
         """Whether the step's record, or its lack of one, is independent of what is stored."""
-        return self._hides_records or step in self._records
+        return self.replacement is not None or step in self._records
 
     def records(self, first: int, last: int) -> Iterator[StepRecord]:
         """The records of the steps from `first` to `last` that have events."""
         own = self._records
         steps = range(first, last + 1) if last - first < len(own) else sorted(own)
         held = ((step, encoded) for step in steps if first <= step <= last and (encoded := own.get(step)))
-        stored = (
-            () if self._hides_records else derived.encoded_records(self.connection, self.key, first, last)
-        )
+        stored = self.replacement.between(first, last) if self.replacement else self._stored(first, last)
         for _, encoded in heapq.merge(held, (row for row in stored if row[0] not in own), key=_STEP):
             yield derived.decode_record(encoded)
 
@@ -56,20 +57,13 @@ class Overlay:
         self._records[step] = None
 
     def replace_records(self, records: Iterable[StepRecord], *, renumbered: bool) -> None:
-        """Replace them all. Unless the steps are `renumbered`, one that is stored as it should be is left."""
-        self._records, self._hides_records = {}, renumbered
-        stored = iter(() if renumbered else derived.encoded_records(self.connection, self.key, 0, MAX_STEPS))
-        old = next(stored, None)
-        for record in records:
-            new = record.step, derived.encode_record(record)
-            while old and old[0] < record.step:
-                self._records[old[0]], old = None, next(stored, None)
-            if old != new:
-                self._records[record.step] = new[1]
-            if old and old[0] == record.step:
-                old = next(stored, None)
-        while old:
-            self._records[old[0]], old = None, next(stored, None)
+        """Replace them all. Unless the steps are `renumbered`, a few that differ are all that is written."""
+        new = Replacement((record.step, derived.encode_record(record)) for record in records)
+        self._records, self.replacement = {}, new
+        if not renumbered:
+            differing = _differences(self._stored(0, MAX_STEPS), new.between(0, MAX_STEPS))
+            if len(few := dict(islice(differing, replacement.PAGE_RECORDS))) < replacement.PAGE_RECORDS:
+                self._records, self.replacement = few, None
 
     def checkpoint_before(self, step: int) -> tuple[int, bytes] | None:
         """The step and the snapshot of the latest checkpoint before `step`."""
@@ -103,10 +97,10 @@ class Overlay:
     def store(self) -> None:
         """Write the changes, in a transaction that holds the asset's lock."""
         connection, key = self.connection, self.key
-        if self._hides_records:
+        if (new := self.replacement) and not (new.stamp and generations.switch(connection, key, new.stamp)):
             derived.drop_records(connection, key)
-        elif emptied := [step for step, encoded in self._records.items() if encoded is None]:
-            derived.drop_records(connection, key, emptied)
+            derived.put_all_records(connection, ((key, *row) for row in new.between(0, MAX_STEPS)))
+        derived.drop_records(connection, key, [step for step, kept in self._records.items() if kept is None])
         rows = [(key, step, encoded) for step, encoded in self._records.items() if encoded]
         derived.put_all_records(connection, rows)
         if self.hides_from != _NEVER:
@@ -114,6 +108,26 @@ class Overlay:
         derived.put_all_checkpoints(connection, [(key, *one) for one in self._checkpoints])
         self._clear()
 
+    def _stored(self, first: int, last: int) -> Iterator[Row]:
+        return derived.encoded_records(self.connection, self.key, first, last)
+
     def _keep(self, checkpoints: Iterable[tuple[int, bytes]]) -> None:
         self._checkpoints = list(checkpoints)
         self.size = sum(len(snapshot) for _, snapshot in self._checkpoints)
+
+
+def _differences(stored: Iterator[Row], wanted: Iterable[Row]) -> Iterator[tuple[int, bytes | None]]:
+    """The rows to write, and with None those to delete."""
+    old = next(stored, None)
+    for new in wanted:
+        give_way()
+        while old and old[0] < new[0]:
+            yield old[0], None
+            old = next(stored, None)
+        if old != new:
+            yield new
+        if old and old[0] == new[0]:
+            old = next(stored, None)
+    while old:
+        yield old[0], None
+        old = next(stored, None)

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from wearcast.histories.instants import Instant
-from wearcast.store.tables import events, steps
+from wearcast.store.tables import events
 
 # An event's first fields, and what else a fit or a back-test reads. Notes and links mean nothing to them.
 FIELDS = ("time", "type", "source", "number", "outcome", "quality", "cost", "reference")
@@ -28,12 +28,6 @@ def count_events(connection: Connection, key: int, since: Instant, until: Instan
     return connection.execute(
         select(func.count()).select_from(within.limit(most + 1).subquery())
     ).scalar_one()
-
-
-def count_records(connection: Connection, key: int, first: int, last: int) -> int:
-    """How many of an asset's steps from `first` to `last` have events."""
-    query = select(func.count()).where(steps.c.asset_key == key, steps.c.step.between(first, last))
-    return connection.execute(query).scalar_one()
 
 
 def pages(connection: Connection, keys: Sequence[int]) -> Iterator[Sequence[Sequence[Any]]]:

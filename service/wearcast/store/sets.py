@@ -85,17 +85,20 @@ class OverRows:
             kept[self] = cursor
 
 
-def lookup(types: Iterable[type], columns: str, table: str, where: str, *, locking: str = "") -> OverRows:
+def lookup(
+    types: Iterable[type], columns: str, table: str, where: str, *, locking: str = "", joined: str = ""
+) -> OverRows:
     """A query that is run for each given row, in their order. `locking` is a clause for PostgreSQL alone.
 
     It reads one table: for a join, PostgreSQL might scan the other table once for each row.
+    `joined` joins a small table to the given rows first, which may change their order.
     """
     # OFFSET keeps the subquery from becoming a join, which might scan the table or reorder the locks.
     each = f"SELECT {columns} FROM {table} WHERE {where} OFFSET 0 {locking}"
     return OverRows(
         types,
-        f"SELECT {columns} FROM {{given}} CROSS JOIN {table} WHERE {where}",
-        on_postgres=f"SELECT found.* FROM {{given}} CROSS JOIN LATERAL ({each}) AS found",
+        f"SELECT {columns} FROM {{given}} {joined} CROSS JOIN {table} WHERE {where}",
+        on_postgres=f"SELECT found.* FROM {{given}} {joined} CROSS JOIN LATERAL ({each}) AS found",
     )
 
 

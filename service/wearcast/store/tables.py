@@ -130,13 +130,22 @@ events = Table(
     _partial("events_voided", "void > 0", "asset_key"),
 )
 
-# One row for each step that has events.
+# One row for each step that has events. `step` is its number plus the asset's offset in `generations`.
 steps = Table(
     "steps",
     metadata,
     _asset_key(),
     Column("step", Integer, primary_key=True),
     Column("record", LargeBinary, nullable=False),
+)
+
+# Only assets whose many records have been replaced have a row, and the others' offset is 0: `generations.py`
+generations = Table(
+    "generations",
+    metadata,
+    Column("asset_key", Serial, ForeignKey("assets.key"), primary_key=True, autoincrement=False),
+    Column("step_offset", Integer, nullable=False),
+    Column("stamp", BigInteger),
 )
 
 # One row for each block of steps: the snapshot at the start of the block's last step with events.

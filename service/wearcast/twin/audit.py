@@ -9,15 +9,18 @@ from sqlalchemy import Connection
 
 from wearcast.arrays import Floats, unpack
 from wearcast.errors import NotFound
+from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.records import summarise
-from wearcast.store import assets, derived, fleet
+from wearcast.store import assets, derived, fleet, generations, orders
+from wearcast.store.assets import AssetRow
 from wearcast.twin import missed_samples
 from wearcast.twin.causes import REBUILD, UPGRADE
 from wearcast.twin.context import Twins
 from wearcast.twin.ledger import UNREADABLE, Ledger, require_asset
 from wearcast.twin.replay import Head, Replay, Snapshot
 from wearcast.twin.reports import Report
-from wearcast.twin.writing import write
+from wearcast.twin.spare_records import SpareRecords
+from wearcast.twin.writing import write, write_aside
 
 # The same processor gives the same bits. Another may round a sum of products differently.
 _TOLERANCE = 1e-9
@@ -39,13 +42,21 @@ def asset_ids(twins: Twins) -> list[str]:
 
 
 def rebuild_asset(twins: Twins, asset_id: str) -> None:
-    def rebuild(connection: Connection) -> None:
+    def rebuild(connection: Connection) -> AssetRow:
         asset = missed_samples.forget(connection, require_asset(connection, asset_id, lock=True))
-        ledger = Ledger(twins, connection, asset)
+        assets.index_anew(connection, [asset])
+        if (has_orders := _has_orders(connection, asset)) != asset.has_orders:
+            orders.mark_assets(connection, [asset.key], has_orders=has_orders)
+        ledger = Ledger(twins, connection, asset._replace(has_orders=has_orders))
         ledger.rebuild(REBUILD)
         ledger.publish()
+        return asset
 
-    write(twins, rebuild)
+    asset = write(twins, rebuild)
+    with twins.database.read() as connection:
+        has_remains = generations.has_spare_records(connection, asset.key)
+    if has_remains:  # A process has ended while it replaced the records.
+        SpareRecords(asset, partial(write_aside, twins)).take_over()
 
 
 def rebuild_outdated(twins: Twins) -> None:
@@ -74,14 +85,14 @@ def verify_asset(twins: Twins, asset_id: str) -> str | None:
     with twins.database.read() as connection:
         ledger = Ledger.to_read(twins, connection, asset_id)
         try:
-            return _difference(ledger)
+            return _difference(ledger) or _look_up_difference(connection, ledger.asset)
         except UNREADABLE as error:
             return f"what is stored can't be read ({error})"
 
 
 def _difference(ledger: Ledger) -> str | None:
     connection, key, replay = ledger.connection, ledger.asset.key, ledger.replay
-    stored = derived.records(connection, key, 0, 2**31 - 1)
+    stored = derived.records(connection, key, 0, MAX_STEPS)
     checkpoints = dict(derived.all_checkpoints(connection, key))
     head = replay.start()
     for record in summarise(ledger.events(), ledger.calendar, ledger.vocabulary):
@@ -96,6 +107,17 @@ def _difference(ledger: Ledger) -> str | None:
     if ledger.head.record != head.record:
         return f"the belief at step {head.record.step} is missing"
     return None if ledger.asset.retired_at is not None else _status_difference(ledger, head)
+
+
+def _look_up_difference(connection: Connection, asset: AssetRow) -> str | None:
+    if _has_orders(connection, asset) != asset.has_orders:
+        return "its mark of having open orders is wrong"
+    table = assets.wrong_index(connection, asset)
+    return table and f"its rows in the table {table} differ from its settings"
+
+
+def _has_orders(connection: Connection, asset: AssetRow) -> bool:
+    return bool(orders.live_of(connection, asset.key))
 
 
 def _status_difference(ledger: Ledger, head: Head) -> str | None:

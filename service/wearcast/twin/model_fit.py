@@ -13,7 +13,7 @@ from wearcast.learning.data.time_slices import Opening, time_slices
 from wearcast.learning.live.misfit import FitStatistics, p_value, pooled
 from wearcast.learning.live.predictions import FAILURES, EvidenceSource, Predictions
 from wearcast.models.component.model import ComponentModel
-from wearcast.store import assets, derived, pasts
+from wearcast.store import assets, derived
 from wearcast.twin import effort
 from wearcast.twin.answers import timestamp
 from wearcast.twin.context import Twins
@@ -110,7 +110,7 @@ def _predictions(ledger: Ledger, model: ComponentModel, first: int, last: int) -
             snapshot = replay.with_use_known(snapshot, anchor, following)
     condition = replay.tracker.condition(snapshot.state)
     opening = Opening(first, condition.failed, snapshot.gates, counter)
-    count = pasts.count_records(ledger.connection, ledger.asset.key, first, last)
+    count = derived.count_records(ledger.connection, ledger.asset.key, first, last)
     timed = effort.in_time(records(), count, "/since", "give a later `since`")
     slices = time_slices(timed, ledger.vocabulary, ledger.calendar, last, opening)
     return Predictions(model, condition.belief, condition.summary, last + 1 - first).follow(slices)

@@ -158,7 +158,9 @@ def _report(ledger: Ledger, at: Instant, supposed: Sequence[Event]) -> Report:
 def _count(ledger: Ledger, at: Instant, supposed: Sequence[Event]) -> int:
     """At least how many steps with events a what-if goes through."""
     steps, end = {ledger.calendar.step_at(event.time) for event in supposed}, ledger.head.record.step
-    stored = pasts.count_records(ledger.connection, ledger.asset.key, min(steps), ledger.calendar.step_at(at))
+    stored = derived.count_records(
+        ledger.connection, ledger.asset.key, min(steps), ledger.calendar.step_at(at)
+    )
     return max(stored + sum(step > end for step in steps), len(steps))
 
 

@@ -11,13 +11,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import chain
 
 from sqlalchemy import Connection
 
 from wearcast.errors import Unavailable
+from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.events import IDENTITY
-from wearcast.store import assets, log_marks
+from wearcast.store import assets, derived, log_marks, replacement
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import MustWait
 from wearcast.store.overlay import Overlay
@@ -25,7 +25,8 @@ from wearcast.twin import spare_checkpoints
 from wearcast.twin.context import Twins
 from wearcast.twin.derivation import Derivation, Revision, settings_of
 from wearcast.twin.log_view import LogView, Supposed, still_to_come
-from wearcast.twin.spare_checkpoints import Chore, SpareCheckpoints
+from wearcast.twin.spare_checkpoints import SpareCheckpoints
+from wearcast.twin.spare_records import Commit, SpareRecords
 
 # A replay under a lock is long once it has taken this much of the processor, and more than a few steps.
 LONG_SECONDS, _FEW_STEPS = 0.01, 4
@@ -44,7 +45,8 @@ class Rehearsal:
         self.asset, self.wanted, self._stored = asset, wanted, stored
         self._floor = floor
         self._result: tuple[Derivation, LogView] | None = None
-        self._spare: list[SpareCheckpoints] = []
+        self._spare_checkpoints: list[SpareCheckpoints] = []
+        self._spare_records: SpareRecords | None = None
         self._error: Exception | None = None
 
     def suits(self, asset: AssetRow, stored: AssetRow, wanted: Revision) -> bool:
@@ -62,23 +64,40 @@ class Rehearsal:
         except Exception as error:
             self._error = error
 
-    def before_commit(self, twins: Twins) -> Iterator[Chore]:
+    def before_commit(self, twins: Twins, commit: Commit) -> None:
+        """Do as much of the storing as can be done beforehand."""
+        if self._error or not self._result:
+            return
+        overlay = self._result[0].overlay
         if (
-            self._result
-            and not self._error
-            and self._result[0].overlay.size > 2 * spare_checkpoints.BYTES_AT_ONCE
+            (new := overlay.replacement)
+            and not new.stamp
+            and (new.pages[1:] or self._has_many_records(twins))
         ):
-            self._spare.append(SpareCheckpoints(twins, self.asset, *self._result))
-            yield from self._spare[-1].before_commit()
+            self._spare_records = SpareRecords(self.asset, commit)
+            self._spare_records.stage(new)
+        if self._spare_records or overlay.size > 2 * spare_checkpoints.BYTES_AT_ONCE:
+            self._spare_checkpoints.append(SpareCheckpoints(twins, self.asset, *self._result))
+            self._spare_checkpoints[-1].before_commit(commit)
 
-    def after_commit(self) -> Iterator[Chore]:
-        return chain.from_iterable(one.after_commit() for one in self._spare)
+    def after_commit(self, commit: Commit) -> None:
+        for one in self._spare_checkpoints:
+            one.after_commit(commit)
+
+    def clear_up(self) -> None:
+        """For the end of the write, whether it was committed or not."""
+        if self._spare_records:
+            self._spare_records.clear()
 
     def hand_over(self, derivation: Derivation) -> bool:
         """Bring a transaction's derivation up to its log. False if there is no result to go on from."""
         if self._error:
             raise self._error
         return self._catch_up(derivation, Counter()) is not None
+
+    def _has_many_records(self, twins: Twins) -> bool:
+        with twins.database.read() as connection:
+            return derived.count_records(connection, self.asset.key, 0, MAX_STEPS) > replacement.PAGE_RECORDS
 
     def _round(self, twins: Twins, connection: Connection) -> None:
         found = assets.find(connection, self.asset.id)
@@ -134,8 +153,9 @@ class Rehearsals:
         finally:
             _current.reset(token)
 
-    def after_commit(self) -> Iterator[Chore]:
-        return chain.from_iterable(one.after_commit() for one in self._rehearsals.values())
+    def after_commit(self, commit: Commit) -> None:
+        for one in self._rehearsals.values():
+            one.after_commit(commit)
 
     def apply(self, derivation: Derivation, revision: Revision, asset: AssetRow, was: AssetRow) -> None:
         stored, revisions = self._attempted.setdefault(asset.key, (was, []))

@@ -5,7 +5,7 @@ before the commit, and most of the new ones are stored after it, a few in each t
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -16,8 +16,7 @@ from wearcast.store.assets import AssetRow
 from wearcast.twin.context import Twins
 from wearcast.twin.derivation import Derivation, settings_of
 from wearcast.twin.log_view import LogView
-
-Chore = Callable[[Connection], None]  # For a transaction of its own
+from wearcast.twin.spare_records import Commit
 
 BYTES_AT_ONCE = 2**18
 _SPACING = 16 * derived.BLOCK  # Steps between the checkpoints that are never missing
@@ -29,18 +28,18 @@ class SpareCheckpoints:
         self._twins, self._asset, self._replay, self._view = twins, asset, result.replay, view
         self._first = result.overlay.hides_from
         self._held = result.overlay.take_checkpoints(_spare)
-        self._at_once = max(1, BYTES_AT_ONCE // len(self._held[-1][1])) if self._held else 1
+        self._at_once = max(1, BYTES_AT_ONCE // len(result.replay.dump(result.head.opening)))
         self._right_before = result.head.record.step  # No earlier step has changed since the result.
 
-    def before_commit(self) -> Iterator[Chore]:
+    def before_commit(self, commit: Commit) -> None:
         with self._twins.database.read() as connection:
             stale = sorted(_spare(derived.checkpoint_steps(connection, self._asset.key, self._first)))
         for start in range(0, len(stale), self._at_once):
-            yield partial(self._drop, stale[start : start + self._at_once])
+            commit(partial(self._drop, stale[start : start + self._at_once]))
 
-    def after_commit(self) -> Iterator[Chore]:
+    def after_commit(self, commit: Commit) -> None:
         for start in range(0, len(self._held), self._at_once):
-            yield partial(self._put, self._held[start : start + self._at_once])
+            commit(partial(self._put, self._held[start : start + self._at_once]))
 
     def _drop(self, steps: list[int], connection: Connection) -> None:
         assets.find(connection, self._asset.id, lock=True)

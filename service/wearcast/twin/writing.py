@@ -5,7 +5,7 @@ that away from any lock and from the writers' connections, and is then run again
 """
 
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import TypeVar
@@ -22,7 +22,6 @@ from wearcast.twin.context import Twins
 from wearcast.twin.rehearsal import LongReplay as LongReplay
 from wearcast.twin.rehearsal import Rehearsals
 from wearcast.twin.reports import Report
-from wearcast.twin.spare_checkpoints import Chore
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -39,7 +38,7 @@ def write(twins: Twins, work: Callable[[Connection], T]) -> T:
 
     Raises Unavailable if too many writes are waiting already, or if this one has waited too long.
     """
-    rehearsals, has_turn = Rehearsals(), False
+    rehearsals, has_turn, aside = Rehearsals(), False, partial(write_aside, twins)
     with ExitStack() as turn:
         while True:
             try:
@@ -54,9 +53,10 @@ def write(twins: Twins, work: Callable[[Connection], T]) -> T:
                     rehearsals = Rehearsals()  # The one before may have done this work, as for a repeat.
                     continue
             rehearsal.work_out(twins)
-            _do_chores(twins, rehearsal.before_commit(twins))
-        with suppress(Unavailable):  # The write is committed, and the asset is right without these.
-            _do_chores(twins, rehearsals.after_commit())
+            turn.callback(_if_available, rehearsal.clear_up)
+            rehearsal.before_commit(twins, aside)
+        if has_turn:
+            _if_available(partial(rehearsals.after_commit, aside))
     return result
 
 
@@ -99,10 +99,15 @@ def write_each(twins: Twins, items: Sequence[Item], work: Callable[[Connection, 
         give_way()
 
 
-def _do_chores(twins: Twins, chores: Iterable[Chore]) -> None:
-    for chore in chores:
-        give_way()
-        _patiently(twins, chore, Rehearsals())
+def write_aside(twins: Twins, work: Callable[[Connection], T]) -> T:
+    """Commit one of the many short pieces that go before or after a long replay's commit."""
+    give_way()
+    return _patiently(twins, work, Rehearsals())
+
+
+def _if_available(work: Callable[[], None]) -> None:
+    with suppress(Unavailable):  # The asset is right without it.
+        work()
 
 
 def _patiently(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals) -> T:
