@@ -11,12 +11,13 @@ from tests import databases
 from tests.serving import Clock
 from tests.store.both_ways import KINDS, made_up_policy, store_policy
 from tests.store.test_batched_way import DAY, START, order, settle, stored
-from wearcast.feeds.files import short_logs, storing
+from wearcast.feeds.files import portions
 from wearcast.feeds.files.importing import import_file
 from wearcast.feeds.files.options import Options
 from wearcast.histories.instants import format_time
 from wearcast.twin.assets import retire_asset
 from wearcast.twin.audit import verify_asset
+from wearcast.twin.batch import members, working
 from wearcast.twin.ingest import Sample, add_samples
 from wearcast.twin.models import open_twins, put_model
 from wearcast.twin.register import register_assets
@@ -66,19 +67,21 @@ def told(twins, kind):
 
 
 def check(url, kind, tmp_path, migrated, monkeypatch):
-    together, take = [], short_logs.take_work_together
+    together, take = [], working.LogWriter.take
 
     def counted(*arguments):
-        together.extend(taken := take(*arguments))
-        return taken
+        for taken in take(*arguments):
+            together.extend(taken)
+            yield taken
 
-    monkeypatch.setattr(short_logs, "take_work_together", counted)
+    monkeypatch.setattr(working.LogWriter, "take", counted)
+    monkeypatch.setattr(members, "or_none", lambda _, work: work())  # Or a fault would only make it slow.
     batched = open_twins(url, Clock(format_time(START)))
     with closing(batched.database):
         ours = list(told(batched, kind))
         assert not any(verify_asset(batched, asset) for asset in IDS)
     count = len(together)
-    monkeypatch.setattr(storing, "MOST_RECORDS", 0)
+    monkeypatch.setattr(portions, "MOST_RECORDS", 0)
     (folder := tmp_path / "alone").mkdir()
     shutil.copy(migrated, folder)
     alone = open_twins(databases.sqlite_url(folder), Clock(format_time(START)))

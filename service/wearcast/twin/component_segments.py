@@ -24,7 +24,7 @@ from wearcast.inference.component.summary import Beliefs
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading
 from wearcast.twin.component_state import State, new_state
-from wearcast.twin.component_warnings import Warnings, with_conflict, with_oversize, with_set_aside
+from wearcast.twin.component_warnings import Warnings, with_defying_evidence, with_oversize, with_set_aside
 
 _FEW_FINDINGS = 32  # So many are taken again after each new passage of samples, if the rules are asked there.
 
@@ -141,8 +141,7 @@ class SegmentObserver:
             beliefs, restarted, _ = bayes.read(beliefs, summary, model)
             conflict |= restarted
         if conflict:
-            what = f"Evidence in the step from {state.date(self._calendar)} defies the model"
-            warnings = with_conflict(warnings, what, model)
+            warnings = with_defying_evidence(warnings, state.date(self._calendar), model)
         return new_state((state.step, beliefs, warnings, agenda, life, state.deterioration, early, 0))
 
     def _readings(self, state: State, evidence: _Evidence) -> tuple[list[Floats], Warnings]:

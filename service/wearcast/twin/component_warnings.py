@@ -24,6 +24,10 @@ def with_conflict(warnings: Warnings, what: str, model: ComponentModel) -> Warni
     return {"model_conflict": detail, **warnings}
 
 
+def with_defying_evidence(warnings: Warnings, date: str, model: ComponentModel) -> Warnings:
+    return with_conflict(warnings, f"Evidence in the step from {date} defies the model", model)
+
+
 def with_unusual_usage(warnings: Warnings, pace: float, date: str) -> Warnings:
     counted = f" It counts as {MAX_PACE} times." if pace > MAX_PACE else ""
     detail = (

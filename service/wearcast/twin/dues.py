@@ -11,6 +11,7 @@ from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import EventType
 from wearcast.histories.instants import Instant
 from wearcast.histories.records import StepRecord
+from wearcast.tuples import maker
 from wearcast.twin import effort
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class Due(NamedTuple):
     since: Instant
 
 
-class _Unasked(NamedTuple):
+class Unasked(NamedTuple):
     """A step with events, and any silence after it, whose advice no one has needed yet."""
 
     before: "Carried"
@@ -34,37 +35,48 @@ class _Unasked(NamedTuple):
     opening: "Snapshot"  # Of the next step with events
     depth: int
 
+    @property
+    def last(self) -> "Snapshot":
+        """Work is carried as the step ended or, after a silence, as the next step with events begins."""
+        return self.closed if self.opening.step == self.record.step + 1 else self.opening
 
-Carried = Due | _Unasked | None  # The work that is carried into a step
+
+Carried = Due | Unasked | None  # The work that is carried into a step
+_unasked = maker(Unasked)
+
+
+def unasked(before: Carried, record: StepRecord, closed: "Snapshot", opening: "Snapshot") -> Unasked:
+    return _unasked((before, record, closed, opening, before.depth + 1 if isinstance(before, Unasked) else 1))
 
 
 def carried_on(
     replay: "Replay", before: Carried, record: StepRecord, closed: "Snapshot", opening: "Snapshot"
 ) -> Carried:
-    depth = before.depth + 1 if isinstance(before, _Unasked) else 1
-    carried = _Unasked(before, record, closed, opening, depth)
-    return (
-        carried
-        if depth <= min(_MOST_UNASKED, _MOST_HELD // effort.bytes_of_a_step(replay.model))
-        else settled(replay, carried)
-    )
+    carried = unasked(before, record, closed, opening)
+    most = min(_MOST_UNASKED, _MOST_HELD // effort.bytes_of_a_step(replay.model))
+    return carried if carried.depth <= most else settled(replay, carried)
 
 
 def settled(replay: "Replay", carried: Carried) -> Due | None:
-    if not isinstance(carried, _Unasked):
+    if not isinstance(carried, Unasked):
         return carried
     before, record, closed, opening, _ = carried
-    if opening.step == record.step + 1:
-        return in_step(replay, before, record, _action(replay, closed))
-    return in_silence(replay, before, record, closed, opening.step, _action(replay, opening))
+    action = _action(replay, carried.last)
+    if carried.last is closed:
+        return in_step(replay, before, record, action)
+    return in_silence(replay, before, record, closed, opening.step, action)
+
+
+def has_repair(record: StepRecord) -> bool:
+    return any(event.type == EventType.REPAIR for event in record.work)
 
 
 def in_step(replay: "Replay", before: Carried, record: StepRecord, action: Action) -> Due | None:
     """The work that is due after a step's events, for which `action` is advised."""
     if action == "none":
         return None
-    is_repaired = any(event.type == EventType.REPAIR for event in record.work)
-    return after_events(replay.calendar, None if is_repaired else settled(replay, before), record, action)
+    earlier = None if has_repair(record) else settled(replay, before)
+    return after_events(replay.calendar, earlier, record, action)
 
 
 def after_events(calendar: Calendar, earlier: Due | None, record: StepRecord, action: Action) -> Due:

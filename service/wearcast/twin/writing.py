@@ -110,6 +110,11 @@ def _if_available(work: Callable[[], None]) -> None:
         work()
 
 
+def fitting(size: int, seconds: float, least: int, most: int) -> int:
+    """The size that would take a turn, if `size` has taken so many seconds."""
+    return int(max(least, min(size * TURN_SECONDS / (seconds + 1e-6), most)))
+
+
 def _patiently(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals) -> T:
     """Attempt until no lock is in the way. Those that have met one take turns on a few connections."""
     deadline, patience = time.monotonic() + twins.database.wait_seconds, _FIRST_PATIENCE

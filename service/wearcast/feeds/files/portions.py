@@ -9,7 +9,8 @@ import numpy as np
 from wearcast.arrays import Ints
 from wearcast.feeds.files.parsed_block import SAMPLE, SampleArray
 from wearcast.feeds.files.sorting import WORK
-from wearcast.twin.writing import TURN_SECONDS
+from wearcast.twin.batch.working import MOST_RECORDS
+from wearcast.twin.writing import fitting
 
 # A portion's size is counted in samples, and follows the processor time that the one before it took.
 _SMALLEST, _FIRST, _LARGEST = 500, 2_000, 20_000
@@ -22,10 +23,10 @@ class Portion(NamedTuple):
     events: SampleArray
     size: int
 
-
-def fitting(size: int, seconds: float, least: int, most: int) -> int:
-    """The size that would take a turn, if `size` has taken so many seconds."""
-    return int(max(least, min(size * TURN_SECONDS / (seconds + 1e-6), most)))
+    @property
+    def is_short_log(self) -> bool:
+        """Whether it is work and nothing else, which the batched way may take."""
+        return len(self.events) <= MOST_RECORDS and self.size == WORK_WEIGHT * len(self.events)
 
 
 class Portions:
@@ -34,7 +35,10 @@ class Portions:
         self._most = float(_LARGEST)
 
     def __iter__(self) -> Iterator[list[Portion]]:
-        """Lists of portions of different assets, in the order of their locks."""
+        """Lists of portions of different assets, in the order of their locks.
+
+        A short log is whole, even if a ledger must take it in `parts`.
+        """
         waiting, more = np.zeros(0, SAMPLE), iter(self._events)
         while True:
             while len(waiting) <= _LARGEST and (following := next(more, None)) is not None:
@@ -44,6 +48,16 @@ class Portions:
             portions = list(self._first(waiting))
             waiting = waiting[sum(len(portion.events) for portion in portions) :]
             yield sorted(portions, key=lambda portion: portion.asset)
+
+    def parts(self, portion: Portion) -> Iterator[Portion]:
+        """The portion, cut as far as a ledger needs that."""
+        asset, events, size = portion
+        while size > self._size and portion.is_short_log:
+            count = self._cut(events, _sizes(events))
+            yield Portion(asset, events[:count], WORK_WEIGHT * count)
+            events, size = events[count:], size - WORK_WEIGHT * count
+        if size:
+            yield Portion(asset, events, size)
 
     def note(self, portion: Portion, seconds: float) -> None:
         """Learn from the time that a portion has taken. A small one tells only of each asset's overhead."""
@@ -59,15 +73,16 @@ class Portions:
     def _first(self, waiting: SampleArray) -> Iterator[Portion]:
         """The first assets that fit a portion each; or else a part of the first asset's events."""
         assets = waiting["asset"]
-        is_long = len(waiting) > self._size and assets[self._size] == assets[0]
-        events = waiting[: (self._size if is_long else _LARGEST) + 1]
-        sizes = np.append(0, np.cumsum(np.where(events["channel"] == WORK, WORK_WEIGHT, 1)))
+        most = max(self._size, MOST_RECORDS)
+        is_long = len(waiting) > most and assets[most] == assets[0]
+        events = waiting[: (most if is_long else _LARGEST) + 1]
+        sizes = _sizes(events)
         starts = [0, *(np.flatnonzero(np.diff(events["asset"])) + 1).tolist()]
         for start, end in pairwise([*starts, len(events)]):
-            size = int(sizes[end] - sizes[start])
-            is_whole = size <= self._size and (end < len(events) or len(events) <= _LARGEST)
-            if is_whole:
-                yield Portion(self._names[assets[start]], events[start:end], size)
+            portion = Portion(self._names[assets[start]], events[start:end], int(sizes[end] - sizes[start]))
+            is_whole = end < len(events) or len(events) == len(waiting) <= _LARGEST
+            if is_whole and (portion.size <= self._size or portion.is_short_log):
+                yield portion
                 continue
             if not start:
                 count = self._cut(waiting, sizes)
@@ -85,3 +100,8 @@ class Portions:
             return before
         first = waiting[: _LARGEST + 1]
         return int(((first["asset"] == first["asset"][0]) & (first["time"] == times[0])).sum())
+
+
+def _sizes(events: SampleArray) -> Ints:
+    """The size of the events before each one, and then that of all."""
+    return np.append(0, np.cumsum(np.where(events["channel"] == WORK, WORK_WEIGHT, 1)))

@@ -14,14 +14,13 @@ from wearcast.arrays import Bools
 from wearcast.errors import Conflict
 from wearcast.feeds.files.orders import Corrections
 from wearcast.feeds.files.parsed_block import QUALITIES, SampleArray, StringTable
-from wearcast.feeds.files.portions import WORK_WEIGHT, Portion, Portions
+from wearcast.feeds.files.portions import Portion, Portions
 from wearcast.feeds.files.short_logs import ShortLogs
 from wearcast.feeds.files.sorting import WORK, SortedEvents
 from wearcast.feeds.files.work_events import WorkChecker, timely
 from wearcast.histories.events import Run
 from wearcast.histories.instants import format_time
 from wearcast.store.log import Entry
-from wearcast.twin.batch.working import MOST_RECORDS
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.ingest import Receipt, Rejection, Sample, add_posting
@@ -63,16 +62,17 @@ class BatchWriter:
                     stored |= receipts
                     yield from receipts.values()
                 each[:] = (portion for portion in each if portion.asset not in stored)
-            for portion, receipt, seconds in write_each(self.twins, each, partial(self._store, portions)):
+            parts = [part for portion in each for part in portions.parts(portion)]
+            for portion, receipt, seconds in write_each(self.twins, parts, partial(self._store, portions)):
                 portions.note(portion, seconds)
                 yield receipt
 
     def _is_short_log(self, portion: Portion) -> bool:
-        """Whether it is a few records of work and nothing else, of which none corrects a stored one."""
-        if len(portion.events) > MOST_RECORDS or portion.size < WORK_WEIGHT * len(portion.events):
-            return False
+        """Whether it is one in which no record corrects a stored one."""
         moved, events = self.corrections.moved, portion.events
-        return not moved or moved.keys().isdisjoint(events[["line", "quality"]].tolist())
+        return portion.is_short_log and (
+            not moved or moved.keys().isdisjoint(events[["line", "quality"]].tolist())
+        )
 
     def _store_together(self, events: SampleArray) -> Receipt:
         """Store a few samples of each of many assets, as those of a poll are."""

@@ -1,18 +1,18 @@
-"""Taking a run of inspections' findings into one part's beliefs, as `summary.observe` would one by one.
+"""Taking many inspections' findings into beliefs, as `summary.observe` would one by one.
 
 A log repeats a few findings many times over, so the weights of each are worked out once.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from wearcast.arrays import Floats
+from wearcast.arrays import Bools, Floats
 from wearcast.inference.component import filter as bayes
 from wearcast.inference.component import summary
 from wearcast.inference.component.summary import Beliefs
-from wearcast.inference.update import CONFLICT
+from wearcast.inference.update import CONFLICT, Update, normalise
 from wearcast.memory import remembered
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Sensor
@@ -56,6 +56,21 @@ def observe_all(beliefs: Beliefs, findings: Iterable[Finding], model: ComponentM
             belief, conflict = np.add.reduce(belief, (1, 2), keepdims=True) * weights.afresh, True
             belief /= np.add.reduce(belief, None)
     return Beliefs(belief), conflict
+
+
+def observe_each(beliefs: Floats, findings: Sequence[Finding], model: ComponentModel) -> Update:
+    """One finding for each of the beliefs [part, …], without a summary monitor. It gives the same bits."""
+    known = _known_weights(model)
+    weights = [known.get(finding) or _learn(known, finding, model) for finding in findings]
+
+    def restart(conflict: Bools) -> Floats:
+        afresh = np.array([weights[n].afresh for n in conflict.nonzero()[0].tolist()])
+        joint = np.add.reduce(beliefs[conflict], (2, 3), keepdims=True) * afresh[:, None]
+        return normalise(joint, 3, None, 0.0).belief
+
+    joint = np.array([one.likelihood for one in weights])
+    joint *= beliefs
+    return normalise(joint, 3, restart)
 
 
 @remembered

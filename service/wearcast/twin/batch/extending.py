@@ -7,6 +7,7 @@ from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.events import IDENTITY, Event
 from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.histories.records import StepRecord
+from wearcast.pacing import give_way
 from wearcast.store import derived
 from wearcast.tuples import maker
 from wearcast.twin.batch import replaying
@@ -93,12 +94,22 @@ def work_out(cohort: Cohort, extensions: Sequence[Extension]) -> None:
     while turning := [one for one in extensions if one.later]:
         members, records = [one.member for one in turning], [one.later[0] for one in turning]
         heads = replaying.followed(cohort, members, records)
+        saved = [n for n, one in enumerate(turning) if _ends_block(one.later)]
+        settled = replaying.settled(cohort, [members[n] for n in saved], [heads[n] for n in saved])
+        for n, head in zip(saved, settled, strict=True):
+            heads[n] = head
+            turning[n].checkpoint.append(
+                (members[n].asset.key, head.record.step, cohort.codec.dump(head.opening))
+            )
         for one, member, head in zip(turning, members, heads, strict=True):
-            key, step = member.asset.key, head.record.step
-            if len(one.later) == 1 or one.later[1].step // derived.BLOCK > step // derived.BLOCK:
-                one.checkpoint.append((key, step, cohort.codec.dump(head.opening)))
-            one.records.append((key, step, derived.encode_record(one.later.pop(0))))
+            one.records.append((member.asset.key, head.record.step, derived.encode_record(one.later.pop(0))))
             assert one.news is not None
             one.news.heads.append(head)
             member.move_to(head)
+        give_way()
     report_each(cohort, [one.member for one in extensions], [one.step for one in extensions])
+
+
+def _ends_block(later: list[StepRecord]) -> bool:
+    """Whether the first of these records is the last of its block, and so has a checkpoint."""
+    return len(later) == 1 or later[1].step // derived.BLOCK > later[0].step // derived.BLOCK

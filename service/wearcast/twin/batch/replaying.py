@@ -6,14 +6,17 @@ from itertools import pairwise
 from wearcast.decisions.advice import Action
 from wearcast.decisions.precedence import verdict
 from wearcast.decisions.situation import beliefs_of
+from wearcast.histories.calendar import Calendar
 from wearcast.histories.records import StepRecord
 from wearcast.histories.usage import Gap, is_covered
 from wearcast.tuples import maker
 from wearcast.twin import dues
 from wearcast.twin.batch.ageing import Passage, advance_each, situations_of
+from wearcast.twin.batch.inspecting import take_work_each
 from wearcast.twin.batch.members import Cohort, Member
 from wearcast.twin.batch.observing import observe_each
-from wearcast.twin.dues import Due
+from wearcast.twin.component import ComponentTrackers, State
+from wearcast.twin.dues import Carried, Due, Unasked
 from wearcast.twin.replay import SHORT_GAP, Head, Snapshot, beside_filter, ends_long_gap, new_snapshot
 
 _head, _passage = maker(Head), maker(Passage)
@@ -66,15 +69,21 @@ def advanced(
 
 
 def followed(cohort: Cohort, members: Sequence[Member], records: Sequence[StepRecord]) -> list[Head]:
-    """Each head moved on to the record of a later step, with the work that is carried into it."""
+    """Each head moved on to the record of a later step. The work that is carried into it is not settled."""
     ends = closed(cohort, members)
-    starts = advanced(cohort, members, ends, [record.step for record in records])
-    # Work is carried as the step before ended or, after a silence, as the new step begins.
-    last = [end if one.step == end.step + 1 else one for end, one in zip(ends, starts, strict=True)]
-    carried = due_since(cohort, members, ends, [one.step for one in last], actions(cohort, members, last))
+    starts, heads = advanced(cohort, members, ends, [record.step for record in records]), []
+    for member, end, start, record in zip(members, ends, starts, records, strict=True):
+        carried = dues.unasked(member.head.opening.due, member.head.record, end, start)
+        heads.append(_head((new_snapshot((*start[:-1], carried)), record)))
+    return heads
+
+
+def settled(cohort: Cohort, members: Sequence[Member], heads: Sequence[Head]) -> list[Head]:
+    """The heads with the work that is carried into their steps, as a checkpoint needs it."""
+    carried = _settled(cohort, members, [head.opening.due for head in heads])
     return [
         _head((new_snapshot((*opening[:-1], due)), record))
-        for opening, due, record in zip(starts, carried, records, strict=True)
+        for (opening, record), due in zip(heads, carried, strict=True)
     ]
 
 
@@ -92,6 +101,29 @@ def due_since(
     advised: Sequence[Action],
 ) -> list[Due | None]:
     """`dues.in_step` or `dues.in_silence` for each. `ends` are the snapshots after the heads' events."""
+    pasts = [(member.head.opening.due, member.head.record) for member in members]
+    return _due_since(cohort, members, pasts, ends, steps, advised)
+
+
+def _settled(cohort: Cohort, members: Sequence[Member], carried: Sequence[Carried]) -> list[Due | None]:
+    """`dues.settled` for each."""
+    asked = [(member, one) for member, one in zip(members, carried, strict=True) if isinstance(one, Unasked)]
+    some, pasts = [member for member, _ in asked], [(one.before, one.record) for _, one in asked]
+    ends, lasts = [one.closed for _, one in asked], [one.last for _, one in asked]
+    steps = [last.step for last in lasts]
+    found = iter(_due_since(cohort, some, pasts, ends, steps, actions(cohort, some, lasts)))
+    return [next(found) if isinstance(one, Unasked) else one for one in carried]
+
+
+def _due_since(
+    cohort: Cohort,
+    members: Sequence[Member],
+    pasts: Sequence[tuple[Carried, StepRecord]],
+    ends: Sequence[Snapshot],
+    steps: Sequence[int],
+    advised: Sequence[Action],
+) -> list[Due | None]:
+    """`pasts` have each last record, after the work that was carried into its step."""
     found: list[Due | None] = [None] * len(members)
     due = [n for n, action in enumerate(advised) if action != "none"]
     if not due:
@@ -102,10 +134,10 @@ def due_since(
     calls = _first_calls(cohort, [(members[n], ends[n], steps[n], advised[n]) for n in later])
     for n, step in zip(later, calls, strict=True):
         found[n] = Due(advised[n], members[n].calendar.start_of(step))
-    for n in due:
-        opening, record = members[n].head
-        assert opening.due is None or isinstance(opening.due, Due)
-        found[n] = found[n] or dues.after_events(members[n].calendar, opening.due, record, advised[n])
+    rest = [n for n in due if found[n] is None]
+    unbroken = [None if dues.has_repair(pasts[n][1]) else pasts[n][0] for n in rest]
+    for n, earlier in zip(rest, _settled(cohort, [members[n] for n in rest], unbroken), strict=True):
+        found[n] = dues.after_events(members[n].calendar, earlier, pasts[n][1], advised[n])
     return found
 
 
@@ -140,13 +172,23 @@ def _observed(
 ) -> list[Snapshot]:
     vocabulary, calendars = cohort.vocabulary, [member.calendar for member in members]
     rest = [beside_filter(vocabulary, *one) for one in zip(calendars, openings, records, gaps, strict=True)]
-    states = observe_each(
-        cohort.trackers, [one.state for one in openings], [one[0] for one in rest], calendars
-    )
+    states = _observe(cohort.trackers, [one.state for one in openings], [one[0] for one in rest], calendars)
     return [
         new_snapshot((state.step, state, channels, gates, anchor, pace, None))
         for state, (_, channels, gates, anchor, pace) in zip(states, rest, strict=True)
     ]
+
+
+def _observe(
+    trackers: ComponentTrackers, states: list[State], records: list[StepRecord], calendars: list[Calendar]
+) -> list[State]:
+    worked = take_work_each(trackers, states, records, calendars)
+    if not any(worked):
+        return observe_each(trackers, states, records, calendars)
+    rest = [n for n, state in enumerate(worked) if state is None]
+    others = [states[n] for n in rest], [records[n] for n in rest], [calendars[n] for n in rest]
+    heard = iter(observe_each(trackers, *others))
+    return [state or next(heard) for state in worked]
 
 
 def _with_use_known(cohort: Cohort, members: Sequence[Member]) -> list[Snapshot]:
