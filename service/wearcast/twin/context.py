@@ -3,11 +3,13 @@
 import json
 import time
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from wearcast import detours
 from wearcast.errors import NotFound
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant
@@ -16,15 +18,17 @@ from wearcast.models.catalogue import Model, canonical, model_from_text
 from wearcast.store import derived, editions, models, studies
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import Database
+from wearcast.twin import effort
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.missed_samples import cautions_of
 from wearcast.twin.model_kind import TrackerFactory
 from wearcast.twin.paces import Paces
 from wearcast.twin.replay import Replay
-from wearcast.twin.warmth import Warmth
+from wearcast.twin.reports import Report
 
 T = TypeVar("T")
 Clock = Callable[[], Instant]
+_WARM_UP_STEPS = 64
 
 
 def system_clock() -> Instant:
@@ -39,7 +43,7 @@ class Twins:
         # A restore can give a version to another model, so what is read is kept under its edition.
         self._texts: Shelf[str] = Shelf()
         self._trackers: Shelf[TrackerFactory] = Shelf()
-        self._warmth = Warmth()
+        self._used: set[Hashable] = set()  # Models and policies. Only a hint: memory may have let one go.
         self.paces = Paces()
 
     def model(self, connection: Connection, name: str, version: int) -> Model:
@@ -54,11 +58,21 @@ class Twins:
         return Replay(kind.model, calendar, kind.vocabulary, factory(calendar), stored, cautions_of(asset))
 
     def trackers(self, connection: Connection, asset: AssetRow) -> TrackerFactory:
-        self._warmth.use(asset)
+        has_policy = '"policy"' in asset.strategy
+        if (key := (asset.model, asset.model_version, has_policy and hash(asset.strategy))) not in self._used:
+            detours.warm_up(partial(self._warm_up, asset))
+            self._used.add(key)
         model = self.model(connection, asset.model, asset.model_version)
-        if '"policy"' in asset.strategy:
+        if has_policy:
             return _in_edition(self._trackers, _trackers, connection, model, asset.strategy)
         return self._trackers.get((model, asset.strategy), _trackers, connection, model, asset.strategy)
+
+    def _warm_up(self, asset: AssetRow) -> None:
+        """Make a report on a new asset with these settings. The transaction will meet any error again."""
+        with suppress(Exception), self.database.read() as connection:
+            replay = self.replay(connection, asset)
+            effort.check_year(replay.model, "/model")
+            _ = Report(asset.id, replay, replay.start(), replay.calendar.start_of(_WARM_UP_STEPS)).statuses
 
 
 class _NewEdition(Exception):

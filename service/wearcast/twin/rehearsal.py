@@ -8,12 +8,13 @@ So the result is right whatever has happened meanwhile, and a stream of live sam
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 from sqlalchemy import Connection
 
+from wearcast.contexts import set_to
 from wearcast.errors import Unavailable
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.events import IDENTITY
@@ -144,14 +145,10 @@ class Rehearsals:
         self._put_off: Counter[tuple[int, int]] = Counter()
         self._attempted: dict[int, tuple[AssetRow, list[Revision]]] = {}
 
-    @contextmanager
-    def attempt(self) -> Iterator[None]:
+    def attempt(self) -> AbstractContextManager[None]:
         """In this block, a long replay raises LongReplay unless it has been rehearsed."""
-        self._attempted, token = {}, _current.set(self)
-        try:
-            yield
-        finally:
-            _current.reset(token)
+        self._attempted = {}
+        return set_to(_current, self)
 
     def after_commit(self, commit: Commit) -> None:
         for one in self._rehearsals.values():

@@ -5,23 +5,20 @@ that away from any lock and from the writers' connections, and is then run again
 """
 
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from wearcast import detours
+from wearcast.detours import Detour, Detours
 from wearcast.errors import Unavailable
 from wearcast.pacing import give_way
-from wearcast.store.assets import AssetRow
 from wearcast.store.database import MustWait as MustWait
-from wearcast.twin import effort, warmth
 from wearcast.twin.context import Twins
 from wearcast.twin.rehearsal import LongReplay as LongReplay
 from wearcast.twin.rehearsal import Rehearsals
-from wearcast.twin.reports import Report
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -29,8 +26,6 @@ Item = TypeVar("Item")
 TURN_SECONDS = 0.02  # About how long one transaction of a longer job should hold its locks
 # How long a transaction waits for a row's lock: at first, and then in each turn among those that must wait
 _FIRST_PATIENCE, _LATER_PATIENCE = 0.03, 0.1
-_MOST_WARM_UPS = 2  # For one attempt, as each runs its transaction again
-_WARM_UP_STEPS = 64
 
 
 def write(twins: Twins, work: Callable[[Connection], T]) -> T:
@@ -62,11 +57,14 @@ def write(twins: Twins, work: Callable[[Connection], T]) -> T:
 
 def write_at_once(twins: Twins, work: Callable[[Connection], T]) -> T:
     """As `write`, but raises MustWait where that would wait and try again."""
-    try:
-        with detours.required(()):
-            return _attempt(twins, work, Rehearsals(), _FIRST_PATIENCE)
-    except detours.Detour:
-        raise MustWait from None
+    detours = Detours()
+    while True:
+        try:
+            return _attempt(twins, work, Rehearsals(), detours, _FIRST_PATIENCE)
+        except Detour as detour:
+            if detour.is_walk:
+                raise MustWait from None
+            detour.work()
 
 
 def write_each(twins: Twins, items: Sequence[Item], work: Callable[[Connection, Item], T]) -> Iterator[T]:
@@ -118,18 +116,16 @@ def fitting(size: int, seconds: float, least: int, most: int) -> int:
 def _patiently(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals) -> T:
     """Attempt until no lock is in the way. Those that have met one take turns on a few connections."""
     deadline, patience = time.monotonic() + twins.database.wait_seconds, _FIRST_PATIENCE
-    taken: set[Hashable] = set()
+    detours = Detours()
     while time.monotonic() < deadline:
         try:
             with ExitStack() as turn:
                 if patience != _FIRST_PATIENCE:
                     turn.enter_context(twins.database.locked_out.turn(deadline - time.monotonic()))
-                with detours.required(taken):
-                    return _attempt(twins, work, rehearsals, patience)
-        except detours.Detour as detour:
+                return _attempt(twins, work, rehearsals, detours, patience)
+        except Detour as detour:
             began = time.monotonic()
             detour.work()
-            taken.add(detour.key)
             deadline += time.monotonic() - began
         except LongReplay:
             raise
@@ -138,21 +134,8 @@ def _patiently(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehear
     raise Unavailable("This request has waited too long for a locked asset", code="database_unavailable")
 
 
-def _attempt(twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals, patience: float) -> T:
-    warm_ups = 0
-    while True:
-        try:
-            may_warm_up = warmth.required(warm_ups < _MOST_WARM_UPS)
-            with twins.database.write(patience) as connection, rehearsals.attempt(), may_warm_up:
-                return work(connection)
-        except warmth.Cold as cold:
-            _warm_up(twins, cold.asset)
-            warm_ups += 1
-
-
-def _warm_up(twins: Twins, asset: AssetRow) -> None:
-    """Make a report on a new asset with these settings. The transaction will meet any error again."""
-    with suppress(Exception), detours.required(None), twins.database.read() as connection:
-        replay = twins.replay(connection, asset)
-        effort.check_year(replay.model, "/model")
-        _ = Report(asset.id, replay, replay.start(), replay.calendar.start_of(_WARM_UP_STEPS)).statuses
+def _attempt(
+    twins: Twins, work: Callable[[Connection], T], rehearsals: Rehearsals, detours: Detours, patience: float
+) -> T:
+    with twins.database.write(patience) as connection, rehearsals.attempt(), detours.required():
+        return work(connection)

@@ -1,13 +1,13 @@
 """Taking many steps without evidence at once, so that a long silence costs no more than a short one."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import cached_property
 
 import numpy as np
 
 from wearcast.arrays import Bools, Floats, Ints
+from wearcast.contexts import set_to
 from wearcast.inference.update import CONFLICT, SMALLEST, Update, normalise
 from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
@@ -31,14 +31,9 @@ class TooFar(Exception):
 _allowed: ContextVar[int | None] = ContextVar("allowed", default=None)
 
 
-@contextmanager
-def at_most(products: int) -> Iterator[None]:
+def at_most(products: int) -> AbstractContextManager[None]:
     """Limit all the walks of large models in the block together. The one that is too many raises TooFar."""
-    token = _allowed.set(products)
-    try:
-        yield
-    finally:
-        _allowed.reset(token)
+    return set_to(_allowed, products)
 
 
 def spend(products: int) -> None:
