@@ -47,6 +47,25 @@ def questions(server: Service, asset: str, name: str) -> Iterator[Case]:
     yield Case(f"{name}: its page", f"GET /assets/{asset}")
 
 
+def polls(server: Service) -> Iterator[Case]:
+    """More assets than a process keeps between polls, so that they take all the memory that they may."""
+    ids = [f"polled-{n}" for n in range(7_000)]
+    entries = [{"id": one, **settings("blade-shm", since=NOW - 400 * DAY)} for one in ids]
+    server.ok("POST", "/v1/assets", {"assets": entries})
+    for number in range(3):
+        polled = [sample for one in ids for sample in samples(1, DAY, NOW + number, asset=one)]
+        yield Case("a poll of 7,000 assets", "POST /v1/samples", {"samples": polled})
+
+
+def replays(server: Service) -> Iterator[Case]:
+    """A load's step is the dearest there is. The other side takes minutes, so only the tests try it."""
+    server.ok("PUT", "/v1/models/coarse", crack(20, 2))
+    server.ok("PUT", "/v1/assets/loaded", settings("coarse", {}))
+    loads = [one | {"value": 5.0} for one in samples(1_200, DAY)]
+    server.ok("POST", "/v1/assets/loaded/samples", {"samples": loads})
+    yield Case("that model for 1,200 days of loads", "PUT /v1/assets/loaded", settings("crack", {}), 422)
+
+
 def silences(server: Service) -> Iterator[Case]:
     largest = chain(2000, 2, life=15_000, step="P1D", lifetime_steps=20_000)
     yield Case("2,000 states × 2 rates", "PUT /v1/models/chain", largest, 201)
@@ -75,6 +94,7 @@ def cracks(server: Service) -> Iterator[Case]:
             {"events": loads},
             status,
         )
+    yield from replays(server)
 
 
 def tables(server: Service) -> Iterator[Case]:
@@ -212,7 +232,7 @@ def studies(server: Service) -> Iterator[Case]:
 
 def service(server: Service) -> Iterator[Case]:
     """What an ordinary user may come to ask, one after the other, so that what each leaves behind adds up."""
-    for group in (silences, what_ifs, histories, fits):
+    for group in (polls, silences, what_ifs, histories, fits):
         yield from group(server)
 
 

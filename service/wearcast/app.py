@@ -70,6 +70,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
     """Build the application, and open and migrate its database. Raises WearcastError if it can't serve."""
     study_settings, notification_settings = StudySettings.load(), NotificationSettings.load()
     twins = open_twins(settings.database_url, clock)
+    twins.limits_replays = True
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:

@@ -22,6 +22,18 @@ def rebuild(
     typer.echo(f"Rebuilt {len(asset_ids):,} assets.")
 
 
+def void(
+    asset: Annotated[str, typer.Argument(help="The asset's id.")],
+    event: Annotated[int, typer.Argument(help="The event's id.", min=0, max=2**63 - 1)],
+) -> None:
+    """Void an event, however long the replay after it takes. A server may go on running."""
+    from wearcast.twin.events import void_event
+
+    with opened_twins(existing=True) as twins:
+        void_event(twins, asset, event)
+    typer.echo(f"Voided event {event} of {asset}.")
+
+
 def verify() -> None:
     """Compare every stored belief with a replay of the event log. Exits with 1 if any differs."""
     from wearcast.twin import audit

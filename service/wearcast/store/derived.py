@@ -96,6 +96,13 @@ def count_records(connection: Connection, key: int, first: int, last: int) -> in
     return connection.execute(_COUNT_RECORDS, _range(key, first, last)).scalar_one()
 
 
+def step_from_end(connection: Connection, key: int, later: int) -> int | None:
+    """The step with events that has so many such steps after it, if there is one."""
+    query = select(steps.c.step - _OFFSET).where(_IN_RANGE).order_by(steps.c.step.desc()).offset(later)
+    step: int | None = connection.scalar(query.limit(1), _range(key, 0, MAX_STEPS))
+    return step
+
+
 def put_all_records(connection: Connection, rows: Iterable[tuple[int, int, bytes]]) -> None:
     """Store records, each as (asset's key, step, JSON). An asset's step may come only once."""
     _PUT_RECORDS.run(connection, rows)

@@ -45,6 +45,7 @@ class Twins:
         self._trackers: Shelf[TrackerFactory] = Shelf()
         self._used: set[Hashable] = set()  # Models and policies. Only a hint: memory may have let one go.
         self.paces = Paces()
+        self.limits_replays = False  # A server does: see `replay_limit.py`.
 
     def model(self, connection: Connection, name: str, version: int) -> Model:
         return model_from_text(_in_edition(self._texts, _stored_text, connection, name, version))

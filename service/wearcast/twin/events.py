@@ -12,7 +12,7 @@ from wearcast.errors import Conflict, NotFound
 from wearcast.histories.event_documents import WorkDocument
 from wearcast.histories.events import IDENTITY, Event, EventType
 from wearcast.histories.instants import format_time
-from wearcast.histories.vocabulary import Vocabulary
+from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.store import log
 from wearcast.store.log import Entry, Selection
 from wearcast.twin import paging
@@ -67,8 +67,10 @@ def record_work(
         ledger, receipt = Ledger.to_write(twins, connection, asset_id), Receipt()
         event = ledger.checked_event(document)
         take_work(ledger, [(0, document)], receipt, by)
-        if receipt.rejected:
-            raise Conflict(receipt.rejected[0].detail, code="conflicting_event")
+        for _, reason, detail in receipt.rejected:
+            if reason == "conflict":
+                raise Conflict(detail, code="conflicting_event")
+            raise Refusal(reason, "time", detail)
         entry = log.active_at(connection, ledger.asset.key, [event.time])[IDENTITY(event)]
         report = ledger.publish() if receipt.accepted else ledger.report()
         stored = event_answer(entry, ledger.vocabulary)
@@ -89,6 +91,7 @@ def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = N
         if entry is None:
             raise NotFound(f"The asset {asset_id!r} has no event {event_id}", code="unknown_event")
         if entry.voided_at is None:
+            ledger.check_lateness(entry.event, "void")
             log.void(connection, [entry.id], ledger.now, by)
             ledger.absorb([], [entry.event])
             ledger.publish()

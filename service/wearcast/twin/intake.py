@@ -5,7 +5,7 @@ from itertools import repeat
 
 from wearcast.histories import jobs
 from wearcast.histories.event_documents import WorkDocument
-from wearcast.histories.events import IDENTITY, Event, Identity, Run
+from wearcast.histories.events import IDENTITY, Event, EventType, Identity, Run
 from wearcast.histories.instants import format_time
 from wearcast.histories.vocabulary import Refusal
 from wearcast.store import log
@@ -80,6 +80,8 @@ def take_back(ledger: Ledger, entries: Sequence[log.Entry], receipt: Receipt, by
     """Void those of the entries that still stand. If there are any, the caller publishes the ledger."""
     ids, times = {entry.id for entry in entries}, {entry.event.time for entry in entries}
     standing = [e for e in log.active_at(ledger.connection, ledger.asset.key, times).values() if e.id in ids]
+    for entry in standing:
+        ledger.check_lateness(entry.event)
     if standing:
         log.void(ledger.connection, [entry.id for entry in standing], ledger.now, by)
         ledger.absorb([], [entry.event for entry in standing])
@@ -138,6 +140,7 @@ def _is_valid(ledger: Ledger, run: Run) -> bool:
     try:
         ledger.check_time(int(run.times[0]))
         ledger.check_time(int(run.times[-1]))
+        ledger.check_lateness(Event(int(run.times[0]), EventType.SAMPLE, run.channel))
         for value in run.outcomes or (float(run.numbers.min()), float(run.numbers.max())):
             event = ledger.vocabulary.sample(0, run.channel, value)
             scale = ledger.vocabulary.channels[event.source]
@@ -155,7 +158,8 @@ def _store(
 ) -> list[tuple[int, Event]]:
     """Store the events that are new, and count them and the duplicates.
 
-    Returns the conflicts: the position of each, and the event that already has its identity.
+    One that is too late is rejected. Returns the conflicts: the position of each, and the event that
+    already has its identity.
     """
     latest = ledger.latest  # Nothing after it can be stored already.
     stored = log.active_at(ledger.connection, ledger.asset.key, {e[0] for _, e in events if e[0] <= latest})
@@ -167,6 +171,11 @@ def _store(
         if known == event:
             receipt.duplicates += 1
         elif known is None or replace:
+            try:
+                ledger.check_lateness(event)
+            except Refusal as refusal:
+                receipt.rejected.append(Rejection(position, refusal.reason, refusal.detail))
+                continue
             if identity in stored:
                 replaced.append(stored.pop(identity))
             new[identity] = event

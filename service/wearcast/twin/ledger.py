@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain
 
 from sqlalchemy import Connection
@@ -23,6 +24,7 @@ from wearcast.twin.derivation import Anew, Derivation, Revision
 from wearcast.twin.orders.book import OrderBook
 from wearcast.twin.orders.following import follow
 from wearcast.twin.replay import Head
+from wearcast.twin.replay_limit import Lateness
 from wearcast.twin.reports import Report
 
 CLOCK_SKEW = 300 * SECOND  # How far ahead of ours a sender's clock may be
@@ -51,6 +53,7 @@ class Ledger:
         self.orders = OrderBook(connection, asset, self.now)
         self._delta = changes.LogDelta()
         self._occasion = Occasion(was)
+        self._is_limited = twins.limits_replays
 
     @classmethod
     def to_read(cls, twins: Twins, connection: Connection, asset_id: str) -> "Ledger":
@@ -107,6 +110,15 @@ class Ledger:
             raise Refusal("future", field, f"Is more than five minutes ahead of now, {format_time(self.now)}")
         if time >= self._end:
             raise Refusal("invalid_time", field, f"Is more than {MAX_STEPS:,} steps after commissioning")
+
+    def check_lateness(self, event: Event, command: str = "import") -> None:
+        """Raises Refusal if a request has no time for the replay after this event is added or voided."""
+        if self._is_limited:
+            self._lateness.check(event, command)
+
+    @cached_property
+    def _lateness(self) -> Lateness:
+        return Lateness(self.connection, self.asset.key, self.replay, self._derivation.head)
 
     def checked_event(self, document: WorkDocument) -> Event:
         """The event for a document. Raises Refusal if the model or the calendar rules it out."""

@@ -4,6 +4,7 @@ A piece has whole assets, each with its events and its belief. Only an asset wit
 in several, in the order of their times. A poll like an earlier one that fitted in a piece needs no plan.
 """
 
+import math
 import time
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +19,7 @@ from wearcast import pacing
 from wearcast.errors import InvalidInput, Unavailable, WearcastError
 from wearcast.store import assets, log
 from wearcast.store.assets import AssetRow
-from wearcast.twin import effort, writing
+from wearcast.twin import effort, replay_limit, writing
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Delivery, Dispatch, Posting, dispatch, width_of
 from wearcast.twin.kinds import kind_of
@@ -47,6 +48,7 @@ class Piecework:
     ) -> None:
         """`seconds` of the processor may go into new samples of large models' assets."""
         self._seconds_left, self._timed = seconds, set[ModelKey]()
+        self._replay_seconds_left = replay_limit.SECONDS if twins.limits_replays else math.inf
         self._has_company = has_company  # Whether other writers may be waiting
         self._twins, self._posting, self._take = twins, posting, take
         self._outcome = Outcome(Receipt())
@@ -177,9 +179,12 @@ class Piecework:
     def _commit(
         self, piece: list[Delivery], write: Callable[..., Outcome], most_alone: int | None = None
     ) -> None:
-        if self._seconds_left <= 0:
+        if min(self._seconds_left, self._replay_seconds_left) <= 0:
+            cause = (
+                "These assets' models are too large" if self._seconds_left <= 0 else "Replays take too long"
+            )
             raise Unavailable(
-                "These assets' models are too large for so many in one request; send fewer at once. "
+                f"{cause} for so many in one request; send fewer at once. "
                 f"{self._outcome.receipt.accepted:,} samples are stored, and a repeat stores more"
             )
         self._attempts, began = 0, time.thread_time()
@@ -189,6 +194,8 @@ class Piecework:
         # Duplicates don't count, so that each repeat gets further.
         if self._timed and receipt.accepted and not self._timed.isdisjoint(map(_MODEL, piece)):
             self._seconds_left -= time.thread_time() - began
+        if self._attempts > 1 and receipt.accepted:
+            self._replay_seconds_left -= time.thread_time() - began
         total = self._outcome.receipt
         total.accepted += receipt.accepted
         total.duplicates += receipt.duplicates

@@ -79,10 +79,11 @@ def register_assets(
         raise TooLarge(
             f"A request takes at most {MAX_ENTRIES:,} assets, not {len(entries):,}; send it in parts"
         )
-    register = _Register(twins, dry_run, seen)
+    deadline = time.thread_time() + seconds
+    register = _Register(twins, dry_run, seen, deadline)
     parsed = register.parsed(entries)
     # The first chunk is small, as an entry of a large model may take a second.
-    start, size, deadline = 0, _CHUNK if seconds == math.inf else _FIRST_CHUNK, time.thread_time() + seconds
+    start, size = 0, _CHUNK if seconds == math.inf else _FIRST_CHUNK
     while start < len(parsed) and (began := time.thread_time()) < deadline:
         register.take(parsed[start : (start := start + size)])
         size = min(_CHUNK, math.ceil(size * _CHUNK_SECONDS / max(time.thread_time() - began, 1e-3)))
@@ -94,8 +95,11 @@ def register_assets(
 
 
 class _Register:
-    def __init__(self, twins: Twins, dry_run: bool, seen: Mapping[str, AssetRow] | None) -> None:
-        self._twins, self._dry_run, self._seen = twins, dry_run, seen
+    def __init__(
+        self, twins: Twins, dry_run: bool, seen: Mapping[str, AssetRow] | None, deadline: float
+    ) -> None:
+        self._twins, self._dry_run, self._seen, self._deadline = twins, dry_run, seen, deadline
+        self._begun: set[int] = set()  # The positions of entries whose replay is not to be in vain
         self.receipt: Registered = {"created": 0, "updated": 0, "unchanged": 0, "rejected": []}
 
     def parsed(self, entries: Sequence[object]) -> list[_Entry]:
@@ -182,6 +186,9 @@ class _Register:
 
     def _put(self, connection: Connection, entry: _Entry) -> _Plan | InvalidInput | Conflict:
         """Store an entry as a `PUT` would. A refusal comes before the asset's first write."""
+        if entry.position not in self._begun and time.thread_time() >= self._deadline:
+            return Conflict(_NO_TIME)
+        self._begun.add(entry.position)
         try:
             while True:  # Until no other writer has registered the same id first
                 old = assets.find(connection, entry.settings.id, lock=True)

@@ -22,9 +22,9 @@ from wearcast.store import assets, derived, log_marks, replacement
 from wearcast.store.assets import AssetRow
 from wearcast.store.database import MustWait
 from wearcast.store.overlay import Overlay
-from wearcast.twin import spare_checkpoints
+from wearcast.twin import replay_limit, spare_checkpoints
 from wearcast.twin.context import Twins
-from wearcast.twin.derivation import Derivation, Revision, settings_of
+from wearcast.twin.derivation import Anew, Derivation, Revision, settings_of
 from wearcast.twin.log_view import LogView, Supposed, still_to_come
 from wearcast.twin.spare_checkpoints import SpareCheckpoints
 from wearcast.twin.spare_records import Commit, SpareRecords
@@ -111,6 +111,9 @@ class Rehearsal:
         derivation = Derivation(twins.replay(connection, self.asset), Overlay(connection, key))
         derivation.supposed = added, set(voided)
         if (view := self._catch_up(derivation, supposed)) is None:
+            if twins.limits_replays and settings_of(self.asset) != settings_of(self._stored):
+                reads_log = self.wanted.anew >= Anew.RECORDS
+                replay_limit.check_whole(connection, key, derivation.replay, reads_log=reads_log)
             view = LogView(key, log_marks.present(connection, key, self._floor), supposed)
             if not self.wanted.anew:
                 derivation.hold_head()
