@@ -12,5 +12,7 @@ class Role(StrEnum):
 
     def covers(self, needed: "Role") -> bool:
         """Whether this role includes `needed`. Each includes those before it, but ingest can't read."""
-        order = list(Role)
-        return needed is self or (self is not Role.INGEST and order.index(needed) < order.index(self))
+        return needed is self or (self is not Role.INGEST and _RANKS[needed] < _RANKS[self])
+
+
+_RANKS = {role: rank for rank, role in enumerate(Role)}

@@ -1,5 +1,7 @@
 import json
 import re
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -9,7 +11,7 @@ import pytest
 from tests.databases import sqlite_url
 from tests.events import inspection, sample
 from tests.serving import run_wearcast, running_service, served_process, wait_for
-from wearcast.api import health
+from wearcast.api import access, health
 from wearcast.api.access import COOKIE
 from wearcast.api.routing import flattened, stated_access
 from wearcast.roles import Role
@@ -229,6 +231,27 @@ def test_metrics_add_up_over_several_workers_and_logs_are_json_with_a_request_id
         assert f'wearcast_samples_total{{outcome="{outcome}"}} {count}.0' in metrics
     assert 'wearcast_studies{status="queued"} 0.0' in metrics
     assert sum(map(float, re.findall(r"wearcast_assets\{.*\} (.*)", metrics))) == 1
+
+
+def test_requests_that_come_together_share_one_look_at_their_key(tmp_path, monkeypatch, clock):
+    asked, holder_of = [], keys.holder_of
+
+    def slowly(twins, key):
+        asked.append(key)
+        time.sleep(0.05)
+        return holder_of(twins, key)
+
+    monkeypatch.setattr(keys, "holder_of", slowly)
+    monkeypatch.setattr(access, "TRUST_SECONDS", 60)
+    with running_service(sqlite_url(tmp_path), clock) as api, ThreadPoolExecutor(8) as pool:
+        key, _ = keys.create_key(api.twins, Role.VIEWER)
+
+        def status(key):
+            return api.get("/v1/assets", headers=bearer(key)).status_code
+
+        assert list(pool.map(status, [key] * 8)) == [200] * 8
+        assert (status("unknown"), status("unknown")) == (401, 401)
+    assert asked == [key, "unknown", "unknown"]
 
 
 def test_every_route_states_who_may_call_it(sqlite_api):

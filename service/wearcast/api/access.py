@@ -1,10 +1,12 @@
 """The gate that checks each request's key and origin, before any route runs or any body is read."""
 
+import asyncio
 import base64
 import ipaddress
-import math
 import time
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Generic, TypeVar
 from urllib.parse import urlencode, urlsplit
 
 from fastapi import Request, Response
@@ -18,11 +20,12 @@ from wearcast.api.routing import READS, Open, flattened, needed_access
 from wearcast.errors import Unavailable
 from wearcast.twin import keys
 from wearcast.twin.context import Twins
-from wearcast.twin.keys import ANYONE, TRUST_SECONDS, Holder
+from wearcast.twin.keys import ANYONE, TRUST_SECONDS
 
 SIGN_IN = "/sign-in"
 CALENDAR = "/v1/orders.ics"  # Calendar programs know only Basic access, so this one route takes that too.
 COOKIE = "wearcast_key"  # Where a browser that has signed in keeps its key
+T = TypeVar("T")
 
 
 @lru_cache(maxsize=64)
@@ -34,13 +37,36 @@ def is_loopback(host: str | None) -> bool:
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
+class _Trusted(Generic[T]):
+    """The database's answers about keys, each trusted for `TRUST_SECONDS` from when it was asked for.
+
+    Requests that come while a question is open share its answer. An error or a None is not kept.
+    """
+
+    def __init__(self, twins: Twins, ask: Callable[..., T]) -> None:
+        self._twins, self._ask = twins, ask
+        self._asked: dict[tuple[str, ...], tuple[asyncio.Future[T], float]] = {}
+
+    async def answer(self, *about: str) -> T:
+        known, now = self._asked.get(about), time.monotonic()
+        if known is None or now >= known[1]:
+            question = asyncio.ensure_future(run_in_threadpool(self._ask, self._twins, *about))
+            known = self._asked[about] = question, now + TRUST_SECONDS
+            question.add_done_callback(lambda _: self._sift(about, question))
+        return known[0].result() if known[0].done() else await asyncio.shield(known[0])
+
+    def _sift(self, about: tuple[str, ...], question: asyncio.Future[T]) -> None:
+        if question.cancelled() or question.exception() or question.result() is None:
+            self._asked.pop(about, None)
+
+
 class AccessGuard:
     """Lets a request through with its `state.holder` set, or answers it with a refusal."""
 
     def __init__(self, app: ASGIApp, twins: Twins, routes: list[BaseRoute]) -> None:
-        self._app, self._twins, self._routes = app, twins, list(flattened(routes))
-        self._needs_key, self._open_until = False, -math.inf
-        self._holders: dict[str, tuple[Holder, float]] = {}  # By key, with the time until which it is trusted
+        self._app, self._routes = app, list(flattened(routes))
+        self._needs_key = False
+        self._has_keys, self._holders = _Trusted(twins, keys.needs_key), _Trusted(twins, keys.holder_of)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = None
@@ -70,7 +96,7 @@ class AccessGuard:
             key = request.cookies.get(COOKIE, "")
         if needed is Open.SIGN_IN:
             return None
-        holder = await self._holder(key.strip()) if key else None
+        holder = await self._holders.answer(key.strip()) if key else None
         if holder is None:
             return _unauthorized(request, had_key=bool(key))
         if not holder.role.covers(needed):
@@ -80,23 +106,15 @@ class AccessGuard:
         return None
 
     async def _is_open(self) -> bool:
-        if not self._needs_key and (now := time.monotonic()) >= self._open_until:
-            needs_key = await run_in_threadpool(keys.needs_key, self._twins)
-            self._needs_key, self._open_until = self._needs_key or needs_key, now + TRUST_SECONDS
+        if not self._needs_key and await self._has_keys.answer():
+            self._needs_key = True
         return not self._needs_key
-
-    async def _holder(self, key: str) -> Holder | None:
-        now, known = time.monotonic(), self._holders.get(key)
-        if known and now < known[1]:
-            return known[0]
-        if holder := await run_in_threadpool(keys.holder_of, self._twins, key):
-            self._holders[key] = holder, now + TRUST_SECONDS
-        return holder
 
 
 def _from_another_machine(request: Request) -> Response | None:
     """Refuse other machines. The host name is checked too, as any site can point its own at 127.0.0.1."""
-    if request.client and is_loopback(request.client.host) and is_loopback(_host(request)):
+    client = request.client
+    if client and is_loopback(client.host) and _names_loopback(request.headers.get("host", "")):
         return None
     return problem(
         403,
@@ -126,11 +144,12 @@ def _password(credentials: str) -> str:
         return ""
 
 
-def _host(request: Request) -> str | None:
+@lru_cache(maxsize=64)
+def _names_loopback(host_header: str) -> bool:
     try:
-        return urlsplit("//" + request.headers.get("host", "")).hostname
+        return is_loopback(urlsplit("//" + host_header).hostname)
     except ValueError:
-        return None
+        return False
 
 
 def _unauthorized(request: Request, *, had_key: bool) -> Response:

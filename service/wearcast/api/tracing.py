@@ -1,8 +1,8 @@
 """Giving each request an id, a line in the log and a count."""
 
 import logging
+import random
 import re
-import secrets
 import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -29,7 +29,8 @@ class Tracing:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         given = next((value for name, value in scope["headers"] if name == _HEADER), b"")
-        own_id = given if _PLAIN_ID.fullmatch(given) else secrets.token_hex(8).encode()
+        # An id is no secret. Asking the system for one would hand the interpreter to another thread.
+        own_id = given if _PLAIN_ID.fullmatch(given) else b"%016x" % random.getrandbits(64)
         token, started, status = request_id.set(own_id.decode()), time.perf_counter(), 0
 
         async def send_with_id(message: Message) -> None:
