@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
+from statistics import median
 
 from sqlalchemy import text
 
@@ -55,7 +56,8 @@ def mqtt(bench: Bench) -> Iterator[Figure]:
                 return seconds
 
             def warm_bare() -> float:
-                return [bare.poll(its_fleet, forms.plain) for _ in range(2)][1]
+                """Of several, or a checkpoint of the log might fall on the same one in every round."""
+                return median([bare.poll(its_fleet, forms.plain) for _ in range(4)][1:])
 
             bridge.wait_until_quiet()
             yield from bench.against_bare({f"By MQTT, in {name}": trial}, warm_bare, 0.25, share=0.25)
