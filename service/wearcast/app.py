@@ -48,9 +48,10 @@ from wearcast.twin.orders.reading import review_deferrals
 from wearcast.twin.sharing import SharedTransactions
 from wearcast.web import routes as web
 
-# Routes are tried in order, so the busiest comes first.
+# Routes are tried in order, so the busiest come first.
 _ROUTES = (
     samples,
+    telegraf,
     assets,
     questions,
     events,
@@ -60,7 +61,6 @@ _ROUTES = (
     plans,
     imports,
     import_profiles,
-    telegraf,
     changes,
     orders,
 )

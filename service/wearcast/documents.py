@@ -1,6 +1,7 @@
 """Strict JSON documents: the base class, common field types, and errors that point at the entry."""
 
 import json
+import math
 from collections.abc import Collection, Sequence
 from functools import reduce
 from itertools import chain
@@ -89,23 +90,32 @@ def decode_json(text: bytes) -> Any:
     """NaN and Infinity pass, so that whoever checks the value can say where it stands."""
     data = decode_any_shape(text)
     if len(text) > 2 * MAX_DEPTH:
-        check_shape(data)
+        check_shape(data, most_containers(text))
     return data
 
 
 def decode_any_shape(text: bytes) -> Any:
     """For a caller that has `check_shape` judge the parts one by one."""
-    if len(text) > MAX_CONTAINERS and text.count(b"[") + text.count(b"{") > MAX_CONTAINERS:
+    if len(text) > MAX_CONTAINERS and most_containers(text) > MAX_CONTAINERS:
         raise TooLarge(f"The JSON holds more than {MAX_CONTAINERS:,} lists and objects; send it in parts")
     try:
-        encoding = json.detect_encoding(text)  # PowerShell writes a byte-order mark, or UTF-16.
+        # PowerShell writes a byte-order mark, or UTF-16.
+        encoding = "utf-8" if text.startswith(b'{"') else json.detect_encoding(text)
         return from_json(text if encoding == "utf-8" else text.decode(encoding))
     except ValueError as error:
         raise InvalidInput.at("", _misencoded(text) or f"This is not JSON: {error}", "invalid_json") from None
 
 
-def check_shape(data: object) -> None:
-    """Raises InvalidInput if decoded JSON is nested too deeply, or has an object with too many keys."""
+def most_containers(text: bytes) -> int:
+    """JSON has no more lists and objects than this. It has fewer if its strings hold brackets."""
+    return text.count(b"[") + text.count(b"{")
+
+
+def check_shape(data: object, containers: float = math.inf) -> None:
+    """Raises InvalidInput if decoded JSON is nested too deeply, or has an object with too many keys.
+
+    Once it has seen so many `containers`, it looks for no more.
+    """
     level: list[Any] = [data] if type(data) in _CONTAINERS else []
     for depth in range(MAX_DEPTH):
         if not level:
@@ -114,6 +124,8 @@ def check_shape(data: object) -> None:
         if max(map(len, objects), default=0) > MAX_KEYS:
             where = pointer(*_path_to(max(objects, key=len), data, depth) or ())
             raise InvalidInput.at(where, f"Is an object with more than {MAX_KEYS:,} keys")
+        if (containers := containers - len(level)) <= 0:
+            return
         lists = [part for part in level if type(part) is list] if len(objects) < len(level) else ()
         inside = chain(chain.from_iterable(map(dict.values, objects)), chain.from_iterable(lists))
         level = [part for part in inside if type(part) in _CONTAINERS]

@@ -3,7 +3,7 @@
 import asyncio
 import random
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import pytest
@@ -285,3 +285,15 @@ def test_the_pace_of_duplicates_is_not_taken_for_that_of_a_poll(sqlite_api, poll
     sqlite_api.twins.paces = Paces()
     assert poll(JUNE) == (0, [1, 5])
     assert poll(JUNE + 1) == (6, [1, 5])
+
+
+def test_reading_a_small_body_never_pauses_the_event_loop(sqlite_api, monkeypatch):
+    def give_way():
+        with suppress(RuntimeError):
+            on_the_loop.append(asyncio.get_running_loop())
+
+    on_the_loop = []
+    sqlite_api.register()
+    monkeypatch.setattr(pacing, "give_way", give_way)
+    receipt = sqlite_api.ok("POST", "/v1/assets/a/samples", {"samples": [sample("2025-01-01", 0.1)]})
+    assert (receipt["accepted"], on_the_loop) == (1, [])

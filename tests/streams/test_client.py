@@ -7,7 +7,8 @@ from struct import pack
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv311
 
-from wearcast.feeds.mqtt.client import BulkClient
+from wearcast.feeds.mqtt.client import BulkClient, Message
+from wearcast.feeds.mqtt.inbox import Inbox, Incoming
 
 PINGRESP = b"\xd0\0"
 
@@ -74,3 +75,19 @@ def test_the_same_messages_come_in_the_same_order(protocol, flaw):
     *found, ahead = received(BulkClient, protocol, parts)
     assert found == expected
     assert (len(found[0]) > 120, ahead > 40, found[1]) == (True, True, not flaw)
+
+
+def test_a_burst_takes_what_comes_while_it_is_read_up_to_its_count_and_size(monkeypatch):
+    monkeypatch.setattr("wearcast.feeds.mqtt.inbox._LONGEST_GATHERING", 60)
+    inbox, arrivals, message = Inbox(100), iter(range(100)), Message("t", bytes(10), 1, 1, False)
+
+    def arrive(count):
+        inbox.put([Incoming(message, next(arrivals), 0) for _ in range(count)], 0)
+
+    def burst(count, size, more=0):
+        return [[one.at for one in run] for run in inbox.burst(count, size) if not arrive(more)]
+
+    arrive(2)
+    assert burst(5, 1_000, more=2) == [[0, 1], [2, 3], [4]]
+    assert burst(100, 15) == [[5, 6]]
+    assert (burst(100, 1_000), burst(100, 1_000)) == ([[7]], [])

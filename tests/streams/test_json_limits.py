@@ -5,6 +5,8 @@ import json
 import pytest
 
 from tests.events import sample
+from wearcast.documents import decode_json
+from wearcast.errors import InvalidInput
 from wearcast.feeds.mqtt.payloads import Envelope, samples_in
 from wearcast.twin.samples import Sample
 
@@ -16,6 +18,13 @@ def keys(count):
 def levels(count):
     """A quality with so many levels of nesting, of which the last is empty."""
     return {"code": "good", "more": json.loads("[" * (count - 1) + "]" * (count - 1))}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("text", ["", "[{"])
+def test_the_last_object_of_a_document_is_looked_at_too(text, encoding):
+    with pytest.raises(InvalidInput, match="/last/0/0"):
+        decode_json(json.dumps({"text": text, "last": [[keys(2_001)]]}).encode(encoding))
 
 
 def test_a_sample_beyond_a_limit_is_refused_with_its_request(sqlite_api):
@@ -61,7 +70,7 @@ def test_a_metric_beyond_a_limit_is_rejected_alone(sqlite_api):
 def test_a_message_beyond_a_limit_is_rejected(quality, most, limit):
     def read(size):
         payload = json.dumps({"time": 1740830400, "value": 1, "quality": quality(size)})
-        return next(samples_in(payload.encode(), Envelope(0, "a", "shm", None)))
+        return samples_in(payload.encode(), Envelope(0, "a", "shm", None))[0]
 
     assert isinstance(read(most), Sample)
     assert limit in read(most + 1).detail

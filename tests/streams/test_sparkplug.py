@@ -60,7 +60,7 @@ def reading(api, topic="spBv1.0/#", **settings):
             message = MQTTMessage(topic=name.encode())
             message.payload, message.retain = body, retain
             batch.append(Incoming(message, JUNE * 1000 + arrival, connection))
-        samples, rejected = reader.read(batch)
+        samples, rejected = reader.read([batch])
         reader.forget(batch)
         read.samples, read.details = samples, [rejection.detail for rejection in rejected]
         return [(s.asset, s.channel, s.value) for s in samples] + [rejection.reason for rejection in rejected]

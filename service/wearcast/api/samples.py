@@ -37,22 +37,28 @@ from wearcast.twin.sharing import SharedTransactions
 _PLAIN_ID = re.compile(r"[\w.:-]{1,200}", re.ASCII)
 
 
-class _SampleRoute(APIRoute):
-    """Passes FastAPI's reading of parameters over where there is nothing to read, as it is slow."""
+class SampleRoute(APIRoute):
+    """Passes FastAPI's reading of parameters over where there is nothing to read, as it is slow.
+
+    Its endpoint takes `request`, any `asset_id`, and otherwise only query parameters with defaults.
+    """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         usual = super().get_route_handler()
+        endpoint: Callable[..., Coroutine[Any, Any, Response]] = self.endpoint
 
         async def handle(request: Request) -> Response:
-            asset_id = request.path_params.get("id")
-            if request.scope["query_string"] or not (asset_id is None or _PLAIN_ID.fullmatch(asset_id)):
-                return await usual(request)
-            return await _answer(request, asset_id)
+            if not request.scope["query_string"]:
+                if (asset_id := request.path_params.get("id")) is None:
+                    return await endpoint(request=request)
+                if _PLAIN_ID.fullmatch(asset_id):
+                    return await endpoint(request=request, asset_id=asset_id)
+            return await usual(request)
 
         return handle
 
 
-router = Router(tags=["events"], route_class=_SampleRoute)
+router = Router(tags=["events"], route_class=SampleRoute)
 
 MAX_SAMPLES = 100_000
 # Up to these, reading a body or writing an answer takes less time than handing it to a thread and back.
@@ -117,11 +123,12 @@ async def post_samples(
 
 
 async def _answer(
-    request: Request, asset_id: str | None, on_conflict: str = "reject", scheme: Scheme | None = None
+    request: Request, asset_id: str | None, on_conflict: str, scheme: Scheme | None
 ) -> Response:
     body, holder = await read_body(request), holder_of(request)
     qualities = QualityReader(scheme, (), memory_of(request).da_senders, ("quality_codes", None))
 
+    @pacing.without_collecting()
     def read() -> tuple[Posting, list[Rejection]]:
         samples, malformed = _read(decode_json(body), asset_id, qualities)
         replace = on_conflict == "replace"
@@ -177,37 +184,36 @@ async def acknowledge(
 def _read(
     body: object, route_asset: str | None, qualities: QualityReader
 ) -> tuple[list[Sample], list[Rejection]]:
-    items = parse(_Envelope, body).samples
+    items = body.get("samples") if isinstance(body, dict) and len(body) == 1 else None
+    if not isinstance(items, list):
+        items = parse(_Envelope, body).samples  # It says what is wrong.
     if len(items) > MAX_SAMPLES:
         raise TooLarge(
             f"A request takes at most {MAX_SAMPLES:,} samples, not {len(items):,}; send it in parts"
         )
-    samples, rejected = [], []
+    read: list[Sample | Rejection] = []
     written, time = object(), 0  # A poll gives all its samples one time.
     for index, item in enumerate(items):
-        if not index % 256:
+        if index % 256 == 255:  # Not at once: a small body is read on the event loop, which must not pause.
             pacing.give_way()
         if not isinstance(item, dict):
-            rejected.append(Rejection(index, "invalid_value", "A sample must be a JSON object"))
+            read.append(Rejection(index, "invalid_value", "A sample must be a JSON object"))
         elif not item.keys() <= _FIELDS or item.get("type", "sample") != "sample":
             unknown = min(item.keys() - _FIELDS, default="type")
             detail = f"A sample can't have the field {unknown[:60]!r}"
-            rejected.append(Rejection(index, "invalid_value", detail))
+            read.append(Rejection(index, "invalid_value", detail))
         elif not isinstance(asset := item.get("asset", route_asset), str) or route_asset not in (None, asset):
             detail = "Name the sample's asset" if route_asset is None else "The sample names another asset"
-            rejected.append(Rejection(index, "unknown_asset", detail))
+            read.append(Rejection(index, "unknown_asset", detail))
         else:
             try:
                 if (text := item.get("time")) != written:
                     time, written = parse_time(text), text
                 given = item.get("quality")
                 quality = given if given is None else qualities.read(asset, [("quality", given)])
-                samples.append(
-                    new_sample((index, asset, time, item.get("channel"), item.get("value"), quality))
-                )
+                read.append(new_sample((index, asset, time, item.get("channel"), item.get("value"), quality)))
             except Refusal as refusal:
-                rejected.append(Rejection(index, refusal.reason, refusal.detail))
+                read.append(Rejection(index, refusal.reason, refusal.detail))
             except ValueError as error:
-                rejected.append(Rejection(index, "invalid_time", str(error)))
-    samples, doubtful = qualities.sorted_out(samples)
-    return samples, rejected + doubtful
+                read.append(Rejection(index, "invalid_time", str(error)))
+    return qualities.sorted_out(read)

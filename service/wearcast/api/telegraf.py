@@ -7,22 +7,31 @@ from fastapi.concurrency import run_in_threadpool
 
 from wearcast.api.bodies import read_body
 from wearcast.api.lanes import as_writer
-from wearcast.api.parameters import TheTwins, holder_of
+from wearcast.api.parameters import holder_of, twins_of
 from wearcast.api.routing import Router
-from wearcast.api.samples import MAX_SAMPLES, OnConflict, QualityCodes, acknowledge, memory_of, store
+from wearcast.api.samples import (
+    MAX_SAMPLES,
+    OnConflict,
+    QualityCodes,
+    SampleRoute,
+    acknowledge,
+    memory_of,
+    store,
+)
 from wearcast.errors import InvalidInput
 from wearcast.feeds.quality_keys import QualityReader
 from wearcast.feeds.readings import Precision, RejectionLog
 from wearcast.feeds.renames import renames_in
 from wearcast.feeds.tags import TagReader
 from wearcast.feeds.telegraf import MetricOptions, metrics_in, samples_in
+from wearcast.pacing import without_collecting
 from wearcast.roles import Role
 from wearcast.twin.addresses import AddressBook
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.receipts import SampleReceipt
 from wearcast.twin.samples import Rejection
 
-router = Router(tags=["feeds"])
+router = Router(tags=["feeds"], route_class=SampleRoute)
 
 _METRIC = {
     "name": "opcua",
@@ -52,7 +61,6 @@ _rejections = RejectionLog("The Telegraf route")
 )
 async def post_telegraf(
     request: Request,
-    twins: TheTwins,
     asset_tag: Annotated[str, Query(max_length=200, description=_ASSET_TAG)] = "asset",
     precision: Annotated[Precision | None, Query(description=_PRECISION)] = None,
     on_conflict: OnConflict = "reject",
@@ -67,7 +75,9 @@ async def post_telegraf(
     A bad metric is rejected alone and the answer is still 200, or Telegraf would send the batch for ever.
     """
     body, memory, holder = await read_body(request), memory_of(request), holder_of(request)
+    twins = await twins_of(request)
 
+    @without_collecting()
     def read() -> tuple[Posting, list[Rejection]]:
         metrics, own_precision = metrics_in(body)
         try:

@@ -10,14 +10,16 @@ MAX_LINE = 2**16
 # Every repetition is possessive, so that no input makes a match go back and try again.
 _NAME = r"(?:[^ ,\\\n]++|\\[ ,=]?+)++"
 _KEY = r"(?:[^ ,=\\\n]++|\\[ ,=]?+)++"
-_VALUE = r'"(?:[^"\\]++|\\(?s:.))*+"|[^\s,"]++'  # Telegraf leaves line breaks in a string as they are.
+_STRING = r'(?:[^"\\]++|\\(?s:.))*+'  # Telegraf leaves line breaks in a string as they are.
+_VALUE = rf'"{_STRING}"|[^\s,"]++'
 _LINE = re.compile(
-    rf"({_NAME})((?:,{_KEY}={_NAME})*+) ++({_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)"
-    r"(?: ++(-?[0-9]{1,19}))?+[ \t\r]*+(?=\n)"
+    rf"(?![\s#])({_NAME})((?:,{_KEY}={_NAME})*+) ++({_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)"
+    r"(?: ++(-?[0-9]{1,19}))?+[ \t\r]*+\n"
 )
-_TAG, _FIELD = re.compile(rf",({_KEY})=({_NAME})"), re.compile(rf",?({_KEY})=({_VALUE})")
-_BLANKS_AND_COMMENTS = re.compile(r"(?:\s++|#[^\n]*+)*+")
 _FLOAT = re.compile(r"[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+")
+_TAG = re.compile(rf",({_KEY})=({_NAME})")
+_FIELD = re.compile(rf'({_KEY})=(?:({_FLOAT.pattern})(?![^,])|"({_STRING})"|([^,]++)),?')
+_BLANKS_AND_COMMENTS = re.compile(r"(?:\s++|#[^\n]*+)++")
 _INTEGER = re.compile(r"-?[0-9]{1,19}i|[0-9]{1,20}u")
 _ESCAPE, _STRING_ESCAPE = re.compile(r"\\([ ,=])"), re.compile(r'\\(["\\])')
 _NAME_ESCAPE = re.compile(r"\\([ ,])")  # An equals sign needs none in a metric's name.
@@ -29,21 +31,22 @@ def read_lines(text: str) -> Iterator[Json | ValueError]:
     """Each metric as Telegraf's JSON has it, or the error in its place."""
     text += "\n"
     position = 0
-    while (gap := _BLANKS_AND_COMMENTS.match(text, position)) and (position := gap.end()) < len(text):
+    while position < len(text):
         if line := _LINE.match(text, position, position + MAX_LINE):
-            name, tags, fields, timestamp = line.groups()
-            tags, fields = _TAG.findall(tags), _FIELD.findall(fields)
+            name, tag_set, field_set, timestamp = line.groups()
+            tags, typed = _TAG.findall(tag_set), _FIELD.findall(field_set)
             if "\\" in line[0]:
                 name = _NAME_ESCAPE.sub(r"\1", name)
                 tags = [(_plain(key), _plain(value)) for key, value in tags]
-                fields = [(_plain(key), value) for key, value in fields]
-            yield {
-                "name": name,
-                "tags": dict(tags),
-                "fields": {key: _typed(value) for key, value in fields},
-                "timestamp": timestamp and int(timestamp),
-            }
+                typed = [(_plain(key), x, _STRING_ESCAPE.sub(r"\1", y), z) for key, x, y, z in typed]
+            fields: Json = {}
+            for key, number, string, word in typed:
+                fields[key] = float(number) if number else _value_of(word) if word else string
+            stamp = timestamp and int(timestamp)
+            yield {"name": name, "tags": dict(tags), "fields": fields, "timestamp": stamp}
             position = line.end()
+        elif gap := _BLANKS_AND_COMMENTS.match(text, position):
+            position = gap.end()
         else:
             end = text.index("\n", position)
             start = text[position : min(end, position + 80)]
@@ -61,10 +64,6 @@ def _plain(text: str) -> str:
     return _ESCAPE.sub(r"\1", text) if "\\" in text else text
 
 
-def _typed(value: str) -> object:
-    """A field's value. NaN and the like stay text, so that only that field of the line is rejected."""
-    if value[0] == '"':
-        return _STRING_ESCAPE.sub(r"\1", value[1:-1]) if "\\" in value else value[1:-1]
-    if _FLOAT.fullmatch(value):
-        return float(value)
-    return int(value[:-1]) if _INTEGER.fullmatch(value) else _BOOLEANS.get(value, value)
+def _value_of(word: str) -> object:
+    """NaN and the like stay text, so that only that field of the line is rejected."""
+    return int(word[:-1]) if _INTEGER.fullmatch(word) else _BOOLEANS.get(word, word)

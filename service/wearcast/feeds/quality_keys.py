@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from wearcast.histories import qualities
@@ -83,7 +83,10 @@ class DaSenders:
 
 
 class QualityReader:
-    """Reads the qualities of one request or message. `settings` name `scheme` and `ignored` in messages."""
+    """Reads the qualities of one request or message after another.
+
+    `settings` name `scheme` and `ignored` in what it says.
+    """
 
     def __init__(
         self,
@@ -99,7 +102,7 @@ class QualityReader:
     def read(self, asset: str, said: Sequence[Said]) -> Quality | int | None:
         """The worst of what is said, as a word or as a code that needs no scheme. Raises Refusal.
 
-        A bare 0 stays 0, for `sorted_out` to judge.
+        A bare 0 stays 0, until it is `judged`.
         """
         key, value = said[0] if len(said) == 1 else ("", None)
         if type(value) is str and len(value) <= _LONGEST and key not in self.ignored:  # Most are one word.
@@ -129,19 +132,27 @@ class QualityReader:
         worst = qualities.worst(found) if found else None
         return 0 if worst == "good" and 0 in codes else worst
 
-    def sorted_out(self, read: Iterable[Sample | Rejection]) -> tuple[list[Sample], list[Rejection]]:
-        """Part samples from rejections, and reject each 0 whose sender also sends OPC DA's codes."""
-        samples, rejected = [], []
-        for item in list(read):  # Reading is what shows the codes.
-            if isinstance(item, Rejection):
-                rejected.append(item)
-            elif item.quality == 0 and (self._has_da_codes or item.asset in self._senders.assets):
-                detail = f"{_ZERO}, and this sender has also sent codes of OPC DA's kind; {self._advice()}"
-                rejected.append(Rejection(item.position, "invalid_value", detail))
-            else:
-                samples.append(item)
-        return samples, rejected
+    def judged(self, read: list[Sample | Rejection]) -> list[Sample | Rejection]:
+        """End a request or message: reject each 0 whose sender also sends OPC DA's codes."""
+        has_da_codes, senders, self._has_da_codes = self._has_da_codes, self._senders.assets, False
+        if not has_da_codes and not senders:
+            return read
+        detail = f"{_ZERO}, and this sender has also sent codes of OPC DA's kind; {self._advice()}"
+        return [
+            Rejection(one.position, "invalid_value", detail)
+            if isinstance(one, Sample) and one.quality == 0 and (has_da_codes or one.asset in senders)
+            else one
+            for one in read
+        ]
 
+    def sorted_out(self, read: list[Sample | Rejection]) -> tuple[list[Sample], list[Rejection]]:
+        """The samples and the rejections, once they are `judged`."""
+        read = self.judged(read)
+        samples = [one for one in read if isinstance(one, Sample)]
+        others = read if len(samples) < len(read) else ()
+        return samples, [one for one in others if isinstance(one, Rejection)]
+
+    @cached_property
     def for_sparkplug(self) -> "QualityReader":
         """Sparkplug's codes are 0 (bad), 192 and 500, and Ignition adds its own."""
         return QualityReader(self.scheme or "ignition", self.ignored, None, self._settings)

@@ -1,7 +1,7 @@
 """Values that come under a plant's own names, such as `Channel1.Pump7.Vibration`, as samples."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from wearcast.feeds.line_protocol import bare_value
 from wearcast.feeds.quality_keys import QualityReader, Said, subject_of
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
+from wearcast.tuples import maker
 from wearcast.twin.addresses import Address, AddressBook
 from wearcast.twin.samples import Rejection, Sample, new_sample
 
@@ -20,6 +21,9 @@ class TagValue(NamedTuple):
     time: Instant
     value: object
     said: Sequence[Said] = ()
+
+
+new_tag_value = maker(TagValue)
 
 
 class Origin(NamedTuple):
@@ -48,6 +52,7 @@ class _Spelling(NamedTuple):
     folders: list[str]  # From the innermost, as far as they may name an asset
     path: str  # Of all its folders
     endings: list[str]  # What may be its channel: the whole name, and then ever less of it
+    subject: str | None  # The tag whose quality it gives, if any
 
 
 class TagNames:
@@ -80,54 +85,72 @@ class TagReader:
                 known.forget(source)
         by_ending = known.by_ending[origin.source]
         for name in names:
-            alike = by_ending.setdefault(self._spelled(origin.separator, name).last, set())
-            known.count += name not in alike
-            alike.add(name)
+            if name not in by_ending.get(last := self._spelled(origin.separator, name).last, ()):
+                by_ending.setdefault(last, set()).add(name)
+                known.count += 1
 
-    def look_up(self, sources: Iterable[tuple[Origin, Iterable[TagValue | Refusal]]]) -> None:
+    def look_up(self, sources: Iterable[tuple[Origin, Sequence[TagValue | Refusal]]]) -> None:
         """Look the assets of many messages' tags up at once, which `samples` would do for one at a time."""
-        tags = ((origin, tag) for origin, some in sources for tag in some if isinstance(tag, TagValue))
-        self._book.look_up(part for origin, tag in tags for part in self._candidates(origin, tag.name))
+        names: list[str] = []
+        for origin, tags in sources:
+            if tags and (owner := self._owner(origin)):
+                names.append(owner)
+            for tag in tags:
+                if isinstance(tag, TagValue):
+                    names += self._spelled(origin.separator, tag.name).folders
+        self._book.look_up(names)
 
     def samples(
         self, origin: Origin, tags: Iterable[tuple[int, TagValue | Refusal]], reader: QualityReader
-    ) -> Iterator[Sample | Rejection]:
+    ) -> list[Sample | Rejection]:
         """The samples for tags' values, each of which comes with its position."""
-        values = []
+        read: list[Sample | Rejection] = []
+        values, names = [], []
         for position, tag in tags:
             if isinstance(tag, Refusal):
-                yield Rejection(position, tag.reason, tag.detail)
+                read.append(Rejection(position, tag.reason, tag.detail))
             else:
                 values.append((position, tag))
-        self.learn(origin, [tag.name for _, tag in values])
+                names.append(tag.name)
+        self.learn(origin, names)
         if len(values) > 1:
-            self._book.look_up([part for _, tag in values for part in self._candidates(origin, tag.name)])
+            self._book.look_up([part for name in names for part in self._candidates(origin, name)])
             values.sort(key=lambda item: (item[1].time, not subject_of(item[1].name)))
         # A tag such as X_quality holds for X from its time on, since it may be sent only when it changes.
         beside = self._known.qualities[origin.source]
-        for position, tag in values:
-            if subject := subject_of(tag.name):
-                beside[subject] = tag.name, tag.value
+        for position, (name, time, value, said) in values:
+            spelling = self._spelled(origin.separator, name)
+            if subject := spelling.subject:
+                beside[subject] = name, value
             try:
-                asset, channel = self._sole_place(origin, tag.name)
-                said = [*tag.said, beside[key]] if (key := tag.name.lower()) in beside else tag.said
+                asset, channel = self._plain_place(origin, spelling) or self._sole_place(origin, name)
+                if beside and (key := name.lower()) in beside:
+                    said = [*said, beside[key]]
                 quality = reader.read(asset, said) if said else None
-                yield new_sample((position, asset, tag.time, channel, self._value(tag), quality))
+                read.append(new_sample((position, asset, time, channel, self._value(value), quality)))
             except Refusal as refusal:
-                if not subject or not self._has(origin, tag.name[: len(subject)]):
-                    yield Rejection(position, refusal.reason, refusal.detail)
+                if not subject or not self._has(origin, name[: len(subject)]):
+                    read.append(Rejection(position, refusal.reason, refusal.detail))
+        return read
 
     def _has(self, origin: Origin, name: str) -> bool:
         return name in self._known.by_ending[origin.source].get(
             self._spelled(origin.separator, name).last, ()
         )
 
-    def _value(self, tag: TagValue) -> object:
+    def _value(self, value: object) -> object:
         """A Boolean is the text `true` or `false`, since only the user knows which outcome each is."""
-        value = str(tag.value).lower() if isinstance(tag.value, bool) else tag.value
+        value = str(value).lower() if isinstance(value, bool) else value
         if isinstance(value, str) and value in self._renames:
             return bare_value(self._renames[value])
         return value
+
+    def _plain_place(self, origin: Origin, spelling: _Spelling) -> tuple[str, str] | None:
+        """As `_sole_place`, for a tag without folders or rivals that is called as its owner's channel."""
+        if spelling.folders or origin.channel is not None or not (owner := self._owner(origin)):
+            return None
+        channel, alike = spelling.endings[0], self._known.by_ending[origin.source].get(spelling.last, ())
+        return (owner, channel) if len(alike) == 1 and channel in self._book.channels(owner) else None
 
     def _sole_place(self, origin: Origin, name: str) -> tuple[str, str]:
         asset, address, channel, folders = self._place(origin, name)
@@ -147,7 +170,7 @@ class TagReader:
         return asset, channel
 
     def _place(self, origin: Origin, name: str) -> _Place:
-        _, _, path, endings = self._spelled(origin.separator, name)
+        _, _, path, endings, _ = self._spelled(origin.separator, name)
         asset, address = self._addressed(origin, name)
         channel = _first_among(endings, channels := address.channel_names)
         if origin.channel in channels:
@@ -199,7 +222,9 @@ def _spelled(renames: Mapping[str, str], separator: str, name: str) -> _Spelling
     # The plant's name for a channel may hold the separator itself.
     endings = [separator.join(parts[start:]) for start in (0, *range(1, len(parts))[-_MOST_FOLDERS:])]
     folders = parts[:-1]
-    return _Spelling(parts[-1].lower(), folders[::-1][:_MOST_FOLDERS], "/".join(folders), endings)
+    return _Spelling(
+        parts[-1].lower(), folders[::-1][:_MOST_FOLDERS], "/".join(folders), endings, subject_of(name)
+    )
 
 
 def _first_among(names: Iterable[str], channels: Collection[str]) -> str | None:

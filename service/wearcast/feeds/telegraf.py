@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from wearcast import pacing
-from wearcast.documents import check_shape, decode_any_shape
+from wearcast.documents import check_shape, decode_any_shape, most_containers
 from wearcast.errors import InvalidInput, TooLarge
 from wearcast.feeds import gateways
 from wearcast.feeds.line_protocol import read_lines
@@ -61,6 +61,7 @@ def metrics_in(body: bytes) -> tuple[Iterable[object], Precision | None]:
 def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[Sample], list[Rejection]]:
     """Convert metrics to samples. An unreadable metric comes as its ValueError. Positions count from 0."""
     read: list[Sample | Rejection] = []
+    plain_keys: set[str] = set()
     for position, metric in enumerate(metrics):
         if not position % 64:
             pacing.give_way()
@@ -71,7 +72,7 @@ def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[
                 )
                 read += options.tags.samples(Origin("", gateways.SEPARATOR), values, options.qualities)
             else:
-                read += _samples(position, metric, options)
+                read += _samples(position, metric, options, plain_keys)
         except Refusal as refusal:
             read.append(Rejection(position, refusal.reason, refusal.detail))
         if len(read) > options.limit:
@@ -84,7 +85,7 @@ def _json_metrics(text: bytes) -> list[object]:
     document = decode_any_shape(text)
     metrics = items_in(document, "metrics")
     try:
-        check_shape(document)
+        check_shape(document, most_containers(text))
     except InvalidInput:
         judged = list(map(_within_limits, metrics))
         if not any(isinstance(metric, InvalidInput) for metric in judged):
@@ -110,10 +111,12 @@ def _json_lines(text: str) -> Iterator[object]:
             yield error
 
 
-def _samples(position: int, metric: object, options: MetricOptions) -> list[Sample | Rejection]:
-    if isinstance(metric, ValueError):
-        raise Refusal("invalid_value", "", str(metric))
+def _samples(
+    position: int, metric: object, options: MetricOptions, plain_keys: set[str]
+) -> list[Sample | Rejection]:
     if not isinstance(metric, dict) or not isinstance(fields := metric.get("fields"), dict):
+        if isinstance(metric, ValueError):
+            raise Refusal("invalid_value", "", str(metric))
         raise Refusal("invalid_value", "fields", "A metric must be an object with fields, tags and timestamp")
     tags = metric.get("tags")
     if not isinstance(tags, dict) or not isinstance(asset := tags.get(options.asset_tag), str):
@@ -123,7 +126,7 @@ def _samples(position: int, metric: object, options: MetricOptions) -> list[Samp
         time = options.now if stamp is None else instant_of(stamp, options.precision)
     except ValueError as error:
         raise Refusal("invalid_time", "timestamp", str(error)) from None
-    values, said, beside = _parted(fields, tags, asset, options)
+    values, said, beside = _parted(fields, tags, asset, options, plain_keys)
     if not values:
         raise Refusal("invalid_value", "fields", f"The metric of {asset[:200]!r} has no field with a value")
     is_lone = len(values) == 1 and ("channel" in tags or "value" in values)
@@ -141,19 +144,29 @@ def _samples(position: int, metric: object, options: MetricOptions) -> list[Samp
 
 
 def _parted(
-    fields: Mapping[str, object], tags: Mapping[str, object], asset: str, options: MetricOptions
+    fields: Mapping[str, object],
+    tags: Mapping[str, object],
+    asset: str,
+    options: MetricOptions,
+    plain_keys: set[str],
 ) -> tuple[dict[str, object], list[Said], dict[str, list[Said]]]:
-    """A metric's values, what it says of the quality of all, and what it says of single fields."""
+    """A metric's values, what it says of the quality of all, and what it says of single fields.
+
+    `plain_keys` gathers those that are never about quality. Most metrics have the same.
+    """
     values = {}
     said: list[Said] = []
     beside: dict[str, list[Said]] = {}
-    for is_field, part in ((True, fields), (False, tags)):
+    for part in (fields,) if plain_keys.issuperset(tags) else (fields, tags):
+        is_field = part is fields
         for key, value in part.items():
             if key in _NEVER_CHANNELS:
                 if key != "DataType":
                     said.append((key, value))
                 continue
-            if may_be_about_quality(key):
+            if key in plain_keys or not may_be_about_quality(key):
+                plain_keys.add(key)
+            else:
                 subject = subject_of(key)
                 is_of_all = is_about_quality(key, value)
                 is_said = is_of_all or any(name.lower() == subject for name in fields)

@@ -13,6 +13,7 @@ from wearcast.histories.vocabulary import Refusal, Vocabulary
 from wearcast.store import assets, location_names
 from wearcast.store.assets import AssetRow
 from wearcast.store.location_names import Place
+from wearcast.tuples import maker
 from wearcast.twin.context import Twins
 from wearcast.twin.kinds import kind_of
 
@@ -33,6 +34,9 @@ class Recipient(NamedTuple):
     def channels(self) -> Mapping[str, str]:
         """The model's channel for each name that a sample may give."""
         return _all_names(tuple(self.vocabulary.channels), self.asset.channels)
+
+
+_recipient = maker(Recipient)
 
 
 class Route(NamedTuple):
@@ -155,26 +159,27 @@ class AddressBook:
 
     def __init__(self, twins: Twins, tag: str | None = None) -> None:
         self._twins, self._tag = twins, tag
-        self._known: dict[str, Address | Refusal] = {}
+        self._assets: dict[str, Recipient] = {}  # By id
+        self._known: dict[str, Address | Refusal] = {}  # An asset's is made when it is asked for.
 
     def find(self, name: str) -> Address | Refusal:
         """The asset with that id, or else the location; or why there is neither."""
         if name not in self._known:
             self.look_up([name])
+            if name in self._assets:
+                self._known[name] = Address(name, (self._assets[name],))
         return self._known[name]
 
     def look_up(self, names: Iterable[str]) -> None:
         """Have `find` know these names. Many at once take little longer than one."""
-        if not (new := set(names).difference(self._known)):
+        if not (new := set(names).difference(self._assets).difference(self._known)):
             return
         twins, tag = self._twins, self._tag
         with twins.database.read() as connection:
             vocabulary = cache(partial(_vocabulary, twins, connection))
             for name, asset in assets.find_all(connection, new).items():
-                if is_within_reach(asset, tag):
-                    self._known[name] = Address(
-                        name, (Recipient(asset, vocabulary(asset.model, asset.model_version)),)
-                    )
+                if tag is None or is_within_reach(asset, tag):
+                    self._assets[name] = _recipient((asset, vocabulary(asset.model, asset.model_version)))
                     new.remove(name)
             places = location_names.called(connection, new)
             for name in new:
@@ -210,4 +215,6 @@ class AddressBook:
 
     def channels(self, name: str) -> Collection[str]:
         """The names of the channels that an asset or a location has."""
+        if name in self._assets:
+            return self._assets[name].channels
         return found.channel_names if isinstance(found := self.find(name), Address) else ()

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -78,12 +79,10 @@ class Bridge:
         if self._sparkplug:
             self._sparkplug.ask_for_births(self._session)
             self._sparkplug.check_births()
-        self._batch = self._batch or self._session.inbox.take(WINDOW, MAX_PAYLOAD, 0.2)
-        if not self._batch:
+        if not self._batch and not self._session.inbox.wait(0.2):
             return False
         try:
-            with pacing.request():
-                failed = self._commit(self._batch)
+            failed = self._commit(self._batch, [self._batch] if self._batch else self._gathered())
         except Unavailable:
             raise
         except Exception:
@@ -93,6 +92,11 @@ class Bridge:
                 self._hold(incoming, None)
         self._batch = []
         return True
+
+    def _gathered(self) -> Iterator[list[Incoming]]:
+        for run in self._session.inbox.burst(WINDOW, MAX_PAYLOAD):
+            self._batch += run
+            yield run
 
     def _take_one_by_one(self) -> None:
         """Store a failed batch's messages singly, and hold each that fails: its sender is not at fault."""
@@ -125,22 +129,24 @@ class Bridge:
     def _try_commit(self, incoming: Incoming) -> tuple[bool, Exception | None]:
         """Whether the message is committed, and the unexpected error if one was raised."""
         try:
-            return not self._commit([incoming]), None
+            return not self._commit([incoming], [[incoming]]), None
         except Unavailable:
             raise
         except Exception as error:
             return False, error
 
-    def _commit(self, batch: list[Incoming]) -> list[Incoming]:
+    def _commit(self, batch: list[Incoming], runs: Iterable[Sequence[Incoming]]) -> list[Incoming]:
         """Store messages, and acknowledge them once the last piece is committed.
 
-        Rejected ones are acknowledged too, as a retry can't help. Those for an asset that could not be
-        updated are not, and are returned.
+        `batch` holds all that `runs` has given. Rejected ones are acknowledged too, as a retry can't help.
+        Those for an asset that could not be updated are not, and are returned.
         """
-        samples, rejected = self._reader.read(batch)
-        if self._sparkplug:
-            self._sparkplug.keep_births()
-        receipt = add_samples(self._twins, samples, by="mqtt") if samples else Receipt()
+        with pacing.request():
+            samples, rejected = self._reader.read(runs)
+        with pacing.request():
+            if self._sparkplug:
+                self._sparkplug.keep_births()
+            receipt = add_samples(self._twins, samples, by="mqtt") if samples else Receipt()
         failed = {one.position for one in receipt.rejected if one.reason == "asset_fault"}
         done = [incoming for position, incoming in enumerate(batch) if position not in failed]
         self._session.acknowledge(done)

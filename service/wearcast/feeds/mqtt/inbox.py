@@ -3,13 +3,15 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from wearcast.feeds.mqtt.client import Received
+from wearcast.feeds.mqtt.client import PAUSE, Received
 from wearcast.histories.instants import Instant
+from wearcast.tuples import maker
 
-_LULL, _LONGEST_GATHERING = 0.002, 0.05  # Seconds
+_LULL, _LONGEST_GATHERING = PAUSE + 0.002, 0.05  # Seconds
+_WHOLE_POLL = 2**14  # Bytes. After such a message, waiting for more would gain little.
 
 
 class Incoming(NamedTuple):
@@ -23,6 +25,9 @@ class Incoming(NamedTuple):
             return self.message.topic
         except UnicodeDecodeError:
             return ""
+
+
+new_incoming = maker(Incoming)
 
 
 class Inbox:
@@ -41,21 +46,27 @@ class Inbox:
                 self._changed.notify_all()
             return has_room
 
-    def take(self, count: int, size: int, seconds: float) -> list[Incoming]:
-        """The next messages, up to a count and about a size in bytes. Empty if none comes for so long.
+    def wait(self, seconds: float) -> bool:
+        """False if no message comes for so long."""
+        with self._changed:
+            return bool(self._changed.wait_for(lambda: self._waiting, seconds))
 
-        A poll's messages come in a burst, and are cheapest to store together, so it waits for a lull.
+    def burst(self, count: int, size: int) -> Iterator[list[Incoming]]:
+        """The next messages, up to a count and about a size in bytes, in runs as they come.
+
+        A poll's messages are cheapest to store together, so it goes on until a lull. The broker takes a
+        while to pass them on, in which the caller can read the earlier ones.
         """
-        with self._changed:
-            if not self._changed.wait_for(lambda: self._waiting, seconds):
-                return []
-        seen, deadline = 0, time.monotonic() + _LONGEST_GATHERING
-        while seen < (seen := len(self._waiting)) < count and time.monotonic() < deadline:
-            time.sleep(_LULL)
-        batch: list[Incoming] = []
-        with self._changed:
-            while self._waiting and len(batch) < count and size > 0:
-                batch.append(self._waiting.popleft())
-                size -= len(batch[-1].message.payload)
-            self._changed.notify_all()
-        return batch
+        patience, deadline = 0.0, time.monotonic() + _LONGEST_GATHERING
+        while count and size > 0 and self.wait(patience):
+            run, last = [], 0
+            with self._changed:
+                for _ in range(min(count, len(self._waiting))):
+                    run.append(incoming := self._waiting.popleft())
+                    if (size := size - (last := len(incoming.message.payload))) <= 0:
+                        break
+                self._changed.notify_all()
+            count, patience = count - len(run), _LULL if last < _WHOLE_POLL else 0
+            yield run
+            if time.monotonic() > deadline:
+                return

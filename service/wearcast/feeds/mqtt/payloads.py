@@ -2,10 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
-from wearcast.documents import decode_json
+from wearcast.documents import Json, decode_json
 from wearcast.errors import TooLarge
 from wearcast.feeds import gateways
 from wearcast.feeds.line_protocol import bare_value
@@ -17,6 +18,7 @@ from wearcast.feeds.signatures import signature_of
 from wearcast.feeds.tags import Origin, TagReader, TagValue
 from wearcast.histories.instants import Instant
 from wearcast.histories.vocabulary import Refusal
+from wearcast.tuples import maker
 from wearcast.twin.samples import Rejection, Sample, new_sample
 
 MAX_PAYLOAD = 2**20
@@ -42,49 +44,55 @@ class Envelope(NamedTuple):
     topic: str = ""
 
 
+new_envelope = maker(Envelope)
+
+
 def samples_in(
     payload: bytes, envelope: Envelope, qualities: QualityReader | None = None, tags: TagReader | None = None
-) -> Iterator[Sample | Rejection]:
+) -> list[Sample | Rejection]:
     """Parse a bare value, or objects with `value`. With `tags`, also a gateway's list, or Sparkplug B."""
-    qualities = qualities or QualityReader()
+    qualities, metrics = qualities or QualityReader(), None
     try:
         if len(payload) > MAX_PAYLOAD:
             raise ValueError(f"it is larger than {MAX_PAYLOAD // 2**20} MiB")
-        metrics = wire.decode(payload) if tags and wire.is_sparkplug(payload) else None
-        document = None if metrics else _document(payload)
+        if payload[:2] == b'{"' and payload[-1:] == b"}" and payload.isascii():  # As most are
+            document = decode_json(payload)
+        else:
+            metrics = wire.decode(payload) if tags and wire.is_sparkplug(payload) else None
+            document = None if metrics else _document(payload)
     except (ValueError, TooLarge) as error:
-        yield Rejection(envelope.position, "invalid_value", f"The payload can't be read: {error}")
-        return
+        return [Rejection(envelope.position, "invalid_value", f"The payload can't be read: {error}")]
     if tags and metrics:
-        yield from _tagged(values_in(metrics), "/", envelope, qualities.for_sparkplug(), tags)
-        return
+        return _tagged(values_in(metrics), "/", envelope, qualities.for_sparkplug, tags)
     items, shared = items_in(document, "samples"), []
     if isinstance(document, dict) and "samples" in document:
         around = {key: value for key, value in document.items() if key != "samples"}
         shared = list(said_in(around, qualities.ignored, envelope.channel))
-    # Several samples with the same time of arrival would be taken for one.
-    envelope = envelope if len(items) == 1 else envelope._replace(arrived_at=None)
+    if len(items) != 1:  # Several samples with the same time of arrival would be taken for one.
+        envelope = envelope._replace(arrived_at=None)
+    read: list[Sample | Rejection] = []
     for item in items:
-        if tags and gateways.is_gateway_list(item):
-            values = gateways.tags_in(item, qualities.ignored)
-            yield from _tagged(values, gateways.SEPARATOR, envelope, qualities, tags)
-            continue
         try:
-            yield _sample(item, envelope, qualities, shared)
+            if isinstance(item, dict) and "value" in item:
+                read.append(_sample(item, envelope, qualities, shared))
+            elif tags and gateways.is_gateway_list(item):
+                values = gateways.tags_in(item, qualities.ignored)
+                read += _tagged(values, gateways.SEPARATOR, envelope, qualities, tags)
+            else:
+                read.append(_sample(_of_data_value(item), envelope, qualities, shared))
         except Refusal as refusal:
-            yield Rejection(envelope.position, refusal.reason, refusal.detail)
+            read.append(Rejection(envelope.position, refusal.reason, refusal.detail))
+    return read
 
 
 def _tagged(
     values: Iterable[TagValue | Refusal], separator: str, to: Envelope, reader: QualityReader, tags: TagReader
-) -> Iterator[Sample | Rejection]:
+) -> list[Sample | Rejection]:
     origin = Origin(to.topic, separator, to.asset, to.channel)
-    return tags.samples(origin, ((to.position, value) for value in values), reader)
+    return tags.samples(origin, zip(repeat(to.position), values), reader)
 
 
 def _document(payload: bytes) -> object:
-    if payload.startswith(b'{"') and payload.endswith(b"}") and payload.isascii():  # As most are
-        return decode_json(payload)
     try:
         text = payload.decode(json.detect_encoding(payload)).strip(" \t\r\n\x00")  # C programs send the NUL.
     except UnicodeDecodeError:
@@ -98,28 +106,32 @@ def _document(payload: bytes) -> object:
     return {"value": bare_value(text)}
 
 
-def _sample(item: object, envelope: Envelope, qualities: QualityReader, shared: Sequence[Said]) -> Sample:
-    if isinstance(item, dict) and "Value" in item and "value" not in item:  # As in OPC UA's DataValue
-        item = {key.lower() if key.lower() in _PLAIN_FIELDS else key: value for key, value in item.items()}
-    if not isinstance(item, dict) or "value" not in item:
-        found = [name for key, name in _JSON_FORMATS.items() if isinstance(item, dict) and key in item]
-        detail = 'A sample must look like {"time": …, "value": …}'
-        raise Refusal("invalid_value", "value", f"{detail}; this is {found[0]}" if found else detail)
-    asset = item.get("asset", envelope.asset)
-    if envelope.asset not in (None, asset):
+def _of_data_value(item: object) -> Json:
+    """OPC UA's DataValue, with the fields of a sample. Raises Refusal for anything else."""
+    if isinstance(item, dict) and "Value" in item:
+        return {key.lower() if key.lower() in _PLAIN_FIELDS else key: value for key, value in item.items()}
+    found = [name for key, name in _JSON_FORMATS.items() if isinstance(item, dict) and key in item]
+    detail = 'A sample must look like {"time": …, "value": …}'
+    raise Refusal("invalid_value", "value", f"{detail}; this is {found[0]}" if found else detail)
+
+
+def _sample(item: Json, envelope: Envelope, qualities: QualityReader, shared: Sequence[Said]) -> Sample:
+    position, its_asset, its_channel, arrived_at, _ = envelope
+    asset, channel = item.get("asset", its_asset), item.get("channel", its_channel)
+    if its_asset is not None and asset != its_asset:
         raise Refusal("unknown_asset", "asset", "The sample names another asset than its topic")
     if not isinstance(asset, str):
         raise Refusal("unknown_asset", "asset", "Name the asset in the sample, or by {asset} in the topic")
-    channel = item.get("channel", envelope.channel)
-    if envelope.channel not in (None, channel):
+    if its_channel is not None and channel != its_channel:
         raise Refusal("unknown_channel", "channel", "The sample names another channel than its topic")
-    said = shared if item.keys() <= _PLAIN_FIELDS else [*shared, *said_in(item, qualities.ignored, channel)]
-    time = _time(item, envelope.arrived_at, said)
-    quality = qualities.read(asset, said) if said else None
-    return new_sample((envelope.position, asset, time, channel, item["value"], quality))
+    said = shared if _PLAIN_FIELDS.issuperset(item) else [*shared, *said_in(item, qualities.ignored, channel)]
+    time = _time(item, arrived_at, said)
+    return new_sample(
+        (position, asset, time, channel, item["value"], qualities.read(asset, said) if said else None)
+    )
 
 
-def _time(item: dict[str, object], arrived_at: Instant | None, said: Sequence[Said]) -> Instant:
+def _time(item: Json, arrived_at: Instant | None, said: Sequence[Said]) -> Instant:
     for field in _TIME_FIELDS:
         if field in item:
             try:

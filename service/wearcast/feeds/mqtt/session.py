@@ -19,7 +19,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from wearcast.errors import WearcastError
 from wearcast.feeds.mqtt import refusals
 from wearcast.feeds.mqtt.client import BulkClient, Received
-from wearcast.feeds.mqtt.inbox import Inbox
+from wearcast.feeds.mqtt.inbox import Inbox, new_incoming
 from wearcast.feeds.mqtt.inbox import Incoming as Incoming
 from wearcast.feeds.mqtt.topics import has_prefix
 from wearcast.feeds.settings import MqttSettings
@@ -101,7 +101,7 @@ class BrokerSession:
     def acknowledge(self, batch: Iterable[Incoming]) -> None:
         """Acknowledge this connection's messages. The broker resends older ones, and reuses their ids."""
         with self._same_connection:
-            self._client.acknowledge_all(one.message for one in batch if one.connection == self.connection)
+            self._client.acknowledge_all([one.message for one in batch if one.connection == self.connection])
 
     @property
     def has_room(self) -> bool:
@@ -173,7 +173,7 @@ class BrokerSession:
     def _arrived(self, messages: Sequence[Received]) -> None:
         first = max(self._clock(), self._last_arrival + 1)  # A sample is known by its instant.
         self._last_arrival = first + len(messages) - 1
-        arrived = list(map(Incoming, messages, count(first), repeat(self.connection)))
+        arrived = list(map(new_incoming, zip(messages, count(first), repeat(self.connection))))
         # QoS 0 can fill the inbox, as can a broker that overruns WINDOW.
         while not self._stop.is_set() and not self.inbox.put(arrived, 0.2):
             pass

@@ -14,10 +14,11 @@ from wearcast.feeds.settings import MqttSettings
 from wearcast.feeds.tags import MAX_NAME, Origin
 from wearcast.histories.vocabulary import Refusal
 from wearcast.store import births
+from wearcast.tuples import maker
 from wearcast.twin.context import Twins
 
 CHECK_SECONDS = 10  # Between looks at the stored births, which a restore may have replaced with older ones
-_TOPICS_KEPT = 20_000
+TOPICS_KEPT = 20_000
 _log = logging.getLogger(__name__)
 
 
@@ -27,10 +28,13 @@ class Heard(NamedTuple):
     names: list[str] | None = None  # All of the sender's metrics, where they are news
 
 
+_heard = maker(Heard)
+
+
 class SparkplugFeed:
     def __init__(self, twins: Twins, settings: MqttSettings, scope: Scope) -> None:
         self._twins, self._settings = twins, settings
-        self._sender_of = lru_cache(_TOPICS_KEPT)(partial(_sender_of, scope))
+        self._sender_of = lru_cache(TOPICS_KEPT)(partial(_sender_of, scope))
         with twins.database.read() as connection:
             self._kept = kept = births.of_bridge(connection, settings.mqtt_client_id)
         self.host = Host({Address(*sender.split("/")): _birth(text) for sender, text in kept.items()})
@@ -59,7 +63,7 @@ class SparkplugFeed:
             return None
         is_known = address in self._introduced and (kind != "BIRTH" or incoming.message.retain)
         if is_known or (birth := self.host.birth_of(address)) is None:
-            return Heard(origin, values)
+            return _heard((origin, values, None))
         self._introduced.add(address)
         return Heard(origin, values, [name for name in birth.datatypes if not is_control(name)])
 

@@ -14,8 +14,9 @@ from typing import NamedTuple
 from wearcast.feeds.mqtt.sparkplug.topics import Address
 from wearcast.feeds.mqtt.sparkplug.wire import Metric, Payload, signed
 from wearcast.feeds.readings import instant_of
-from wearcast.feeds.tags import MAX_NAME, TagValue
+from wearcast.feeds.tags import MAX_NAME, TagValue, new_tag_value
 from wearcast.histories.vocabulary import Refusal
+from wearcast.tuples import maker
 
 MAX_WAITING = 100_000
 FIRST_PAUSE, _LONGEST_PAUSE = 10.0, 3600.0  # Seconds between a node's rebirth requests, which double
@@ -28,6 +29,9 @@ Values = list[TagValue | Refusal]
 class Definition(NamedTuple):
     name: str
     datatype: int
+
+
+_definition = maker(Definition)
 
 
 class Birth(NamedTuple):
@@ -50,7 +54,7 @@ class Birth(NamedTuple):
         name = metric.name or (None if metric.alias is None else self.names.get(metric.alias))
         if name is None or (whole := name + metric.member) not in self.datatypes:
             return None
-        return Definition(whole, self.datatypes[whole])
+        return _definition((whole, self.datatypes[whole]))
 
 
 @dataclass
@@ -111,7 +115,7 @@ class Host:
             return []
         if kind == "BIRTH":
             return [*self._born(address, Birth.of(payload)), *values_in(payload)]
-        return list(self._data(node, address, payload))
+        return self._data(node, address, payload)
 
     def rebirths_due(self, now: float) -> Iterator[Address]:
         """The nodes whose birth is needed, and that have not been asked for it lately."""
@@ -157,17 +161,17 @@ class Host:
                 values.append(_unknown(metric, "the births before and after it differ"))
         return values
 
-    def _data(self, node: _Node, address: Address, payload: Payload) -> Iterator[TagValue | Refusal]:
+    def _data(self, node: _Node, address: Address, payload: Payload) -> Values:
         birth = node.births.get(address.device)
         is_trusted = address.device in node.trusted
         if birth and not is_trusted and (payload.milliseconds or math.inf) < birth.milliseconds:
             birth = None  # The message is delivered again, and belongs to an earlier birth.
+        values: Values = []
         for metric in payload.metrics:
-            definition = birth.define(metric) if birth else None
-            if own := _own_definition(metric):
-                yield from _value(metric, own)
-            elif definition and is_trusted:
-                yield from _value(metric, definition)
+            if metric.name and (own := _own_definition(metric)):
+                values += _value(metric, own)
+            elif (definition := birth.define(metric) if birth else None) and is_trusted:
+                values += _value(metric, definition)
             else:
                 node.unborn.add(address.device)
                 self._needy.add(address.edge_node)
@@ -176,7 +180,8 @@ class Host:
                     self.waiting += 1
                 else:
                     why = "too many wait for a birth" if definition else "no birth that has it was heard"
-                    yield _unknown(metric, why)
+                    values.append(_unknown(metric, why))
+        return values
 
 
 def values_in(payload: Payload) -> Values:
@@ -195,7 +200,7 @@ def is_control(name: str) -> bool:
 def _own_definition(metric: Metric) -> Definition | None:
     """An integer needs its data type, without which -3 and 253 look the same."""
     if metric.name and (metric.datatype or type(metric.value) is not int):
-        return Definition(metric.name + metric.member, metric.datatype)
+        return _definition((metric.name + metric.member, metric.datatype))
     return None
 
 
@@ -214,7 +219,9 @@ def _value(metric: Metric, definition: Definition) -> Values:
         time = instant_of(metric.milliseconds)
     except ValueError as error:
         return [Refusal("invalid_time", "timestamp", str(error))]
-    return [TagValue(name, time, signed(metric.value, metric.datatype or definition.datatype), metric.said)]
+    return [
+        new_tag_value((name, time, signed(metric.value, metric.datatype or definition.datatype), metric.said))
+    ]
 
 
 def _unknown(metric: Metric, why: str) -> Refusal:

@@ -14,7 +14,7 @@ REBIRTH = "Node Control/Rebirth"
 NEEDS_EXTRA = "Sparkplug B needs protobuf: install wearcast with the extra sparkplug"
 MAX_UNPACKED = 2**24
 
-_COMPRESSED = "SPBV1.0_COMPRESSED"
+_COMPRESSED = b"SPBV1.0_COMPRESSED"
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # By data type
 _INT32, _BOOLEAN, _DEEPEST = 3, 11, 8
 _VALUES = (("int", "uint32"), ("long", "uint64"), ("single", "float"), ("double", "double"))
@@ -65,7 +65,7 @@ class Payload(NamedTuple):
     metrics: list[Metric]
 
 
-_metric = maker(Metric)
+_metric, _payload = maker(Metric), maker(Payload)
 
 
 def is_installed() -> bool:
@@ -76,23 +76,24 @@ def is_installed() -> bool:
     return True
 
 
-def is_sparkplug(payload: bytes) -> bool:
+def is_sparkplug(payload: bytes | bytearray) -> bool:
     """Whether a payload begins with one of Sparkplug's fields, as no text does."""
-    return payload.startswith((b"\x08", b"\x12", b"\x18", b"\x22\x12" + _COMPRESSED.encode()))
+    return payload.startswith((b"\x08", b"\x12", b"\x18", b"\x22\x12" + _COMPRESSED))
 
 
 def decode(payload: bytes) -> Payload:
     """Raises ValueError."""
     message = outer = _parsed(payload)
-    if outer.uuid == _COMPRESSED.encode():
+    if outer.uuid == _COMPRESSED:
         message = _parsed(_unpacked(outer.body))
     sent = message.timestamp or _field(outer, "timestamp")
-    seq = message.seq if message.HasField("seq") else _field(outer, "seq")
+    seq = message.seq or _field(message if message.HasField("seq") else outer, "seq")
     metrics: list[Metric] = []
     for metric in message.metrics:
-        whole = _metric((_text(metric.name) or None, _field(metric, "alias"), "", 0, None, sent, False, ()))
-        metrics += _flattened(metric, whole, 0)
-    return Payload(sent, seq, metrics)
+        name, alias = metric.name, metric.alias or _field(metric, "alias")
+        own = _read(metric, _text(name) if name else None, alias, "", sent, False, ())
+        metrics += _flattened(metric, own, 0) if metric.HasField("template") else (own,)
+    return _payload((sent, seq, metrics))
 
 
 def signed(value: object, datatype: int) -> object:
@@ -109,19 +110,32 @@ def rebirth_request(milliseconds: int) -> bytes:
     return bytes(request.SerializeToString())
 
 
-def _flattened(metric: Any, outer: Metric, depth: int) -> Iterator[Metric]:
+def _read(
+    metric: Any,
+    name: str | None,
+    alias: int | None,
+    member: str,
+    sent: int | None,
+    is_transient: bool,
+    said: tuple[Said, ...],
+) -> Metric:
+    """The last three arguments are those of the payload or the template that holds the metric."""
     # When a value from the past was sent says nothing of when it was measured.
-    time = metric.timestamp or (None if metric.is_historical else outer.milliseconds)
-    said = (*outer.said, *_said(metric.properties)) if metric.HasField("properties") else outer.said
-    is_transient = outer.is_transient or metric.is_transient
-    own = _metric((*outer[:3], metric.datatype, _value(metric), time, is_transient, said))
+    time = metric.timestamp or (None if metric.is_historical else sent)
+    if metric.HasField("properties"):
+        said = (*said, *_said(metric.properties))
+    is_transient = is_transient or metric.is_transient
+    return _metric((name, alias, member, metric.datatype, _value(metric), time, is_transient, said))
+
+
+def _flattened(metric: Any, own: Metric, depth: int) -> Iterator[Metric]:
     if not metric.HasField("template") or metric.is_null or depth == _DEEPEST:
         yield own
     elif not metric.template.is_definition:
         for member in metric.template.metrics:
-            yield from _flattened(
-                member, own._replace(member=f"{own.member}/{_text(member.name)}"), depth + 1
-            )
+            path = f"{own.member}/{_text(member.name)}"
+            inner = _read(member, own.name, own.alias, path, own.milliseconds, own.is_transient, own.said)
+            yield from _flattened(member, inner, depth + 1)
 
 
 def _said(properties: Any) -> Iterable[Said]:
@@ -153,12 +167,16 @@ def _text(raw: bytes) -> str:
 
 def _parsed(payload: bytes) -> Any:
     payload_class = _payload_class()
-    from google.protobuf.message import DecodeError
-
     try:
         return payload_class.FromString(payload)
-    except DecodeError:
+    except _decode_error():
         raise ValueError("it is damaged Sparkplug B, or another binary format") from None
+
+
+def _decode_error() -> type[Exception]:
+    from google.protobuf.message import DecodeError
+
+    return DecodeError
 
 
 def _unpacked(body: bytes) -> bytes:
