@@ -25,10 +25,12 @@ _PREFIX = struct.Struct("<4sI")
 
 def pack(fields: Any, arrays: Mapping[str, NDArray[Any]]) -> bytes:
     """JSON-able `fields` and named numeric arrays as bytes."""
-    stored = {name: array.astype(array.dtype.newbyteorder("<"), copy=False) for name, array in arrays.items()}
-    layout = {name: (array.dtype.str, array.shape) for name, array in stored.items()}
+    layout, parts = {}, []
+    for name, array in arrays.items():
+        dtype, spelled = _little_endian(array.dtype)
+        layout[name] = spelled, array.shape
+        parts.append(np.ascontiguousarray(array, dtype).data)
     header = to_json({"fields": fields, "arrays": layout})
-    parts = (array.data if array.flags.c_contiguous else array.tobytes() for array in stored.values())
     return b"".join([_PREFIX.pack(_MAGIC, len(header)), header, *parts])
 
 
@@ -46,6 +48,12 @@ def unpack(data: bytes) -> tuple[Any, dict[str, NDArray[Any]]]:
         # The slice is a copy. A view of `data` might be unaligned, which slows every use.
         arrays[name], offset = np.ndarray(shape, dtype, data[offset:end]), end
     return header["fields"], arrays
+
+
+@cache
+def _little_endian(dtype: np.dtype[Any]) -> tuple[np.dtype[Any], str]:
+    stored = dtype.newbyteorder("<")
+    return stored, stored.str
 
 
 @cache

@@ -120,7 +120,7 @@ def after_inspection(
         step = earlier.step if earlier and earlier.cause.method == cause.method else situation.step
         call = Call(step, checks, "" if cause.rule == "inspection" else "right after the last inspection, ")
     alarms = _unanswered(agenda, strategy)
-    return Agenda(situation.step, agenda.repaired_in, alarms, inspected.findings, call)
+    return _agenda((situation.step, agenda.repaired_in, alarms, inspected.findings, call, None))
 
 
 def with_inspection(agenda: Agenda, strategy: Strategy, step: int, method: str, finding: float) -> Agenda:
@@ -132,7 +132,7 @@ def with_inspection(agenda: Agenda, strategy: Strategy, step: int, method: str, 
         and not (agenda.alarms or agenda.committed)
     ):
         return agenda
-    return Agenda(step, agenda.repaired_in, _unanswered(agenda, strategy), findings)
+    return _agenda((step, agenda.repaired_in, _unanswered(agenda, strategy), findings, None, None))
 
 
 def may_change_at_end(agenda: Agenda, strategy: Strategy, early_alarms: Mapping[str, float]) -> bool:
@@ -166,6 +166,8 @@ def at_end_of_step(agenda: Agenda, strategy: Strategy, situation: Situation) -> 
 
 def for_next_inspection(agenda: Agenda, strategy: Strategy, situation: Situation) -> Situation:
     """The situation as the repair rules would see it if the part were inspected now, but for the finding."""
+    if not (strategy.schedules_repairs or strategy.repair_needs_inspection):
+        return situation
     # An inspection that comes late stands for the step in which it fell due.
     return for_repair(agenda, strategy, situation, strategy.owed_since("inspect", situation))
 

@@ -101,6 +101,10 @@ class Rules(Strategy):
         return all(map(is_built_in, chain(*self.triggers.values())))
 
     @cached_property
+    def may_call_repair(self) -> bool:
+        return bool(self.triggers["repair"])
+
+    @cached_property
     def schedules_repairs(self) -> bool:
         return any(isinstance(one, Schedule) or not is_built_in(one) for one in self.triggers["repair"])
 

@@ -99,6 +99,10 @@ class Strategy(ABC):
         return next((check.method for check in self.ask(decision, situation) if check.fired), None)
 
     @cached_property
+    def may_call_repair(self) -> bool:
+        return True
+
+    @cached_property
     def schedules_repairs(self) -> bool:
         """Whether its repair rules read a situation's `owed_from`."""
         return False

@@ -32,6 +32,8 @@ _last_sample = maker(LastSample)
 
 def updated(channels: Channels, record: StepRecord, vocabulary: Vocabulary, opening: OpenGates) -> Channels:
     """The last samples after a step's record. `opening` is how the gates stood as the step began."""
+    if not (any(record.passages) or vocabulary.ordered_channels):
+        return channels
     latest = dict(channels)
     for passage in record.passages:
         for channel, tally in passage.items():

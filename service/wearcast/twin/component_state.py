@@ -38,7 +38,7 @@ class State(NamedTuple):
         step, beliefs, warnings, old, life, deterioration, early_alarms, observed_in = self
         if agenda is old:
             return self
-        return State(step, beliefs, warnings, agenda, life, deterioration, early_alarms, observed_in)
+        return new_state((step, beliefs, warnings, agenda, life, deterioration, early_alarms, observed_in))
 
     def detached(self) -> "State":
         """With arrays of its own. Those of a batch are rows, each of which keeps the whole alive."""

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import assert_never
 
 import numpy as np
@@ -92,10 +93,12 @@ class Factors(BaseModel, defer_build=True):
         samples, work = defaultdict[str, list[Event]](list), []
         for event in events:
             if event.type is not EventType.SAMPLE:
-                work.append((event.time, "the voiding of " * voided + _work_in_words(event, vocabulary)))
+                work.append(event)
             elif vocabulary.channels[event.source].is_usable(event):
                 samples[event.source].append(event)
-        self._add_work(work)
+        named, done = sorted(work, key=attrgetter("time"))[-_NAMED:], "the voiding of " * voided
+        self.earlier_work += len(work) - len(named)
+        self._add_work([(event.time, done + _work_in_words(event, vocabulary)) for event in named])
         summed = (
             (channel, Readings.of([one.time for one in found], list(map(_value, found))))
             for channel, found in samples.items()

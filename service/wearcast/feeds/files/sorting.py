@@ -44,10 +44,10 @@ class SortedEvents:
     def work_in(self, stubs: SampleArray) -> Iterator[SortedWork]:
         """The rows of work that some of the sorted events stand for."""
         places, lengths = stubs["number"].tolist(), stubs["outcome"].tolist()
-        details = {}
-        for place, length in sorted(set(zip(places, lengths, strict=True))):
-            self._work.seek(int(place))
-            details[place] = marshal.loads(self._work.read(length))
+        details, file = {}, self._work
+        for place, length in dict(zip(places, lengths, strict=True)).items():
+            file.seek(int(place))
+            details[place] = marshal.loads(file.read(length))
         kinds = map(_TYPES.__getitem__, stubs["quality"].tolist())
         return zip(
             stubs["line"].tolist(), stubs["time"].tolist(), kinds, map(details.get, places), strict=True
@@ -79,7 +79,9 @@ class SortedEvents:
         details = [marshal.dumps(row[_DETAILS], 2) for row in rows]  # This version writes equal values alike.
         distinct = dict.fromkeys(details)
         places = dict(zip(distinct, accumulate(map(len, distinct), initial=self._work.tell()), strict=False))
-        self._work.write(b"".join(distinct))
+        unwritten = memoryview(b"".join(distinct))
+        while unwritten:  # A file without a buffer may take only a part.
+            unwritten = unwritten[self._work.write(unwritten) :]
         stubs["channel"], stubs["number"] = WORK, list(map(places.__getitem__, details))
         stubs["outcome"] = list(map(len, details))
         stubs["asset"] = [self._strings.code(row.asset) for row in rows]

@@ -22,6 +22,7 @@ _FIND_AMBIGUOUS = {
 }
 _FIND_GROUPS = re.compile(r"\d[.,]\d{3}[.,]\d", re.ASCII)
 _FIND_WHOLE = re.compile(r"^ *[+-]?\d{1,3} *$", re.MULTILINE | re.ASCII)
+_ARE_BARE = re.compile(r"[0-9.,\n]*")  # It takes a twentieth of the time of a search for a currency.
 _CURRENCY = re.compile(
     r"\b[A-Z]{1,2}\$|[€$£¥₹]|(?<![A-Za-z])(?!MIO|MRD|MLN|TSD|HRS)[A-Z]{3}(?![A-Za-z])"
     r"|(?i:\b(?:eur|usd|gbp|chf|dkk|nok|sek|kr\b\.?))|zł|Kč"
@@ -79,7 +80,7 @@ def is_number(cell: str) -> bool:
 
 
 def without_currency(cell: str) -> str:
-    return _CURRENCY.sub("", cell)
+    return cell if _ARE_BARE.fullmatch(cell) else _CURRENCY.sub("", cell)
 
 
 def _float_or_nan(plain: str, original: str, decimal: str | None) -> float:

@@ -43,10 +43,13 @@ def take_work_each(
         return found
     beliefs = np.array([states[n].beliefs.belief for n in jobs])
     conflicts = _filter(model, beliefs, list(jobs.values()))
-    asked, inspected = [], []
+    asked = []
     for (n, own), after, conflict in zip(jobs.items(), paired(beliefs), conflicts, strict=True):
-        step, _, warnings, agenda, *_ = states[n]
-        for job in own[:-1] if isinstance(own[-1], tuple) else own:
+        step, _, warnings, agenda, _, _, _, _ = states[n]
+        if strategy.may_call_repair and isinstance(last := own[-1], tuple):
+            asked.append((n, *last))
+            own.pop()
+        for job in own:
             if isinstance(job, tuple):
                 agenda = agendas.with_inspection(agenda, strategy, step, job[0].name, job[1])
             else:
@@ -54,15 +57,12 @@ def take_work_each(
         if conflict:
             warnings = with_defying_evidence(warnings, states[n].date(calendars[n]), model)
         observed_in = step if model.has_lead_times else 0
-        found[n] = state = new_state((step, after, warnings, agenda, None, None, {}, observed_in))
-        if isinstance(last := own[-1], tuple):
-            asked.append((n, *last))
-            inspected.append(state)
+        found[n] = new_state((step, after, warnings, agenda, None, None, {}, observed_in))
+    inspected = [state for n, _, _ in asked if (state := found[n])]
     situations = situations_of(strategy, inspected, [calendars[n] for n, _, _ in asked])
     for (n, sensor, finding), state, situation in zip(asked, inspected, situations, strict=True):
-        found[n] = state.with_agenda(
-            agendas.after_inspection(state.agenda, strategy, situation, sensor.name, finding)
-        )
+        agenda = agendas.after_inspection(state.agenda, strategy, situation, sensor.name, finding)
+        found[n] = state.with_agenda(agenda)
     return found
 
 
