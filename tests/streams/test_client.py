@@ -77,8 +77,7 @@ def test_the_same_messages_come_in_the_same_order(protocol, flaw):
     assert (len(found[0]) > 120, ahead > 40, found[1]) == (True, True, not flaw)
 
 
-def test_a_burst_takes_what_comes_while_it_is_read_up_to_its_count_and_size(monkeypatch):
-    monkeypatch.setattr("wearcast.feeds.mqtt.inbox._LONGEST_GATHERING", 60)
+def test_a_burst_takes_what_comes_while_it_is_read_up_to_its_count_and_size():
     inbox, arrivals, message = Inbox(100), iter(range(100)), Message("t", bytes(10), 1, 1, False)
 
     def arrive(count):

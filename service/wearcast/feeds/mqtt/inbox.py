@@ -66,7 +66,6 @@ class Inbox:
                     if (size := size - (last := len(incoming.message.payload))) <= 0:
                         break
                 self._changed.notify_all()
-            count, patience = count - len(run), _LULL if last < _WHOLE_POLL else 0
+            count -= len(run)
             yield run
-            if time.monotonic() > deadline:
-                return
+            patience = _LULL if last < _WHOLE_POLL and time.monotonic() < deadline else 0
