@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection, bindparam, exists, func, select
 
 from wearcast.histories.instants import Instant
 from wearcast.store import editions
-from wearcast.store.statements import insert_new
+from wearcast.store.statements import Prepared, insert_new
 from wearcast.store.tables import models
 
 MAX_VERSION = 2**31 - 1
+_LAST_VERSION = Prepared(select(func.max(models.c.version)).where(models.c.name == bindparam("name")), "name")
 
 
 class ModelRow(NamedTuple):
@@ -27,6 +28,11 @@ def find(connection: Connection, name: str, version: int | None = None) -> Model
         query = query.where(models.c.version == version)
     row = connection.execute(query).first()
     return ModelRow(*row) if row else None
+
+
+def last_version(connection: Connection, name: str) -> int | None:
+    row = _LAST_VERSION.first(connection, name) if name.isprintable() else None
+    return row[0] if row else None
 
 
 def latest(connection: Connection, after: str | None, limit: int) -> Iterator[ModelRow]:

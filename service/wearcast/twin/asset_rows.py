@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from wearcast.errors import InvalidInput, NotFound, inside
 from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.instants import Instant
-from wearcast.store import studies
+from wearcast.store import models, studies
 from wearcast.store.assets import AssetRow
 from wearcast.twin import effort
 from wearcast.twin.context import Twins
@@ -79,6 +79,8 @@ def basis(asset: AssetRow) -> tuple[str, int, Instant]:
 
 
 def _stored_version(connection: Connection, model: str, version: int | None) -> int:
+    if (last := models.last_version(connection, model)) is not None and version in (None, last):
+        return last
     field = "/model"
     try:
         require_model(connection, model)
