@@ -141,8 +141,7 @@ class Bridge:
         `batch` holds all that `runs` has given. Rejected ones are acknowledged too, as a retry can't help.
         Those for an asset that could not be updated are not, and are returned.
         """
-        with pacing.request():
-            samples, rejected = self._reader.read(runs)
+        samples, rejected = self._reader.read(runs)
         with pacing.request():
             if self._sparkplug:
                 self._sparkplug.keep_births()

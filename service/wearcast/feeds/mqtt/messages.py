@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
-from itertools import repeat
+from itertools import count, repeat
 from typing import NamedTuple
 
+from wearcast import pacing
 from wearcast.feeds.mqtt.payloads import new_envelope, samples_in
 from wearcast.feeds.mqtt.session import Incoming
 from wearcast.feeds.mqtt.sparkplug.feed import TOPICS_KEPT, Heard, SparkplugFeed
@@ -15,7 +16,6 @@ from wearcast.feeds.quality_keys import DaSenders, QualityReader
 from wearcast.feeds.settings import MqttSettings
 from wearcast.feeds.tags import MAX_NAME, TagNames, TagReader
 from wearcast.histories.instants import Instant
-from wearcast.pacing import without_collecting
 from wearcast.twin.addresses import AddressBook
 from wearcast.twin.context import Twins
 from wearcast.twin.ingest import Rejection, Sample
@@ -45,23 +45,16 @@ class MessageReader:
         scheme, ignored = settings.mqtt_quality_codes, settings.ignored
         self._qualities = partial(QualityReader, scheme, ignored, DaSenders(), _SETTINGS)
 
-    @without_collecting()
+    @pacing.without_collecting()
     def read(self, runs: Iterable[Sequence[Incoming]]) -> tuple[list[Sample], list[Rejection]]:
         """Positions count the messages, through all the runs."""
         tags = TagReader(AddressBook(self._twins), self._names, self._renames, "WEARCAST_MQTT_RENAME")
         qualities, position = self._qualities(), 0
         read: list[Sample | Rejection] = []
         for run in runs:
-            contents = list(map(self._opened, run))
-            tags.look_up([one[:2] for one in contents if isinstance(one, Heard)])
-            for incoming, content in zip(run, contents, strict=True):
-                if isinstance(content, Heard):
-                    read += _samples_of(content, position, qualities, tags)
-                elif content:
-                    read += qualities.judged(
-                        self._plain_samples(position, incoming, content, qualities, tags)
-                    )
-                position += 1
+            with pacing.request():  # Other work need not give way while the next run is awaited.
+                read += self._read_run(run, position, qualities, tags)
+            position += len(run)
         return qualities.sorted_out(read)  # A later message may have shown more.
 
     def forget(self, batch: Iterable[Incoming]) -> None:
@@ -69,6 +62,19 @@ class MessageReader:
         if self._heard:
             for incoming in batch:
                 self._heard.pop(incoming.at, None)
+
+    def _read_run(
+        self, run: Sequence[Incoming], first: int, qualities: QualityReader, tags: TagReader
+    ) -> list[Sample | Rejection]:
+        contents = list(map(self._opened, run))
+        tags.look_up([one[:2] for one in contents if isinstance(one, Heard)])
+        read: list[Sample | Rejection] = []
+        for position, incoming, content in zip(count(first), run, contents):
+            if isinstance(content, Heard):
+                read += _samples_of(content, position, qualities, tags)
+            elif content:
+                read += qualities.judged(self._plain_samples(position, incoming, content, qualities, tags))
+        return read
 
     def _meaning(self, topic: str) -> _Meaning:
         is_own = topic == self._settings.mqtt_status_topic or bool(self._recommendations.read(topic))
