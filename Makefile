@@ -1,5 +1,5 @@
 # `make run` and `make test` need only Python 3.11 or later. Each installs what it needs into .venv.
-PYTHON ?= python3
+PYTHON ?= $(shell python3 .ci/quickest_python.py 2>/dev/null || echo python3)
 VENV ?= .venv
 PORT ?= 8000
 BIN := $(VENV)/bin
