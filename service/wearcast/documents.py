@@ -47,8 +47,9 @@ class Document(BaseModel):
     @classmethod
     def _look_over(cls, data: object, info: ValidationInfo) -> object:
         if isinstance(data, dict):
-            if info.context is not None and not data.keys() <= cls.model_fields.keys():
-                info.context[id(data)] = cls.model_fields  # Pydantic's error does not tell what is known.
+            fields = cls.__pydantic_fields__  # As `model_fields`, which is a slow property
+            if info.context is not None and not data.keys() <= fields.keys():
+                info.context[id(data)] = fields  # Pydantic's error does not tell what is known.
             # An error for each of a million unknown keys would take more memory than a server has.
             for part in (data, *data.values()):
                 if isinstance(part, dict) and len(part) > MAX_KEYS:

@@ -31,8 +31,13 @@ class LikelihoodTerms(NamedTuple):
     @classmethod
     def tabulated(cls, nodes: Ints, *columns: Floats) -> "LikelihoodTerms":
         """One term for each distinct row of the feature `columns`, which have an entry for each node."""
-        features, terms = np.unique(np.stack(columns, axis=1), axis=0, return_inverse=True)
-        return cls(features, nodes, terms, np.ones(len(nodes)))
+        # `np.unique` gives the same along an axis, but sorts the rows much more slowly.
+        order = np.lexsort(columns[::-1])
+        rows, is_new = np.stack(columns, axis=1)[order], np.ones(len(nodes), bool)
+        is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+        terms = np.empty_like(order)
+        terms[order] = is_new.cumsum() - 1
+        return cls(rows[is_new], nodes, terms, np.ones(len(nodes)))
 
 
 class Emission(ABC):
