@@ -1,9 +1,11 @@
 """Generated requests to every route: no 500, and no answer that is off its schema."""
 
 import os
+from random import Random
 from urllib.parse import urlencode
 
 import pytest
+import requests
 import schemathesis
 from hypothesis import Phase, given, settings
 from schemathesis.checks import not_a_server_error
@@ -15,9 +17,10 @@ from schemathesis.specs.openapi.checks import (
 
 from tests.databases import sqlite_url
 from tests.events import failure, inspection, repair, sample
+from tests.operations.spoiling import spoilt
 from tests.serving import Clock, running_service
 
-EXAMPLES = int(os.environ.get("WEARCAST_TEST_EXAMPLES", 10))  # For each route and mode
+EXAMPLES = int(os.environ.get("WEARCAST_TEST_EXAMPLES", 10))  # For each route, and as many wrong ones
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 HEATER = {"select": {"method": "FEL", "measure": "fp", "weight": "normalised"}}
 
@@ -45,12 +48,13 @@ def add_assets(api):
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, requests.Session() as session:
+        session.trust_env = False
         patch.setenv("WEARCAST_STUDY_WORKERS", "0")
         with running_service(
             sqlite_url(tmp_path_factory.mktemp("contract")), Clock("2025-06-15T12:00:00Z")
         ) as api:
-            api.assets = add_assets(api)
+            api.assets, api.session = add_assets(api), session
             api.study = api.ok("POST", "/v1/studies", {"type": "optimize", "model": "blade-shm"})["id"]
             yield api
 
@@ -60,7 +64,7 @@ def probe(service, case):
         return
     if "wait" in case.query or case.path == "/v1/changes":
         case.query["wait"] = 0
-    case.call_and_validate(checks=CHECKS)
+    case.call_and_validate(session=service.session, checks=CHECKS)
     if (case.method, case.path) == ("DELETE", "/v1/assets/{id}"):
         return
     # Generated names are nearly always unknown, so each request goes to what exists as well.
@@ -68,28 +72,25 @@ def probe(service, case):
     for name in known.keys() & case.path_parameters.keys():
         for value in ["other"] if case.method == "PUT" else known[name]:
             case.path_parameters[name] = value
-            case.call_and_validate(checks=CHECKS)
+            case.call_and_validate(session=service.session, checks=CHECKS)
 
 
-@pytest.mark.parametrize("mode", list(schemathesis.GenerationMode), ids=lambda mode: mode.value)
-def test_no_request_gives_a_500_or_an_answer_off_its_schema(service, mode, subtests):
-    operations = [
-        found.ok()
-        for found in schemathesis.openapi.from_url(f"{service.url}/openapi.json").get_all_operations()
-    ]
+def test_no_request_gives_a_500_or_an_answer_off_its_schema(service, subtests):
+    schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json")
+    operations = [found.ok() for found in schema.get_all_operations()]
     assert len(operations) > 25
     for operation in operations:
+        random = Random(operation.label)
 
         @settings(max_examples=EXAMPLES, phases=[Phase.generate])
-        @given(operation.as_strategy(generation_mode=mode))
+        @given(operation.as_strategy())
         def check(case):
+            wrong = spoilt(case, random)  # noqa: B023
             probe(service, case)
+            probe(service, wrong)
 
-        # A route with no input has no invalid request.
-        takes_input = mode.value == "positive" or any(operation.iter_parameters()) or operation.body
-        if takes_input:
-            with subtests.test(operation.label):
-                check()
+        with subtests.test(operation.label):
+            check()
 
 
 def test_every_route_is_described_and_every_body_has_an_example(service):
