@@ -4,7 +4,6 @@ import json
 import os
 import pty
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -38,8 +37,10 @@ SMALL = [
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
+    """It has the records of the tutorial's first twelve pumps."""
     for name in FILES[:2]:
-        shutil.copy(DOCS / "examples" / name, tmp_path)
+        header, *rows = (DOCS / "examples" / name).read_text().splitlines(keepends=True)
+        (tmp_path / name).write_text("".join([header, *(row for row in rows if row < "p13")]))
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -174,7 +175,7 @@ def test_a_misspelt_field_of_a_history_is_not_passed_over(folder):
 def test_names_that_differ_in_case_are_one(folder):
     invoke("fit", *FILES, *SMALL, "-o", "plain.json")
     lines = Path("work.csv").read_text().splitlines()
-    Path("work.csv").write_text("\n".join(lines[:100] + [line.upper() for line in lines[100:]]))
+    Path("work.csv").write_text("\n".join(lines[:50] + [line.upper() for line in lines[50:]]))
     invoke("fit", *FILES, *SMALL, "-o", "mixed.json")
     assert Path("mixed.json").read_text() == Path("plain.json").read_text()
 

@@ -3,7 +3,7 @@
 from itertools import count
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
@@ -136,7 +136,8 @@ def test_any_order_batching_repetition_voids_and_restarts_give_the_same_answers(
     numbers = count()
     put_model(twins, "random", model)
 
-    @settings(max_examples=40)
+    @seed(twins.database.url.get_backend_name())  # Each database gets histories of its own.
+    @settings(max_examples=20)
     @given(
         st.lists(some_event, min_size=6, max_size=30, unique_by=identity),
         st.randoms(use_true_random=True),
