@@ -59,6 +59,12 @@ def clock():
     return Clock(NOW)
 
 
+@pytest.fixture
+def no_workers(monkeypatch):
+    """Studies stay in the queue, where a server would take them up at any moment."""
+    monkeypatch.setattr("wearcast.studies.worker.claim", lambda *_: None)
+
+
 @pytest.fixture(scope="session")
 def migrated(tmp_path_factory):
     """A SQLite file to copy, which is quicker than migrating one for each test."""

@@ -26,11 +26,7 @@ WORK = [
     {"type": "failure", "time": "2021-02-01T00:00:00Z", "reference": "WO-1"},
     {"type": "repair", "time": "2021-03-01T00:00:00Z", "method": "repair"},
 ]
-
-
-@pytest.fixture(autouse=True)
-def no_workers(monkeypatch):
-    monkeypatch.setattr("wearcast.studies.worker.claim", lambda *_: None)
+pytestmark = pytest.mark.usefixtures("no_workers")
 
 
 def samples(count):

@@ -60,6 +60,7 @@ def test_a_poll_of_many_models_compiles_and_derives_nothing_again(sqlite_api, co
     assert MEMORY.made - made < len(assets)
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_large_models_give_way_to_each_other_and_not_to_small_ones(sqlite_api, compiled, budget):
     sqlite_api.register("small", changed("blade-shm", {"failure.cost": 456_000}))
     strategy = {"repair": RISK_BASED["inspect"]}

@@ -167,6 +167,7 @@ def test_a_trip_whose_date_has_passed_needs_another(sqlite_api, clock):
     assert (made["planned_for"], made["assignee"], made["overdue"]) == ("2025-06-16", None, False)
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_only_a_finished_plan_of_live_assets_has_trips_to_order(sqlite_api):
     api = sqlite_api
     add_pumps(api, "pump-1")

@@ -185,6 +185,7 @@ def test_the_keys_are_those_of_the_backup_and_a_stream_ends_with_its_own_key(on_
         assert list(plant.events_in(response.iter_lines())) == []
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_lease_from_after_the_backup_is_lost(on_sqlite):
     twins = on_sqlite.twins
     study = queue.submit(twins, STUDY)["id"]
