@@ -4,7 +4,7 @@ grounds = grounds_of(agenda, strategy, situation, verdict(agenda, strategy, situ
 reason_from(from_json(to_json(grounds)), strategy, calendar)  # As `advise` gives it
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,9 +39,12 @@ def rests_on_figures(grounds: Grounds) -> bool:
     return not isinstance(grounds, str) and grounds[4] is None
 
 
-def with_figures(grounds: Grounds, figures: Sequence[float]) -> Grounds:
-    """The same grounds for another belief. They must rest on their figures, or have these already."""
-    return grounds if isinstance(grounds, str) else (grounds[0], grounds[1], grounds[2], figures, grounds[4])
+def with_figures(grounds: Iterable[Grounds], figures: Iterable[Sequence[float]]) -> list[Grounds]:
+    """Each of the grounds for another belief. They must rest on their figures, or have these already."""
+    return [
+        one if type(one) is str else (one[0], one[1], one[2], numbers, one[4])
+        for one, numbers in zip(grounds, figures, strict=True)
+    ]
 
 
 def reason_from(grounds: Grounds, strategy: Strategy, calendar: Calendar) -> str:

@@ -36,6 +36,7 @@ class Calendar:
         return months // self.step.months
 
 
+@lru_cache(maxsize=2**13)
 def _months_later(instant: Instant, months: int) -> Instant:
     """The same day and time so many months on, with the day clamped to the month's last."""
     month, day = _month_and_day(instant // _DAY)

@@ -137,6 +137,11 @@ class StepRecord:
                     tally.add_implausible(int(times[aside[-1]]), float(numbers[aside[-1]]), len(aside))
         return True
 
+    def shed(self) -> None:
+        """Forget what is not stored of the last samples, so that the record can be kept for long."""
+        for tally in self.passages[-1].values():
+            tally.shed()
+
     def through_gates(self, opening: OpenGates, vocabulary: Vocabulary) -> "StepRecord":
         """The record as a filter takes it, given how the gates stood as its step began."""
         if not vocabulary.gates:

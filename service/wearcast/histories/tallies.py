@@ -19,7 +19,6 @@ _RARE = 0.01  # A smaller share of implausible samples is set aside without a wa
 # Sums are exact, in the decimals that the sender wrote. A float sum would depend on the order of
 # arrival, and could put the mean of 0.1 and 0.3 on either side of a threshold at 0.2.
 _EXACT = Context(prec=700)
-_QUOTIENT = Context(prec=40)
 
 
 @dataclass(slots=True, eq=False)
@@ -37,7 +36,8 @@ class Tally:
 
     @property
     def mean(self) -> float:
-        return float(_QUOTIENT.divide(self.total, self.count))
+        numerator, denominator = self.total.as_integer_ratio()
+        return numerator / (denominator * self.count)
 
     @property
     def run(self) -> int:
@@ -58,7 +58,8 @@ class Tally:
 
     def add(self, time: Instant, value: float) -> None:
         self.count += 1
-        self.zeros += value == 0
+        if not value:
+            self.zeros += 1
         self.total = _EXACT.add(self.total, Decimal(repr(value)))
         tail = self.tail
         if tail and time < tail[-1][0]:
@@ -85,8 +86,8 @@ class Tally:
 
     def shed(self) -> None:
         """Forget the part of the tail that is not stored."""
-        if len(self.tail) > 2:
-            del self.tail[: -self.run - 1]
+        if len(tail := self.tail) > 2:
+            del tail[: -2 if tail[-1][1] != tail[-2][1] else -self.run - 1]
 
     def as_json(self) -> tuple[object, ...]:
         """Of the tail, it has the last run and the sample before: no earlier sample can change that run."""

@@ -97,17 +97,29 @@ def as_of(now: Instant) -> StatusColumns:
 
 def put_all(connection: Connection, new: Iterable[tuple[int, Statuses]]) -> None:
     """Store the statuses of assets, each with its asset's key."""
-    rows = [(key, turn, end, *_columns(present), *_columns(then)) for key, (turn, end, present, then) in new]
+    if not (pairs := list(new)):
+        return
+    keys, both = zip(*pairs, strict=True)
+    turns, ends, present, following = zip(*both, strict=True)
+    rows = zip(keys, turns, ends, *_columns(present), *_columns(following), strict=True)
     upsert_all(connection, statuses, rows, steady=("turns_at", "valid_until"))
 
 
-def _columns(status: StoredStatus) -> tuple[object, ...]:
-    action, _, _, chance, _, days, cost, due, _, _, warnings, _ = status
-    # From -2 to 0, with the riskiest first. Of those all but sure to fail, that is the soonest.
-    rank = -chance if chance <= ALL_BUT_SURE else -1 - (chance if days is None else 1 / (2 + days))
-    cost_rank, due_rank = 1.0 if cost is None else -cost, NEVER_DUE if due is None else due
-    # SQLite's driver is slow to bind a bool, and a named tuple is slow to encode.
-    return action, 1 if warnings else 0, rank, cost_rank, due_rank, to_json(status[:]).decode()
+def _columns(some: Sequence[StoredStatus]) -> tuple[Iterable[object], ...]:
+    """As in `StatusColumns`."""
+    actions, _, _, chances, _, lives, costs, dues, _, _, warnings, _ = zip(*some, strict=True)
+    return (
+        actions,
+        [1 if own else 0 for own in warnings],  # SQLite's driver is slow to bind a bool.
+        # From -2 to 0, with the riskiest first. Of those all but sure to fail, that is the soonest.
+        [
+            -chance if chance <= ALL_BUT_SURE else -1 - (chance if days is None else 1 / (2 + days))
+            for chance, days in zip(chances, lives, strict=True)
+        ],
+        [1.0 if cost is None else -cost for cost in costs],
+        [NEVER_DUE if due is None else due for due in dues],
+        [to_json(one[:]).decode() for one in some],  # A named tuple is slow to encode.
+    )
 
 
 def find_all(connection: Connection, keys: Iterable[int]) -> dict[int, Statuses]:

@@ -201,5 +201,4 @@ def _by_time_alone(
 
 
 def work_of(status: StoredStatus) -> str:
-    action, method, component = status[:3]
-    return NO_WORK if action == "none" else f"{action}\t{method}\t{component}"
+    return NO_WORK if status.action == "none" else f"{status.action}\t{status.method}\t{status.component}"

@@ -1,6 +1,6 @@
 """A component's belief, forecast and readings, as the fields of an answer."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -16,6 +16,8 @@ from wearcast.sensors.sensor import Reading
 from wearcast.store.fleet import ALL_BUT_SURE
 from wearcast.twin.answers import QUANTILES, BeliefFields, JointTable, RemainingLife, StepReading
 from wearcast.twin.tracker import Prognosis, Risk
+
+Risks = tuple[list[float], list[float], list[float | None]]  # The fields of `Risk`, as columns
 
 
 def belief(model: ComponentModel, table: Floats, failed: bool) -> BeliefFields:
@@ -65,21 +67,19 @@ def risk(model: ComponentModel, table: Floats, first: Deterioration | None, fail
     return Risk(chance, damage, _in_days(median, model))
 
 
-def risks(
-    model: ComponentModel, tables: Floats, failed: Sequence[bool]
-) -> list[tuple[float, float, float | None]]:
-    """The fields of `risk` for each of many beliefs, in steps in which no input was measured."""
+def risks(model: ComponentModel, tables: Floats, failed: Collection[int] = ()) -> Risks:
+    """`risk` for many beliefs, in steps in which no input was measured. `failed` are places among them."""
     chances = model.step.over_a_year(partial(forecast.failure_probability, tables, model))
     lives: list[float | None] = [None] * len(tables)
-    doomed = [n for n in np.flatnonzero(chances > ALL_BUT_SURE).tolist() if not failed[n]]
+    doomed = [n for n in np.flatnonzero(chances > ALL_BUT_SURE).tolist() if n not in failed]
     if doomed:
         for n, median in zip(
             doomed, median_lives(tables[doomed], model, model.step.year[0] + 1), strict=True
         ):
             lives[n] = _in_days(median, model)
-    if any(failed):
+    if failed:
         chances[list(failed)] = 1.0
-    return list(zip(chances.tolist(), forecast.expected_damage(tables, model).tolist(), lives, strict=True))
+    return chances.tolist(), forecast.expected_damage(tables, model).tolist(), lives
 
 
 def _in_days(steps: int | None, model: ComponentModel) -> float | None:

@@ -83,6 +83,7 @@ class Piecework:
             return 0
         return min(_TURNS_ALONE * writing.TURN_SECONDS / max(pace, 1e-9), _MOST / width_of(1, self._depth))
 
+    @pacing.without_collecting()
     def _work_unplanned(self, connection: Connection) -> Outcome | None:
         """Lock and store all at once. None, with nothing written, if it takes a plan after all."""
         posting, began = self._posting, time.thread_time()

@@ -79,8 +79,7 @@ def _add(cohort: Cohort, extension: Extension, new: list[Event], most_steps: int
         vocabulary = cohort.vocabulary
         if not (record.add(new[0], vocabulary) if len(new) == 1 else record.add_all(new, vocabulary)):
             return False
-        for tally in record.passages[-1].values():  # The record may be kept for the next poll.
-            tally.shed()
+        record.shed()
         extension.records.append((member.asset.key, record.step, derived.encode_record(record)))
         if member.latest == EARLIEST:
             extension.checkpoint.append(

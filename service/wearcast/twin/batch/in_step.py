@@ -6,7 +6,7 @@ again only when its signs change.
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import chain, compress
+from itertools import compress
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def report_in_step(cohort: Cohort, members: Sequence[Member], steps: Sequence[in
     figures = array.tolist()
     outlines = _outlines(cohort, members, signs, beliefs, figures, are_usual)
     dues = _look_ahead(cohort, members, outlines, beliefs[len(members) :])
-    risks = component_answers.risks(cohort.model, beliefs, [False] * len(beliefs))
+    risks = component_answers.risks(cohort.model, beliefs)
     done = _fill_in(members, outlines, dues, risks, figures)
     for row, member in enumerate(members):
         member.closing = partial(_closed, cohort, heard, row, member.calendar, openings[row], member.head)
@@ -160,31 +160,27 @@ def _fill_in(
     members: Sequence[Member],
     outlines: list[Outline | None],
     dues: list[Instant | None],
-    risks: list[tuple[float, float, float | None]],
+    risks: component_answers.Risks,
     figures: list[list[float]],
 ) -> set[Member]:
     """Give its statuses to each member that has an outline, and return those."""
-    sketches = chain(
-        [outline and outline.present for outline in outlines],
-        [outline and outline.following for outline in outlines],
+    count, some = len(members), next(filter(None, outlines), None)
+    if some is None:
+        return set()
+    _, present, following, ends, _ = zip(*[outline or some for outline in outlines], strict=True)
+    actions, methods, costs, dates, sinces, cautions, grounds = zip(*present, *following, strict=True)
+    chances, damages, lives = risks
+    fields = (
+        *(actions, methods, [None] * len(actions), chances, damages, lives),
+        [None if cost is None else chance * cost for chance, cost in zip(chances, costs, strict=True)],
+        [foreseen if date is None else date for date, foreseen in zip(dates, 2 * dues, strict=True)],
+        *(sinces, 2 * [member.latest for member in members], cautions, with_figures(grounds, figures)),
     )
-    rows = zip(sketches, risks, figures, 2 * dues, 2 * [member.latest for member in members], strict=True)
-    stored: list[StoredStatus | None] = []
-    for sketch, (chance, damage, life), numbers, foreseen, last in rows:
-        if sketch is None:
-            stored.append(None)
-            continue
-        action, method, cost, due, since, cautions, grounds = sketch
-        at_risk, grounds = None if cost is None else chance * cost, with_figures(grounds, numbers)
-        due = foreseen if due is None else due
-        stored.append(
-            _stored_status(
-                (action, method, None, chance, damage, life, at_risk, due, since, last, cautions, grounds)
-            )
-        )
-    for member, outline, now, then in zip(members, outlines, stored, stored[len(members) :], strict=False):
-        if outline:
-            member.statuses = _statuses((member.end, outline.valid_until, now, then))
+    stored = list(map(_stored_status, zip(*fields, strict=True)))
+    turns = [member.end for member in members]
+    both = map(_statuses, zip(turns, ends, stored[:count], stored[count:], strict=True))
+    for member, statuses in compress(zip(members, both, strict=True), outlines):
+        member.statuses = statuses
     return set(compress(members, outlines))
 
 

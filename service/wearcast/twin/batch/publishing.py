@@ -51,6 +51,17 @@ class Publication:
     def orders_of(self, member: Member) -> Sequence[OrderRow]:
         return self._orders.get(member.asset.key, ())
 
+    def add_unchanged(self, members: Sequence[Member]) -> list[int]:
+        """Add those for which no news could change an order or a notice. Returns the others' places."""
+        pending, ordered, others = self._pending, self._orders, []
+        for place, member in enumerate(members):
+            key, work = member.asset.key, work_of(member.statuses.present)
+            if key not in ordered and changes.stands(pending.get(key), work, True):
+                self._ready.append(member)
+            else:
+                others.append(place)
+        return others
+
     def add(self, cohort: Cohort, member: Member, news: News | None = None) -> None:
         """An asset whose orders must change is left out."""
         status, key = member.statuses.present, member.asset.key

@@ -54,9 +54,8 @@ def _report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int])
         member.closing = None
     turns = [one.end if one.at < one.end else one.calendar.start_of(one.present.step + 1) for one in members]
     dates, unusual = _dates(cohort, members, turns, situations[count:], verdicts)
-    risks = component_answers.risks(
-        cohort.model, beliefs, [one[0] == "corrective_repair" for one in verdicts]
-    )
+    failed = {n for n, (action, _) in enumerate(verdicts) if action == "corrective_repair"}
+    risks = zip(*component_answers.risks(cohort.model, beliefs, failed), strict=True)
     failure_cost, stored = kind_of(cohort.model).failure_cost, []
     rows = zip(
         twice, states, situations, verdicts, risks, dates, _cautions(cohort, twice, snapshots), strict=True

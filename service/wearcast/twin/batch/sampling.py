@@ -1,10 +1,9 @@
 """Taking new samples of many assets at once. All is worked out before anything is written."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import groupby
-from operator import itemgetter
+from itertools import chain
+from operator import attrgetter
 
 from sqlalchemy import Connection
 
@@ -15,6 +14,7 @@ from wearcast.pacing import without_collecting
 from wearcast.store import derived, log
 from wearcast.tuples import maker
 from wearcast.twin.addresses import own_names
+from wearcast.twin.batch.appending import Appended, append_each
 from wearcast.twin.batch.extending import Extension, extend, work_out
 from wearcast.twin.batch.members import Cohort, Member, cohorts, or_none, surviving, with_heads
 from wearcast.twin.batch.publishing import Publication
@@ -26,6 +26,7 @@ from wearcast.twin.samples import Rejection
 
 _MOST_STEPS, _WORTH_STEPS = 16, 4  # So many steps may be begun at once, in a cohort of so many assets
 _taken, _ONE_TAKEN = maker(Taken), Taken(1, 0, ())
+_MEMBER_AND_RECORD = attrgetter("member", "record")
 Part = tuple[Request, Delivery]
 _Checked = tuple[int, list[Event], list[Rejection]]  # A part's place, and its samples
 
@@ -50,13 +51,24 @@ def take_together(twins: Twins, connection: Connection, parts: Sequence[Part]) -
     An asset is left to its ledger if a sample is in conflict, is out of its time, belongs to an earlier
     step than the asset's last, or bears on samples that are summed already; or if they begin many steps.
     """
-    places, now = defaultdict(list), twins.now()
-    for place, (_, delivery) in enumerate(parts):
-        places[delivery.asset.key].append(place)
+    places, now = dict[int, list[int]](), twins.now()
+    assets, lone = [], {}  # `lone` has the samples of assets that are in one part, which wants no advice.
+    for place, (request, (asset, samples, _)) in enumerate(parts):
+        if (key := asset.key) in places:
+            places[key].append(place)
+            lone.pop(key, None)
+        else:
+            places[key] = [place]
+            assets.append(asset)
+            if not request.advised:
+                lone[key] = samples
     taken: dict[int, Taken] = {}
-    assets = [parts[own[0]][1].asset for own in places.values()]
     for some in with_heads(connection, cohorts(twins, connection, assets)):
-        checked = [(cohort, _checked(cohort, members, parts, places, now)) for cohort, members in some]
+        appended, checked = [], []
+        for cohort, members in some:
+            done, others = append_each(cohort, members, lone, now)
+            appended.append((cohort, done))
+            checked += [(cohort, _checked(cohort, others, parts, places, now))] if others else []
         stored = _stored_already(connection, [one for _, intakes in checked for one in intakes])
         ready = []
         for cohort, intakes in checked:
@@ -66,8 +78,8 @@ def take_together(twins: Twins, connection: Connection, parts: Sequence[Part]) -
                 answer for one in summed if not (one.news or one.is_advised) for answer in one.answers
             )
             wanted = [one for one in summed if one.news or one.is_advised]
-            ready += [(cohort, one) for one in surviving(connection, wanted, partial(work_out, cohort))]
-        taken.update(_store(connection, ready, parts, now))
+            ready.append((cohort, surviving(connection, wanted, partial(work_out, cohort))))
+        taken.update(_store(connection, appended, ready, parts, places, now))
     return taken
 
 
@@ -143,23 +155,43 @@ def _sum_up(
 
 
 def _store(
-    connection: Connection, ready: list[tuple[Cohort, _Intake]], parts: Sequence[Part], now: Instant
+    connection: Connection,
+    appended: list[tuple[Cohort, list[Appended]]],
+    ready: list[tuple[Cohort, list[_Intake]]],
+    parts: Sequence[Part],
+    places: Mapping[int, list[int]],
+    now: Instant,
 ) -> list[tuple[int, Taken]]:
-    publication, answered = Publication(connection, [one.member for _, one in ready], now), []
-    for cohort, one in ready:
-        if one.is_advised and not or_none(connection, partial(_advise, cohort, one, publication, parts)):
-            continue
-        if one.news:
-            publication.add(cohort, one.member, one.news)
-        answered.append(one)
+    members = [one.member for _, some in (*appended, *ready) for one in some]
+    publication, answered = Publication(connection, members, now), []
+    for cohort, some in appended:
+        for place in publication.add_unchanged([one.member for one in some]):
+            publication.add(cohort, some[place].member, some[place].news)
+    for cohort, intakes in ready:
+        for one in intakes:
+            if not one.is_advised or or_none(connection, partial(_advise, cohort, one, publication, parts)):
+                answered.append(one)
+                if one.news:
+                    publication.add(cohort, one.member, one.news)
     published = publication.store()
     done = [one for one in answered if not one.news or one.member.asset.key in published]
-    log.add_samples(connection, [row for one in done for row in one.rows], now)
-    derived.put_all_records(connection, [row for one in done for row in one.records])
+    rows, records = [row for one in done for row in one.rows], [row for one in done for row in one.records]
+    answers = [answer for one in done for answer in one.answers]
+    for key, _, events, step, record, _ in chain.from_iterable(some for _, some in appended):
+        if key in published:
+            by = parts[place := places[key][0]][0].by
+            for event in events:
+                rows.append((key, event, by))
+            records.append((key, step, record))
+            answers.append((place, _ONE_TAKEN if len(events) == 1 else _taken((len(events), *_ONE_TAKEN[1:]))))
+    log.add_samples(connection, rows, now)
+    derived.put_all_records(connection, records)
     derived.put_all_checkpoints(connection, [row for one in done for row in one.checkpoint])
-    for cohort, own in groupby(ready, itemgetter(0)):
-        cohort.keep((one.member, one.records[0][2]) for _, one in own if one.records)
-    return [answer for one in done for answer in one.answers]
+    for cohort, some in appended:
+        cohort.keep(map(_MEMBER_AND_RECORD, some))
+    for cohort, intakes in ready:
+        cohort.keep((one.member, one.records[-1][2]) for one in intakes if one.records)
+    return answers
 
 
 def _advise(cohort: Cohort, intake: _Intake, publication: Publication, parts: Sequence[Part]) -> bool:
