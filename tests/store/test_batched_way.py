@@ -60,11 +60,10 @@ class Ways:
 
         def counted_in_step(cohort, some, steps):
             outlines = [member.outline for member in some]
-            done = in_step.report_in_step(cohort, some, steps)
+            in_step.report_in_step(cohort, some, steps)
             for member, outline in zip(some, outlines, strict=True):
-                if member in done:
+                if member.sheet:
                     self.counts["same outline" if member.outline is outline else "new outline"] += 1
-            return done
 
         monkeypatch.setattr(reporting, "report_in_step", counted_in_step)
         monkeypatch.setattr(fleet, "publish_together", counted_turn)

@@ -144,7 +144,13 @@ def recommendation_states(connection: Connection) -> Iterator[tuple[Any, ...]]:
     present = statuses.c.asset_key == assets.c.key
     ordered = select(func.sum(orders.c.revision)).where(orders.c.asset_key == assets.c.key).scalar_subquery()
     query = select(
-        assets.c.id, statuses.c.action, statuses.c.status, statuses.c.turns_at, assets.c.revision, ordered
+        assets.c.id,
+        statuses.c.action,
+        statuses.c.status,
+        statuses.c.numbers,
+        statuses.c.turns_at,
+        assets.c.revision,
+        ordered,
     )
     rows = connection.execute(query.outerjoin(statuses, present), execution_options={"yield_per": 1000})
     return map(tuple, rows)

@@ -1,21 +1,20 @@
 """Keeping each asset's status, for the present step and for the next."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from pydantic_core import from_json, to_json
 from sqlalchemy import ColumnElement, Connection, case, delete, text
 
 from wearcast.histories.instants import EARLIEST, Instant
-from wearcast.store.sets import lookup, upsert_all
+from wearcast.store.sets import lookup, names_of, upsert_all
 from wearcast.store.statements import Prepared
-from wearcast.store.tables import NEVER_DUE, statuses
+from wearcast.store.stored_status import StoredStatus, columns_of
+from wearcast.store.tables import statuses
 
-ALL_BUT_SURE = 0.999  # Above this probability of failure within a year, the remaining life tells more.
+Row = tuple[Any, ...]  # Of the table
 
-_FIND = lookup(
-    [int], "asset_key, turns_at, valid_until, status, next_status", "statuses", "asset_key = given.column1"
-)
+_FIND = lookup([int], names_of(statuses.c), "statuses", "asset_key = given.column1")
 _EXPIRED = [
     Prepared(
         text(
@@ -26,30 +25,6 @@ _EXPIRED = [
     )
     for end in ("turns_at", "valid_until")
 ]
-
-
-class StoredStatus(NamedTuple):
-    """A status as numbers. `twin.statuses` makes the answer of it."""
-
-    action: Any
-    method: str | None
-    component: str | None
-    failure_probability: float
-    expected_damage: float
-    median_life_days: float | None
-    risk_cost: float | None
-    next_due: Instant | None
-    due_since: Instant | None
-    last_event_at: Instant | None
-    warnings: Sequence[Sequence[str]]  # Each one's code and detail
-    grounds: Any  # The reason, or the numbers from which it is made
-
-    @classmethod
-    def parse(cls, text: str) -> "StoredStatus":
-        """Raises ValueError if it is damaged."""
-        if not isinstance(fields := from_json(text), list) or len(fields) != len(cls._fields):
-            raise ValueError("This is not a stored status")
-        return cls._make(fields)
 
 
 class Period(NamedTuple):
@@ -81,6 +56,7 @@ class StatusColumns(NamedTuple):
     cost_rank: ColumnElement[Any]
     due_rank: ColumnElement[Any]
     status: ColumnElement[Any]
+    numbers: ColumnElement[Any]
 
 
 PRESENT = StatusColumns(*(statuses.c[name] for name in StatusColumns._fields))
@@ -97,39 +73,36 @@ def as_of(now: Instant) -> StatusColumns:
 
 def put_all(connection: Connection, new: Iterable[tuple[int, Statuses]]) -> None:
     """Store the statuses of assets, each with its asset's key."""
-    if not (pairs := list(new)):
-        return
-    keys, both = zip(*pairs, strict=True)
-    turns, ends, present, following = zip(*both, strict=True)
-    rows = zip(keys, turns, ends, *_columns(present), *_columns(following), strict=True)
+    if pairs := list(new):
+        keys, both = zip(*pairs, strict=True)
+        turns, ends, present, following = zip(*both, strict=True)
+        put_rows(connection, rows_from(keys, turns, ends, columns_of(present + following)))
+
+
+def rows_from(
+    keys: Sequence[int], turns: Sequence[Instant], ends: Sequence[Instant], columns: list[Sequence[Any]]
+) -> list[Row]:
+    """The `columns` have the assets' present statuses, and then their following ones."""
+    following = [column[len(keys) :] for column in columns]
+    return list(zip(keys, turns, ends, *columns, *following, strict=False))
+
+
+def put_rows(connection: Connection, rows: Iterable[Row]) -> None:
     upsert_all(connection, statuses, rows, steady=("turns_at", "valid_until"))
 
 
-def _columns(some: Sequence[StoredStatus]) -> tuple[Iterable[object], ...]:
-    """As in `StatusColumns`."""
-    actions, _, _, chances, _, lives, costs, dues, _, _, warnings, _ = zip(*some, strict=True)
-    return (
-        actions,
-        [1 if own else 0 for own in warnings],  # SQLite's driver is slow to bind a bool.
-        # From -2 to 0, with the riskiest first. Of those all but sure to fail, that is the soonest.
-        [
-            -chance if chance <= ALL_BUT_SURE else -1 - (chance if days is None else 1 / (2 + days))
-            for chance, days in zip(chances, lives, strict=True)
-        ],
-        [1.0 if cost is None else -cost for cost in costs],
-        [NEVER_DUE if due is None else due for due in dues],
-        [to_json(one[:]).decode() for one in some],  # A named tuple is slow to encode.
-    )
+def statuses_in(row: Row) -> Statuses:
+    """Raises ValueError if the row is damaged."""
+    _, turn, end, *_, text, numbers = row[: -len(FOLLOWING)]
+    return Statuses(turn, end, StoredStatus.parse(text, numbers), StoredStatus.parse(*row[-2:]))
 
 
 def find_all(connection: Connection, keys: Iterable[int]) -> dict[int, Statuses]:
     """By asset's key. Damaged ones are left out, as are those of retired assets."""
     found = {}
-    for key, turn, end, present, following in _FIND.fetch(connection, zip(keys)):
-        try:
-            found[key] = Statuses(turn, end, StoredStatus.parse(present), StoredStatus.parse(following))
-        except ValueError:  # A rebuild must be able to replace them.
-            continue
+    for row in _FIND.fetch(connection, zip(keys)):
+        with suppress(ValueError):  # A rebuild must be able to replace them.
+            found[row[0]] = statuses_in(row)
     return found
 
 

@@ -27,9 +27,10 @@ from sqlalchemy import (
 
 from wearcast.histories.instants import Instant
 from wearcast.store.assets import AssetRow, searchable
-from wearcast.store.fleet import FOLLOWING, PRESENT, StatusColumns, StoredStatus, as_of, expired
+from wearcast.store.fleet import FOLLOWING, PRESENT, StatusColumns, as_of, expired
 from wearcast.store.locations import at_or_under
 from wearcast.store.orders import is_unanswered
+from wearcast.store.stored_status import StoredStatus
 from wearcast.store.tables import assets, search_texts, statuses, tags
 
 Sort = Literal["risk", "risk_cost", "next_due", "id"]
@@ -67,13 +68,15 @@ def page(
     parts = _by_step(connection, now, by_index=few is None and sort != "id")
     for held, which in parts:
         order = _order(sort, held)
-        query = select(held.status, *order, *_ASSET).select_from(statuses.join(assets)).where(which)
+        query = (
+            select(held.status, held.numbers, *order, *_ASSET).select_from(statuses.join(assets)).where(which)
+        )
         query = matching(query, held, wanted, few)
         if after:
             query = query.where(tuple_(*order) > after)
-        end = 1 + len(order)
+        end = 2 + len(order)
         for row in connection.execute(query.order_by(*order).limit(limit)):
-            rows.append(FleetRow(AssetRow(*row[end:]), StoredStatus.parse(row[0]), row[1:end]))
+            rows.append(FleetRow(AssetRow(*row[end:]), StoredStatus.parse(*row[:2]), row[2:end]))
     return sorted(rows, key=attrgetter("position"))[:limit]
 
 

@@ -168,7 +168,8 @@ def _status_columns(step: str) -> list[Column[Any]]:
         Column(f"{step}rank", Double, nullable=False),  # Lowest for the riskiest
         Column(f"{step}cost_rank", Double, nullable=False),  # −risk_cost, or 1 for none
         Column(f"{step}due_rank", BigInteger, nullable=False),  # next_due
-        Column(f"{step}status", Text, nullable=False),  # A `store.fleet.StoredStatus` as JSON
+        Column(f"{step}status", Text, nullable=False),  # With the next: see `stored_status.py`
+        Column(f"{step}numbers", LargeBinary, nullable=False, server_default=""),
     ]
 
 

@@ -13,6 +13,7 @@ from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.records import summarise
 from wearcast.store import assets, derived, fleet, generations, orders
 from wearcast.store.assets import AssetRow
+from wearcast.store.stored_status import StoredStatus
 from wearcast.twin import missed_samples
 from wearcast.twin.causes import REBUILD, UPGRADE
 from wearcast.twin.context import Twins
@@ -133,7 +134,7 @@ def _status_difference(ledger: Ledger, head: Head) -> str | None:
     return None
 
 
-def _facts(status: fleet.StoredStatus) -> list[object]:
+def _facts(status: StoredStatus) -> list[object]:
     return [getattr(status, name) for name in _FACTS]
 
 

@@ -18,7 +18,8 @@ from wearcast.histories.instants import EARLIEST, Instant
 from wearcast.phrases import percent
 from wearcast.store.assets import AssetRow
 from wearcast.store.changes import PendingChange
-from wearcast.store.fleet import Period, StoredStatus
+from wearcast.store.fleet import Period
+from wearcast.store.stored_status import StoredStatus
 from wearcast.twin.factors import Factors, settings_in_words, time_in_words
 from wearcast.twin.replay import Head
 from wearcast.twin.reports import Report
@@ -201,4 +202,8 @@ def _by_time_alone(
 
 
 def work_of(status: StoredStatus) -> str:
-    return NO_WORK if status.action == "none" else f"{status.action}\t{status.method}\t{status.component}"
+    return work_named(*status[:3])
+
+
+def work_named(action: str, method: str | None, component: str | None) -> str:
+    return NO_WORK if action == "none" else f"{action}\t{method}\t{component}"

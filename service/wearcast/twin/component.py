@@ -116,8 +116,10 @@ class ComponentTracker:
     def advise(self, state: State) -> Advice:
         return precedence.advise(state.agenda, self._strategy, self._situation(state))
 
-    def grounds(self, state: State, advice: Advice) -> Grounds:
-        return grounds_of(state.agenda, self._strategy, self._situation(state), advice[:2])
+    def grounds(self, state: State, advice: Advice) -> tuple[Grounds, list[float]]:
+        strategy, situation = self._strategy, self._situation(state)
+        figures = strategy.figures(situation) if strategy.goes_by_figures else []
+        return grounds_of(state.agenda, strategy, situation, advice[:2]), figures
 
     def next_due(self, state: State) -> tuple[int, Action] | None:
         return self._strategy.first_due(self._situation(state))

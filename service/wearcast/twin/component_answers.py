@@ -13,7 +13,7 @@ from wearcast.inference.component.medians import median_lives
 from wearcast.models.component.deterioration import Deterioration
 from wearcast.models.component.model import ComponentModel
 from wearcast.sensors.sensor import Reading
-from wearcast.store.fleet import ALL_BUT_SURE
+from wearcast.store.stored_status import ALL_BUT_SURE
 from wearcast.twin.answers import QUANTILES, BeliefFields, JointTable, RemainingLife, StepReading
 from wearcast.twin.tracker import Prognosis, Risk
 

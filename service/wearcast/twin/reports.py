@@ -7,8 +7,9 @@ from functools import cached_property
 from wearcast.decisions.advice import Action, Advice, Check
 from wearcast.decisions.description import Limit
 from wearcast.histories.instants import EARLIEST, LATEST, Instant, format_time
-from wearcast.store.fleet import Statuses, StoredStatus
+from wearcast.store.fleet import Statuses
 from wearcast.store.orders import OrderRow
+from wearcast.store.stored_status import StoredStatus
 from wearcast.twin import dues, effort
 from wearcast.twin.answers import (
     QUANTILES,
@@ -128,19 +129,13 @@ class Report:
         advice, (chance, damage, life), last = self.advice, self._risk, self.head.record.latest
         since = self.due.since if self.due else None
         cost = self.kind.failure_cost(self.step, failed=advice.action == "corrective_repair")
+        grounds, figures = self._tracker.grounds(self.snapshot.state, advice)
         return StoredStatus(
-            advice.action,
-            advice.method,
-            advice.component,
-            chance,
-            damage,
-            life,
-            None if cost is None else chance * cost,
+            *(advice.action, advice.method, advice.component, since, self._cautions, grounds),
+            *(chance, damage, life, None if cost is None else chance * cost),
             since if self.due else self.next_due and self.next_due[0],
-            since,
             None if last == EARLIEST else last,
-            self._cautions,
-            self._tracker.grounds(self.snapshot.state, advice),
+            figures,
         )
 
     @cached_property

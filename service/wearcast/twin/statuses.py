@@ -9,7 +9,7 @@ from wearcast.decisions.grounds import reason_from
 from wearcast.errors import WearcastError
 from wearcast.histories.calendar import Calendar
 from wearcast.store.assets import AssetRow
-from wearcast.store.fleet import StoredStatus
+from wearcast.store.stored_status import StoredStatus
 from wearcast.twin.answers import Status
 from wearcast.twin.component import ComponentTrackers
 from wearcast.twin.context import Twins
@@ -35,7 +35,7 @@ class StatusReader:
             trackers = self._trackers(asset)
             assert isinstance(trackers, ComponentTrackers)
             calendar = Calendar(asset.commissioned_at, trackers.model.step)
-            return as_answer(stored, reason_from(stored.grounds, trackers.strategy, calendar))
+            return as_answer(stored, reason_from(stored.grounds, stored.figures, trackers.strategy, calendar))
         except (ValueError, TypeError, LookupError, AssertionError, WearcastError):
             _log.exception("The reason in the status of the asset %r can't be made", asset.id)
             return as_answer(stored, _NO_REASON)

@@ -64,8 +64,8 @@ class SystemTracker:
     def advise(self, state: State) -> Advice:
         return self._adviser.advise(state.step, state.memory, state.belief, state.prior)
 
-    def grounds(self, state: State, advice: Advice) -> str:
-        return advice.reason
+    def grounds(self, state: State, advice: Advice) -> tuple[str, tuple[()]]:
+        return advice.reason, ()
 
     def next_due(self, state: State) -> tuple[int, Action] | None:
         return self._adviser.next_due(state.step, state.memory, state.belief)

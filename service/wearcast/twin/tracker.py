@@ -1,6 +1,6 @@
 """The interface through which the twin follows one asset, whatever its kind of model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, TypedDict, TypeVar
 
 from wearcast.arrays import Floats
@@ -78,8 +78,8 @@ class Tracker(Protocol[State]):
 
     def advise(self, state: State) -> Advice: ...
 
-    def grounds(self, state: State, advice: Advice) -> object:
-        """For a stored status: the advice's reason, or numbers from which `twin.statuses` can make it."""
+    def grounds(self, state: State, advice: Advice) -> tuple[object, Sequence[float]]:
+        """For a stored status: the advice's reason, or grounds and figures of which it can be made."""
 
     def next_due(self, state: State) -> tuple[int, Action] | None:
         """The first step that calls for work if no evidence comes, from a state whose step has just begun."""

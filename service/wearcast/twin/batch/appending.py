@@ -66,7 +66,9 @@ def append_each(
             continue
         ordered = events if count == 1 else sorted(events, key=IDENTITY)
         try:
-            is_added = record.add(events[0], vocabulary) if count == 1 else record.add_all(ordered, vocabulary)
+            is_added = (
+                record.add(events[0], vocabulary) if count == 1 else record.add_all(ordered, vocabulary)
+            )
         except UNREADABLE:
             continue
         if is_added and (not has_counter or is_short(cohort, member.head, (), record.step)):

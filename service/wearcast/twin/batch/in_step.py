@@ -5,19 +5,19 @@ again only when its signs change.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import compress
 
 import numpy as np
 
 from wearcast.arrays import Bools, Floats
-from wearcast.decisions.advice import Caution
-from wearcast.decisions.grounds import with_figures
-from wearcast.histories.calendar import Calendar
+from wearcast.decisions.advice import Action, Caution, Decision
 from wearcast.histories.instants import Instant
 from wearcast.histories.tallies import Tallies
 from wearcast.inference.component import filter as bayes
-from wearcast.store.fleet import Statuses, StoredStatus
+from wearcast.store import fleet
+from wearcast.store.stored_status import Numbers, columns_from, packed
 from wearcast.tuples import maker
 from wearcast.twin import channels, component_answers
 from wearcast.twin.batch import replaying
@@ -26,15 +26,37 @@ from wearcast.twin.batch.observing import Heard, hear_each
 from wearcast.twin.batch.outlines import Outline, Signs, outline_of
 from wearcast.twin.component_warnings import UNUSUAL_PACE
 from wearcast.twin.kinds import kind_of
-from wearcast.twin.replay import Head, Snapshot, beside_filter, new_snapshot
+from wearcast.twin.replay import Snapshot, beside_filter, new_snapshot
 
-_signs, _stored_status, _statuses = maker(Signs), maker(StoredStatus), maker(Statuses)
+_signs = maker(Signs)
 _OfChannels = tuple[Sequence[Caution], Sequence[Caution]]
 _LIVELY: _OfChannels = [], []
 
 
-def report_in_step(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> set[Member]:
-    """Give their statuses to those of the members that are such a case, and return them."""
+@dataclass(frozen=True)
+class _Sheet:
+    cohort: Cohort
+    openings: Sequence[Snapshot]
+    heard: Heard
+    foreseen: list[tuple[int, Decision] | None]  # By the look ahead
+    rows: list[fleet.Row]
+
+    def snapshot(self, member: Member) -> Snapshot:
+        line, opening, cohort = member.line, self.openings[member.line], self.cohort
+        _, *rest = beside_filter(cohort.vocabulary, member.calendar, opening, member.head.record, None)
+        return new_snapshot((opening.step, self.heard.state(line, opening.step, cohort.model), *rest, None))
+
+    def next_due(self, member: Member) -> tuple[Instant, Action] | None:
+        assert member.outline
+        if member.outline.quiet:
+            due = self.foreseen[member.line]
+            return due and (member.calendar.start_of(due[0]), due[1])
+        action, then = member.outline.frame[0], member.outline.next_frame[0]
+        return (member.end, then) if action == "none" else (member.at, action)
+
+
+def report_in_step(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
+    """Put those of the members that are such a case on a sheet."""
     members = [
         member
         for member, step in zip(members, steps, strict=True)
@@ -44,7 +66,7 @@ def report_in_step(cohort: Cohort, members: Sequence[Member], steps: Sequence[in
         and member.head.opening.state.agenda.failed_in is None
     ]
     if not members:
-        return set()
+        return
     openings, calendars = replaying.openings(cohort, members), [member.calendar for member in members]
     tallies, paces, of_channels = _beside_filter(cohort, members, openings)
     heard = hear_each(cohort.trackers, [opening.state for opening in openings], tallies, calendars)
@@ -55,14 +77,13 @@ def report_in_step(cohort: Cohort, members: Sequence[Member], steps: Sequence[in
     steps, ages = steps + [step + 1 for step in steps], ages + [age + 1 for age in ages]
     array = cohort.strategy.figures_of_each(beliefs, 2 * calendars, steps)
     signs = _signs_of(cohort, heard, of_channels, cohort.strategy.leanings(array, steps, ages))
-    figures = array.tolist()
-    outlines = _outlines(cohort, members, signs, beliefs, figures, are_usual)
-    dues = _look_ahead(cohort, members, outlines, beliefs[len(members) :])
-    risks = component_answers.risks(cohort.model, beliefs)
-    done = _fill_in(members, outlines, dues, risks, figures)
-    for row, member in enumerate(members):
-        member.closing = partial(_closed, cohort, heard, row, member.calendar, openings[row], member.head)
-    return done
+    outlines = _outlines(cohort, members, signs, beliefs, array, are_usual)
+    foreseen, dates = _look_ahead(cohort, members, outlines, beliefs[len(members) :])
+    if some := next(filter(None, outlines), None):
+        rows = _rows(cohort, members, [outline or some for outline in outlines], dates, beliefs, array)
+        sheet = _Sheet(cohort, openings, heard, foreseen, rows)
+        for line, member in compress(enumerate(members), outlines):
+            member.sheet, member.line = sheet, line
 
 
 def _beside_filter(
@@ -116,7 +137,7 @@ def _outlines(
     members: Sequence[Member],
     signs: Iterator[tuple[object, ...]],
     beliefs: Floats,
-    figures: list[list[float]],
+    figures: Floats,
     are_usual: list[bool],
 ) -> list[Outline | None]:
     count, draw = len(members), partial(outline_of, cohort.strategy, kind_of(cohort.model))
@@ -124,68 +145,44 @@ def _outlines(
         if not is_usual:
             member.outline = None
         elif member.outline is None or member.outline.signs != own:
-            both = (beliefs[row], beliefs[count + row]), (figures[row], figures[count + row])
+            both = (beliefs[row], beliefs[count + row]), figures[row::count].tolist()
             member.outline = draw(member.calendar, member.head, member.end, _signs(own), *both)
     return [member.outline for member in members]
 
 
 def _look_ahead(
     cohort: Cohort, members: Sequence[Member], outlines: list[Outline | None], beliefs: Floats
-) -> list[Instant | None]:
-    """Set each member's `next_due`. Returns the dates of those that have no work due in either step."""
+) -> tuple[list[tuple[int, Decision] | None], list[Instant | None]]:
+    """For those that have no work due in either step: the first work after that, and its date."""
+    foreseen: list[tuple[int, Decision] | None] = [None] * len(members)
     dates: list[Instant | None] = [None] * len(members)
-    rows, situations = [], []
-    for row, (member, outline) in enumerate(zip(members, outlines, strict=True)):
-        if outline is None:
-            continue
-        if outline.quiet:
-            rows.append(row)
-            situations.append(outline.quiet)
-        elif outline.present.action == "none":
-            member.next_due = member.end, outline.following.action
-        else:
-            member.next_due = member.at, outline.present.action
-    for row, due in zip(rows, cohort.strategy.first_due_of_each(situations, beliefs[rows]), strict=True):
-        member = members[row]
-        if due is None:
-            member.next_due = None
-        elif (date := member.calendar.start_of(due[0])) > member.end:
-            member.next_due, dates[row] = (date, due[1]), date
-        else:  # It takes a further step to find the next status's date.
+    quiet = [outline and outline.quiet for outline in outlines]
+    rows, situations = list(compress(range(len(quiet)), quiet)), list(filter(None, quiet))
+    for row, one, due in zip(
+        rows, situations, cohort.strategy.first_due_of_each(situations, beliefs[rows]), strict=True
+    ):
+        if due and due[0] > one.step:
+            foreseen[row], dates[row] = due, one.calendar.start_of(due[0])
+        elif due:  # It takes a further step to find the next status's date.
             outlines[row] = None
-    return dates
+    return foreseen, dates
 
 
-def _fill_in(
+def _rows(
+    cohort: Cohort,
     members: Sequence[Member],
-    outlines: list[Outline | None],
-    dues: list[Instant | None],
-    risks: component_answers.Risks,
-    figures: list[list[float]],
-) -> set[Member]:
-    """Give its statuses to each member that has an outline, and return those."""
-    count, some = len(members), next(filter(None, outlines), None)
-    if some is None:
-        return set()
-    _, present, following, ends, _ = zip(*[outline or some for outline in outlines], strict=True)
-    actions, methods, costs, dates, sinces, cautions, grounds = zip(*present, *following, strict=True)
-    chances, damages, lives = risks
-    fields = (
-        *(actions, methods, [None] * len(actions), chances, damages, lives),
-        [None if cost is None else chance * cost for chance, cost in zip(chances, costs, strict=True)],
-        [foreseen if date is None else date for date, foreseen in zip(dates, 2 * dues, strict=True)],
-        *(sinces, 2 * [member.latest for member in members], cautions, with_figures(grounds, figures)),
-    )
-    stored = list(map(_stored_status, zip(*fields, strict=True)))
-    turns = [member.end for member in members]
-    both = map(_statuses, zip(turns, ends, stored[:count], stored[count:], strict=True))
-    for member, statuses in compress(zip(members, both, strict=True), outlines):
-        member.statuses = statuses
-    return set(compress(members, outlines))
-
-
-def _closed(
-    cohort: Cohort, heard: Heard, row: int, calendar: Calendar, opening: Snapshot, head: Head
-) -> Snapshot:
-    _, *rest = beside_filter(cohort.vocabulary, calendar, opening, head.record, None)
-    return new_snapshot((opening.step, heard.state(row, opening.step, cohort.model), *rest, None))
+    outlines: list[Outline],
+    foreseen: list[Instant | None],
+    beliefs: Floats,
+    figures: Floats,
+) -> list[fleet.Row]:
+    """The outlines with their numbers filled in."""
+    _, _, ends, _, *pairs = zip(*outlines, strict=True)
+    frames, prices, dates = (pairs[n] + pairs[n + 1] for n in (0, 2, 4))
+    chances, damages, lives = component_answers.risks(cohort.model, beliefs)
+    costs = [None if price is None else chance * price for chance, price in zip(chances, prices, strict=True)]
+    dues = [ahead if date is None else date for date, ahead in zip(dates, 2 * foreseen, strict=True)]
+    lasts = 2 * [member.latest for member in members]
+    columns = columns_from(frames, Numbers(chances, damages, lives, costs, dues, lasts, packed(figures)))
+    keys, turns = [member.asset.key for member in members], [member.end for member in members]
+    return fleet.rows_from(keys, turns, ends, columns)

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from sqlalchemy import Connection
 
@@ -20,7 +20,7 @@ from wearcast.inference.component.survival import survival_of
 from wearcast.inference.update import CONFLICT
 from wearcast.store import derived
 from wearcast.store.assets import AssetRow
-from wearcast.store.fleet import Statuses
+from wearcast.store.fleet import Row, Statuses, statuses_in
 from wearcast.store.savepoints import is_of_database
 from wearcast.tuples import maker
 from wearcast.twin.batch.keeping import KEPT
@@ -33,12 +33,21 @@ from wearcast.twin.reports import Report
 
 T = TypeVar("T")
 
-MOST_ASSETS = 1_000  # In one array
+MOST_ASSETS = 512  # In one array. With more, a small model's arrays would be fresh pages from the system.
 MOST_NUMBERS = 2**18  # In the beliefs of one array: 2 MB, of which a batch holds about a dozen
 # The longest silence in steps: if it is taken step by step, and if it may stop for repairs with a lead time
 _WALKED, _WATCHED = 32, 1_024
 _head = maker(Head)
 _log = logging.getLogger(__name__)
+
+
+class Sheet(Protocol):
+    """What has been found of many members, in columns. Of most, only the statuses' row is ever wanted."""
+
+    rows: list[Row]
+
+    def snapshot(self, member: "Member") -> Snapshot: ...
+    def next_due(self, member: "Member") -> tuple[Instant, Action] | None: ...
 
 
 class Member:
@@ -50,14 +59,15 @@ class Member:
         "calendar",
         "checkpoint",
         "closed",
-        "closing",
         "end",
         "following",
         "head",
         "latest",
+        "line",
         "next_due",
         "outline",
         "present",
+        "sheet",
         "statuses",
         "with_use",
     )
@@ -65,9 +75,10 @@ class Member:
     at: Instant  # The asset's present
     closed: Snapshot  # After the head's events
     present: Snapshot
-    following: Snapshot  # As the next step begins
+    following: Snapshot | None  # As the next step begins
     statuses: Statuses
     next_due: tuple[Instant, Action] | None  # As `Report.next_due`
+    line: int  # On its sheet
 
     def __init__(
         self,
@@ -85,12 +96,18 @@ class Member:
         self.latest, self.end = latest, end  # Of the head's events, and of its step
         self.with_use = with_use  # The opening with the use that a counter has told
         self.outline = outline  # Of its last statuses in the head's step
-        # In place of its snapshots, if its present is in the head's step: what makes `closed`
-        self.closing: Callable[[], Snapshot] | None = None
+        self.sheet: Sheet | None = None  # In place of its snapshots and statuses
+
+    def unfold(self) -> None:
+        """Take the snapshots and statuses that a sheet holds for it."""
+        if sheet := self.sheet:
+            self.closed = self.present = sheet.snapshot(self)
+            self.statuses, self.next_due = statuses_in(sheet.rows[self.line]), sheet.next_due(self)
+            self.following = self.sheet = None
 
     def move_to(self, head: Head) -> None:
         self.head, self.end = head, self.calendar.start_of(head.record.step + 1)
-        self.checkpoint = self.with_use = self.outline = None
+        self.checkpoint = self.with_use = self.outline = self.sheet = None
 
 
 class Cohort:
@@ -157,13 +174,11 @@ class Cohort:
 
     def report(self, member: Member) -> Report:
         """The member's report, which has what the batch has found so far."""
-        if member.closing:
-            known, following = (closed := member.closing(), closed), None
-        else:
-            known, following = (member.closed, member.present), member.following
+        member.unfold()
+        known = member.closed, member.present
         report = Report(member.asset.id, self.replay(member), member.head, member.at, known)
         if statuses := getattr(member, "statuses", None):
-            report.take(statuses, member.next_due, following)
+            report.take(statuses, member.next_due, member.following)
         return report
 
 

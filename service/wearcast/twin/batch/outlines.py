@@ -7,15 +7,17 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.decisions import agenda as agendas
-from wearcast.decisions.advice import Action, Caution
+from wearcast.decisions.advice import Caution
 from wearcast.decisions.agenda import Agenda
-from wearcast.decisions.grounds import Grounds, grounds_of, rests_on_figures
+from wearcast.decisions.grounds import grounds_of, rests_on_figures
 from wearcast.decisions.precedence import verdict
 from wearcast.decisions.situation import Situation, Strategy
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant
+from wearcast.store.stored_status import Frame, frame_of
 from wearcast.tuples import maker
 from wearcast.twin import dues
+from wearcast.twin.causes import work_named
 from wearcast.twin.component import cautions_of
 from wearcast.twin.component_warnings import Warnings
 from wearcast.twin.model_kind import ModelKind
@@ -35,27 +37,22 @@ class Signs(NamedTuple):
     leanings: tuple[int, int]
 
 
-class Sketch(NamedTuple):
-    """Of one status."""
-
-    action: Action
-    method: str | None
-    failure_cost: float | None
-    next_due: Instant | None  # Unless it takes a look ahead
-    due_since: Instant | None
-    cautions: list[Caution]
-    grounds: Grounds
-
-
 class Outline(NamedTuple):
+    """Each pair of fields is of the two statuses."""
+
     signs: Signs | None  # It holds for any belief with these. None if it has words or numbers of its own.
-    present: Sketch
-    following: Sketch
+    work: str  # Of the present status, as a pending change names it
     valid_until: Instant
     quiet: Situation | None  # If no work is due in either step: the next, without its belief
+    frame: Frame
+    next_frame: Frame
+    failure_cost: float | None
+    next_failure_cost: float | None
+    due: Instant | None  # The status's `next_due`, unless it takes a look ahead
+    next_due: Instant | None
 
 
-_sketch, _outline = maker(Sketch), maker(Outline)
+_outline = maker(Outline)
 
 
 def outline_of(
@@ -66,7 +63,7 @@ def outline_of(
     turn: Instant,
     signs: Signs,
     beliefs: tuple[Floats, Floats],
-    figures: tuple[list[float], list[float]],
+    figures: list[list[float]],
 ) -> Outline | None:
     """For a working part in the head's step, which ends at `turn`. None if work that is due would lapse."""
     (opening, record), (agenda, early_alarms, warnings, doubts, of_channels, _) = head, signs
@@ -76,28 +73,26 @@ def outline_of(
         closing = agendas.at_end_of_step(agenda, strategy, now)
     then = closing.situation(calendar, step + 1, beliefs[1], None, _NO_ALARMS, figures[1])
     advised = verdict(agenda, strategy, now), verdict(closing, strategy, then)
-    (action, _), (next_action, _) = advised
-    quiet = None
-    dates: list[tuple[Instant | None, Instant | None]] = [(None, None), (None, None)]
+    (action, method), (next_action, _) = advised
+    quiet = since = next_since = due = None
     if action != "none":
         if next_action == "none":
             return None
         assert opening.due is None or isinstance(opening.due, dues.Due)
-        since = dues.after_events(calendar, opening.due, record, action).since
-        dates = [(since, since), (since, since) if next_action == action else (turn, turn)]
+        since = due = dues.after_events(calendar, opening.due, record, action).since
+        next_since = since if next_action == action else turn
     elif next_action != "none":
-        dates = [(turn, None), (turn, turn)]
+        due = next_since = turn
     else:
         quiet = closing.situation(calendar, step + 1, _NO_BELIEF, None, _NO_ALARMS)
-    sketches, lasts = [], closing.committed is agenda.committed  # A new call quotes the figures.
-    for n, (own, situation) in enumerate(((agenda, now), (closing, then))):
+    frames, lasts = [], closing.committed is agenda.committed  # A new call quotes the figures.
+    for n, own, situation, due_since in ((0, agenda, now, since), (1, closing, then, next_since)):
         cautions = cautions_of(warnings, doubts, strategy, calendar, step + n)
         cautions += of_channels[n]
         cautions += beyond_lifetime(strategy.model, calendar, step + n)
-        cost, grounds = (
-            kind.failure_cost(step + n, failed=False),
-            grounds_of(own, strategy, situation, advised[n]),
-        )
-        sketches.append(_sketch((*advised[n], cost, *dates[n], cautions, grounds)))
+        grounds = grounds_of(own, strategy, situation, advised[n])
+        frames.append(frame_of((*advised[n], None, due_since, cautions, grounds)))
         lasts = lasts and rests_on_figures(grounds)
-    return _outline((signs if lasts else None, *sketches, calendar.start_of(step + 2), quiet))
+    costs = kind.failure_cost(step, failed=False), kind.failure_cost(step + 1, failed=False)
+    work, until = work_named(action, method, None), calendar.start_of(step + 2)
+    return _outline((signs if lasts else None, work, until, quiet, *frames, *costs, due, next_since))

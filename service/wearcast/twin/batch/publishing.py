@@ -45,6 +45,7 @@ class Publication:
         self._connection, self._now = connection, now
         self._pending = stored_changes.find_all_pending(connection, [member.asset.key for member in members])
         self._orders = orders.live_by_asset(connection, [m.asset.key for m in members if m.asset.has_orders])
+        self._rows: list[fleet.Row] = []
         self._ready: list[Member] = []
         self._changing: list[tuple[Cohort, Member, News | None]] = []
 
@@ -52,18 +53,24 @@ class Publication:
         return self._orders.get(member.asset.key, ())
 
     def add_unchanged(self, members: Sequence[Member]) -> list[int]:
-        """Add those for which no news could change an order or a notice. Returns the others' places."""
+        """Add those on sheets whose news can change no order or notice. Returns the others' places."""
         pending, ordered, others = self._pending, self._orders, []
         for place, member in enumerate(members):
-            key, work = member.asset.key, work_of(member.statuses.present)
-            if key not in ordered and changes.stands(pending.get(key), work, True):
-                self._ready.append(member)
+            key, sheet, outline = member.asset.key, member.sheet, member.outline
+            if (
+                sheet
+                and outline
+                and key not in ordered
+                and changes.stands(pending.get(key), outline.work, True)
+            ):
+                self._rows.append(sheet.rows[member.line])
             else:
                 others.append(place)
         return others
 
     def add(self, cohort: Cohort, member: Member, news: News | None = None) -> None:
         """An asset whose orders must change is left out."""
+        member.unfold()
         status, key = member.statuses.present, member.asset.key
         if key in self._orders:
             exposure = Exposure(status.action, status.failure_probability, status.median_life_days)
@@ -89,7 +96,8 @@ class Publication:
                 revised += new
         stored_changes.put_all_pending(connection, revised)
         fleet.put_all(connection, [(member.asset.key, member.statuses) for member in self._ready])
-        return {member.asset.key for member in self._ready}
+        fleet.put_rows(connection, self._rows)
+        return {member.asset.key for member in self._ready}.union([row[0] for row in self._rows])
 
     def _revised(
         self,
@@ -123,8 +131,8 @@ def publish_together(twins: Twins, connection: Connection, assets: Iterable[Asse
     for some in with_heads(connection, cohorts(twins, connection, assets)):
         reported = [(cohort, one) for cohort, members in some for one in _reported(cohort, members, now)]
         publication = Publication(connection, [member for _, member in reported], now)
-        for cohort, member in reported:
-            publication.add(cohort, member)
+        for place in publication.add_unchanged([member for _, member in reported]):
+            publication.add(*reported[place])
         done |= publication.store()
     return done
 

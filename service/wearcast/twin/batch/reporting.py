@@ -9,7 +9,8 @@ from wearcast.decisions.grounds import grounds_of
 from wearcast.decisions.precedence import Verdict, verdict
 from wearcast.decisions.situation import Situation, beliefs_of
 from wearcast.histories.instants import EARLIEST, Instant
-from wearcast.store.fleet import Statuses, StoredStatus
+from wearcast.store.fleet import Statuses
+from wearcast.store.stored_status import StoredStatus
 from wearcast.tuples import maker
 from wearcast.twin import component_answers
 from wearcast.twin.batch import replaying
@@ -33,9 +34,9 @@ def present_step(member: Member, now: Instant) -> int:
 
 
 def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
-    """Give the members their snapshots and statuses. `steps` are those of their presents."""
-    done = report_in_step(cohort, members, steps)
-    if rest := [(member, step) for member, step in zip(members, steps, strict=True) if member not in done]:
+    """Give the members their sheets, or their snapshots and statuses. `steps` are those of their presents."""
+    report_in_step(cohort, members, steps)
+    if rest := [(member, step) for member, step in zip(members, steps, strict=True) if not member.sheet]:
         _report_any(cohort, *zip(*rest, strict=True))
 
 
@@ -51,7 +52,6 @@ def _report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int])
     verdicts = [verdict(state.agenda, strategy, one) for state, one in zip(states, situations, strict=True)]
     for member, end, present, following in zip(members, ends, presents, snapshots[count:], strict=True):
         member.closed, member.present, member.following = end, present, following
-        member.closing = None
     turns = [one.end if one.at < one.end else one.calendar.start_of(one.present.step + 1) for one in members]
     dates, unusual = _dates(cohort, members, turns, situations[count:], verdicts)
     failed = {n for n, (action, _) in enumerate(verdicts) if action == "corrective_repair"}
@@ -63,12 +63,9 @@ def _report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int])
     for member, state, situation, advised, (chance, damage, life), (due, since), cautions in rows:
         (action, method), last = advised, None if member.latest == EARLIEST else member.latest
         cost = failure_cost(state.step, failed=action == "corrective_repair")
-        at_risk, grounds = (
-            None if cost is None else chance * cost,
-            grounds_of(state.agenda, strategy, situation, advised),
-        )
-        fields = action, method, None, chance, damage, life, at_risk, due, since, last, cautions, grounds
-        stored.append(_stored_status(fields))
+        words = action, method, None, since, cautions, grounds_of(state.agenda, strategy, situation, advised)
+        at_risk = None if cost is None else chance * cost
+        stored.append(_stored_status((*words, chance, damage, life, at_risk, due, last, situation.figures)))
     for member, step, turn, now, then in zip(members, steps, turns, stored, stored[count:], strict=False):
         member.statuses = _statuses((turn, member.calendar.start_of(step + 2), now, then))
     for member in unusual:

@@ -168,11 +168,15 @@ def _store(
         for place in publication.add_unchanged([one.member for one in some]):
             publication.add(cohort, some[place].member, some[place].news)
     for cohort, intakes in ready:
-        for one in intakes:
-            if not one.is_advised or or_none(connection, partial(_advise, cohort, one, publication, parts)):
-                answered.append(one)
-                if one.news:
-                    publication.add(cohort, one.member, one.news)
+        advised = [
+            one
+            for one in intakes
+            if not one.is_advised or or_none(connection, partial(_advise, cohort, one, publication, parts))
+        ]
+        news = [one for one in advised if one.news]
+        for place in publication.add_unchanged([one.member for one in news]):
+            publication.add(cohort, news[place].member, news[place].news)
+        answered += advised
     published = publication.store()
     done = [one for one in answered if not one.news or one.member.asset.key in published]
     rows, records = [row for one in done for row in one.rows], [row for one in done for row in one.records]
@@ -183,7 +187,9 @@ def _store(
             for event in events:
                 rows.append((key, event, by))
             records.append((key, step, record))
-            answers.append((place, _ONE_TAKEN if len(events) == 1 else _taken((len(events), *_ONE_TAKEN[1:]))))
+            answers.append(
+                (place, _ONE_TAKEN if len(events) == 1 else _taken((len(events), *_ONE_TAKEN[1:])))
+            )
     log.add_samples(connection, rows, now)
     derived.put_all_records(connection, records)
     derived.put_all_checkpoints(connection, [row for one in done for row in one.checkpoint])

@@ -91,6 +91,7 @@ class LogWriter:
             member = extension.member
             cohort = cohort_of.get(member.asset)
             is_unchanged = cohort and cohort.trackers is trackers and heads.get(member.asset.key) == head
+            member.unfold()
             if cohort and is_unchanged and now < member.statuses.turns_at:
                 publication.add(cohort, member, extension.news)
         published = publication.store()
