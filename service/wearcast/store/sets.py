@@ -2,7 +2,7 @@
 
 The rows are a table called `given`, with `column1`, `column2` and so on. PostgreSQL gets each column as an
 array, in one round trip. SQLite gets a list of VALUES, in a few fixed lengths that it has compiled before.
-Values must be of types that the drivers take as they are.
+Values must be of types that the drivers take as they are, and a binary column can have no nulls.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -25,7 +25,9 @@ class OverRows:
 
     def __init__(self, types: Iterable[type], sql: str, *, on_postgres: str | None = None) -> None:
         self._types = [_TYPE_NAMES[kind] for kind in types]
-        row = f"({', '.join('?' * len(self._types))})"
+        width = len(self._types)
+        self._binary = [slice(n, None, width) for n, name in enumerate(self._types) if name == "bytea"]
+        row = f"({', '.join('?' * width)})"
         self._sqlite = {
             length: sql.format(given=f"(VALUES {', '.join([row] * length)}) AS given")
             for length in _SQLITE_LENGTHS
@@ -33,7 +35,7 @@ class OverRows:
         # Each array stands in a subquery, which hides its length. The planner then counts on a few rows, and
         # goes by the indexes whatever its statistics say.
         arrays = ", ".join(f"(SELECT %b::{name}[])" for name in self._types)
-        columns = ", ".join(_given(range(len(self._types)), ""))
+        columns = ", ".join(_given(range(width), ""))
         self._postgres = (on_postgres or sql).format(given=f"unnest({arrays}) AS given({columns})")
 
     def run(self, connection: Connection, rows: Iterable[Row]) -> None:
@@ -64,9 +66,10 @@ class OverRows:
             return
         cursor, start = connection.connection.cursor(), 0
         for length in _lengths(len(rows)):
-            yield cursor.execute(
-                self._sqlite[length], list(chain.from_iterable(rows[start : start + length]))
-            )
+            values = list(chain.from_iterable(rows[start : start + length]))
+            for column in self._binary:  # The driver looks for an adapter for bytes, which takes longer.
+                values[column] = map(bytearray, values[column])
+            yield cursor.execute(self._sqlite[length], values)
             start += length
 
     def _postgres_cursors(self, connection: Connection, rows: list[Row]) -> Iterator[Any]:
