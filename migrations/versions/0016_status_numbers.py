@@ -3,6 +3,8 @@
 import json
 import math
 import struct
+from collections.abc import Sequence
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
@@ -38,7 +40,7 @@ def upgrade() -> None:
     op.execute("DELETE FROM statuses WHERE length(numbers) = 0")
 
 
-def _converted(row: sa.Row[tuple[int, str, str]]) -> dict[str, object] | None:
+def _converted(row: Sequence[Any]) -> dict[str, object] | None:
     key, present, following = row
     try:
         values = key, *_split(present), *_split(following)

@@ -14,7 +14,7 @@ from wearcast.decisions.waiting import first_open_step, with_wait
 from wearcast.models.component.model import ComponentModel
 
 Verdict = tuple[Action, str | None]  # With the method
-_NO_WORK: Verdict = "none", None
+NO_WORK: Verdict = "none", None
 
 
 def advise(agenda: Agenda, strategy: Strategy, situation: Situation) -> Advice:
@@ -37,11 +37,11 @@ def verdict(agenda: Agenda, strategy: Strategy, situation: Situation) -> Verdict
     inspection = strategy.calls("inspect", situation)
     repair = strategy.calls("repair", for_repair(agenda, strategy, situation, situation.step))
     if inspection is None and repair is None:
-        return _NO_WORK
+        return NO_WORK
     if inspection and (call := instead_of_inspection(agenda, strategy, situation)):
         return "repair", call.cause.method
     action = _first_of(strategy, situation, inspection is not None, repair is not None)
-    return _NO_WORK if action == "none" else (action, inspection if action == "inspect" else repair)
+    return NO_WORK if action == "none" else (action, inspection if action == "inspect" else repair)
 
 
 def _failed(model: ComponentModel) -> Advice:

@@ -25,6 +25,7 @@ from wearcast.histories.vocabulary import Vocabulary
 _UNDECIDED = "\n"
 _NO_DETAILS = Event(0, EventType.FAILURE, "")[5:]
 _TYPES = tuple(EventType)
+_NO_RANGE = math.inf, -math.inf
 _TIME = itemgetter(0)
 
 
@@ -59,6 +60,17 @@ class StepRecord:
         """
         if event.type:  # Work, as a sample's type is 0
             return self._cut(new_event(event[:5] + _NO_DETAILS), vocabulary)
+        time, channel, value = event.time, event.source, event.number
+        low, high = vocabulary.ordinary_ranges.get(channel, _NO_RANGE)
+        if value is not None and low < value < high and event.quality == "good" and not self.work:
+            tally = self.passages[0].get(channel) or self.passages[0].setdefault(channel, Tally())
+            if time > tally.latest:
+                tally.latest = time
+            tally.add(time, value)
+            return True
+        return self._add_any(event, vocabulary)
+
+    def _add_any(self, event: Event, vocabulary: Vocabulary) -> bool:
         time, channel, value = event.time, event.source, event.number
         scale, key = vocabulary.channels[channel], channel
         usable = scale.is_usable(event)

@@ -134,6 +134,21 @@ class Vocabulary:
         counters = [self.counter] if self.counter else []
         return frozenset([*gated, *(gate.channel for gate in self.gates.values()), *counters])
 
+    @cached_property
+    def ordinary_ranges(self) -> Mapping[str, tuple[float, float]]:
+        """By channel: a good sample strictly between these numbers is summed, and has no other effect."""
+        ranges = {}
+        for channel, scale in self.channels.items():
+            if not scale.outcomes and channel not in self.ordered_channels:
+                lows, highs = zip(
+                    scale.valid_range,
+                    scale.plausible_range,
+                    scale.works_between or scale.valid_range,
+                    strict=True,
+                )
+                ranges[channel] = max(lows), min(highs)
+        return ranges
+
     def sample(self, time: Instant, channel: object, value: object, quality: object = None) -> Event:
         """The event for a sample's fields as they came. Raises Refusal."""
         if channel is None and len(self.channels) == 1:

@@ -1,42 +1,48 @@
-"""What most polls bring an asset: samples that come after all that it has, in the step of its last ones.
+"""What most polls bring an asset: samples after all that it has, in the step of its last ones or the next.
 
-They can be no duplicates and begin no step, so little has to be looked up or noted of them.
+They can be no duplicates and leave no silence, so little has to be looked up or noted of them.
 """
 
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from wearcast.histories.calendar import MAX_STEPS
 from wearcast.histories.events import IDENTITY, Event
 from wearcast.histories.instants import Instant
+from wearcast.histories.records import StepRecord
 from wearcast.histories.vocabulary import Refusal
 from wearcast.store.derived import encode_record
 from wearcast.tuples import maker
 from wearcast.twin.addresses import own_names
+from wearcast.twin.batch import replaying
+from wearcast.twin.batch.in_step import next_openings
 from wearcast.twin.batch.members import Cohort, Member, surviving
 from wearcast.twin.batch.publishing import News
-from wearcast.twin.batch.replaying import is_short
 from wearcast.twin.batch.reporting import report_each
 from wearcast.twin.ledger import CLOCK_SKEW, UNREADABLE
+from wearcast.twin.replay import Head
 from wearcast.twin.samples import Sample
 
 
 class Appended(NamedTuple):
-    """A member that has added such samples to its head's record."""
+    """A member that has taken such samples."""
 
-    key: int
     member: Member
     events: list[Event]  # As they were sent
-    step: int
-    record: bytes
+    record: StepRecord  # That they are in
+    encoded: bytes
+    head_before: Head
     latest_before: Instant
 
     @property
     def news(self) -> News:
-        return News(self.events, min(one.time for one in self.events), self.latest_before, [self.member.head])
+        earliest, head = min(event.time for event in self.events), self.member.head
+        heads = [head] if head is self.head_before else [self.head_before, head]
+        return News(self.events, earliest, self.latest_before, heads)
 
 
-_appended = maker(Appended)
+_appended, _head = maker(Appended), maker(Head)
 
 
 def append_each(
@@ -49,18 +55,25 @@ def append_each(
     vocabulary, done, others = cohort.vocabulary, [], []
     as_event, has_counter, limit = vocabulary.sample, vocabulary.counter is not None, now + CLOCK_SKEW
     for member in members:
-        asset, latest, end, events = member.asset, member.latest, member.end, []
+        asset, head, latest, end = member.asset, member.head, member.latest, member.end
+        record, after, events = head.record, latest, []
+        if now >= end and record.step < MAX_STEPS and not has_counter:
+            record, after, end = (
+                StepRecord(record.step + 1),
+                end - 1,
+                member.calendar.start_of(record.step + 2),
+            )
         sent = samples.get(asset.key, ()) if member.checkpoint and now < end else ()
         renamed = asset.channels != "{}" and own_names(asset.channels)
         try:
             for _, _, time, channel, value, quality in sent:
-                if latest < time < end and time <= limit:
+                if after < time < end and time <= limit:
                     if renamed and isinstance(channel, str):
                         channel = renamed.get(channel, channel)
                     events.append(as_event(time, channel, value, quality))
         except Refusal:
             events = []
-        count, record = len(events), member.head.record
+        count = len(events)
         if not count or count != len(sent) or (count > 1 and len(set(map(IDENTITY, events))) < count):
             others.append(member)
             continue
@@ -71,14 +84,28 @@ def append_each(
             )
         except UNREADABLE:
             continue
-        if is_added and (not has_counter or is_short(cohort, member.head, (), record.step)):
+        if is_added and (not has_counter or replaying.is_short(cohort, head, (), record.step)):
             record.shed()
             member.latest = last = ordered[-1][0]
             member.at = now if now > last else last
-            done.append(_appended((asset.key, member, events, record.step, encode_record(record), latest)))
-    return surviving(cohort.connection, done, partial(_report, cohort)), others
+            done.append(_appended((member, events, record, encode_record(record), head, latest)))
+    return surviving(cohort.connection, done, partial(_work_out, cohort)), others
 
 
-def _report(cohort: Cohort, some: Sequence[Appended]) -> None:
-    _, members, _, steps, _, _ = zip(*some, strict=True)
-    report_each(cohort, members, steps)
+def _work_out(cohort: Cohort, some: Sequence[Appended]) -> None:
+    """It may be called again for some of the same."""
+    if turning := [one for one in some if one.record is not one.member.head.record]:
+        _turn(cohort, [one.member for one in turning], [one.record for one in turning])
+    report_each(cohort, [one.member for one in some], [one.record.step for one in some])
+
+
+def _turn(cohort: Cohort, members: list[Member], records: list[StepRecord]) -> None:
+    """Move each head on to the record of the next step."""
+    openings = next_openings(cohort, members)
+    if rest := [n for n, opening in enumerate(openings) if opening is None]:
+        some = [members[n] for n in rest]
+        heads = replaying.settled(cohort, some, replaying.followed(cohort, some, [records[n] for n in rest]))
+        for n, (opening, _) in zip(rest, heads, strict=True):
+            openings[n] = opening._replace(state=opening.state.detached())
+    for member, head in zip(members, map(_head, zip(openings, records, strict=True)), strict=True):
+        member.move_to(head, cohort.codec.dump(head.opening))

@@ -16,6 +16,7 @@ from wearcast.decisions.advice import Action, Caution, Decision
 from wearcast.histories.instants import Instant
 from wearcast.histories.tallies import Tallies
 from wearcast.inference.component import filter as bayes
+from wearcast.inference.component.summary import paired
 from wearcast.store import fleet
 from wearcast.store.stored_status import Numbers, columns_from, packed
 from wearcast.tuples import maker
@@ -24,7 +25,9 @@ from wearcast.twin.batch import replaying
 from wearcast.twin.batch.members import Cohort, Member
 from wearcast.twin.batch.observing import Heard, hear_each
 from wearcast.twin.batch.outlines import Outline, Signs, outline_of
+from wearcast.twin.component_state import new_state
 from wearcast.twin.component_warnings import UNUSUAL_PACE
+from wearcast.twin.dues import Due
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.replay import Snapshot, beside_filter, new_snapshot
 
@@ -33,7 +36,7 @@ _OfChannels = tuple[Sequence[Caution], Sequence[Caution]]
 _LIVELY: _OfChannels = [], []
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Sheet:
     cohort: Cohort
     openings: Sequence[Snapshot]
@@ -84,6 +87,30 @@ def report_in_step(cohort: Cohort, members: Sequence[Member], steps: Sequence[in
         sheet = _Sheet(cohort, openings, heard, foreseen, rows)
         for line, member in compress(enumerate(members), outlines):
             member.sheet, member.line = sheet, line
+
+
+def next_openings(cohort: Cohort, members: Sequence[Member]) -> list[Snapshot | None]:
+    """The snapshot as the next step begins, for each member whose outline tells how its step ends."""
+    model, vocabulary = cohort.model, cohort.vocabulary
+    found: list[Snapshot | None] = [None] * len(members)
+    outlined = [(n, one, one.outline) for n, one in enumerate(members) if one.outline]
+    if not outlined or vocabulary.usage or model.summary_monitor:
+        return found
+    places, some, outlines = zip(*outlined, strict=True)
+    rest = [beside_filter(vocabulary, one.calendar, one.head.opening, one.head.record, None) for one in some]
+    states, calendars = [one.head.opening.state for one in some], [one.calendar for one in some]
+    heard = hear_each(cohort.trackers, states, [used.passages[0] for used, *_ in rest], calendars)
+    ahead, _ = bayes.advance_each(
+        heard.beliefs, model, [1.0], ()
+    )  # With a conflict it would have no outline.
+    for place, state, outline, belief, warnings, (_, last, gates, _, _) in zip(
+        places, states, outlines, paired(list(map(np.ndarray.copy, ahead))), heard.warnings, rest, strict=True
+    ):
+        step, action = state.step + 1, outline.frame[0]
+        begun = new_state((step, belief, warnings, outline.closing, None, None, {}, 0))
+        due = None if action == "none" else Due(action, outline.due)
+        found[place] = new_snapshot((step, begun, last, gates, None, 1.0, due))
+    return found
 
 
 def _beside_filter(
@@ -146,7 +173,9 @@ def _outlines(
             member.outline = None
         elif member.outline is None or member.outline.signs != own:
             both = (beliefs[row], beliefs[count + row]), figures[row::count].tolist()
-            member.outline = draw(member.calendar, member.head, member.end, _signs(own), *both)
+            member.outline = draw(
+                member.calendar, member.head, member.end, _signs(own), *both, member.outline_before
+            )
     return [member.outline for member in members]
 
 
@@ -177,7 +206,7 @@ def _rows(
     figures: Floats,
 ) -> list[fleet.Row]:
     """The outlines with their numbers filled in."""
-    _, _, ends, _, *pairs = zip(*outlines, strict=True)
+    _, _, ends, _, _, *pairs = zip(*outlines, strict=True)
     frames, prices, dates = (pairs[n] + pairs[n + 1] for n in (0, 2, 4))
     chances, damages, lives = component_answers.risks(cohort.model, beliefs)
     costs = [None if price is None else chance * price for chance, price in zip(chances, prices, strict=True)]

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant
-from wearcast.tuples import maker
 from wearcast.twin.batch.outlines import Outline
 from wearcast.twin.replay import Head, Snapshot
 
@@ -20,19 +19,19 @@ BUDGET = 48 * 2**20  # Bytes
 _LARGEST = 64 * 2**10  # Bytes of an entry. A larger belief's arithmetic takes far longer than reading it.
 _IDLE_SECONDS = 2 * 3600  # After so long without a sample, an asset gives its place to any other.
 
-# The token of the model and strategy, the commissioning, and the stored checkpoint and record
-Basis = tuple[object, Instant, tuple[bytes, bytes]]
-Derived = tuple[Calendar, Head, Instant, Instant, Snapshot | None, Outline | None]  # As `Member` takes them
-
 
 class Kept(NamedTuple):
-    basis: Basis
-    derived: Derived
     size: int
     since: float
-
-
-_kept = maker(Kept)
+    token: object  # Of the model and strategy
+    stored: tuple[bytes, bytes]  # The checkpoint and the record, from which the rest is derived
+    # As `Member` takes them
+    calendar: Calendar
+    head: Head
+    latest: Instant
+    end: Instant
+    with_use: Snapshot | None
+    outline: Outline | None
 
 
 class Keep:
@@ -54,19 +53,18 @@ class Keep:
             self.room += sum([one.size for one in found if one])
         return found
 
-    def put(self, new: Iterable[tuple[int, Basis, Derived]]) -> None:
-        entries, now = self._entries, time.monotonic()
+    def put(self, new: Iterable[tuple[int, Kept]]) -> None:
+        entries, idle_since = self._entries, time.monotonic() - _IDLE_SECONDS
         with self._lock:
-            while entries and now - next(iter(entries.values())).since > _IDLE_SECONDS:
+            while entries and next(iter(entries.values())).since < idle_since:
                 self.room += entries.popitem(last=False)[1].size
-            for key, basis, derived in new:
-                size = _size(*basis[2])
-                if size <= _LARGEST and size <= self.room and key not in entries:
-                    entries[key] = _kept((basis, derived, size, now))
+            for key, kept in new:
+                if (size := kept.size) <= _LARGEST and size <= self.room and key not in entries:
+                    entries[key] = kept
                     self.room -= size
 
 
-def _size(checkpoint: bytes, record: bytes) -> int:
+def size_of(checkpoint: bytes, record: bytes) -> int:
     """An upper estimate of an entry's bytes, from those of its stored head."""
     return 2_000 + 4 * len(checkpoint) + 12 * len(record)
 

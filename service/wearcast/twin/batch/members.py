@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -23,7 +24,7 @@ from wearcast.store.assets import AssetRow
 from wearcast.store.fleet import Row, Statuses, statuses_in
 from wearcast.store.savepoints import is_of_database
 from wearcast.tuples import maker
-from wearcast.twin.batch.keeping import KEPT
+from wearcast.twin.batch.keeping import KEPT, Kept, size_of
 from wearcast.twin.batch.outlines import Outline
 from wearcast.twin.component import ComponentTrackers
 from wearcast.twin.context import Twins
@@ -37,7 +38,7 @@ MOST_ASSETS = 512  # In one array. With more, a small model's arrays would be fr
 MOST_NUMBERS = 2**18  # In the beliefs of one array: 2 MB, of which a batch holds about a dozen
 # The longest silence in steps: if it is taken step by step, and if it may stop for repairs with a lead time
 _WALKED, _WATCHED = 32, 1_024
-_head = maker(Head)
+_head, _kept = maker(Head), maker(Kept)
 _log = logging.getLogger(__name__)
 
 
@@ -66,6 +67,7 @@ class Member:
         "line",
         "next_due",
         "outline",
+        "outline_before",
         "present",
         "sheet",
         "statuses",
@@ -92,10 +94,11 @@ class Member:
         outline: Outline | None = None,
     ) -> None:
         self.asset, self.calendar, self.head = asset, calendar, head
-        self.checkpoint = checkpoint  # From which the head's opening was read
+        self.checkpoint = checkpoint  # The head's opening as it is stored
         self.latest, self.end = latest, end  # Of the head's events, and of its step
         self.with_use = with_use  # The opening with the use that a counter has told
         self.outline = outline  # Of its last statuses in the head's step
+        self.outline_before: Outline | None = None  # Of the step before the head's
         self.sheet: Sheet | None = None  # In place of its snapshots and statuses
 
     def unfold(self) -> None:
@@ -105,9 +108,11 @@ class Member:
             self.statuses, self.next_due = statuses_in(sheet.rows[self.line]), sheet.next_due(self)
             self.following = self.sheet = None
 
-    def move_to(self, head: Head) -> None:
+    def move_to(self, head: Head, checkpoint: bytes | None = None) -> None:
+        """With a `checkpoint`, the head must be as if it were read from that, and share no array."""
         self.head, self.end = head, self.calendar.start_of(head.record.step + 1)
-        self.checkpoint = self.with_use = self.outline = self.sheet = None
+        self.checkpoint, self.outline_before = checkpoint, self.outline if checkpoint else None
+        self.with_use = self.outline = self.sheet = None
 
 
 class Cohort:
@@ -129,29 +134,55 @@ class Cohort:
         calendar = Calendar(EARLIEST, self.model.step)
         return Replay(self.model, calendar, self.vocabulary, self.trackers(calendar))
 
-    def members(self, assets: Sequence[AssetRow], heads: dict[int, tuple[bytes, bytes]]) -> list[Member]:
-        """An asset whose stored head can't be read is left out."""
+    def members(
+        self, assets: Sequence[AssetRow], heads: dict[int, tuple[bytes, bytes]], *, to_keep: bool = False
+    ) -> list[Member]:
+        """An asset whose stored head can't be read is left out.
+
+        With `to_keep`, the caller takes over what is kept of them, and should hand it back by `keep`.
+        """
         found, token = [], self.trackers.token
-        for asset, kept in zip(assets, KEPT.take([asset.key for asset in assets]), strict=True):
+        known = KEPT.take([asset.key for asset in assets]) if to_keep else [None] * len(assets)
+        for asset, kept in zip(assets, known, strict=True):
             stored = heads.get(asset.key)
-            if stored and kept and kept.basis == (token, asset.commissioned_at, stored):
-                found.append(Member(asset, stored[0], *kept.derived))
-                continue
+            if stored and kept:
+                _, _, its_token, as_kept, calendar, head, latest, end, with_use, outline = kept
+                if (
+                    its_token is token
+                    and as_kept == stored
+                    and calendar.commissioned_at == asset.commissioned_at
+                ):
+                    found.append(Member(asset, stored[0], calendar, head, latest, end, with_use, outline))
+                    continue
             with suppress(*UNREADABLE):
                 found.append(self._read(asset, stored))
         return found
 
     def keep(self, members: Iterable[tuple[Member, bytes]]) -> None:
         """Spare the next batch the reading of these members' heads. Each comes with its record as stored."""
-        token = self.trackers.token
+        token, now = self.trackers.token, time.monotonic()
         KEPT.put(
-            (
-                one.asset.key,
-                (token, one.asset.commissioned_at, (one.checkpoint, record)),
-                (one.calendar, one.head, one.latest, one.end, one.with_use, one.outline),
-            )
-            for one, record in members
-            if one.checkpoint
+            [
+                (
+                    one.asset.key,
+                    _kept(
+                        (
+                            size_of(checkpoint, record),
+                            now,
+                            token,
+                            (checkpoint, record),
+                            one.calendar,
+                            one.head,
+                            one.latest,
+                            one.end,
+                            one.with_use,
+                            one.outline,
+                        )
+                    ),
+                )
+                for one, record in members
+                if (checkpoint := one.checkpoint)
+            ]
         )
 
     def _read(self, asset: AssetRow, stored: tuple[bytes, bytes] | None) -> Member:
@@ -202,7 +233,7 @@ def cohorts(
 
 
 def with_heads(
-    connection: Connection, found: Iterable[tuple[Cohort, list[AssetRow]]]
+    connection: Connection, found: Iterable[tuple[Cohort, list[AssetRow]]], *, to_keep: bool = False
 ) -> Iterator[list[tuple[Cohort, list[Member]]]]:
     """The cohorts with their members, in lists that together take no more room than one array.
 
@@ -210,7 +241,7 @@ def with_heads(
     """
     for some in _within_one_array(found):
         heads = derived.heads(connection, [asset.key for _, assets in some for asset in assets])
-        yield [(cohort, cohort.members(assets, heads)) for cohort, assets in some]
+        yield [(cohort, cohort.members(assets, heads, to_keep=to_keep)) for cohort, assets in some]
 
 
 def surviving(connection: Connection, items: Sequence[T], work: Callable[[Sequence[T]], object]) -> list[T]:

@@ -10,7 +10,7 @@ from wearcast.decisions import agenda as agendas
 from wearcast.decisions.advice import Caution
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.grounds import grounds_of, rests_on_figures
-from wearcast.decisions.precedence import verdict
+from wearcast.decisions.precedence import NO_WORK, verdict
 from wearcast.decisions.situation import Situation, Strategy
 from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant
@@ -43,6 +43,7 @@ class Outline(NamedTuple):
     signs: Signs | None  # It holds for any belief with these. None if it has words or numbers of its own.
     work: str  # Of the present status, as a pending change names it
     valid_until: Instant
+    closing: Agenda  # As the step ends
     quiet: Situation | None  # If no work is due in either step: the next, without its belief
     frame: Frame
     next_frame: Frame
@@ -64,15 +65,23 @@ def outline_of(
     signs: Signs,
     beliefs: tuple[Floats, Floats],
     figures: list[list[float]],
+    before: Outline | None,
 ) -> Outline | None:
-    """For a working part in the head's step, which ends at `turn`. None if work that is due would lapse."""
+    """For a working part in the head's step, which ends at `turn`. None if work that is due would lapse.
+
+    `before` is the outline of the step before, if that is at hand.
+    """
     (opening, record), (agenda, early_alarms, warnings, doubts, of_channels, _) = head, signs
-    step, closing = record.step, agenda
-    now = agenda.situation(calendar, step, beliefs[0], None, early_alarms, figures[0])
-    if agendas.may_change_at_end(agenda, strategy, early_alarms):
-        closing = agendas.at_end_of_step(agenda, strategy, now)
+    step, closing, frames = record.step, agenda, []
+    if before and before.quiet and _is_as_foreseen(before, signs, strategy):
+        frames, now, at_present = [before.next_frame], before.quiet, NO_WORK
+    else:
+        now = agenda.situation(calendar, step, beliefs[0], None, early_alarms, figures[0])
+        at_present = verdict(agenda, strategy, now)
+        if agendas.may_change_at_end(agenda, strategy, early_alarms):
+            closing = agendas.at_end_of_step(agenda, strategy, now)
     then = closing.situation(calendar, step + 1, beliefs[1], None, _NO_ALARMS, figures[1])
-    advised = verdict(agenda, strategy, now), verdict(closing, strategy, then)
+    advised = at_present, verdict(closing, strategy, then)
     (action, method), (next_action, _) = advised
     quiet = since = next_since = due = None
     if action != "none":
@@ -85,8 +94,10 @@ def outline_of(
         due = next_since = turn
     else:
         quiet = closing.situation(calendar, step + 1, _NO_BELIEF, None, _NO_ALARMS)
-    frames, lasts = [], closing.committed is agenda.committed  # A new call quotes the figures.
-    for n, own, situation, due_since in ((0, agenda, now, since), (1, closing, then, next_since)):
+    lasts = closing.committed is agenda.committed  # A new call quotes the figures.
+    for n, own, situation, due_since in ((0, agenda, now, since), (1, closing, then, next_since))[
+        len(frames) :
+    ]:
         cautions = cautions_of(warnings, doubts, strategy, calendar, step + n)
         cautions += of_channels[n]
         cautions += beyond_lifetime(strategy.model, calendar, step + n)
@@ -95,4 +106,13 @@ def outline_of(
         lasts = lasts and rests_on_figures(grounds)
     costs = kind.failure_cost(step, failed=False), kind.failure_cost(step + 1, failed=False)
     work, until = work_named(action, method, None), calendar.start_of(step + 2)
-    return _outline((signs if lasts else None, work, until, quiet, *frames, *costs, due, next_since))
+    return _outline((signs if lasts else None, work, until, closing, quiet, *frames, *costs, due, next_since))
+
+
+def _is_as_foreseen(before: Outline, signs: Signs, strategy: Strategy) -> bool:
+    """Whether a step's first samples change only the numbers of the status that was foreseen for it."""
+    agenda, early_alarms, warnings, doubts, of_channels, leanings = signs
+    if not (old := before.signs) or agendas.may_change_at_end(agenda, strategy, early_alarms):
+        return False
+    foreseen = before.closing, old.warnings, old.doubts, old.of_channels[1], old.leanings[1]
+    return foreseen == (agenda, warnings, doubts, of_channels[0], leanings[0])

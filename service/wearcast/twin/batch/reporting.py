@@ -51,7 +51,7 @@ def _report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int])
     situations = situations_of(strategy, states, [member.calendar for member in twice], beliefs)
     verdicts = [verdict(state.agenda, strategy, one) for state, one in zip(states, situations, strict=True)]
     for member, end, present, following in zip(members, ends, presents, snapshots[count:], strict=True):
-        member.closed, member.present, member.following = end, present, following
+        member.closed, member.present, member.following, member.outline = end, present, following, None
     turns = [one.end if one.at < one.end else one.calendar.start_of(one.present.step + 1) for one in members]
     dates, unusual = _dates(cohort, members, turns, situations[count:], verdicts)
     failed = {n for n, (action, _) in enumerate(verdicts) if action == "corrective_repair"}
