@@ -22,7 +22,7 @@ from wearcast.store import tables
 from wearcast.store.fleet_list import FleetFilter
 from wearcast.store.log import Selection
 from wearcast.twin import announcing, assets, audit, events, fleet, ingest
-from wearcast.twin.batch import in_step, members, publishing, reporting, sampling
+from wearcast.twin.batch import appending, in_step, members, publishing, reporting, sampling
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.ingest import Sample
 from wearcast.twin.models import open_twins, put_model
@@ -65,6 +65,12 @@ class Ways:
                 if member.sheet:
                     self.counts["same outline" if member.outline is outline else "new outline"] += 1
 
+        def counted_openings(cohort, some):
+            found = in_step.next_openings(cohort, some)
+            self.counts["turned by outline"] += sum(map(bool, found))
+            return found
+
+        monkeypatch.setattr(appending, "next_openings", counted_openings)
         monkeypatch.setattr(reporting, "report_in_step", counted_in_step)
         monkeypatch.setattr(fleet, "publish_together", counted_turn)
         for module in (sampling, publishing):
@@ -118,7 +124,7 @@ def settle(twins):
 
 
 def play(ways, kind, chance, clock, *, size=8, rounds=12):
-    """Each round is a poll and perhaps some other event. Then come polls in quick succession."""
+    """Each round is a poll and perhaps some other event. Then come polls alone."""
     step, ids = kind.days * DAY, [f"a{number}" for number in range(size)]
     ways.do(lambda twins: bool(put_model(twins, "m", kind.model)))
     strategy = kind.strategy or ways.do(store_policy, "p", made_up_policy(kind.model))
@@ -181,8 +187,8 @@ def play(ways, kind, chance, clock, *, size=8, rounds=12):
             ways.do(settle)
         for rows, right in zip(stored(ways.batched).values(), stored(ways.alone).values(), strict=True):
             assert rows == right
-    for _ in range(6):
-        clock.now += SECOND
+    for gap in (*[SECOND] * 4, step, step, SECOND, step, step):
+        clock.now += gap
         days = (clock.now - START) / DAY + 200
         values = [(asset, *pair) for asset in ids[:-1] for pair in kind.read(chance, days).items()]
         ways.do(ingest.add_samples, [Sample(0, asset, clock.now, *pair) for asset, *pair in values])
@@ -204,6 +210,9 @@ def check(url, kind, seed, tmp_path, migrated, monkeypatch):
         assert ways.counts["new outline"] > 20
         # Where inspections are skipped, a reason is words, and these assets all have work due.
         assert ways.counts["same outline"] > 0 or kind is KINDS["skipping inspections"]
+        monitors = kind.model["monitors"].values()
+        has_more_to_follow = "usage" in kind.model or any(one.get("latest_only") for one in monitors)
+        assert ways.counts["turned by outline"] > 0 or has_more_to_follow
         listed = {one["id"]: one for one in fleet.list_fleet(batched, FleetFilter(), 100, None)["items"]}
         for asset in ids:
             assert audit.verify_asset(batched, asset) is None

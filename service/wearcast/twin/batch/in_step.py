@@ -16,7 +16,7 @@ from wearcast.decisions.advice import Action, Caution, Decision
 from wearcast.histories.instants import Instant
 from wearcast.histories.tallies import Tallies
 from wearcast.inference.component import filter as bayes
-from wearcast.inference.component.summary import paired
+from wearcast.inference.component.summary import Beliefs
 from wearcast.store import fleet
 from wearcast.store.stored_status import Numbers, columns_from, packed
 from wearcast.tuples import maker
@@ -31,7 +31,7 @@ from wearcast.twin.dues import Due
 from wearcast.twin.kinds import kind_of
 from wearcast.twin.replay import Snapshot, beside_filter, new_snapshot
 
-_signs = maker(Signs)
+_beliefs, _signs = maker(Beliefs), maker(Signs)
 _OfChannels = tuple[Sequence[Caution], Sequence[Caution]]
 _LIVELY: _OfChannels = [], []
 
@@ -100,14 +100,13 @@ def next_openings(cohort: Cohort, members: Sequence[Member]) -> list[Snapshot | 
     rest = [beside_filter(vocabulary, one.calendar, one.head.opening, one.head.record, None) for one in some]
     states, calendars = [one.head.opening.state for one in some], [one.calendar for one in some]
     heard = hear_each(cohort.trackers, states, [used.passages[0] for used, *_ in rest], calendars)
-    ahead, _ = bayes.advance_each(
-        heard.beliefs, model, [1.0], ()
-    )  # With a conflict it would have no outline.
-    for place, state, outline, belief, warnings, (_, last, gates, _, _) in zip(
-        places, states, outlines, paired(list(map(np.ndarray.copy, ahead))), heard.warnings, rest, strict=True
-    ):
+    ahead, _ = bayes.advance_each(heard.beliefs, model, [1.0], ())  # One with a conflict has no outline.
+    rows = zip(places, states, outlines, ahead, heard.warnings, rest, strict=True)
+    for place, state, outline, belief, warnings, (_, last, gates, _, _) in rows:
         step, action = state.step + 1, outline.frame[0]
-        begun = new_state((step, belief, warnings, outline.closing, None, None, {}, 0))
+        begun = new_state(
+            (step, _beliefs((belief.copy(), None)), warnings, outline.closing, None, None, {}, 0)
+        )
         due = None if action == "none" else Due(action, outline.due)
         found[place] = new_snapshot((step, begun, last, gates, None, 1.0, due))
     return found
