@@ -77,6 +77,7 @@ def test_a_bad_line_is_rejected_alone_and_the_answer_is_still_200(sqlite_api):
         f'm,asset=a shm="open {NS}': "invalid_value",
         f"m,asset=a shm=NaN {NS}": "invalid_value",
         f"m,asset=a shm=1e999 {NS}": "invalid_value",
+        f"m,asset=a shm=0.1e {NS}": "invalid_value",
         f"m,asset=a shm=true {NS}": "invalid_value",
         f'm,asset=a Quality="Bad (0x80000000)" {NS}': "invalid_value",
         f"m,asset=a shm=0.1 {SECONDS}": "invalid_time",

@@ -7,19 +7,20 @@ from wearcast.documents import Json
 
 MAX_LINE = 2**16
 
-# Every repetition is possessive, so that no input makes a match go back and try again.
-_NAME = r"(?:[^ ,\\\n]++|\\[ ,=]?+)++"
-_KEY = r"(?:[^ ,=\\\n]++|\\[ ,=]?+)++"
-_STRING = r'(?:[^"\\]++|\\(?s:.))*+'  # Telegraf leaves line breaks in a string as they are.
+# Every repetition is possessive, so that no input makes a match go back and try again. A repeated group is
+# atomic too: before Python 3.11.5, a plain one keeps what its last, failed, try has consumed.
+_NAME = r"(?>[^ ,\\\n]++|\\[ ,=]?+)++"
+_KEY = r"(?>[^ ,=\\\n]++|\\[ ,=]?+)++"
+_STRING = r'(?>[^"\\]++|\\(?s:.))*+'  # Telegraf leaves line breaks in a string as they are.
 _VALUE = rf'"{_STRING}"|[^\s,"]++'
 _LINE = re.compile(
-    rf"(?![\s#])({_NAME})((?:,{_KEY}={_NAME})*+) ++({_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)"
-    r"(?: ++(-?[0-9]{1,19}))?+[ \t\r]*+\n"
+    rf"(?![\s#])({_NAME})((?>,{_KEY}={_NAME})*+) ++({_KEY}=(?:{_VALUE})(?>,{_KEY}=(?:{_VALUE}))*+)"
+    r"(?> ++(-?[0-9]{1,19}))?+[ \t\r]*+\n"
 )
-_FLOAT = re.compile(r"[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+")
+_FLOAT = re.compile(r"[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?>[eE][+-]?+[0-9]++)?+")
 _TAG = re.compile(rf",({_KEY})=({_NAME})")
 _FIELD = re.compile(rf'({_KEY})=(?:({_FLOAT.pattern})(?![^,])|"({_STRING})"|([^,]++)),?')
-_BLANKS_AND_COMMENTS = re.compile(r"(?:\s++|#[^\n]*+)++")
+_BLANKS_AND_COMMENTS = re.compile(r"(?>\s++|#[^\n]*+)++")
 _INTEGER = re.compile(r"-?[0-9]{1,19}i|[0-9]{1,20}u")
 _ESCAPE, _STRING_ESCAPE = re.compile(r"\\([ ,=])"), re.compile(r'\\(["\\])')
 _NAME_ESCAPE = re.compile(r"\\([ ,])")  # An equals sign needs none in a metric's name.

@@ -34,8 +34,8 @@ _CODE = re.compile(_NUMBER, re.IGNORECASE)
 _TEXT_AND_CODE = re.compile(rf"\({_NUMBER}\)$", re.IGNORECASE)
 _WORD = re.compile(r"[A-ZÄÖÜ]+(?![a-zäöüß])|[A-ZÄÖÜ]?[a-zäöüß]+|[^\W_]+")
 _PREFIX = re.compile(r"(?:ih|opc|status|quality)*")
-_GOOD = re.compile(
-    r"(?:good|okay|ok|valid|gut|gültig)(?:"
+_GOOD = re.compile(  # Before Python 3.11.5, a possessive repetition is right only for an atomic group.
+    r"(?:good|okay|ok|valid|gut|gültig)(?>"
     r"good|ok|data|value|quality|with|nonspecific|unspecified|local|override|not?limit(?:ed)?|limit(?:ed)?"
     r"|low|high|constant|none|provisional|writepending|initial|overload|backfill|clamped|nodata|moredata"
     r"|entry(?:inserted|replaced)|edited|(?:dependent|dominant)valuechanged|subnormal|(?:non)?cascade"
