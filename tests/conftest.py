@@ -35,6 +35,12 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_runtest_logfinish():
+    """Most of what outlives a test is kept for good, as Numba's code is, so later searches skip it."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True)
 def _own_settings(monkeypatch):
     """No test may reach a developer's own database through the environment."""
