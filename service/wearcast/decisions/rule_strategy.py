@@ -121,7 +121,7 @@ class Rules(Strategy):
         """A bit for each limit on the belief."""
         found = np.zeros(len(figures), np.int64)
         for place, trigger in enumerate(self._belief_limits):
-            found[trigger.fires_at(figures[:, place], steps, ages)] += 1 << place
+            found += trigger.fires_at(figures[:, place], steps, ages) << place
         return found.tolist()
 
     def owed_since(self, decision: Decision, situation: Situation) -> int:

@@ -41,7 +41,6 @@ if TYPE_CHECKING:
 IMPLAUSIBLE = 4
 _REMEMBERED_ENTRIES = 10_000
 _REMEMBERED_COUNTS = 64
-_FEW_KINDS = 8  # Of readings: so many are quicker one by one, as most of them are remembered.
 _USUAL_CORRELATION = 0.9
 _reading = maker(Reading)
 
@@ -161,16 +160,14 @@ class DamageIndex(NormalSensor):
         """Between thresholds, readings of as many samples have the same."""
         if self.thresholds is None:
             return super().log_likelihood_of_each(readings)
-        if len(readings) == 1:
-            return self.log_likelihood(*readings[0])[None]
         edges, kinds = self.thresholds.tolist(), dict[tuple[int, int], tuple[int, Reading]]()
         places = [
             kinds.setdefault((bisect_right(edges, one[0]), one[1]), (len(kinds), one))[0] for one in readings
         ]
         distinct = [reading for _, reading in kinds.values()]
-        if len(distinct) > _FEW_KINDS:
-            return super().log_likelihood_of_each(distinct)[places]
-        return np.array([self.log_likelihood(*reading) for reading in distinct])[places]
+        if len(distinct) == 1:
+            return self.log_likelihood(*distinct[0])[None].repeat(len(places), axis=0)
+        return super().log_likelihood_of_each(distinct).take(places, axis=0)
 
     def mixture(self) -> tuple[Floats, Floats]:
         _, prior, level_of = self.levels

@@ -9,6 +9,7 @@ import numpy as np
 from wearcast.arrays import Floats, Ints
 from wearcast.inference.component.far_outlook import far_outlook
 from wearcast.inference.component.survival import survival_of
+from wearcast.memory import remembered
 from wearcast.models.component.deterioration import Deterioration
 
 _FEW_PAIRS = 64  # Of rate and damage
@@ -70,21 +71,24 @@ class Outlook:
         `marginals` [belief, rate, damage] are those as a block begins. `limits` is one number, or an array
         [belief, j] of positive ones.
         """
-        rows, (weighted, survived) = (
-            marginals.reshape(len(marginals), -1),
-            self._table.reshape(2, self._block, -1),
-        )
+        rows, table = marginals.reshape(len(marginals), -1), self._table.reshape(2, self._block, -1)
         each = np.arange(len(rows))
         if isinstance(limits, float):
-            reached = rows @ (weighted - (limits - _DOUBT * abs(limits)) * survived).T >= 0
+            reached = rows @ self._margins(limits) >= 0
             firsts = reached.argmax(axis=1)
         else:
-            reached = rows @ weighted.T >= np.minimum(limits, _NO_LIMIT) * (1 - _DOUBT) * (rows @ survived.T)
+            reached = rows @ table[0].T >= np.minimum(limits, _NO_LIMIT) * (1 - _DOUBT) * (rows @ table[1].T)
             firsts = reached.argmax(axis=1)
             limits = np.minimum(limits[each, firsts], _NO_LIMIT)
-        sums = np.vecdot(self._table.reshape(2, self._block, -1)[:, firsts], rows)
-        surely = sums[0] > (limits + _DOUBT * np.abs(limits)) * sums[1]
+        sums = np.vecdot(table.take(firsts, axis=1), rows)
+        surely = sums[0] > (limits + _DOUBT * abs(limits)) * sums[1]
         return firsts, reached[each, firsts].tolist(), surely.tolist()
+
+    @remembered
+    def _margins(self, limit: float) -> Floats:
+        """[state, j]: its product with a marginal is negative where the mean is surely below the limit."""
+        weighted, survived = self._table.reshape(2, self._block, -1)
+        return np.ascontiguousarray((weighted - (limit - _DOUBT * abs(limit)) * survived).T)
 
     def after_block(self, marginals: Floats) -> Floats:
         return self._survival.leap(marginals[..., None], self._block).belief[..., 0]
