@@ -1,5 +1,6 @@
 """Kinds of fleet on which the batched way is held to the way of one asset."""
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -142,6 +143,20 @@ KINDS = {
     "policy": Kind(builtin_document("blade-shm"), None, _index, 30),
     "policy in season": Kind(changed(_SEASONS, {"repairs.repair.lead_steps": 1}), None, _alarm, 30),
 }
+
+
+def relatives(model):
+    """One that wears and costs otherwise, and so can share the arrays; and one whose monitors forbid that."""
+    law, monitors = dict(model["deterioration"]), copy.deepcopy(model["monitors"])
+    if "mean_steps_to_failure" in law:
+        law["mean_steps_to_failure"] *= 0.7
+    elif isinstance(law.get("transitions"), list):
+        transitions = np.array(law["transitions"])
+        law["transitions"] = (0.6 * transitions + 0.4 * np.eye(transitions.shape[-1])).tolist()
+    for monitor in monitors.values():
+        if "noise_sd" in monitor:
+            monitor["noise_sd"] *= 1.5
+    return changed(model | {"deterioration": law}, {"failure.cost": 777}), model | {"monitors": monitors}
 
 
 def made_up_policy(document, steps=90, vectors=3):

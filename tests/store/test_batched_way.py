@@ -14,7 +14,7 @@ from sqlalchemy import select
 from tests import databases
 from tests.events import failure, inspection, repair
 from tests.serving import Clock
-from tests.store.both_ways import KINDS, made_up_policy, store_policy
+from tests.store.both_ways import KINDS, made_up_policy, relatives, store_policy
 from wearcast.documents import parse
 from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.instants import SECOND, format_date, format_time, parse_time
@@ -22,7 +22,7 @@ from wearcast.store import tables
 from wearcast.store.fleet_list import FleetFilter
 from wearcast.store.log import Selection
 from wearcast.twin import announcing, assets, audit, events, fleet, ingest
-from wearcast.twin.batch import appending, in_step, members, publishing, reporting, sampling
+from wearcast.twin.batch import appending, in_step, members, publishing, reporting, sampling, turning
 from wearcast.twin.dispatch import Posting
 from wearcast.twin.ingest import Sample
 from wearcast.twin.models import open_twins, put_model
@@ -58,20 +58,21 @@ class Ways:
                 self.counts.update({"turned together": len(done), "turned": len(locked)})
             return done
 
-        def counted_in_step(cohort, some, steps):
+        def counted_in_step(some):
             outlines = [member.outline for member in some]
-            in_step.report_in_step(cohort, some, steps)
+            in_step.report_in_step(some)
             for member, outline in zip(some, outlines, strict=True):
                 if member.sheet:
                     self.counts["same outline" if member.outline is outline else "new outline"] += 1
 
-        def counted_openings(cohort, some):
-            found = in_step.next_openings(cohort, some)
+        def counted_openings(cohort, some, by_outline=turning.openings_by_outline):
+            found = by_outline(cohort, some)
             self.counts["turned by outline"] += sum(map(bool, found))
             return found
 
-        monkeypatch.setattr(appending, "next_openings", counted_openings)
-        monkeypatch.setattr(reporting, "report_in_step", counted_in_step)
+        monkeypatch.setattr(turning, "openings_by_outline", counted_openings)
+        for module in (appending, reporting):
+            monkeypatch.setattr(module, "report_in_step", counted_in_step)
         monkeypatch.setattr(fleet, "publish_together", counted_turn)
         for module in (sampling, publishing):
             monkeypatch.setattr(
@@ -128,11 +129,15 @@ def play(ways, kind, chance, clock, *, size=8, rounds=12):
     step, ids = kind.days * DAY, [f"a{number}" for number in range(size)]
     ways.do(lambda twins: bool(put_model(twins, "m", kind.model)))
     strategy = kind.strategy or ways.do(store_policy, "p", made_up_policy(kind.model))
+    models = ["m"] * size
+    for place, model in enumerate(relatives(kind.model) if kind.strategy else (), start=5):
+        models[place] = name = f"m{place}"
+        ways.do(lambda twins, *named: bool(put_model(twins, *named)), name, model)
     oldest = 25 if "score" in kind.model["monitors"] else 110
     starts = [format_time(START - int(chance.uniform(0, oldest) * step)) for _ in ids[1:]]
     entries = [
-        {"id": asset, "model": "m", "commissioned_at": start, "strategy": strategy}
-        for asset, start in zip(ids, [format_time(START), *starts], strict=True)
+        {"id": asset, "model": model, "commissioned_at": start, "strategy": strategy}
+        for asset, model, start in zip(ids, models, [format_time(START), *starts], strict=True)
     ]
     assert ways.do(register_assets, entries)["created"] == size
     advised = ids[2:4]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, case, delete, text
@@ -76,15 +77,18 @@ def put_all(connection: Connection, new: Iterable[tuple[int, Statuses]]) -> None
     if pairs := list(new):
         keys, both = zip(*pairs, strict=True)
         turns, ends, present, following = zip(*both, strict=True)
-        put_rows(connection, rows_from(keys, turns, ends, columns_of(present + following)))
+        put_rows(
+            connection,
+            rows_from(keys, turns, ends, columns_of(list(chain(*zip(present, following, strict=True))))),
+        )
 
 
 def rows_from(
     keys: Sequence[int], turns: Sequence[Instant], ends: Sequence[Instant], columns: list[Sequence[Any]]
 ) -> list[Row]:
-    """The `columns` have the assets' present statuses, and then their following ones."""
-    following = [column[len(keys) :] for column in columns]
-    return list(zip(keys, turns, ends, *columns, *following, strict=False))
+    """The `columns` have each asset's present status, and then its following one."""
+    values = list(map(iter, columns))
+    return list(zip(keys, turns, ends, *values, *values, strict=True))
 
 
 def put_rows(connection: Connection, rows: Iterable[Row]) -> None:

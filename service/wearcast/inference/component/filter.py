@@ -102,13 +102,10 @@ def advance_each(
 
     The results are theirs to the last bit, but for those that are marked as conflicts, which mean nothing.
     """
-    step = model.deterioration
-    ahead = step.apply(beliefs) if paces.count(1) == len(paces) else step.apply_at(beliefs, np.array(paces))
-    ahead[..., -1, :] = 0.0
-    beliefs, conflicts, _ = normalise(ahead, 3)
+    beliefs, conflicts, _ = surviving(worn_each(beliefs, model, paces))
     if not any(waits):
         return beliefs, conflicts
-    survival, left = survival_of(step), np.array(waits)
+    survival, left = survival_of(model.deterioration), np.array(waits)
     if survival.least_likely_step < CONFLICT:
         parts = [(1, left > done) for done in range(max(waits))]
     else:
@@ -118,6 +115,18 @@ def advance_each(
             beliefs[which], conflict, _ = wait(beliefs[which], steps, model)
             conflicts[which] |= conflict
     return beliefs, conflicts
+
+
+def worn_each(beliefs: Floats, model: ComponentModel, paces: Sequence[float]) -> Floats:
+    """Each belief's distribution one step later, at its own pace."""
+    step = model.deterioration
+    return step.apply(beliefs) if paces.count(1) == len(paces) else step.apply_at(beliefs, np.array(paces))
+
+
+def surviving(worn: Floats) -> Update:
+    """The same given that no part has failed, in place. One that is marked as a conflict means nothing."""
+    worn[..., -1, :] = 0.0
+    return normalise(worn, 3)
 
 
 def fail(belief: Floats, model: ComponentModel, deterioration: Deterioration | None = None) -> Update:

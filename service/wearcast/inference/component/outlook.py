@@ -81,7 +81,7 @@ class Outlook:
             firsts = reached.argmax(axis=1)
             limits = np.minimum(limits[each, firsts], _NO_LIMIT)
         sums = np.vecdot(table.take(firsts, axis=1), rows)
-        surely = sums[0] > (limits + _DOUBT * abs(limits)) * sums[1]
+        surely = sums[0] > (limits + _DOUBT * np.abs(limits)) * sums[1]
         return firsts, reached[each, firsts].tolist(), surely.tolist()
 
     @remembered

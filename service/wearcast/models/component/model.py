@@ -7,6 +7,7 @@ persistent index monitors' levels, in the monitors' name order, the last monitor
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Literal
 
 import numpy as np
@@ -146,6 +147,13 @@ class ComponentModel:
     def input_monitors(self) -> Mapping[str, Sensor]:
         """The monitors that measure an input to the deterioration, by the name of that input."""
         return {monitor.input: monitor for monitor in self.monitors.values() if monitor.input}
+
+    @cached_property
+    def monitoring(self) -> bytes:
+        """A digest. Models that have the same take the same samples, and weigh them in the same way."""
+        fields = self.document.model_dump_json(include={"step", "damage", "monitors", "usage", "fails_at"})
+        edges = b"" if self.size_edges is None else self.size_edges.tobytes()
+        return sha256(f"{self.shape}{fields}".encode() + self.sizes.tobytes() + edges).digest()
 
     def deterioration_given(self, tallies: Mapping[str, Tallied]) -> Deterioration | None:
         """The transitions out of a step with these samples. None if they measure no input."""

@@ -4,7 +4,6 @@ They can be no duplicates and leave no silence, so little has to be looked up or
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import NamedTuple
 
 from wearcast.histories.calendar import MAX_STEPS
@@ -16,10 +15,11 @@ from wearcast.store.derived import encode_record
 from wearcast.tuples import maker
 from wearcast.twin.addresses import own_names
 from wearcast.twin.batch import replaying
-from wearcast.twin.batch.in_step import next_openings
-from wearcast.twin.batch.members import Cohort, Member, surviving
+from wearcast.twin.batch.in_step import report_in_step
+from wearcast.twin.batch.members import Member, by_cohort, surviving
 from wearcast.twin.batch.publishing import News
-from wearcast.twin.batch.reporting import report_each
+from wearcast.twin.batch.reporting import report_any
+from wearcast.twin.batch.turning import turn_each
 from wearcast.twin.ledger import CLOCK_SKEW, UNREADABLE
 from wearcast.twin.replay import Head
 from wearcast.twin.samples import Sample
@@ -42,17 +42,18 @@ class Appended(NamedTuple):
         return News(self.events, earliest, self.latest_before, heads)
 
 
-_appended, _head = maker(Appended), maker(Head)
+_appended = maker(Appended)
 
 
 def append_each(
-    cohort: Cohort, members: Sequence[Member], samples: Mapping[int, Sequence[Sample]], now: Instant
+    members: Sequence[Member], samples: Mapping[int, Sequence[Sample]], now: Instant
 ) -> tuple[list[Appended], list[Member]]:
     """Those that have taken their samples and have their new statuses; and the other cases, untouched.
 
-    `samples` are by asset's key. A member that is in neither list is left to its ledger.
+    The members are a family. `samples` are by asset's key. One that is in neither list is left to its ledger.
     """
-    vocabulary, done, others = cohort.vocabulary, [], []
+    cohort, done, others = members[0].cohort, [], []
+    vocabulary = cohort.vocabulary
     as_event, has_counter, limit = vocabulary.sample, vocabulary.counter is not None, now + CLOCK_SKEW
     for member in members:
         asset, head, latest, end = member.asset, member.head, member.latest, member.end
@@ -84,28 +85,19 @@ def append_each(
             )
         except UNREADABLE:
             continue
-        if is_added and (not has_counter or replaying.is_short(cohort, head, (), record.step)):
+        if is_added and (not has_counter or replaying.is_short(member.cohort, head, (), record.step)):
             record.shed()
             member.latest = last = ordered[-1][0]
             member.at = now if now > last else last
             done.append(_appended((member, events, record, encode_record(record), head, latest)))
-    return surviving(cohort.connection, done, partial(_work_out, cohort)), others
+    return surviving(cohort.connection, done, _work_out), others
 
 
-def _work_out(cohort: Cohort, some: Sequence[Appended]) -> None:
+def _work_out(some: Sequence[Appended]) -> None:
     """It may be called again for some of the same."""
-    if turning := [one for one in some if one.record is not one.member.head.record]:
-        _turn(cohort, [one.member for one in turning], [one.record for one in turning])
-    report_each(cohort, [one.member for one in some], [one.record.step for one in some])
-
-
-def _turn(cohort: Cohort, members: list[Member], records: list[StepRecord]) -> None:
-    """Move each head on to the record of the next step."""
-    openings = next_openings(cohort, members)
-    if rest := [n for n, opening in enumerate(openings) if opening is None]:
-        some = [members[n] for n in rest]
-        heads = replaying.settled(cohort, some, replaying.followed(cohort, some, [records[n] for n in rest]))
-        for n, (opening, _) in zip(rest, heads, strict=True):
-            openings[n] = opening._replace(state=opening.state.detached())
-    for member, head in zip(members, map(_head, zip(openings, records, strict=True)), strict=True):
-        member.move_to(head, cohort.codec.dump(head.opening))
+    turning = {one.member: one.record for one in some if one.record is not one.member.head.record}
+    for cohort, members in by_cohort(turning):
+        turn_each(cohort, members, [turning[member] for member in members])
+    report_in_step(members := [one.member for one in some])
+    for cohort, rest in by_cohort([member for member in members if not member.sheet]):
+        report_any(cohort, rest, [member.head.record.step for member in rest])

@@ -6,46 +6,55 @@ again only when its signs change.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import compress
+from itertools import chain, compress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wearcast.arrays import Bools, Floats
 from wearcast.decisions.advice import Action, Caution, Decision
+from wearcast.decisions.agenda import Agenda
+from wearcast.histories.calendar import Calendar
 from wearcast.histories.instants import Instant
 from wearcast.histories.tallies import Tallies
 from wearcast.inference.component import filter as bayes
-from wearcast.inference.component.summary import Beliefs
+from wearcast.inference.update import Update
 from wearcast.store import fleet
 from wearcast.store.stored_status import Numbers, columns_from, packed
 from wearcast.tuples import maker
 from wearcast.twin import channels, component_answers
 from wearcast.twin.batch import replaying
-from wearcast.twin.batch.members import Cohort, Member
+from wearcast.twin.batch.members import Cohort, Member, by_cohort
 from wearcast.twin.batch.observing import Heard, hear_each
 from wearcast.twin.batch.outlines import Outline, Signs, outline_of
-from wearcast.twin.component_state import new_state
 from wearcast.twin.component_warnings import UNUSUAL_PACE
-from wearcast.twin.dues import Due
-from wearcast.twin.kinds import kind_of
 from wearcast.twin.replay import Snapshot, beside_filter, new_snapshot
 
-_beliefs, _signs = maker(Beliefs), maker(Signs)
+T = TypeVar("T")
+
+_signs = maker(Signs)
 _OfChannels = tuple[Sequence[Caution], Sequence[Caution]]
 _LIVELY: _OfChannels = [], []
+_Foreseen = list[tuple[int, Decision] | None]
+
+
+class _Run(NamedTuple):
+    """Where a cohort's members stand among those of their family."""
+
+    cohort: Cohort
+    own: slice
+    both: slice  # In a column that has each member's present step, and then its next
 
 
 @dataclass
 class _Sheet:
-    cohort: Cohort
     openings: Sequence[Snapshot]
     heard: Heard
-    foreseen: list[tuple[int, Decision] | None]  # By the look ahead
+    foreseen: _Foreseen
     rows: list[fleet.Row]
 
     def snapshot(self, member: Member) -> Snapshot:
-        line, opening, cohort = member.line, self.openings[member.line], self.cohort
+        line, opening, cohort = member.line, self.openings[member.line], member.cohort
         _, *rest = beside_filter(cohort.vocabulary, member.calendar, opening, member.head.record, None)
         return new_snapshot((opening.step, self.heard.state(line, opening.step, cohort.model), *rest, None))
 
@@ -54,62 +63,44 @@ class _Sheet:
         if member.outline.quiet:
             due = self.foreseen[member.line]
             return due and (member.calendar.start_of(due[0]), due[1])
-        action, then = member.outline.frame[0], member.outline.next_frame[0]
+        action, then = member.outline.actions
         return (member.end, then) if action == "none" else (member.at, action)
 
 
-def report_in_step(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
-    """Put those of the members that are such a case on a sheet."""
+def report_in_step(members: Sequence[Member]) -> None:
+    """Put those of a family's members that are such a case on a sheet. They must have their presents."""
     members = [
         member
-        for member, step in zip(members, steps, strict=True)
-        if (record := member.head.record).step == step
-        and not record.work
+        for member in members
+        if member.at < member.end
+        and not (record := member.head.record).work
         and record.passages[0]
         and member.head.opening.state.agenda.failed_in is None
     ]
     if not members:
         return
-    openings, calendars = replaying.openings(cohort, members), [member.calendar for member in members]
-    tallies, paces, of_channels = _beside_filter(cohort, members, openings)
-    heard = hear_each(cohort.trackers, [opening.state for opening in openings], tallies, calendars)
-    # From here on, each column has the present steps and then the next ones.
-    beliefs, are_usual = _with_next_step(cohort, heard, paces)
-    steps = [opening.step for opening in openings]
-    ages = [agenda.age(step) for agenda, step in zip(heard.agendas, steps, strict=True)]
-    steps, ages = steps + [step + 1 for step in steps], ages + [age + 1 for age in ages]
-    array = cohort.strategy.figures_of_each(beliefs, 2 * calendars, steps)
-    signs = _signs_of(cohort, heard, of_channels, cohort.strategy.leanings(array, steps, ages))
-    outlines = _outlines(cohort, members, signs, beliefs, array, are_usual)
-    foreseen, dates = _look_ahead(cohort, members, outlines, beliefs[len(members) :])
+    runs, first = _runs(members), members[0].cohort
+    openings = [one for cohort, own, _ in runs for one in replaying.openings(cohort, members[own])]
+    calendars = [member.calendar for member in members]
+    tallies, paces, of_channels = _beside_filter(first, members, openings)
+    heard = hear_each(first.trackers, [opening.state for opening in openings], tallies, calendars)
+    beliefs, are_usual = _with_next_step(runs, heard, paces)
+    figures, leanings = _figures(runs, beliefs, calendars, [one.step for one in openings], heard.agendas)
+    outlines = _outlines(members, _signs_of(first, heard, of_channels, leanings), beliefs, figures, are_usual)
+    foreseen, dates = _look_ahead(runs, outlines, beliefs[1::2])
     if some := next(filter(None, outlines), None):
-        rows = _rows(cohort, members, [outline or some for outline in outlines], dates, beliefs, array)
-        sheet = _Sheet(cohort, openings, heard, foreseen, rows)
+        rows = _rows(runs, members, [outline or some for outline in outlines], dates, beliefs, figures)
+        sheet = _Sheet(openings, heard, foreseen, rows)
         for line, member in compress(enumerate(members), outlines):
             member.sheet, member.line = sheet, line
 
 
-def next_openings(cohort: Cohort, members: Sequence[Member]) -> list[Snapshot | None]:
-    """The snapshot as the next step begins, for each member whose outline tells how its step ends."""
-    model, vocabulary = cohort.model, cohort.vocabulary
-    found: list[Snapshot | None] = [None] * len(members)
-    outlined = [(n, one, one.outline) for n, one in enumerate(members) if one.outline]
-    if not outlined or vocabulary.usage or model.summary_monitor:
-        return found
-    places, some, outlines = zip(*outlined, strict=True)
-    rest = [beside_filter(vocabulary, one.calendar, one.head.opening, one.head.record, None) for one in some]
-    states, calendars = [one.head.opening.state for one in some], [one.calendar for one in some]
-    heard = hear_each(cohort.trackers, states, [used.passages[0] for used, *_ in rest], calendars)
-    ahead, _ = bayes.advance_each(heard.beliefs, model, [1.0], ())  # One with a conflict has no outline.
-    rows = zip(places, states, outlines, ahead, heard.warnings, rest, strict=True)
-    for place, state, outline, belief, warnings, (_, last, gates, _, _) in rows:
-        step, action = state.step + 1, outline.frame[0]
-        begun = new_state(
-            (step, _beliefs((belief.copy(), None)), warnings, outline.closing, None, None, {}, 0)
-        )
-        due = None if action == "none" else Due(action, outline.due)
-        found[place] = new_snapshot((step, begun, last, gates, None, 1.0, due))
-    return found
+def _runs(members: list[Member]) -> list[_Run]:
+    runs, end = [], 0
+    for cohort, own in by_cohort(members):
+        start, end = end, end + len(own)
+        runs.append(_Run(cohort, slice(start, end), slice(2 * start, 2 * end)))
+    return runs
 
 
 def _beside_filter(
@@ -132,72 +123,97 @@ def _beside_filter(
     return tallies, paces, cautions
 
 
-def _with_next_step(cohort: Cohort, heard: Heard, paces: list[float]) -> tuple[Floats, list[bool]]:
+def _with_next_step(runs: list[_Run], heard: Heard, paces: list[float]) -> tuple[Floats, list[bool]]:
     """The beliefs in both steps, and whether each part gets there without a warning from the filter."""
     unusual: Bools = heard.conflicts
     if max(paces) > UNUSUAL_PACE:
         unusual, paces = unusual | (np.array(paces) > UNUSUAL_PACE), [min(p, UNUSUAL_PACE) for p in paces]
-    ahead, conflicts = bayes.advance_each(heard.beliefs, cohort.model, paces, ())
-    if heard.carried is not None:
-        conflicts |= bayes.advance_each(heard.carried, cohort.model, paces, ())[1]
-    beliefs, conflicts = np.concatenate([heard.beliefs, ahead]), conflicts | unusual
+
+    def advanced(beliefs: Floats) -> Update:
+        worn = [bayes.worn_each(beliefs[own], cohort.model, paces[own]) for cohort, own, _ in runs]
+        return bayes.surviving(np.concatenate(worn) if len(worn) > 1 else worn[0])
+
+    ahead, conflicts, _ = advanced(heard.beliefs)
+    conflicts |= unusual if heard.carried is None else unusual | advanced(heard.carried).conflict
+    beliefs = np.stack([heard.beliefs, ahead], axis=1)
     if conflicts.any():  # These rows may be all zeros, and only need to be some belief.
-        beliefs[np.tile(conflicts, 2)] = bayes.initial_belief(cohort.model)
-    return beliefs, (~conflicts).tolist()
+        beliefs[conflicts] = bayes.initial_belief(runs[0].cohort.model)
+    return beliefs.reshape(-1, *ahead.shape[1:]), (~conflicts).tolist()
+
+
+def _figures(
+    runs: list[_Run], beliefs: Floats, calendars: list[Calendar], steps: list[int], agendas: list[Agenda]
+) -> tuple[Floats, list[int]]:
+    """The strategies' figures and leanings, in both steps."""
+    ages = [agenda.age(step) for agenda, step in zip(agendas, steps, strict=True)]
+    calendars = _paired(calendars, calendars)
+    steps, ages = (_paired(column, [one + 1 for one in column]) for column in (steps, ages))
+    arrays, leanings = [], []
+    for cohort, _, both in runs:
+        arrays.append(cohort.strategy.figures_of_each(beliefs[both], calendars[both], steps[both]))
+        leanings += cohort.strategy.leanings(arrays[-1], steps[both], ages[both])
+    return np.concatenate(arrays), leanings
+
+
+def _paired(present: list[T], following: list[T]) -> list[T]:
+    both = 2 * present
+    both[::2], both[1::2] = present, following
+    return both
 
 
 def _signs_of(
     cohort: Cohort, heard: Heard, of_channels: list[_OfChannels], leanings: list[int]
 ) -> Iterator[tuple[object, ...]]:
     """The fields of each member's `Signs`."""
-    count = len(of_channels)
-    doubts: Sequence[Sequence[tuple[str, str]]] = [()] * count
+    doubts: Sequence[Sequence[tuple[str, str]]] = [()] * len(of_channels)
     if summary := cohort.model.summary_monitor:
         doubts = summary.doubts_of_each([life.memory for life in heard.lives if life])
-    pairs = zip(leanings[:count], leanings[count:], strict=True)
+    pairs = zip(leanings[::2], leanings[1::2], strict=True)
     return zip(heard.agendas, heard.early_alarms, heard.warnings, doubts, of_channels, pairs, strict=True)
 
 
 def _outlines(
-    cohort: Cohort,
     members: Sequence[Member],
     signs: Iterator[tuple[object, ...]],
     beliefs: Floats,
     figures: Floats,
     are_usual: list[bool],
 ) -> list[Outline | None]:
-    count, draw = len(members), partial(outline_of, cohort.strategy, kind_of(cohort.model))
     for row, (member, own, is_usual) in enumerate(zip(members, signs, are_usual, strict=True)):
         if not is_usual:
             member.outline = None
         elif member.outline is None or member.outline.signs != own:
-            both = (beliefs[row], beliefs[count + row]), figures[row::count].tolist()
-            member.outline = draw(
-                member.calendar, member.head, member.end, _signs(own), *both, member.outline_before
+            cohort, both = member.cohort, slice(2 * row, 2 * row + 2)
+            where = cohort.strategy, cohort.kind, member.calendar, member.head, member.end
+            member.outline = outline_of(
+                *where, _signs(own), beliefs[both], figures[both].tolist(), member.outline_before
             )
     return [member.outline for member in members]
 
 
 def _look_ahead(
-    cohort: Cohort, members: Sequence[Member], outlines: list[Outline | None], beliefs: Floats
-) -> tuple[list[tuple[int, Decision] | None], list[Instant | None]]:
+    runs: list[_Run], outlines: list[Outline | None], beliefs: Floats
+) -> tuple[_Foreseen, list[Instant | None]]:
     """For those that have no work due in either step: the first work after that, and its date."""
-    foreseen: list[tuple[int, Decision] | None] = [None] * len(members)
-    dates: list[Instant | None] = [None] * len(members)
+    foreseen: _Foreseen = [None] * len(outlines)
+    dates: list[Instant | None] = [None] * len(outlines)
     quiet = [outline and outline.quiet for outline in outlines]
-    rows, situations = list(compress(range(len(quiet)), quiet)), list(filter(None, quiet))
-    for row, one, due in zip(
-        rows, situations, cohort.strategy.first_due_of_each(situations, beliefs[rows]), strict=True
-    ):
-        if due and due[0] > one.step:
-            foreseen[row], dates[row] = due, one.calendar.start_of(due[0])
-        elif due:  # It takes a further step to find the next status's date.
-            outlines[row] = None
+    for cohort, own, _ in runs:
+        rows, situations = (
+            list(compress(range(own.start, own.stop), quiet[own])),
+            list(filter(None, quiet[own])),
+        )
+        dues = cohort.strategy.first_due_of_each(situations, beliefs[rows])
+        for row, one, due in zip(rows, situations, dues, strict=True):
+            if due and due[0] > one.step:
+                foreseen[row], dates[row] = due, one.calendar.start_of(due[0])
+            elif due:  # It takes a further step to find the next status's date.
+                outlines[row] = None
     return foreseen, dates
 
 
 def _rows(
-    cohort: Cohort,
+    runs: list[_Run],
     members: Sequence[Member],
     outlines: list[Outline],
     foreseen: list[Instant | None],
@@ -206,11 +222,15 @@ def _rows(
 ) -> list[fleet.Row]:
     """The outlines with their numbers filled in."""
     _, _, ends, _, _, *pairs = zip(*outlines, strict=True)
-    frames, prices, dates = (pairs[n] + pairs[n + 1] for n in (0, 2, 4))
-    chances, damages, lives = component_answers.risks(cohort.model, beliefs)
+    frames, prices, dates = map(chain.from_iterable, pairs)
+    risks = [component_answers.risks(cohort.model, beliefs[both]) for cohort, _, both in runs]
+    chances, damages, lives = (list(chain.from_iterable(column)) for column in zip(*risks, strict=True))
     costs = [None if price is None else chance * price for chance, price in zip(chances, prices, strict=True)]
-    dues = [ahead if date is None else date for date, ahead in zip(dates, 2 * foreseen, strict=True)]
-    lasts = 2 * [member.latest for member in members]
-    columns = columns_from(frames, Numbers(chances, damages, lives, costs, dues, lasts, packed(figures)))
+    dues = [
+        ahead if date is None else date
+        for date, ahead in zip(dates, _paired(foreseen, foreseen), strict=True)
+    ]
+    lasts = [member.latest for member in members]
+    numbers = Numbers(chances, damages, lives, costs, dues, _paired(lasts, lasts), packed(figures))
     keys, turns = [member.asset.key for member in members], [member.end for member in members]
-    return fleet.rows_from(keys, turns, ends, columns)
+    return fleet.rows_from(keys, turns, ends, columns_from(frames, numbers))

@@ -8,33 +8,22 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Iterable
-from typing import NamedTuple
-
-from wearcast.histories.calendar import Calendar
-from wearcast.histories.instants import Instant
-from wearcast.twin.batch.outlines import Outline
-from wearcast.twin.replay import Head, Snapshot
+from typing import Generic, Protocol, TypeVar
 
 BUDGET = 48 * 2**20  # Bytes
 _LARGEST = 64 * 2**10  # Bytes of an entry. A larger belief's arithmetic takes far longer than reading it.
 _IDLE_SECONDS = 2 * 3600  # After so long without a sample, an asset gives its place to any other.
 
 
-class Kept(NamedTuple):
+class _Sized(Protocol):
     size: int
     since: float
-    token: object  # Of the model and strategy
-    stored: tuple[bytes, bytes]  # The checkpoint and the record, from which the rest is derived
-    # As `Member` takes them
-    calendar: Calendar
-    head: Head
-    latest: Instant
-    end: Instant
-    with_use: Snapshot | None
-    outline: Outline | None
 
 
-class Keep:
+Kept = TypeVar("Kept", bound=_Sized)
+
+
+class Keep(Generic[Kept]):
     """By asset's key, up to so many bytes. Threads may share it.
 
     When it is full, it turns newcomers away. Polls come round in a cycle, so if the oldest made room for
@@ -67,6 +56,3 @@ class Keep:
 def size_of(checkpoint: bytes, record: bytes) -> int:
     """An upper estimate of an entry's bytes, from those of its stored head."""
     return 2_000 + 4 * len(checkpoint) + 12 * len(record)
-
-
-KEPT = Keep(BUDGET)

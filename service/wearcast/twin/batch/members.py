@@ -7,7 +7,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Protocol, TypeVar
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, Protocol, TypeVar
 
 from sqlalchemy import Connection
 
@@ -24,10 +26,11 @@ from wearcast.store.assets import AssetRow
 from wearcast.store.fleet import Row, Statuses, statuses_in
 from wearcast.store.savepoints import is_of_database
 from wearcast.tuples import maker
-from wearcast.twin.batch.keeping import KEPT, Kept, size_of
+from wearcast.twin.batch.keeping import BUDGET, Keep, size_of
 from wearcast.twin.batch.outlines import Outline
 from wearcast.twin.component import ComponentTrackers
 from wearcast.twin.context import Twins
+from wearcast.twin.kinds import kind_of
 from wearcast.twin.ledger import UNREADABLE
 from wearcast.twin.replay import Head, Replay, Snapshot
 from wearcast.twin.reports import Report
@@ -38,7 +41,8 @@ MOST_ASSETS = 512  # In one array. With more, a small model's arrays would be fr
 MOST_NUMBERS = 2**18  # In the beliefs of one array: 2 MB, of which a batch holds about a dozen
 # The longest silence in steps: if it is taken step by step, and if it may stop for repairs with a lead time
 _WALKED, _WATCHED = 32, 1_024
-_head, _kept = maker(Head), maker(Kept)
+_GONE: Any = None
+_head = maker(Head)
 _log = logging.getLogger(__name__)
 
 
@@ -55,23 +59,9 @@ class Member:
     """One asset of a batch. Each stage of the batch sets some of these."""
 
     __slots__ = (
-        "asset",
-        "at",
-        "calendar",
-        "checkpoint",
-        "closed",
-        "end",
-        "following",
-        "head",
-        "latest",
-        "line",
-        "next_due",
-        "outline",
-        "outline_before",
-        "present",
-        "sheet",
-        "statuses",
-        "with_use",
+        *("asset", "at", "calendar", "checkpoint", "closed", "cohort", "end", "following", "head", "latest"),
+        *("line", "next_due", "outline", "outline_before", "present", "record", "sheet", "since", "size"),
+        *("statuses", "token", "with_use"),
     )
 
     at: Instant  # The asset's present
@@ -81,23 +71,19 @@ class Member:
     statuses: Statuses
     next_due: tuple[Instant, Action] | None  # As `Report.next_due`
     line: int  # On its sheet
+    # While it is kept from one poll to the next
+    record: bytes  # The head's, as it is stored
+    size: int
+    since: float
 
-    def __init__(
-        self,
-        asset: AssetRow,
-        checkpoint: bytes | None,
-        calendar: Calendar,
-        head: Head,
-        latest: Instant,
-        end: Instant,
-        with_use: Snapshot | None = None,
-        outline: Outline | None = None,
-    ) -> None:
-        self.asset, self.calendar, self.head = asset, calendar, head
+    def __init__(self, cohort: "Cohort", asset: AssetRow, checkpoint: bytes | None, head: Head) -> None:
+        self.cohort, self.token, self.asset, self.head = cohort, cohort.trackers.token, asset, head
         self.checkpoint = checkpoint  # The head's opening as it is stored
-        self.latest, self.end = latest, end  # Of the head's events, and of its step
-        self.with_use = with_use  # The opening with the use that a counter has told
-        self.outline = outline  # Of its last statuses in the head's step
+        self.calendar = Calendar(asset.commissioned_at, cohort.model.step)
+        self.latest = head.record.latest  # Of the head's events
+        self.end = self.calendar.start_of(head.record.step + 1)  # Of its step
+        self.with_use: Snapshot | None = None  # The opening with the use that a counter has told
+        self.outline: Outline | None = None  # Of its last statuses in the head's step
         self.outline_before: Outline | None = None  # Of the step before the head's
         self.sheet: Sheet | None = None  # In place of its snapshots and statuses
 
@@ -115,13 +101,16 @@ class Member:
         self.with_use = self.outline = self.sheet = None
 
 
+KEPT = Keep[Member](BUDGET)
+
+
 class Cohort:
     """The assets of one component model and one strategy, within a transaction."""
 
     def __init__(self, connection: Connection, trackers: ComponentTrackers) -> None:
         self.connection, self.trackers = connection, trackers
         self.model, self.strategy = trackers.model, trackers.strategy
-        self.vocabulary = component_vocabulary(self.model)
+        self.kind, self.vocabulary = kind_of(self.model), component_vocabulary(self.model)
         self.size = max(1, min(MOST_ASSETS, MOST_NUMBERS // math.prod(self.model.shape)))
         survival = survival_of(self.model.deterioration)
         self.longest_silence: float = _WATCHED if self.model.has_lead_times else math.inf
@@ -145,54 +134,25 @@ class Cohort:
         known = KEPT.take([asset.key for asset in assets]) if to_keep else [None] * len(assets)
         for asset, kept in zip(assets, known, strict=True):
             stored = heads.get(asset.key)
-            if stored and kept:
-                _, _, its_token, as_kept, calendar, head, latest, end, with_use, outline = kept
-                if (
-                    its_token is token
-                    and as_kept == stored
-                    and calendar.commissioned_at == asset.commissioned_at
-                ):
-                    found.append(Member(asset, stored[0], calendar, head, latest, end, with_use, outline))
-                    continue
+            if (
+                kept
+                and kept.token is token
+                and (kept.checkpoint, kept.record) == stored
+                and kept.calendar.commissioned_at == asset.commissioned_at
+            ):
+                kept.cohort, kept.asset = self, asset
+                found.append(kept)
+                continue
             with suppress(*UNREADABLE):
                 found.append(self._read(asset, stored))
         return found
-
-    def keep(self, members: Iterable[tuple[Member, bytes]]) -> None:
-        """Spare the next batch the reading of these members' heads. Each comes with its record as stored."""
-        token, now = self.trackers.token, time.monotonic()
-        KEPT.put(
-            [
-                (
-                    one.asset.key,
-                    _kept(
-                        (
-                            size_of(checkpoint, record),
-                            now,
-                            token,
-                            (checkpoint, record),
-                            one.calendar,
-                            one.head,
-                            one.latest,
-                            one.end,
-                            one.with_use,
-                            one.outline,
-                        )
-                    ),
-                )
-                for one, record in members
-                if (checkpoint := one.checkpoint)
-            ]
-        )
 
     def _read(self, asset: AssetRow, stored: tuple[bytes, bytes] | None) -> Member:
         if stored:
             opening, record = self.codec.load(stored[0]), derived.decode_record(stored[1])
         else:
             opening, record = self._start, StepRecord(0)
-        calendar = Calendar(asset.commissioned_at, self.model.step)
-        head, end = _head((opening, record)), calendar.start_of(record.step + 1)
-        return Member(asset, stored[0] if stored else None, calendar, head, record.latest, end)
+        return Member(self, asset, stored[0] if stored else None, _head((opening, record)))
 
     @cached_property
     def _start(self) -> Snapshot:
@@ -211,6 +171,35 @@ class Cohort:
         if statuses := getattr(member, "statuses", None):
             report.take(statuses, member.next_due, member.following)
         return report
+
+
+def keep(members: Iterable[tuple[Member, bytes]]) -> None:
+    """Spare the next batch the reading of these members' heads. Each comes with its record as stored.
+
+    They lose all that belongs to this batch.
+    """
+    kept, now = [], time.monotonic()
+    for one, record in members:
+        if one.checkpoint:
+            kept.append((one.asset.key, one))
+            one.record, one.size, one.since = record, size_of(one.checkpoint, record), now
+            one.cohort = one.asset = one.closed = one.present = one.statuses = _GONE
+            one.following = one.outline_before = one.sheet = None
+    KEPT.put(kept)
+
+
+def by_cohort(members: Iterable[Member]) -> list[tuple[Cohort, list[Member]]]:
+    """For members that stand together by cohort."""
+    return [(cohort, list(own)) for cohort, own in groupby(members, attrgetter("cohort"))]
+
+
+def families(some: Iterable[tuple[Cohort, list[Member]]]) -> Iterable[list[Member]]:
+    """The members of the cohorts that have the same strategy and monitoring, which can share an array."""
+    found: dict[object, list[Member]] = defaultdict(list)
+    for cohort, members in some:
+        if members:
+            found[cohort.model.monitoring, members[0].asset.strategy] += members
+    return found.values()
 
 
 def cohorts(

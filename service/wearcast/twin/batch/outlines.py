@@ -7,7 +7,7 @@ import numpy as np
 
 from wearcast.arrays import Floats
 from wearcast.decisions import agenda as agendas
-from wearcast.decisions.advice import Caution
+from wearcast.decisions.advice import Action, Caution
 from wearcast.decisions.agenda import Agenda
 from wearcast.decisions.grounds import grounds_of, rests_on_figures
 from wearcast.decisions.precedence import NO_WORK, verdict
@@ -38,19 +38,20 @@ class Signs(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """Each pair of fields is of the two statuses."""
+    """Each pair is of the head's step and the next."""
 
     signs: Signs | None  # It holds for any belief with these. None if it has words or numbers of its own.
     work: str  # Of the present status, as a pending change names it
     valid_until: Instant
     closing: Agenda  # As the step ends
     quiet: Situation | None  # If no work is due in either step: the next, without its belief
-    frame: Frame
-    next_frame: Frame
-    failure_cost: float | None
-    next_failure_cost: float | None
-    due: Instant | None  # The status's `next_due`, unless it takes a look ahead
-    next_due: Instant | None
+    frames: Sequence[Frame]
+    failure_costs: tuple[float | None, float | None]
+    dues: tuple[Instant | None, Instant | None]  # The statuses' `next_due`, unless it takes a look ahead
+
+    @property
+    def actions(self) -> tuple[Action, Action]:
+        return self.frames[0][0], self.frames[1][0]
 
 
 _outline = maker(Outline)
@@ -63,7 +64,7 @@ def outline_of(
     head: Head,
     turn: Instant,
     signs: Signs,
-    beliefs: tuple[Floats, Floats],
+    beliefs: Floats,
     figures: list[list[float]],
     before: Outline | None,
 ) -> Outline | None:
@@ -74,7 +75,7 @@ def outline_of(
     (opening, record), (agenda, early_alarms, warnings, doubts, of_channels, _) = head, signs
     step, closing, frames = record.step, agenda, []
     if before and before.quiet and _is_as_foreseen(before, signs, strategy):
-        frames, now, at_present = [before.next_frame], before.quiet, NO_WORK
+        frames, now, at_present = [before.frames[1]], before.quiet, NO_WORK
     else:
         now = agenda.situation(calendar, step, beliefs[0], None, early_alarms, figures[0])
         at_present = verdict(agenda, strategy, now)
@@ -106,7 +107,7 @@ def outline_of(
         lasts = lasts and rests_on_figures(grounds)
     costs = kind.failure_cost(step, failed=False), kind.failure_cost(step + 1, failed=False)
     work, until = work_named(action, method, None), calendar.start_of(step + 2)
-    return _outline((signs if lasts else None, work, until, closing, quiet, *frames, *costs, due, next_since))
+    return _outline((signs if lasts else None, work, until, closing, quiet, frames, costs, (due, next_since)))
 
 
 def _is_as_foreseen(before: Outline, signs: Signs, strategy: Strategy) -> bool:

@@ -35,12 +35,13 @@ def present_step(member: Member, now: Instant) -> int:
 
 def report_each(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
     """Give the members their sheets, or their snapshots and statuses. `steps` are those of their presents."""
-    report_in_step(cohort, members, steps)
+    report_in_step(members)
     if rest := [(member, step) for member, step in zip(members, steps, strict=True) if not member.sheet]:
-        _report_any(cohort, *zip(*rest, strict=True))
+        report_any(cohort, *zip(*rest, strict=True))
 
 
-def _report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
+def report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) -> None:
+    """Give the members their snapshots and statuses, whatever their case."""
     strategy, count = cohort.strategy, len(members)
     ends = replaying.closed(cohort, members)
     presents = replaying.advanced(cohort, members, ends, steps)

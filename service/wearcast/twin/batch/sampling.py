@@ -13,7 +13,16 @@ from wearcast.pacing import without_collecting
 from wearcast.store import derived, log
 from wearcast.twin.batch.appending import Appended, append_each
 from wearcast.twin.batch.extending import work_out
-from wearcast.twin.batch.members import Cohort, cohorts, or_none, surviving, with_heads
+from wearcast.twin.batch.members import (
+    Cohort,
+    by_cohort,
+    cohorts,
+    families,
+    keep,
+    or_none,
+    surviving,
+    with_heads,
+)
 from wearcast.twin.batch.publishing import Publication
 from wearcast.twin.batch.sifting import Intake, Part, sifted
 from wearcast.twin.context import Twins
@@ -45,10 +54,10 @@ def take_together(twins: Twins, connection: Connection, parts: Sequence[Part]) -
     taken: dict[int, Taken] = {}
     for some in with_heads(connection, cohorts(twins, connection, assets), to_keep=True):
         appended, others, ready = [], [], []
-        for cohort, members in some:
-            done, rest = append_each(cohort, members, plain, now)
-            appended.append((cohort, done))
-            others.append((cohort, rest))
+        for family in families(some):
+            done, rest = append_each(family, plain, now)
+            appended += done
+            others += by_cohort(rest)
         for cohort, intakes in sifted(connection, others, parts, places, now):
             taken.update(
                 answer for one in intakes if not (one.news or one.is_advised) for answer in one.answers
@@ -96,17 +105,16 @@ class _Rows:
 
 def _store(
     connection: Connection,
-    appended: list[tuple[Cohort, list[Appended]]],
+    appended: list[Appended],
     ready: list[tuple[Cohort, list[Intake]]],
     parts: Sequence[Part],
     places: Mapping[int, list[int]],
     now: Instant,
 ) -> dict[int, Taken]:
-    members = [one.member for _, some in appended for one in some]
+    members = [one.member for one in appended]
     publication = Publication(connection, members + [one.member for _, own in ready for one in own], now)
-    for cohort, some in appended:
-        for place in publication.add_unchanged([one.member for one in some]):
-            publication.add(cohort, some[place].member, some[place].news)
+    for place in publication.add_unchanged(members):
+        publication.add(members[place].cohort, members[place], appended[place].news)
     for cohort, intakes in ready:
         advise = partial(_advise, cohort, publication, parts)
         intakes[:] = [
@@ -116,12 +124,14 @@ def _store(
         for place in publication.add_unchanged([one.member for one in news]):
             publication.add(cohort, news[place].member, news[place].news)
     published, rows = publication.store(), _Rows()
-    for cohort, some in appended:
-        rows.add_appended(some, published, parts, places)
-        cohort.keep(map(_MEMBER_AND_RECORD, some))
-    for cohort, intakes in ready:
-        rows.add_intakes(intakes, published)
-        cohort.keep((one.member, one.records[-1][2]) for one in intakes if one.records)
+    rows.add_appended(appended, published, parts, places)
+    rows.add_intakes(intakes := [one for _, own in ready for one in own], published)
+    keep(
+        [
+            *map(_MEMBER_AND_RECORD, appended),
+            *((one.member, one.records[-1][2]) for one in intakes if one.records),
+        ]
+    )
     log.add_samples(connection, rows.events, now)
     derived.put_all_records(connection, rows.records)
     derived.put_all_checkpoints(connection, rows.checkpoints)
