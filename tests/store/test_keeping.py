@@ -120,11 +120,11 @@ def test_a_fleet_that_does_not_fit_keeps_the_same_part_of_it(plant):
 def test_it_takes_no_more_memory_than_it_counts(plant, name):
     plant.register(name, 12)
     plant.poll()
-    plant.clock.now += plant.kind.days * 86_400 * SECOND
-    plant.poll()
+    plant.keep.take(range(13))
     tracemalloc.start()
     try:
-        plant.poll(3)
+        plant.clock.now += plant.kind.days * 86_400 * SECOND
+        plant.poll(4)
         counted, (before, _) = keeping.BUDGET - plant.keep.room, tracemalloc.get_traced_memory()
         plant.keep.take(range(13))
         gc.collect(0)

@@ -79,6 +79,8 @@ def _sqlite(url: URL, pool_size: int, *, writes: bool = False) -> Engine:
             # A statement over many rows keeps the pages that it changes, which would go to a file.
             connection.execute("PRAGMA temp_store = MEMORY")
             connection.execute("PRAGMA cache_size = -16000")  # KiB, for the pages of some thousand assets
+            # Each poll changes the same pages again, so a longer log has to be copied back far less often.
+            connection.execute("PRAGMA wal_autocheckpoint = 4000")
 
     return engine
 

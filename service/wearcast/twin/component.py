@@ -196,7 +196,7 @@ class ComponentTracker:
 
     def dump(self, state: State) -> tuple[object, Floats]:
         more, array = component_checkpoints.joined(state.beliefs, state.life)
-        return (state.step, state.warnings, state.agenda, *more), array
+        return (state.step, state.warnings, state.agenda[:], *more), array  # A named tuple is slow to encode.
 
     def load(self, fields: Any, belief: Floats) -> State:
         step, warnings, agenda, *more = fields

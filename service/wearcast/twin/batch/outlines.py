@@ -96,9 +96,9 @@ def outline_of(
     else:
         quiet = closing.situation(calendar, step + 1, _NO_BELIEF, None, _NO_ALARMS)
     lasts = closing.committed is agenda.committed  # A new call quotes the figures.
-    for n, own, situation, due_since in ((0, agenda, now, since), (1, closing, then, next_since))[
-        len(frames) :
-    ]:
+    both = (agenda, now, since), (closing, then, next_since)
+    for n in range(len(frames), 2):
+        own, situation, due_since = both[n]
         cautions = cautions_of(warnings, doubts, strategy, calendar, step + n)
         cautions += of_channels[n]
         cautions += beyond_lifetime(strategy.model, calendar, step + n)
