@@ -159,6 +159,16 @@ def test_lives_are_the_same_if_every_asset_bids_in_every_step(case):
             np.testing.assert_array_equal(getattr(some, name), getattr(everyone, name))
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_lives_are_the_same_without_the_screens(case):
+    """A positive screen clears no belief, so all lanes are weighed at once, and none in pairs."""
+    plan = plan_of(case)[0].found.coordinated
+    policies = tuple(one._replace(screens=tuple(map(np.ones_like, one.screens))) for one in plan.policies)
+    screened, whole = (simulate_here(one, (3, 0), 200) for one in (plan, replace(plan, policies=policies)))
+    for name in ("costs", "counts", "crews", "by_year", "parts"):
+        np.testing.assert_array_equal(getattr(screened, name), getattr(whole, name))
+
+
 def test_live_assets_with_orders_cost_what_the_plain_simulator_says():
     quick, slow = part(8, inspections__rope__cost=[1, 4, 2]), part(9, repairs__replace__lead_steps=3)
     inspection, repair = "inspection", "preventive_repair"

@@ -1,24 +1,33 @@
 """Vector instructions in float32, which take twice as many numbers at once as those of `lanes`."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from wearcast.arrays import Floats32
-from wearcast.compute.lanes import LANES_TYPE, Lanes, built_as
+from wearcast.arrays import Floats, Floats32
+from wearcast.compute.lanes import LANES_TYPE, Lanes, address, built_as, shuffled
 from wearcast.compute.width import LANES
 
+Pair: TypeAlias = tuple[int, int]
+
 AT_ONCE = 6  # So many sums keep the multipliers busy, and still fit the registers.
+ACROSS = 32  # Likewise for two beliefs, each with its sums side by side
 _FLOAT32, _FLOAT64 = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), LANES)
-_FIRST_EVERYWHERE = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [0] * LANES)
+_SUMS = ir.VectorType(ir.FloatType(), ACROSS)
 
 
 def _row(b: Any, array: Any, row: Any) -> Any:
     return b.gep(b.bitcast(array, _FLOAT32.as_pointer()), [row])
+
+
+def _add_product(b: Any, total: Any, factor: Any, values: Any) -> None:
+    single = b.insert_element(values, factor, ir.IntType(32)(0))
+    product = b.fmul(shuffled(b, single, single, [0] * values.type.count), values, flags=["contract"])
+    b.store(b.fadd(b.load(total), product, flags=["contract"]), total)
 
 
 def _store_means(b: Any, means: Any, row: Any, beliefs: Any, vectors: Any, rows: Any, first: Any) -> None:
@@ -27,11 +36,23 @@ def _store_means(b: Any, means: Any, row: Any, beliefs: Any, vectors: Any, rows:
     with cgutils.for_range(b, rows) as loop:
         share = b.load(_row(b, beliefs, loop.index), align=4)
         for start, total in zip(starts, sums, strict=True):
-            cost = b.insert_element(share, b.load(b.gep(start, [loop.index])), ir.IntType(32)(0))
-            product = b.fmul(b.shuffle_vector(cost, cost, _FIRST_EVERYWHERE), share, flags=["contract"])
-            b.store(b.fadd(b.load(total), product, flags=["contract"]), total)
+            _add_product(b, total, b.load(b.gep(start, [loop.index])), share)
     for offset, total in enumerate(sums):
         b.store(b.load(total), _row(b, means, b.add(row, row.type(offset))), 4)
+
+
+def _store_means_of_two(
+    b: Any, means: Any, to: Any, beliefs: Any, starts: Any, by_row: Any, shape: Any, first: Any
+) -> None:
+    (rows, vectors), starts = cgutils.unpack_tuple(b, shape), cgutils.unpack_tuple(b, starts)
+    sums = [cgutils.alloca_once_value(b, ir.Constant(_SUMS, None)) for _ in starts]
+    with cgutils.for_range(b, rows) as loop:
+        costs = b.load(address(b, by_row, b.add(first, b.mul(loop.index, vectors)), _SUMS), align=4)
+        for start, total in zip(starts, sums, strict=True):
+            share = b.load(b.gep(beliefs, [b.add(start, b.mul(loop.index, start.type(LANES)))]))
+            _add_product(b, total, b.fptrunc(share, ir.FloatType()), costs)
+    for place, total in zip(cgutils.unpack_tuple(b, to), sums, strict=True):
+        b.store(b.load(total), address(b, means, place, _SUMS), 4)
 
 
 def _least(b: Any, array: Any, first: Any, end: Any) -> Any:
@@ -57,6 +78,17 @@ def store_means(
     means[row : row + AT_ONCE] = vectors[first : first + AT_ONCE] @ beliefs[:rows]
 
 
+@built_as(types.void, _store_means_of_two)
+def store_means_of_two(
+    means: Floats32, to: Pair, beliefs: Floats, starts: Pair, by_row: Floats32, shape: Pair, first: int
+) -> None:
+    """Two beliefs' means of ACROSS vectors, which must all exist. `starts` are positions in [row, lane]."""
+    vectors = by_row.reshape(shape)[:, first : first + ACROSS]
+    for place, start in zip(to, starts, strict=True):
+        belief = beliefs.ravel()[start::LANES][: len(vectors)].astype(np.float32)
+        means.ravel()[place : place + ACROSS] = belief @ vectors
+
+
 @built_as(LANES_TYPE, _least)
 def least(array: Floats32, first: int, end: int) -> Lanes:
     """Each lane's least of these rows."""
@@ -67,3 +99,8 @@ def least(array: Floats32, first: int, end: int) -> Lanes:
 def with_spare_vectors(vectors: Floats32) -> Floats32:
     """So that `store_means` may begin at any of these."""
     return np.pad(vectors, [(0, AT_ONCE - 1), (0, 0)])
+
+
+def by_row(vectors: Floats32) -> Floats32:
+    """[row, vector], so that `store_means_of_two` may begin at any of these."""
+    return np.ascontiguousarray(np.pad(vectors, [(0, ACROSS - 1), (0, 0)]).T)

@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 from numba import njit, types
 
 from wearcast.compute.constants import constants_of
-from wearcast.compute.linking import ForLinking
+from wearcast.compute.linking import ForLinking, ForShortLoops
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,12 +42,14 @@ def _for_kernels(function: Function, *, inline: bool) -> Any:
     return compiled
 
 
-def entry_point(function: Function, calls_into: Iterable[ModuleType] = ()) -> Function:
+def entry_point(
+    function: Function, calls_into: Iterable[ModuleType] = (), *, has_short_loops: bool = False
+) -> Function:
     """Compile a function that Python calls, and cache it with all that it calls.
 
     Numba notices a change only in the function's own file. So the name under which it is cached
     holds a digest of its whole folder, of this one, and of those of the modules in `calls_into`,
-    and of the constants that those import.
+    and of the constants that those import. `has_short_loops` chooses `linking.ForShortLoops`.
     """
     files = inspect.getfile(function), __file__, *map(inspect.getfile, calls_into)
     folders = {Path(file).parent for file in files}
@@ -55,7 +57,7 @@ def entry_point(function: Function, calls_into: Iterable[ModuleType] = ()) -> Fu
         path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py"))
     )
     function.__qualname__ += "_" + hashlib.sha256(sources + constants_of(function)).hexdigest()[:12]
-    compiled = njit(**_OPTIONS)(function)
+    compiled = njit(**_OPTIONS, pipeline_class=ForShortLoops if has_short_loops else None)(function)
     with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
         compiled.enable_caching()
         lock = Path(compiled.stats.cache_path, f"{function.__name__}.lock")

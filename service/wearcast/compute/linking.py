@@ -1,4 +1,4 @@
-"""Compiling a kernel that only other kernels call, as far as its callers need.
+"""Compiling a kernel that only other kernels call as far as its callers need, and optimising all as one.
 
 Numba links a copy of each callee into its caller. Left to itself, it also optimises every function with those
 copies and makes machine code of it, and so again at each level of the calls. Only an entry point's code ever
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -33,4 +34,26 @@ class ForLinking(Compiler):  # type: ignore[misc]
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _IntermediateCode(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _WholeProgram(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        # Once LLVM knows all of a kernel's callers, it can drop the arguments and the status that none uses.
+        # An internal copy would keep its name, under which the loader would give it to other entry points.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.private
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_unrolling, tuning.loop_vectorization, tuning.slp_vectorization = False, True, False
+        passes = llvm.create_pass_builder(self._codegen._tm, tuning)
+        passes.getModulePassManager().run(self._final_module, passes)
+
+
+class ForShortLoops(Compiler):  # type: ignore[misc]
+    """A `pipeline_class` for an entry point whose many kernels have loops too short to gain by unrolling."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _WholeProgram(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)

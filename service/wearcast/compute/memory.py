@@ -13,25 +13,50 @@ from wearcast.arrays import Floats, Ints
 from wearcast.compute.lanes import LANES_TYPE, Lanes, address, built_as, shuffled
 from wearcast.compute.width import LANES, LINE
 
-# The longest table that `look_up` takes. That needs AVX-512, where it is one instruction for eight lanes.
-LOOKED_UP = LINE if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 0
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+# The longest table that `look_up` takes. It needs a processor that can permute eight numbers.
+LOOKED_UP = LINE if "+avx2" in _FEATURES else 0
 
 _INT32, _INT64, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
-_TABLE, _POSITIONS = ir.VectorType(_DOUBLE, LINE), ir.VectorType(_INT64, LINE)
+_TABLE = ir.VectorType(_DOUBLE, LINE)
+
+
+def _permuted(b: Any, intrinsic: str, table: Any, positions: Any) -> Any:
+    kind = ir.FunctionType(table.type, [table.type, positions.type])
+    return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.x86.{intrinsic}"), [table, positions])
+
+
+def _eight_with_avx512(b: Any, table: Any, positions: Any) -> Any:
+    return _permuted(b, "avx512.permvar.df.512", table, b.zext(positions, ir.VectorType(_INT64, LINE)))
+
+
+def _eight_with_avx2(b: Any, table: Any, positions: Any) -> Any:
+    """AVX2 permutes only words of 32 bits, so the numbers' lower and upper halves are looked up apart."""
+    words = b.bitcast(table, ir.VectorType(ir.FloatType(), 2 * LINE))
+    # In this order, which is its own inverse, no other shuffle has to cross the middle of a register.
+    order = [0, 1, 4, 5, 2, 3, 6, 7]
+    positions = _permuted(
+        b, "avx2.permd", ir.Constant(positions.type, order), shuffled(b, positions, positions, order)
+    )
+    lower, upper = (
+        _permuted(b, "avx2.permps", shuffled(b, words, words, [2 * at + half for at in order]), positions)
+        for half in range(2)
+    )
+    return b.bitcast(shuffled(b, lower, upper, [at + half for at in order for half in (0, LINE)]), _TABLE)
 
 
 def _look_up(b: Any, array: Any, start: Any, positions: Any) -> Any:
     if not LOOKED_UP:
         return ir.Constant(ir.VectorType(_DOUBLE, LANES), [math.nan] * LANES)
-    table, whole = b.load(address(b, array, start, _TABLE), align=8), ir.VectorType(_INT64, LANES)
+    table, whole = b.load(address(b, array, start, _TABLE), align=8), ir.VectorType(_INT32, LANES)
     if isinstance(positions.type, ir.VectorType):
         positions = b.fptosi(positions, whole)
     else:
-        positions = b.load(b.bitcast(positions, whole.as_pointer()), align=8)
-    kind = ir.FunctionType(_TABLE, [_TABLE, _POSITIONS])
-    permute = cgutils.get_or_insert_function(b.module, kind, "llvm.x86.avx512.permvar.df.512")
+        stored = b.bitcast(positions, ir.VectorType(_INT64, LANES).as_pointer())
+        positions = b.trunc(b.load(stored, align=8), whole)
+    eight = _eight_with_avx512 if "+avx512f" in _FEATURES else _eight_with_avx2
     lower, upper = (
-        b.call(permute, [table, shuffled(b, positions, positions, range(first, first + LINE))])
+        eight(b, table, shuffled(b, positions, positions, range(first, first + LINE)))
         for first in range(0, LANES, LINE)
     )
     return shuffled(b, lower, upper, range(LANES))

@@ -66,16 +66,22 @@ class Plan:
 
     def joined(self, kind: int) -> tuple[Floats32, dict[tuple[int, int], Ints]]:
         """A kind's cost vectors, and `PolicyTable.starts` into them by each asset's `begin` and `end`."""
-        solved, spans = self.policies[kind], spans_of(self.fleet, kind)
+        solved = self.policies[kind]
         assert solved
         tables = solved.tables
         offsets = np.cumsum([0, *(len(table.vectors) for table in tables)])
         starts = np.concatenate(
             [table.starts + offset for table, offset in zip(tables, offsets, strict=False)]
         )
-        firsts = np.cumsum([0, *(len(table.starts) for table in tables)])
+        by_life = {life: starts[steps] for life, steps in self.joined_steps(kind).items()}
+        return np.concatenate([table.vectors for table in tables]), by_life
+
+    def joined_steps(self, kind: int) -> dict[tuple[int, int], Ints]:
+        """By each asset's `begin` and `end`: which of the steps of all its kind's spans serve its own."""
+        spans = spans_of(self.fleet, kind)
+        firsts = np.cumsum([0, *(len(span.steps) for span in spans.spans)])
         by_life = {}
         for life in {(member.begin, member.end) for member in self.fleet.by_kind[kind]}:
             numbers, places = spans.serving(*life)
-            by_life[life] = starts[firsts[numbers] + places]
-        return np.concatenate([table.vectors for table in tables]), by_life
+            by_life[life] = firsts[numbers] + places
+        return by_life

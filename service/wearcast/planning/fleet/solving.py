@@ -15,6 +15,7 @@ from wearcast.planning.component.kernels.tables import INSPECT
 from wearcast.planning.fleet.fleet import Fleet
 from wearcast.planning.fleet.kernels.tables import CALL, NO_DESK
 from wearcast.planning.fleet.outlook import Outlook
+from wearcast.planning.fleet.screens import screens_of
 from wearcast.planning.fleet.spans import Span, spans_of
 from wearcast.planning.policies.backups import distinct_rows
 from wearcast.planning.policies.effort import RoundSize
@@ -27,6 +28,7 @@ _LIVE_SHARE = 0.75  # Of the sampled lives, those that begin with the belief of 
 
 class Solved(NamedTuple):
     tables: tuple[PolicyTable, ...]  # For each of the model's spans
+    screens: tuple[Floats, ...]  # Likewise
     guide: list[Floats32]  # For the bound
 
 
@@ -51,7 +53,9 @@ def solve_kind(
         solve_backwards(pomdp, _TripPass(pomdp, size, seed), samples[-pomdp.steps :], size)
         for pomdp in pomdps
     ]
-    return Solved(tuple(solution.table for solution in solutions), solutions[0].guide)
+    tables, beliefs = tuple(solution.table for solution in solutions), [one.working for one in samples]
+    screens = (screens_of(table, fleet.options[kind], beliefs[-len(table.starts) :]) for table in tables)
+    return Solved(tables, tuple(screens), solutions[0].guide)
 
 
 class TripPomdp(Pomdp):

@@ -41,7 +41,7 @@ def pick_trips(fleet: FleetTables, state: FleetState, ledger: FleetLedger, step:
         going |= dispatch(bids, bidders, desk["room"] - taken, thresholds)
         surveys = ledger.edges.shape[1] > 0 and decision == (INSPECT if desk["inspects"] else REPAIR)
         for place in range(bidders if going or surveys else 0):
-            asset, asking = bidder(state, place), going & above(load(bids.worths, place), nothing)
+            asset, asking = bidder(state, place), going & bids.asking[place]
             if not (asking or surveys):
                 continue
             kind, status, is_served = fleet.assets[asset]["kind"], state.status[asset], False
@@ -81,7 +81,10 @@ def _bid(
         elif option["desk"] > desk and _decides(fleet, option["desk"], step, decision):
             without = larger(gain - _own_trip(fleet, state, option["desk"]), without)
     worth = larger((own - without) * scale, spread(0.0))
-    return where(above(worth, spread(fleet.desks[desk]["least_gain"])) | visited, worth, 0.0), visited
+    least_gain = fleet.desks[desk]["least_gain"]
+    if not least_gain:
+        return worth, visited
+    return where(above(worth, spread(least_gain)) | visited, worth, 0.0), visited
 
 
 @inlined

@@ -33,12 +33,13 @@ def above(values: Lanes, limits: Lanes) -> Mask:
 def dispatch(bids: Bids, bidders: int, room: Lanes, thresholds: Lanes) -> Mask:
     """Grant the largest positive gains for which there is room. Returns the lanes in which the trip pays."""
     nothing = spread(0.0)
-    total, asking = nothing, nothing
+    total, asking, may_be_full = nothing, nothing, at_least(spread(float(bidders)), room)
     for bidder in range(bidders):
         worth = load(bids.worths, bidder)
-        bids.granted[bidder] = lanes = above(worth, nothing)
+        bids.asking[bidder] = bids.granted[bidder] = lanes = above(worth, nothing)
         total += worth
-        asking += where(lanes & ~bids.visited[bidder], 1.0, 0.0)
+        if may_be_full:
+            asking += where(lanes & ~bids.visited[bidder], 1.0, 0.0)
     store(bids.sums, TOTAL, total)
     store(bids.sums, LAST, nothing)
     store(bids.sums, NEXT, nothing)

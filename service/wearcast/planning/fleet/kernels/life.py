@@ -28,7 +28,7 @@ from wearcast.planning.fleet.kernels.tables import (
 _AHEAD = 1024  # The most of an asset's numbers to ask for ahead. A processor foresees a longer pass itself.
 
 
-@partial(entry_point, calls_into=[steps])
+@partial(entry_point, calls_into=[steps], has_short_loops=True)
 def simulate(
     fleet: FleetTables,
     state: FleetState,

@@ -14,10 +14,10 @@ from wearcast.decisions.policy_table import NO_WORK
 from wearcast.planning.component.kernels import filtering, waiting
 from wearcast.planning.component.kernels import world as hidden
 from wearcast.planning.component.kernels.deciding import choose, repair_alarms
-from wearcast.planning.component.kernels.policy import rounded_cost, weigh_vectors
 from wearcast.planning.component.kernels.skipping import skip_needless
 from wearcast.planning.component.kernels.tables import EVERY_LANE, INSPECT, REPAIR
 from wearcast.planning.fleet.kernels.accounts import price
+from wearcast.planning.fleet.kernels.costs import fill_costs, may_gain
 from wearcast.planning.fleet.kernels.dispatch import above
 from wearcast.planning.fleet.kernels.tables import CALL, NO_DESK, FleetState, FleetTables
 
@@ -78,10 +78,13 @@ def limit_offer(
         inspecting = 0
     # The weather for repairs is not known until the inspections are made.
     repairing = status["present"] if decision == REPAIR else asked * (fleet.access[kind, step, REPAIR] > 0)
-    for option in range(0 if inspecting == repairing == EVERY_LANE else count):
+    for option in range(count):
         work = options[option]["work"]
         lanes = inspecting if work == INSPECT else repairing if work == REPAIR else asked
-        store(gains, option, where(lanes, load(gains, option), 0.0))
+        if not lanes:
+            store(gains, option, spread(0.0))
+        elif lanes != EVERY_LANE:
+            store(gains, option, where(lanes, load(gains, option), 0.0))
     if state.owing[asset, INSPECT] | state.owing[asset, REPAIR] | status["committed"]:
         _book(fleet, state, asset, step)
 
@@ -93,23 +96,26 @@ def _by_plan(
     """Returns the lanes in which any option gains."""
     member, gains, beliefs = fleet.assets[asset], state.gains[asset], fetch(state.beliefs, asset)
     decider, kind = fetch(fleet.deciders, member["decider"]), member["kind"]
-    starts, gaining, repairable = decider.starts[step - member["begin"]], 0, 0
+    screening, own = fetch(fleet.screenings, member["decider"]), step - member["begin"]
+    asked = may_gain(screening, beliefs, own, asked)
+    starts, gaining, repairable = decider.starts[own], 0, 0
     choices = len(starts) - 1 if decision == INSPECT else 1 + fleet.kinds[kind]["repairs"]
-    weigh_vectors(decider, starts, beliefs, choices)
-    idle, scale = rounded_cost(starts, beliefs, NO_WORK), 1.0 / load(beliefs.mass, 0)
+    scale = where(asked, 1.0 / load(beliefs.mass, 0), 0.0) if asked else spread(0.0)
+    fill_costs(state, decider, screening, beliefs, starts, choices, asked)
     for number in range(fleet.kinds[kind]["options"]):
         option, gain = fleet.options[kind, number], spread(0.0)
         is_choice = (
             decision == INSPECT if option["work"] == INSPECT else option["work"] == CALL or not option["lead"]
         )
-        if is_choice:
-            cost = rounded_cost(starts, beliefs, option["choice"])
-            gain = (idle - cost) * scale
+        if asked and is_choice:
+            cost = load(state.costs, option["choice"])
+            gain = (load(state.costs, NO_WORK) - cost) * scale
             if option["baseline"] >= 0:
-                finding = (rounded_cost(starts, beliefs, option["baseline"]) - cost) * scale
+                finding = (load(state.costs, option["baseline"]) - cost) * scale
                 sure = _sure_gain(fleet, gains, kind, step, option["desk"])
                 gain = where(above(finding, spread(0.0)), finding + sure, 0.0)
-            lanes, gain = asked & above(gain, spread(0.0)), where(asked, larger(gain, spread(0.0)), 0.0)
+            gain = larger(gain, spread(0.0))
+            lanes = above(gain, spread(0.0))
             gaining |= lanes
             repairable |= 0 if option["work"] == INSPECT else lanes
         store(gains, number, gain)

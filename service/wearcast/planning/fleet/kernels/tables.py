@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wearcast.arrays import Floats, Ints
+from wearcast.arrays import Floats, Floats32, Ints
 from wearcast.planning.component.kernels.tables import PAID, Records, record
 
 if TYPE_CHECKING:  # It imports Numba, which checking a request must not.
@@ -37,10 +37,19 @@ DESK = record("crew lead inspects", "room trip_cost threshold least_gain")
 STATUS = record("down committed inspected skipped present repairable turned_away")
 
 
+class Screening(NamedTuple):
+    """What goes with a decider of the plan's cost vectors. It is empty for any other."""
+
+    screens: Floats  # [screen, row], as in `planning.fleet.screens`
+    numbers: Ints  # [own step] → its screen
+    by_row: Floats32  # [row, vector]: the decider's vectors, for two lanes at a time
+
+
 class FleetTables(NamedTuple):
     worlds: "Shelf"
     filters: "Shelf"  # By kind
     deciders: "Shelf"
+    screenings: "Shelf"  # By decider
     assets: Records  # ASSET
     kinds: Records  # KIND
     options: Records  # OPTION [kind, option]
@@ -63,6 +72,7 @@ class Bids(NamedTuple):
 
     worths: Floats  # [bidder, lane]: its job's gain, 0 or more
     visited: Ints  # [bidder] → the lanes in which the crew is at it already, and needs no more room
+    asking: Ints  # [bidder] → the lanes in which its worth is positive
     granted: Ints  # [bidder] → the lanes in which it is among the jobs that the crew has room for
     sums: Floats  # [TOTAL … ROOM, lane]
     largest: Floats  # Scratch [bidder]
@@ -86,6 +96,8 @@ class FleetState(NamedTuple):
     bidder_count: Ints  # [1]
     status: Records  # STATUS [asset]
     owing: Ints  # [asset, INSPECT or REPAIR] → the lanes in which the duty is not done yet
+    means: Floats32  # Scratch [two lanes, vector]
+    costs: Floats  # Scratch [choice, lane]: an asset's, times its belief's mass
     gains: Floats  # [asset, option, lane]: against no work. 0 if the work can't be done.
     wishes: Floats  # In a calm life, the first decision's `gains` before duties and weather; else empty
     best: Floats  # [asset, lane]: the gain of the option that is picked so far

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearcast.arrays import Ints
-from wearcast.compute.float32 import with_spare_vectors
+from wearcast.compute.float32 import by_row, with_spare_vectors
 from wearcast.compute.shelves import Shelf, shelve
 from wearcast.memory import for_study
 from wearcast.models.component.model import Price
@@ -24,8 +24,10 @@ from wearcast.planning.fleet.duties import duties_of
 from wearcast.planning.fleet.fleet import Fleet, Member
 from wearcast.planning.fleet.kernels import tables as f
 from wearcast.planning.fleet.plan import Plan
+from wearcast.planning.fleet.solving import Solved
 
 _URGENT, _SLIGHT = 1e5, 1e-12  # In units of the dearest failure and all trips
+_NO_SCREENING = f.Screening(np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
 
 
 class Models(NamedTuple):
@@ -39,14 +41,15 @@ class Models(NamedTuple):
 
 class Layout(NamedTuple):
     tables: f.FleetTables
-    models: Models  # The shelves point into these, and into the next.
+    models: Models  # The shelves point into these, and into the next two.
     deciders: list[t.Decider]
+    screenings: list[f.Screening]
     vectors: int  # The most in one step of a policy
 
 
 def lay_out(plan: Plan) -> Layout:
     fleet, models, pool = plan.fleet, lay_out_models(plan.fleet), Pool()
-    deciders, numbers = _deciders(plan)
+    deciders, screenings, numbers = _deciders(plan)
     scale = (fleet.dearest_failure + float(plan.trip_costs.sum())) or 1.0
     assets = (
         _asset(plan, member) | models.starts[member.kind, member.scenario] | {"decider": number}
@@ -55,6 +58,7 @@ def lay_out(plan: Plan) -> Layout:
     tables = f.FleetTables(
         *models.shelves,
         deciders=shelve(deciders),
+        screenings=shelve(screenings),
         assets=records(f.ASSET, assets),
         kinds=records(f.KIND, (_kind(fleet, kind, pool) for kind in range(len(fleet.kinds)))),
         options=_options(fleet, pool),
@@ -69,7 +73,7 @@ def lay_out(plan: Plan) -> Layout:
         urgent=_URGENT * scale,
         slight=_SLIGHT * scale,
     )
-    return Layout(tables, models, deciders, most_vectors(deciders))
+    return Layout(tables, models, deciders, screenings, most_vectors(deciders))
 
 
 @for_study(2)
@@ -95,29 +99,32 @@ def lay_out_models(fleet: Fleet) -> Models:
     return Models(worlds, filters, starts, (shelve(worlds), shelve(filters)))
 
 
-def _deciders(plan: Plan) -> tuple[list[t.Decider], list[int]]:
-    """The distinct deciders, and each asset's number among them."""
-    joined = {kind: plan.joined(kind) for kind, solved in enumerate(plan.policies) if solved}
-    vectors = {kind: with_spare_vectors(own) for kind, (own, _) in joined.items()}
-    own, deciders, numbers = own_deciders(plan.fleet), list[t.Decider](), []
+def _deciders(plan: Plan) -> tuple[list[t.Decider], list[f.Screening], list[int]]:
+    """The distinct deciders, their screenings, and each asset's number among them."""
+    planned = {kind: _by_life(plan, kind, solved) for kind, solved in enumerate(plan.policies) if solved}
+    own, deciders, screenings, numbers = own_deciders(plan.fleet), list[t.Decider](), [], []
     known: dict[object, int] = {}
     for member in plan.fleet.members:
         life, ready_in = (member.begin, member.end), member.scenario.corrective_from
         trial = member.own if plan.is_by_rules(member) else None
         if (key := trial or (member.kind, life, ready_in)) not in known:
             known[key] = len(deciders)
-            if trial:
-                deciders.append(own[trial])
-            else:
-                deciders.append(
-                    NO_DECIDER._replace(
-                        first_ready_in=ready_in,
-                        vectors=vectors[member.kind],
-                        starts=joined[member.kind][1][life],
-                    )
-                )
+            decider, screening = (own[trial], _NO_SCREENING) if trial else planned[member.kind][life]
+            deciders.append(decider if trial else decider._replace(first_ready_in=ready_in))
+            screenings.append(screening)
         numbers.append(known[key])
-    return deciders, numbers
+    return deciders, screenings, numbers
+
+
+def _by_life(plan: Plan, kind: int, solved: Solved) -> dict[tuple[int, int], tuple[t.Decider, f.Screening]]:
+    """For each `begin` and `end` of a kind's assets. All share their vectors and screens."""
+    vectors, starts = plan.joined(kind)
+    decider = NO_DECIDER._replace(vectors=with_spare_vectors(vectors))
+    screens, transposed = np.concatenate(solved.screens), by_row(vectors)
+    return {
+        life: (decider._replace(starts=starts[life]), f.Screening(screens, steps, transposed))
+        for life, steps in plan.joined_steps(kind).items()
+    }
 
 
 @for_study(2)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearcast.arrays import Floats, Ints
+from wearcast.compute.float32 import ACROSS
 from wearcast.compute.shelves import shelve
 from wearcast.compute.width import LANES
 from wearcast.memory import for_study
@@ -124,6 +125,7 @@ def _new_memory(fleet: Fleet, vectors: int) -> Memory:
     bids = f.Bids(
         worths=aligned_zeros(assets, LANES),
         visited=np.zeros(assets, np.int64),
+        asking=np.zeros(assets, np.int64),
         granted=np.zeros(assets, np.int64),
         sums=aligned_zeros(f.ROOM + 1, LANES),
         largest=np.zeros(assets + 1),
@@ -140,6 +142,8 @@ def _new_memory(fleet: Fleet, vectors: int) -> Memory:
         bidder_count=np.zeros(1, np.int64),
         status=np.zeros(assets, f.STATUS),
         owing=np.zeros((assets, 2), np.int64),
+        means=aligned_zeros(2, (vectors + ACROSS) // 2).view(np.float32),
+        costs=aligned_zeros(1 + 2 * options, LANES),  # No work, and each option with a baseline
         gains=aligned_zeros(assets, options, LANES),
         wishes=np.zeros((0, options, LANES)),
         best=aligned_zeros(assets, LANES),
