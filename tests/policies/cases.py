@@ -1,7 +1,7 @@
 """Solved policies that the tests share, and the oracle that they are checked against."""
 
 import json
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,18 @@ from wearcast.studies.prepare import prepare
 
 def price_at(price, step):
     return price.cycle[step % len(price.cycle)]
+
+
+def once(function):
+    """As `cache`, but quick to set up."""
+    kept = []
+
+    def value():
+        if not kept:
+            kept.append(function())
+        return kept[0]
+
+    return value
 
 
 class Solved:
@@ -91,24 +103,26 @@ class DecisionTrees:
         )
 
     def decide_on_inspection(self, step, belief):
-        costs = [without := self.decide_on_repair(step, belief)] * (1 + len(self.model.repairs))
-        for method in self.model.inspections.values():
+        without = once(lambda: self.decide_on_repair(step, belief))
+
+        def inspect(method):
             later = self.over_outcomes(
                 belief, method.sensor, lambda after: self.decide_on_repair(step, after, inspected=True)
             )
-            costs.append(self.attempt("inspection", step, price_at(method.price, step) + later, without))
-        return self.choose(step, belief, costs)
+            return self.attempt("inspection", step, price_at(method.price, step) + later, without())
+
+        inspections = [partial(inspect, method) for method in self.model.inspections.values()]
+        return self.choose(step, belief, [without] * (1 + len(self.model.repairs)) + inspections)
 
     def decide_on_repair(self, step, belief, *, inspected=False):
-        costs = [without := self.wait(step, belief)]
-        for name, lead in self.leads.items():
+        without = once(lambda: self.wait(step, belief))
+
+        def call_for(name, lead):
             if lead or inspected:
-                costs.append(self.await_repair(step, belief, (name, step + lead)))
-            else:
-                costs.append(
-                    self.attempt("preventive_repair", step, self.repair(step, belief, name), without)
-                )
-        return self.choose(step, belief, costs)
+                return self.await_repair(step, belief, (name, step + lead))
+            return self.attempt("preventive_repair", step, self.repair(step, belief, name), without())
+
+        return self.choose(step, belief, [without, *(partial(call_for, *one) for one in self.leads.items())])
 
     def await_repair(self, step, belief, call):
         name, ready_in = call
@@ -125,10 +139,11 @@ class DecisionTrees:
         return price + self.wait(step, bayes.repair(belief, method, self.model))
 
     def choose(self, step, belief, costs):
+        """Each cost is a function, so that a policy goes down only the branch that it takes."""
         if self.table is None:
-            return min(costs)
+            return min(cost() for cost in costs)
         expected = self.table.costs(step - self.table.first_step, working_states(belief))
-        return costs[expected[0, : len(costs)].argmin()]
+        return costs[expected[0, : len(costs)].argmin()]()
 
     def attempt(self, work, step, done, blocked):
         possible = self.access.get(work, [1] * 12)[step % 12]
