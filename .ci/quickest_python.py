@@ -1,7 +1,7 @@
 """Prints the Python with which make creates its environment: this one, or the system's build of its version.
 
-pyenv and a plain `./configure` build Python without profile-guided optimisation. Such a build needs a third
-more time for wearcast and its tests than a Linux distribution's.
+pyenv and a plain `./configure` build Python without profile-guided optimisation. A Linux distribution's
+build needs a tenth less time for wearcast's tests, and a fifth less for its imports.
 """
 
 import subprocess
