@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import random
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -86,8 +87,11 @@ class Bench(ExitStack):
         return Fleet(self.service, "blade", self.scaled(2_000))
 
     @contextmanager
-    def probing(self) -> Iterator[dict[str, list[float]]]:
-        """The seconds of each request, by its kind, once the block has ended."""
+    def probing(self, *, is_live: bool = True) -> Iterator[dict[str, list[float]]]:
+        """The seconds of each request, by its kind, once the block has ended.
+
+        With `is_live`, the long asset gets a sample every second meanwhile.
+        """
         seconds, stop = defaultdict(list), threading.Event()
 
         def write(asset: str, timer: Timer) -> float:
@@ -95,8 +99,10 @@ class Bench(ExitStack):
             return timer.post(f"/v1/assets/{asset}/samples", {"samples": [sample]})
 
         def repeat(kind: str, request: Callable[[Timer], float], pause: float = _PROBE_PAUSE) -> None:
-            timer = Timer(self.service.url)
-            while not stop.wait(pause):
+            timer, chance = Timer(self.service.url), random.Random(kind)
+            timer.get("/healthz")  # It connects.
+            # With equal pauses, probes that have once met would go on waiting for each other.
+            while not stop.wait(pause * chance.uniform(0.5, 1.5)):
                 seconds[kind].append(request(timer))
 
         with ThreadPoolExecutor(5) as pool:
@@ -105,8 +111,9 @@ class Bench(ExitStack):
                 pool.submit(repeat, "read", lambda timer: timer.get("/v1/assets/other/recommendation")),
                 pool.submit(repeat, "list", lambda timer: timer.get("/v1/assets?limit=2")),
                 pool.submit(repeat, "readyz", lambda timer: timer.get("/readyz")),
-                pool.submit(repeat, "live", partial(write, "long"), 1),
             ]
+            if is_live:
+                probes.append(pool.submit(repeat, "live", partial(write, "long"), 1))
             try:
                 yield seconds
             finally:

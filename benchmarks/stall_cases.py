@@ -53,7 +53,7 @@ def damaged(bench: Bench) -> Job:
 
 
 def rebuild(bench: Bench) -> Job:
-    return partial(bench.command, "rebuild")
+    return partial(bench.command, "rebuild", "long")
 
 
 def dense(bench: Bench) -> Job:

@@ -4,6 +4,7 @@ The long history is ten years of hourly steps, and its asset gets a live sample 
 """
 
 import argparse
+import gc
 import sys
 import time
 from collections.abc import Iterator
@@ -13,20 +14,24 @@ import numpy as np
 from benchmarks.report import Figure, progress, show
 from benchmarks.stall_bench import Bench
 from benchmarks.stall_cases import CASES
+from wearcast.pacing import tune_interpreter
 from wearcast.twin.audit import verify_asset
 
-_IDLE_SECONDS = 10
+_WARM_UP_SECONDS, _IDLE_SECONDS = 3, 10
 
 
 def measure(bench: Bench, names: list[str]) -> Iterator[Figure]:
-    with bench.probing():  # To warm up
-        time.sleep(1)
-    with bench.probing() as idle:
+    with bench.probing():  # To warm up, and to let the database finish with the history
+        time.sleep(_WARM_UP_SECONDS)
+    with bench.probing(is_live=False) as idle:
         time.sleep(_IDLE_SECONDS)
     p99 = {kind: np.quantile(seconds, 0.99) for kind, seconds in idle.items()}
     yield Figure("Idle p99 of a write", 1000 * p99["write"], "ms", detail=_in_ms(p99))
+    medians = {kind: float(np.median(seconds)) for kind, seconds in idle.items()}
+    yield Figure("Its median", 1000 * medians["write"], "ms", detail=_in_ms(medians))
     for name in progress(names, "Measuring"):
         long_job = CASES[name](bench)
+        gc.freeze()  # A search for garbage among the job's data would stop the probes' clocks too.
         with bench.probing() as busy:
             time.sleep(0.1)
             started = time.perf_counter()
@@ -54,6 +59,7 @@ def main() -> int:
     if unknown := set(options.cases) - CASES.keys():
         parser.error(f"There is no case {min(unknown)}")
     with Bench(options) as bench:
+        tune_interpreter()  # Or a probe's answer may wait 5 ms for another thread of this process.
         figures = list(measure(bench, options.cases or list(CASES)))
     return show(f"Stalls on {'PostgreSQL' if options.postgres else 'SQLite'}", figures)
 

@@ -97,8 +97,7 @@ def decode_json(text: bytes) -> Any:
 
 def decode_any_shape(text: bytes) -> Any:
     """For a caller that has `check_shape` judge the parts one by one."""
-    if len(text) > MAX_CONTAINERS and most_containers(text) > MAX_CONTAINERS:
-        raise TooLarge(f"The JSON holds more than {MAX_CONTAINERS:,} lists and objects; send it in parts")
+    check_containers(text)
     try:
         # PowerShell writes a byte-order mark, or UTF-16.
         encoding = "utf-8" if text.startswith(b'{"') else json.detect_encoding(text)
@@ -110,6 +109,11 @@ def decode_any_shape(text: bytes) -> Any:
 def most_containers(text: bytes) -> int:
     """JSON has no more lists and objects than this. It has fewer if its strings hold brackets."""
     return text.count(b"[") + text.count(b"{")
+
+
+def check_containers(text: bytes) -> None:
+    if len(text) > MAX_CONTAINERS and most_containers(text) > MAX_CONTAINERS:
+        raise TooLarge(f"The JSON holds more than {MAX_CONTAINERS:,} lists and objects; send it in parts")
 
 
 def check_shape(data: object, containers: float = math.inf) -> None:

@@ -20,10 +20,13 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from wearcast import allocator
+
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 BUDGET = 160 * 2**20  # Bytes
+CROWDED = 260 * 10**6  # Bytes of the whole process, beyond which large work needs room made for it
 _LARGE = 2048  # Bytes from which an object is counted once for all the entries that hold it
 _OVERHEAD = 500  # Bytes of an entry itself
 _LEFT = 0.95  # The share of the budget that is left after forgetting, so that it is seldom needed
@@ -188,6 +191,23 @@ def for_study(most: int) -> Callable[[Function], Function]:
 def forget_studies() -> None:
     for clear in _OF_STUDIES:
         clear()
+
+
+_DISPENSABLE: list[Callable[[], None]] = []
+
+
+def when_crowded(clear: Callable[[], None]) -> None:
+    """Name a cache that is quickly filled again, and so gives its memory to large work that needs it."""
+    _DISPENSABLE.append(clear)
+
+
+def before_large_work() -> None:
+    """For work that takes tens of megabytes, on top of what earlier requests have left."""
+    allocator.give_back()
+    if allocator.resident_bytes() > CROWDED:
+        for clear in _DISPENSABLE:
+            clear()
+        allocator.give_back()
 
 
 def _weighed(key: object, value: object) -> _Entry:

@@ -4,6 +4,7 @@ import gc
 import json
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import pytest
 
@@ -11,12 +12,14 @@ from tests.events import sample
 from tests.limits.large import chain
 from tests.serving import COMMISSIONED, RISK_BASED, wait_for
 from wearcast.arrays import pack
+from wearcast.documents import decode_json
 from wearcast.errors import InvalidInput
 from wearcast.histories.instants import SECOND, format_time, parse_time
 from wearcast.learning.data.reader import HistoryReader
 from wearcast.store import studies
-from wearcast.studies import checking, queue, sources, sweep
-from wearcast.studies.json_text import write_json
+from wearcast.studies import checking, given_events, queue, sources, sweep
+from wearcast.studies.given_events import GivenEvents
+from wearcast.studies.json_text import packed, unpacked
 from wearcast.studies.prepare import prepare
 from wearcast.studies.sources import PinnedSources
 
@@ -37,7 +40,7 @@ def samples(count):
 def as_its_process_reads_it(service, study):
     with service.twins.database.read() as connection:
         request, inputs = studies.request_and_inputs(connection, study["id"])
-    return json.loads(request), PinnedSources.load(inputs)
+    return json.loads(unpacked(request)), PinnedSources.load(inputs)
 
 
 def test_a_fit_pins_the_events_that_count_as_they_were(api, monkeypatch):
@@ -151,9 +154,50 @@ def test_a_slow_sweep_pins_what_its_unchecked_points_name(sqlite_api, monkeypatc
 
 def test_a_request_that_is_written_in_pieces_is_the_same_json():
     odd = {'"é': [[], {}, None, [1.5, {"a": []}], ""], "empty": {}}
-    request, text = odd | {"histories": [{"events": samples(4001)}, odd, 7]}, bytearray()
-    write_json(request, text)
-    assert text.decode() == json.dumps(request, separators=(",", ":"), ensure_ascii=False)
+    request = odd | {"histories": [{"events": samples(4001)}, odd, 7]}
+    assert unpacked(packed(request)).decode() == json.dumps(
+        request, separators=(",", ":"), ensure_ascii=False
+    )
+
+
+def outcome(decode, text):
+    try:
+        return decode(text)
+    except InvalidInput as error:
+        return str(error)
+
+
+def test_events_that_stay_text_are_those_of_the_whole_request_whatever_is_done_to_it(monkeypatch):
+    monkeypatch.setattr(given_events, "MOST_CHECKED", 2)
+    tricky = [{"note": 'a}, {"events":[{}]\\', "links": ["]", 1]}, {"é": None}, {}]
+    request = {"histories": [{"events": tricky, 'x"events': [{}]}, {"events": []}, {"events": samples(2)}]}
+    texts = [json.dumps(request, indent=indent).encode() for indent in (None, 1)]
+    for text in texts:
+        found = given_events.decode_request(text)
+        assert [type(one["events"]) for one in found["histories"]] == [GivenEvents, list, GivenEvents]
+        assert json.loads(unpacked(packed(found))) == request
+    for text, stray in product(texts[:1], (b"", *(bytes([one]) for one in b'{}[],"\\\x0b'))):
+        for place in range(len(text)):
+            changed = text[:place] + stray + text[place + (not stray) :]
+            assert outcome(given_events.decode_request, changed) == outcome(decode_json, changed), changed
+
+
+def test_a_large_fit_is_checked_stored_and_repeated_with_its_events_as_text(api, monkeypatch):
+    for module in (given_events, checking):
+        monkeypatch.setattr(module, "MOST_CHECKED", 5)
+    events = [*samples(2_001), *WORK]
+    history = {"commissioned_at": COMMISSIONED, "events": events}
+    request = {"type": "fit", "model": "blade-shm", "histories": [history]}
+    key = {"Idempotency-Key": "k"}
+    first, again = (
+        api.post("/v1/studies", content=json.dumps(request, sort_keys=order), headers=key).json()
+        for order in (False, True)
+    )
+    assert (first["request"], again, as_its_process_reads_it(api, first)[0]) == (request, first, request)
+    events[2_000] = events[2_000] | {"time": "soon"}
+    assert api.post("/v1/studies", json=request, headers=key).status_code == 409
+    [flaw] = api.post("/v1/studies", json=request).json()["errors"]
+    assert flaw["pointer"] == "/histories/0/events/2000/time"
 
 
 def test_the_check_of_a_sweep_keeps_none_of_its_large_models(sqlite_api):

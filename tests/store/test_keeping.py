@@ -11,10 +11,12 @@ import pytest
 from tests import databases
 from tests.serving import Clock
 from tests.store.both_ways import KINDS
+from wearcast import allocator, memory
 from wearcast.histories.instants import SECOND
 from wearcast.store import fleet
 from wearcast.twin import assets, audit, ingest
 from wearcast.twin.batch import keeping, members
+from wearcast.twin.batch.members import KEPT
 from wearcast.twin.ingest import Sample
 from wearcast.twin.models import open_twins, put_model
 from wearcast.twin.register import register_assets
@@ -61,6 +63,18 @@ def plant(tmp_path, migrated, monkeypatch):
     twins = open_twins(databases.sqlite_url(tmp_path), clock)
     with closing(twins.database):
         yield Plant(twins, clock, monkeypatch)
+
+
+def test_a_crowded_process_forgets_what_it_keeps_before_large_work(plant, monkeypatch):
+    monkeypatch.setattr(members, "KEPT", KEPT)
+    plant.register("by risk", 2)
+    plant.poll(3, shm=0.01)
+    for taken, is_kept in ((memory.CROWDED, True), (memory.CROWDED + 1, False)):
+        monkeypatch.setattr(allocator, "resident_bytes", taken.__int__)
+        memory.before_large_work()
+        assert (KEPT.room < keeping.BUDGET) == is_kept
+    plant.poll(9, shm=0.9)
+    assert plant.check().action == "inspect"
 
 
 def test_samples_that_another_replica_has_taken_count(plant, monkeypatch):

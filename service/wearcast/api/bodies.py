@@ -14,8 +14,9 @@ from fastapi.concurrency import run_in_threadpool
 
 from wearcast.api.problems import HttpRefusal
 from wearcast.api.rooms import Room
-from wearcast.documents import check_shape, decode_any_shape, decode_json
+from wearcast.documents import decode_json
 from wearcast.errors import InvalidInput, TooLarge
+from wearcast.memory import before_large_work
 
 MAX_BODY = 32 * 2**20
 MAX_VALUES = 3_000_000  # A number takes four bytes to send, and 32 to hold.
@@ -75,6 +76,8 @@ async def _in_its_turn(request: Request) -> bytes:
         async for piece in pieces:
             size += kept.write(piece)
         await (_MEDIUM_BODIES if size <= _MEDIUM else _LARGE_BODIES).enter(request, size)
+        if size > MAX_BODY // 4:
+            await run_in_threadpool(before_large_work)
         kept.seek(0)
         return kept.read()
 
@@ -107,22 +110,12 @@ def _json_with_tables(body: Annotated[bytes, Depends(read_tables)]) -> Any:
     return decode_json(body)
 
 
-async def _json_without_bytes(request: Request) -> Any:
-    """The bytes are no dependency of their own, or FastAPI would hold them until the answer is sent."""
-    data = await run_in_threadpool(decode_any_shape, await read_tables(request))
-    await run_in_threadpool(check_shape, data)
-    return data
-
-
 def _json_or_nothing(body: Annotated[bytes, Depends(read_body)]) -> Any:
     return decode_json(body) if body else {}
 
 
 JsonBody = Annotated[Any, Depends(_json)]
 JsonWithTables = Annotated[Any, Depends(_json_with_tables)]
-LargeJsonBody = Annotated[
-    Any, Depends(_json_without_bytes)
-]  # For a route that reads its body in no other way
 OptionalJsonBody = Annotated[Any, Depends(_json_or_nothing)]
 
 

@@ -4,10 +4,10 @@ import asyncio
 import time
 from typing import Annotated, Any
 
-from fastapi import Header, Path, Query, Request, Response
+from fastapi import Depends, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from wearcast.api.bodies import LargeJsonBody
+from wearcast.api.bodies import read_tables
 from wearcast.api.openapi import json_body
 from wearcast.api.parameters import Caller, Cursor, Limit, TheTwins
 from wearcast.api.routing import Router
@@ -15,6 +15,7 @@ from wearcast.documents import Json, Name
 from wearcast.roles import Role
 from wearcast.store.studies import StudyStatus
 from wearcast.studies import queue
+from wearcast.studies.given_events import decode_request
 from wearcast.twin.answers import Answer, NextCursor, Timestamp, described_by, doc, example
 from wearcast.twin.paging import Page
 
@@ -60,6 +61,11 @@ class StudyPage(Answer):
     next: NextCursor
 
 
+async def _request(request: Request) -> Any:
+    """The bytes are no dependency of their own, or FastAPI would hold them until the answer is sent."""
+    return await run_in_threadpool(decode_request, await read_tables(request))
+
+
 @router.on(
     "POST",
     Role.PLANNER,
@@ -68,7 +74,7 @@ class StudyPage(Answer):
     openapi_extra=json_body("wearcast.studies.schemas:StudyRequest", _EXAMPLE),
 )
 def start_study(
-    body: LargeJsonBody,
+    body: Annotated[Any, Depends(_request)],
     twins: TheTwins,
     by: Caller,
     idempotency_key: Annotated[

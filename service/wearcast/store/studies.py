@@ -34,7 +34,7 @@ class StudyRow(NamedTuple):
     idempotency_key: str | None = None
 
 
-def add(connection: Connection, row: StudyRow, request: str, inputs: bytes | None) -> bool:
+def add(connection: Connection, row: StudyRow, request: bytes, inputs: bytes | None) -> bool:
     """Insert a study. Returns False if its idempotency key is taken."""
     if insert_new(connection, studies, row._asdict()) is None:
         return False
@@ -52,12 +52,12 @@ def id_for_key(connection: Connection, idempotency_key: str) -> str | None:
     return connection.scalars(select(studies.c.id).filter_by(idempotency_key=idempotency_key)).first()
 
 
-def request_and_result(connection: Connection, study_id: str) -> tuple[str, str | None]:
+def request_and_result(connection: Connection, study_id: str) -> tuple[bytes, str | None]:
     query = select(study_contents.c.request, study_contents.c.result).filter_by(study_id=study_id)
     return tuple(connection.execute(query).one())
 
 
-def request_and_inputs(connection: Connection, study_id: str) -> tuple[str, bytes]:
+def request_and_inputs(connection: Connection, study_id: str) -> tuple[bytes, bytes]:
     query = select(study_contents.c.request, study_contents.c.inputs).filter_by(study_id=study_id)
     return tuple(connection.execute(query).one())
 

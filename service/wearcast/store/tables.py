@@ -346,9 +346,9 @@ study_contents = Table(
     "study_contents",
     metadata,
     Column("study_id", Text, ForeignKey("studies.id"), primary_key=True),
-    Column("request", Text, nullable=False),
     Column("result", Text),
     Column("inputs", LargeBinary),  # A snapshot of what the request names, until the study ends
+    Column("packed_request", LargeBinary, key="request"),  # JSON, compressed by zlib
 )
 
 policies = Table(

@@ -16,11 +16,11 @@ from wearcast.documents import Json, parse
 from wearcast.errors import InvalidInput, inside
 from wearcast.histories.event_documents import EventDocument
 from wearcast.histories.instants import EARLIEST, format_time
+from wearcast.studies.given_events import MOST_CHECKED, GivenEvents
 from wearcast.studies.prepare import handler_for
 from wearcast.studies.registry import STUDY_TYPES
 from wearcast.studies.sources import DatabaseSources
 
-MOST_CHECKED = 50_000  # The most events that are read before a study is queued
 _EVENT = TypeAdapter[Any](EventDocument, config={"defer_build": True})
 
 
@@ -67,7 +67,7 @@ def _emptied(number: int, history: Any) -> Any:
     return history | {"events": [], "until": history.get("until") or format_time(latest)}
 
 
-def _listed(document: object, field: str) -> list[Any]:
+def _listed(document: object, field: str) -> list[Any] | GivenEvents:
     """A field that should be a list. If it is not, the study's own check says so."""
     value = document.get(field) if isinstance(document, dict) else None
-    return value if isinstance(value, list) else []
+    return value if isinstance(value, list | GivenEvents) else []

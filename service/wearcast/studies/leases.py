@@ -61,7 +61,7 @@ class Lease:
             return held
 
 
-def claim(database: Database, seconds: float) -> tuple[Lease, str, bytes] | None:
+def claim(database: Database, seconds: float) -> tuple[Lease, bytes, bytes] | None:
     """A lease on the next study to run, with its request and its pinned inputs."""
     with database.read() as connection:  # An idle worker should not hold up the writers.
         if studies.next_to_run(connection, system_clock()) is None:

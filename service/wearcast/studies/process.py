@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import traceback
+import zlib
 from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
@@ -21,7 +22,7 @@ _NICENESS = 15  # So that a server on the same cores answers as quickly as ever
 
 class Job(NamedTuple):
     study_id: str
-    request: str
+    request: bytes  # JSON, compressed
     inputs: bytes
     threads: int | None
     scheduler: str | None
@@ -115,7 +116,7 @@ def _run(job: Job, pipe: IO[bytes]) -> Done | Stopped:
     from wearcast.studies.sources import PinnedSources
 
     try:
-        study = prepare(json.loads(job.request), PinnedSources.load(job.inputs))
+        study = prepare(json.loads(zlib.decompress(job.request)), PinnedSources.load(job.inputs))
         result, policies = run_prepared(
             study, job.study_id, lambda progress: _send(pipe, float(progress)), job.threads, job.scheduler
         )

@@ -9,15 +9,15 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 from sqlalchemy import Connection
 
-from wearcast.allocator import give_back
 from wearcast.documents import Json
 from wearcast.errors import Conflict, NotFound, TooMany, listing
 from wearcast.histories.instants import format_time
-from wearcast.memory import forget_studies
+from wearcast.memory import before_large_work, forget_studies
 from wearcast.store import studies
 from wearcast.store.studies import OPEN, StudyRow, StudyStatus
 from wearcast.studies.checking import check
-from wearcast.studies.json_text import write_json
+from wearcast.studies.given_events import decode_request
+from wearcast.studies.json_text import packed, unpacked
 from wearcast.studies.sources import DatabaseSources
 from wearcast.studies.subject import label_of
 from wearcast.turns import Turns
@@ -79,7 +79,7 @@ def keep_finished(
     """Store a study that was run without a worker, from `sources` if it read the database."""
     row = _row(study_id, request, sources or DatabaseSources(twins), None)
     with twins.database.write() as connection:
-        studies.add(connection, row, json.dumps(request), None)
+        studies.add(connection, row, packed(request), None)
         studies.finish(connection, study_id, twins.now(), json.dumps(result), policies)
 
 
@@ -143,13 +143,15 @@ def _check_room(connection: Connection) -> None:
         )
 
 
-def _under_key(connection: Connection, idempotency_key: str | None, as_text: Callable[[], str]) -> str | None:
+def _under_key(
+    connection: Connection, idempotency_key: str | None, as_text: Callable[[], bytes]
+) -> str | None:
     """The id of the study that has the key, if any. `as_text` gives the present request."""
     study_id = None if idempotency_key is None else studies.id_for_key(connection, idempotency_key)
     if study_id is None:
         return None
     text, asked = as_text(), studies.request_and_result(connection, study_id)[0]
-    if asked != text and from_json(asked) != from_json(text):
+    if asked != text and decode_request(unpacked(asked)) != decode_request(unpacked(text)):
         raise Conflict(
             f"This Idempotency-Key belongs to another request, that of study {study_id}",
             code="idempotency_key_reused",
@@ -157,18 +159,17 @@ def _under_key(connection: Connection, idempotency_key: str | None, as_text: Cal
     return study_id
 
 
-def _used_up(request: Json) -> str:
-    text = bytearray()
-    write_json(request, text)
+def _used_up(request: Json) -> bytes:
+    text = packed(request)
     if isinstance(request, dict):
         request.clear()
-    return text.decode()
+    return text
 
 
 def _checked(twins: Twins, request: Json, study_id: str, by: str | None) -> tuple[StudyRow, bytes]:
     """A study's row, and its pinned inputs."""
     sources = DatabaseSources(twins)
-    give_back()  # A check may load the numerical libraries, on top of what earlier requests have left.
+    before_large_work()  # A check may load the numerical libraries, and read a million events.
     try:
         check(request, sources)
     finally:
@@ -192,7 +193,7 @@ def _summary(row: StudyRow) -> Json:
 def _shown(connection: Connection, row: StudyRow) -> Json:
     request, result = studies.request_and_result(connection, row.id)
     return _summary(row) | {
-        "request": from_json(request),
+        "request": from_json(unpacked(request)),
         "result": None if result is None else from_json(result),
     }
 
@@ -201,6 +202,9 @@ def _shown_as_text(connection: Connection, row: StudyRow) -> bytes:
     return _joined(row, *studies.request_and_result(connection, row.id))
 
 
-def _joined(row: StudyRow, request: str, result: str | None) -> bytes:
-    summary = to_json(_summary(row))
-    return b'%b,"request":%b,"result":%b}' % (summary[:-1], request.encode(), (result or "null").encode())
+def _joined(row: StudyRow, request: bytes, result: str | None) -> bytes:
+    before, after = (
+        b'%b,"request":' % to_json(_summary(row))[:-1],
+        b',"result":%b}' % (result or "null").encode(),
+    )
+    return unpacked(request, before, after)

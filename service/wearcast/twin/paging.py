@@ -3,7 +3,9 @@
 import base64
 import json
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from io import BytesIO
+from itertools import chain, repeat
 from typing import Annotated, Any, Generic, TypedDict, TypeVar
 
 from pydantic import Field, TypeAdapter
@@ -11,12 +13,14 @@ from pydantic_core import to_json
 
 from wearcast import pacing
 from wearcast.errors import InvalidInput
+from wearcast.memory import before_large_work
 
 T = TypeVar("T")
 Row = TypeVar("Row")
 Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 MAX_BYTES = 16 * 2**20  # A page ends with the item that brings its JSON to this size,
 MAX_SECONDS = 10  # or its time on a core to this.
+_LARGE_BYTES = 2**21
 _READ_AT_ONCE = 500
 
 
@@ -36,19 +40,42 @@ def page(
 def filled(
     rows: Iterable[Row], limit: int, show: Callable[[Row], T], position: Callable[[Row], Any]
 ) -> Page[T]:
-    """As `page`, for items that may be large or slow to make: the page ends early if they are.
-
-    `show` may give an item as its JSON, in bytes.
-    """
+    """As `page`, for items that may be large or slow to make: the page ends early if they are."""
     items: list[T] = []
+
+    def add(row: Row) -> int:
+        items.append(show(row))
+        return len(to_json(items[-1]))
+
+    return {"items": items, "next": _fill(rows, limit, add, position)}
+
+
+def filled_as_json(
+    heading: Mapping[str, object], items: Iterable[T], limit: int, position: Callable[[T], Any]
+) -> bytes:
+    """As `filled`, after the fields of `heading`. Each item is let go of once it is written."""
+    text, commas = BytesIO(), chain([b""], repeat(b","))
+    text.write(b'%b,"items":[' % to_json(heading)[:-1])
+    cursor = _fill(
+        items, limit, lambda one: text.write(next(commas) + to_json(one, inf_nan_mode="null")), position
+    )
+    text.write(b'],"next":%b}' % to_json(cursor))
+    return text.getvalue()
+
+
+def _fill(
+    rows: Iterable[Row], limit: int, add: Callable[[Row], int], position: Callable[[Row], Any]
+) -> str | None:
+    """Add rows until the page is full, and return its `next`. `add` gives the bytes that a row takes."""
     size, deadline, last = 0, time.thread_time() + MAX_SECONDS, None
-    for row in rows:
-        if last is not None and (len(items) == limit or size >= MAX_BYTES or time.thread_time() > deadline):
-            return {"items": items, "next": _cursor(position(last))}
-        items.append(item := show(last := row))
-        size += len(item if isinstance(item, bytes) else to_json(item))
+    for count, row in enumerate(rows):
+        if last is not None and (count == limit or size >= MAX_BYTES or time.thread_time() > deadline):
+            return _cursor(position(last))
+        before, size = size, size + add(last := row)
+        if before < _LARGE_BYTES <= size:
+            before_large_work()
         pacing.give_way()
-    return {"items": items, "next": None}
+    return None
 
 
 def in_parts(

@@ -8,7 +8,6 @@ from operator import itemgetter
 from typing import Annotated
 
 from pydantic import Field, TypeAdapter
-from pydantic_core import to_json
 
 from wearcast.documents import Document, parse
 from wearcast.errors import Flaw, InvalidInput, inside
@@ -98,13 +97,8 @@ def history(
         present = ledger.calendar.step_at(at)
         first = max(0 if after is None else after + 1, 0 if since is None else ledger.calendar.step_at(since))
         found = _steps(ledger, first, min(first + limit, present), at) if first <= present else ()
-        page = paging.filled(found, limit, _encoded, itemgetter("step"))
-    heading = to_json({"asset": asset_id, "at": format_time(at), "step": present})
-    return b'%b,"items":[%b],"next":%b}' % (heading[:-1], b",".join(page["items"]), to_json(page["next"]))
-
-
-def _encoded(step: HistoryStep) -> bytes:
-    return to_json(step, inf_nan_mode="null")
+        heading = {"asset": asset_id, "at": format_time(at), "step": present}
+        return paging.filled_as_json(heading, found, limit, itemgetter("step"))
 
 
 def _instant_in_service(ledger: Ledger, at: Instant | None) -> Instant:

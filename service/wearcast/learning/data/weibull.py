@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # It loads its parts on first use, which keeps them out of preparing a study.
 
 from wearcast.arrays import Bools, Floats, Ints
 
@@ -41,7 +41,9 @@ class WeibullLife:
             return float(prior + seen - failures)
 
         bounds = [(-2.0, 4.0), (-2.0, centre[1] + 12)]
-        return cls(*np.exp(minimize(loss, centre, method="Nelder-Mead", bounds=bounds).x).tolist())
+        return cls(
+            *np.exp(scipy.optimize.minimize(loss, centre, method="Nelder-Mead", bounds=bounds).x).tolist()
+        )
 
     @property
     def mean(self) -> float:

@@ -1,7 +1,7 @@
 """Learning the weights that mix many raw channels into one health index."""
 
 import numpy as np
-from scipy.linalg import eigh
+import scipy  # It loads its parts on first use, which keeps them out of preparing a study.
 
 from wearcast.arrays import Floats
 from wearcast.learning.data.fleet import FleetData
@@ -35,7 +35,9 @@ def learn_mix(fleet: FleetData, channels: list[str]) -> tuple[dict[str, float], 
     curves = np.hstack([by_remaining, ~failed * _hats(ages / min(mean_life, ages.max() + 1))])
     explained = curves @ np.linalg.lstsq(curves, values)[0]
     rest = values - explained
-    _, mixes = eigh(explained.T @ explained, rest.T @ rest + _RIDGE * len(nodes) * np.eye(len(scale)))
+    _, mixes = scipy.linalg.eigh(
+        explained.T @ explained, rest.T @ rest + _RIDGE * len(nodes) * np.eye(len(scale))
+    )
     index = values @ mixes[:, -1]
     weights = np.zeros(len(channels))
     weights[varies] = mixes[:, -1] / scale / np.copysign(index.std() or 1, index @ ages)

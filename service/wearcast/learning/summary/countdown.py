@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # It loads its parts on first use, which keeps them out of preparing a study.
 
 from wearcast.arrays import Bools, Floats, Ints
 from wearcast.learning.data.fleet import Lifetimes
@@ -107,7 +107,7 @@ def _log_logistic(entry: Ints, end: Ints, failed: Bools) -> Floats:
         return float(0.1 * (law[1] - 1) ** 2 - survived - np.log(_hazard(law, end[failed])).sum())
 
     start = np.array([np.log(end.mean() + 1), 1])
-    return minimize(loss, start, method="Nelder-Mead", bounds=[(-5, 30), (-3, 6)]).x
+    return scipy.optimize.minimize(loss, start, method="Nelder-Mead", bounds=[(-5, 30), (-3, 6)]).x
 
 
 def _log_survival(law: Floats, ages: Ints) -> Floats:

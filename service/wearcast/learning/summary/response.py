@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+import scipy  # It loads its parts on first use, which keeps them out of preparing a study.
 
 from wearcast.arrays import Floats, Ints
 from wearcast.learning.data.fleet import FleetData
@@ -56,7 +56,7 @@ def learn_response(hindsight: Hindsight, nodes: Ints, readings: Floats, failures
     spreads = ((scores - shares @ means) ** 2 @ shares + 0.1) / (shares.sum(axis=0) + 0.1)
     start = np.concatenate([np.diff(means, prepend=0), np.clip(np.log(spreads) / 2, *_LOG_SDS)])
     bounds = [(-100, 100), *[(0, 100)] * (_KNOTS - 1), *[_LOG_SDS] * _KNOTS]
-    best = minimize(
+    best = scipy.optimize.minimize(
         loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 100, "ftol": 1e-7}
     ).x
     sds = scale * np.exp(by_state @ best[_KNOTS:]) * (1 + 1 / failures)  # Wider for the estimates' own error
@@ -83,4 +83,4 @@ def error_correlation(
 
     if surplus(0) >= 0 or surplus(_MOST_CORRELATION) <= 0:
         return 0.0 if seen <= 0 else _MOST_CORRELATION
-    return round(float(brentq(surplus, 0, _MOST_CORRELATION)), 4)
+    return round(float(scipy.optimize.brentq(surplus, 0, _MOST_CORRELATION)), 4)

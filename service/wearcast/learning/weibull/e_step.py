@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # It loads its parts on first use, which keeps them out of preparing a study.
 
 from wearcast.arrays import Floats, Ints
 from wearcast.learning.data import weibull as by_age
@@ -70,7 +70,9 @@ class WeibullEStep(EStep):
             return judgement.logs
         bounds = judgement.bounds
         found = (
-            minimize(self._loss, start, (chain,), "L-BFGS-B", jac=True, bounds=bounds.tolist(), tol=1e-9)
+            scipy.optimize.minimize(
+                self._loss, start, (chain,), "L-BFGS-B", jac=True, bounds=bounds.tolist(), tol=1e-9
+            )
             for start in np.clip(starts, *bounds.T)
         )
         return judgement.consistent(min(found, key=lambda one: one.fun).x)

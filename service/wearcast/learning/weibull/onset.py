@@ -7,7 +7,7 @@ search needs a law that is smooth in them.
 import math
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # It loads its parts on first use, which keeps them out of preparing a study.
 
 from wearcast.arrays import Floats
 from wearcast.models.component.age_phases import WeibullLife
@@ -34,4 +34,6 @@ def _onset_shape(life: WeibullLife) -> float:
     def surplus(shape: float) -> float:
         return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - wanted
 
-    return float(brentq(surplus, life.shape / 2, life.shape * 3, xtol=1e-14)) if life.warning else life.shape
+    if not life.warning:
+        return life.shape
+    return float(scipy.optimize.brentq(surplus, life.shape / 2, life.shape * 3, xtol=1e-14))

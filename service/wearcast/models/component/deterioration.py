@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from wearcast.allocator import mostly_zeros
 from wearcast.arrays import Floats
 from wearcast.distributions import Distribution
 
@@ -48,7 +49,7 @@ class Deterioration:
     def progressive(moves: Floats, drift: Floats | None) -> "Deterioration":
         """Damage that stays, or goes on by one state with the probability `moves[rate, working state]`."""
         rates, states = moves.shape
-        working, transitions = np.arange(states), np.zeros((rates, states + 1, states + 1))
+        working, transitions = np.arange(states), mostly_zeros(rates, states + 1, states + 1)
         transitions[:, working, working + 1] = moves
         transitions[:, working, working] = 1 - moves
         transitions[:, -1, -1] = 1

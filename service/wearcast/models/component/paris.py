@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
+from wearcast.allocator import mostly_zeros
 from wearcast.arrays import Floats, Ints
 from wearcast.distributions import Distribution, Fixed
 from wearcast.models.component.deterioration import Deterioration, Input
@@ -95,7 +96,7 @@ class CrackGrowth:
         knots = np.concatenate([[0.0], growth])
         factors = self.rate_classes[0][rates]
         count = len(self.edges)
-        transitions = np.zeros((len(factors), count, count))
+        transitions = mostly_zeros(len(factors), count, count)
         for rate, factor in enumerate(factors):
             scaled = np.minimum(knots, span / factor) * factor if factor > 0 else knots * 0
             excess = np.append(np.cumsum((np.diff(scaled) * beyond)[::-1])[::-1], 0.0)
@@ -106,10 +107,10 @@ class CrackGrowth:
             passes /= self._widths[:, None]
             np.clip(passes, 0, 1, out=passes)
             np.copyto(passes, 1.0, where=self._already_past)
-            moves = transitions[rate, :-1]
+            moves = table[:-1]
             moves[:, 0], moves[:, 1:] = 1.0, passes
             moves[:, :-1] -= passes
-        np.maximum(transitions, 0, out=transitions)
+            np.copyto(transitions[rate, :-1], moves, where=~(moves <= 0))  # The rest stays untouched.
         transitions[:, -1, -1] = 1
         return transitions
 

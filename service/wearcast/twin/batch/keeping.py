@@ -42,6 +42,12 @@ class Keep(Generic[Kept]):
             self.room += sum([one.size for one in found if one])
         return found
 
+    def clear(self) -> None:
+        with self._lock:
+            keys = list(self._entries)
+        for key in keys:  # One by one, so that other threads get their turns
+            self.take([key])
+
     def put(self, new: Iterable[tuple[int, Kept]]) -> None:
         entries, idle_since = self._entries, time.monotonic() - _IDLE_SECONDS
         with self._lock:

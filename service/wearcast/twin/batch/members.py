@@ -21,6 +21,7 @@ from wearcast.histories.records import StepRecord
 from wearcast.histories.vocabulary import component_vocabulary
 from wearcast.inference.component.survival import survival_of
 from wearcast.inference.update import CONFLICT
+from wearcast.memory import when_crowded
 from wearcast.store import derived
 from wearcast.store.assets import AssetRow
 from wearcast.store.fleet import Row, Statuses, statuses_in
@@ -102,6 +103,7 @@ class Member:
 
 
 KEPT = Keep[Member](BUDGET)
+when_crowded(KEPT.clear)
 
 
 class Cohort:

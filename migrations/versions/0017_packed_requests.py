@@ -1,0 +1,21 @@
+"""Store a study's request compressed, since a fit's may hold hundreds of thousands of events."""
+
+import zlib
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0017"
+down_revision = "0016"
+
+
+def upgrade() -> None:
+    op.add_column("study_contents", sa.Column("packed_request", sa.LargeBinary))
+    columns = sa.column("study_id"), sa.column("request"), sa.column("packed_request", sa.LargeBinary)
+    contents, connection = sa.table("study_contents", *columns), op.get_bind()
+    for study_id in connection.scalars(sa.select(contents.c.study_id)).all():
+        is_own = contents.c.study_id == study_id
+        request = connection.execute(sa.select(contents.c.request).where(is_own)).scalar_one()
+        packed = zlib.compress(request.encode(), 1)
+        connection.execute(contents.update().where(is_own).values(packed_request=packed))
+    op.drop_column("study_contents", "request")
