@@ -11,8 +11,13 @@ down_revision = "0016"
 
 def upgrade() -> None:
     op.add_column("study_contents", sa.Column("packed_request", sa.LargeBinary))
-    columns = sa.column("study_id"), sa.column("request"), sa.column("packed_request", sa.LargeBinary)
-    contents, connection = sa.table("study_contents", *columns), op.get_bind()
+    contents = sa.table(
+        "study_contents",
+        sa.column("study_id", sa.Text),
+        sa.column("request", sa.Text),
+        sa.column("packed_request", sa.LargeBinary),
+    )
+    connection = op.get_bind()
     for study_id in connection.scalars(sa.select(contents.c.study_id)).all():
         is_own = contents.c.study_id == study_id
         request = connection.execute(sa.select(contents.c.request).where(is_own)).scalar_one()

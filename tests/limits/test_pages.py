@@ -116,3 +116,10 @@ def test_a_huge_belief_takes_fewer_supposed_events(sqlite_api, monkeypatch):
     repairs = [{"type": "repair", "time": f"2021-01-0{day}T00:00:00Z"} for day in (1, 2, 3)]
     sqlite_api.ok("POST", "/v1/assets/a/what-if", {"events": repairs[:2]})
     assert "can suppose 2 " in sqlite_api.post("/v1/assets/a/what-if", json={"events": repairs}).text
+
+
+def test_an_answer_that_goes_out_in_pieces_is_the_same(sqlite_api, monkeypatch):
+    whole = sqlite_api.get("/v1/models").content
+    for size in (1_000, len(whole) - 1):
+        monkeypatch.setattr("wearcast.api.rooms._PIECE", size)
+        assert sqlite_api.get("/v1/models").content == whole

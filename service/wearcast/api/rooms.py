@@ -9,12 +9,13 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from fastapi import Depends, Request
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from wearcast.errors import Unavailable
 
 _HELD = "wearcast.rooms"
 _SMALL_PAGE = 1_000
+_PIECE = 2**20  # Bytes
 
 
 class _Queue:
@@ -57,7 +58,11 @@ class Room:
 
 
 class LeavingRooms:
-    """Frees a request's places once it has been answered, however it ends."""
+    """Frees a request's places once it has been answered, however it ends.
+
+    A large answer goes out in pieces, since the server would make two copies of what the socket can't take at
+    once. Its places are freed first, as a slow reader must hold none.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -65,13 +70,27 @@ class LeavingRooms:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         held: list[tuple[_Queue, int, asyncio.Future[None]]] = []
         scope[_HELD] = held
-        try:
-            await self._app(scope, receive, send)
-        finally:
-            for queue, size, turn in held:
+
+        def leave() -> None:
+            while held:
+                queue, size, turn = held.pop()
                 if not turn.cancel() and not turn.cancelled():
                     queue.free += size
                 queue.let_in()
+
+        async def send_in_pieces(message: Message) -> None:
+            if len(body := message.get("body", b"")) <= _PIECE or message.get("more_body"):
+                await send(message)
+                return
+            leave()
+            for start in range(0, len(body), _PIECE):
+                end = start + _PIECE
+                await send({**message, "body": body[start:end], "more_body": end < len(body)})
+
+        try:
+            await self._app(scope, receive, send_in_pieces)
+        finally:
+            leave()
 
 
 _PAGES = Room("large pages", 2, most_waiting=200)

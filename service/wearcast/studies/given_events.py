@@ -34,11 +34,11 @@ class GivenEvents:
 
     def add(self, piece: memoryview) -> None:
         """Raises InvalidInput unless the piece is JSON values with commas between them."""
-        self._count += len(decode_json(b"[%b]" % piece))
+        self._count += len(decode_json(b"[" + piece + b"]"))
         self._pieces.append(piece)
 
     def parts(self) -> Iterator[list[Any]]:
-        return (from_json(b"[%b]" % piece) for piece in self._pieces)
+        return (from_json(b"[" + piece + b"]") for piece in self._pieces)
 
     def __len__(self) -> int:
         return self._count
