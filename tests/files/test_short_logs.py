@@ -10,7 +10,7 @@ import pytest
 
 from tests import databases
 from tests.serving import Clock
-from tests.store.both_ways import KINDS, made_up_policy, store_policy
+from tests.store.both_ways import KINDS, Kind, made_up_policy, rule, store_policy
 from tests.store.test_batched_way import DAY, SEEDS, START, order, settle, stored
 from wearcast.feeds.files import portions
 from wearcast.feeds.files.importing import import_file
@@ -18,6 +18,7 @@ from wearcast.feeds.files.options import Options
 from wearcast.feeds.files.parsed_block import SAMPLE
 from wearcast.feeds.files.sorting import WORK
 from wearcast.histories.instants import EARLIEST, format_time
+from wearcast.models.catalogue import builtin_document
 from wearcast.store.fleet import expired
 from wearcast.twin.assets import retire_asset
 from wearcast.twin.audit import verify_asset
@@ -28,7 +29,15 @@ from wearcast.twin.register import register_assets
 from wearcast.twin.replay import Replay
 
 IDS = [f"a{number}" for number in range(8)]
-FLEETS = KINDS | {"run to failure": KINDS["by risk"]._replace(strategy={})}
+SIZES = ["none", "0.5", "2", "6", "300"]  # The last is past the size of a failure.
+_BEARING = builtin_document("main-bearing")
+_MEASURED = Kind(
+    _BEARING | {"monitors": {}, "inspections": {"screening": _BEARING["inspections"]["screening"]}},
+    {"repair": rule("inspection", at_least=5)},
+    lambda *_: {},
+    91,
+)
+FLEETS = KINDS | {"run to failure": KINDS["by risk"]._replace(strategy={}), "measured": _MEASURED}
 TOGETHER = 5 + 6 + 5  # In each import: all but those with an order, a refusal or a late row, and the retired
 
 
@@ -37,7 +46,7 @@ def log_of(kind, draw, since, until):
     findings = [
         f"inspection,{method},{outcome}"
         for method, inspection in kind.model.get("inspections", {}).items()
-        for outcome in 2 * inspection["outcomes"][:5]
+        for outcome in 2 * inspection.get("outcomes", SIZES)[:5]
     ]
     rows = []
     for asset in IDS:

@@ -78,7 +78,7 @@ def _number(record: Event) -> str:
 
 def number_in(reference: str) -> str:
     """A reference without its mark. Spreadsheets write 004711 as 4711, 4711.0 or 4,711, so those are one."""
-    given = _MARK.sub("", reference)
+    given = _MARK.sub("", reference) if "~" in reference else reference
     numeral = _NUMERAL.fullmatch(given)
     return str(int(re.sub(r"\D", "", numeral[1]))) if numeral else given
 

@@ -44,7 +44,7 @@ def import_file(
         room_on_disk(),
         open_file(source, options, lookup=lookup, progress=lambda done: progress(done * _DETECTED)) as file,
         TemporaryFile() as runs,
-        TemporaryFile(buffering=0) as work,  # It is read in small pieces, far apart.
+        TemporaryFile() as work,
     ):
         events = SortedEvents(file.strings, runs, work)
         for parsed in file.parsed_blocks(lambda done: progress(_DETECTED + done * (_READ - _DETECTED))):

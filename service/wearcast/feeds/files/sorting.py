@@ -44,10 +44,10 @@ class SortedEvents:
     def work_in(self, stubs: SampleArray) -> Iterator[SortedWork]:
         """The rows of work that some of the sorted events stand for."""
         places, lengths = stubs["number"].tolist(), stubs["outcome"].tolist()
-        details, file = {}, self._work
-        for place, length in dict(zip(places, lengths, strict=True)).items():
-            file.seek(int(place))
-            details[place] = marshal.loads(file.read(length))
+        details = {}
+        for place, length in sorted(set(zip(places, lengths, strict=True))):
+            self._work.seek(int(place))
+            details[place] = marshal.loads(self._work.read(length))
         kinds = map(_TYPES.__getitem__, stubs["quality"].tolist())
         return zip(
             stubs["line"].tolist(), stubs["time"].tolist(), kinds, map(details.get, places), strict=True
@@ -79,9 +79,7 @@ class SortedEvents:
         details = [marshal.dumps(row[_DETAILS], 2) for row in rows]  # This version writes equal values alike.
         distinct = dict.fromkeys(details)
         places = dict(zip(distinct, accumulate(map(len, distinct), initial=self._work.tell()), strict=False))
-        unwritten = memoryview(b"".join(distinct))
-        while unwritten:  # A file without a buffer may take only a part.
-            unwritten = unwritten[self._work.write(unwritten) :]
+        self._work.write(b"".join(distinct))
         stubs["channel"], stubs["number"] = WORK, list(map(places.__getitem__, details))
         stubs["outcome"] = list(map(len, details))
         stubs["asset"] = [self._strings.code(row.asset) for row in rows]
@@ -100,6 +98,11 @@ class SortedEvents:
     def _read(self, events: range) -> SampleArray:
         self._file.seek(events.start * SAMPLE.itemsize)
         return np.frombuffer(self._file.read(len(events) * SAMPLE.itemsize), SAMPLE)
+
+
+def detail_bytes(stubs: SampleArray) -> int:
+    """What `work_in` reads for these rows, at most."""
+    return sum(stubs["outcome"].tolist())
 
 
 def _sorted(events: SampleArray) -> SampleArray:

@@ -20,7 +20,6 @@ Details = tuple[str | None, float | None, str | None, list[str] | None, bool]
 
 _NO_DETAILS: Details = None, None, None, None, False
 _NONZERO_DIGIT = re.compile("[1-9]")
-_MOST_COSTS = 20_000
 
 
 class DetailReader:
@@ -30,7 +29,6 @@ class DetailReader:
         self._has_none = not self._costs and {self._note, self._reference, self._links} == {None}
         names = plan.meanings.profile.headers
         self._has_orders = self._reference is not None and key(names[self._reference]) in headers.ORDER_NUMBER
-        self._amounts: dict[tuple[str, ...], float | None] = {}  # By the cells of the costs
         self.left_out: dict[str, tuple[int, str]] = {}  # By role: how many rows lost a cell, and why one did
 
     def of(self, row: Sequence[str], line: int) -> Details:
@@ -72,13 +70,11 @@ class DetailReader:
         return note and note[:MAX_TEXT]
 
     def _cost(self, row: Sequence[str], line: int) -> float | None:
-        if (written := tuple(map(row.__getitem__, self._costs))) in self._amounts:
-            return self._amounts[written]
-        bare = {column: without_currency(row[column]) for column in self._costs}
-        amounts = {c: number_in(cell, self._decimals[c]) for c, cell in bare.items() if not is_missing(cell)}
+        amounts = {}
+        for column in self._costs:
+            if not is_missing(bare := without_currency(row[column])):
+                amounts[column] = number_in(bare, self._decimals[column])
         if 0 <= (total := sum(amounts.values())) <= LARGEST:
-            if len(self._amounts) < _MOST_COSTS:
-                self._amounts[written] = total if amounts else None
             return total if amounts else None
         problem = "is negative" if total < 0 else "is no plain amount"
         self.leave_out(

@@ -47,7 +47,9 @@ def extend(
     member = extension.member
     if new:
         as_sent, new = new, sorted(new, key=IDENTITY) if len(new) > 1 else new
-        extension.news = _news((as_sent, new[0].time, member.latest, [member.head], has_work))
+        extension.news = _news(
+            (as_sent, new[0].time, member.latest, [member.head], has_work, extension.records)
+        )
         try:
             if not _add(cohort, extension, new, most_steps):
                 return False
@@ -96,14 +98,12 @@ def work_out(cohort: Cohort, extensions: Sequence[Extension]) -> None:
         saved = [n for n, one in enumerate(turning) if _ends_block(one.later)]
         settled = replaying.settled(cohort, [members[n] for n in saved], [heads[n] for n in saved])
         for n, head in zip(saved, settled, strict=True):
-            heads[n] = head
-            turning[n].checkpoint.append(
-                (members[n].asset.key, head.record.step, cohort.codec.dump(head.opening))
-            )
-        for one, member, head in zip(turning, members, heads, strict=True):
-            one.records.append((member.asset.key, head.record.step, derived.encode_record(one.later.pop(0))))
+            one, heads[n] = turning[n], head
+            one.checkpoint.append((one.member.asset.key, head.record.step, cohort.codec.dump(head.opening)))
             assert one.news is not None
             one.news.heads.append(head)
+        for one, member, head in zip(turning, members, heads, strict=True):
+            one.records.append((member.asset.key, head.record.step, derived.encode_record(one.later.pop(0))))
             member.move_to(head)
         give_way()
     report_each(cohort, [one.member for one in extensions], [one.step for one in extensions])

@@ -14,6 +14,7 @@ from wearcast.store import changes as stored_changes
 from wearcast.store import fleet, orders
 from wearcast.store.assets import AssetRow
 from wearcast.store.changes import PendingChange
+from wearcast.store.derived import decode_record
 from wearcast.store.orders import OrderRow
 from wearcast.twin import changes
 from wearcast.twin.asset_rows import basis
@@ -34,8 +35,9 @@ class News(NamedTuple):
     events: Sequence[Event]  # As they were sent
     earliest: Instant
     latest_before: Instant  # Of the events that the asset had
-    heads: list[Head]  # At its last step before them, and at each that they have begun
+    heads: list[Head]  # At its last step before them, and at each later checkpoint
     has_work: bool = False
+    records: Sequence[tuple[int, int, bytes]] = ()  # Of the steps between those, as they are stored
 
 
 class Publication:
@@ -111,7 +113,10 @@ class Publication:
             occasion.note_events(news.latest_before, news.events, (), ())
 
         def head_before(step: int) -> Head:
-            return [head for head in (news.heads if news else [member.head]) if head.record.step < step][-1]
+            heads, records = (news.heads, news.records) if news else ([member.head], ())
+            head = [head for head in heads if head.record.step < step][-1]
+            later = (decode_record(one) for _, own, one in records if head.record.step < own < step)
+            return cohort.replay(member).follow_all(head, later)
 
         def periods() -> list[fleet.Period]:
             return stored.periods if (stored := old_statuses.get(asset.key)) else []

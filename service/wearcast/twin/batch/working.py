@@ -29,7 +29,7 @@ from wearcast.twin.writing import fitting, write
 
 MOST_RECORDS, _MOST_STEPS = 1_000, 256  # Of one asset, since one transaction stores them
 _LEAST_SIZE = 100  # Of a cohort. Larger beliefs gain little from sharing an array.
-_ARRAYS_HELD = 3  # Each step's beliefs are held until they are stored: those of so many full arrays.
+_ARRAYS_HELD = 6  # Each step's beliefs are held until they are stored: those of so many full arrays.
 # The room of a transaction, in rows of the database. Each asset counts as a few more.
 _FIRST, _SMALLEST, _LARGEST, _ASSET_WEIGHT = 500, 100, 4_000, 8
 
