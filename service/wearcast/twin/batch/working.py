@@ -5,6 +5,7 @@ transaction, and a few at a time are then stored if what they rest on has not ch
 """
 
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -12,10 +13,10 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from wearcast.histories import jobs
-from wearcast.histories.calendar import Calendar
 from wearcast.histories.events import Event
-from wearcast.histories.instants import Instant
+from wearcast.histories.instants import SECOND, Instant
 from wearcast.histories.vocabulary import Vocabulary
+from wearcast.models.duration import DAY
 from wearcast.pacing import give_way, without_collecting
 from wearcast.store import assets, derived, log, orders
 from wearcast.store.assets import AssetRow
@@ -48,10 +49,16 @@ class _WorkedOut(NamedTuple):
     def asset(self) -> AssetRow:
         return self.extension.member.asset
 
+    @property
+    def size(self) -> int:
+        return len(self.new) + len(self.extension.records) + _ASSET_WEIGHT
+
 
 class LogWriter:
-    """An asset is left to its ledger if it has had an order, which the work might close; if a record is
-    refused, or is no later than all its events; or if its model has a counter or is large.
+    """Stores logs for as long as an import lasts, and learns how many fit in a transaction.
+
+    An asset is left to its ledger if it has had an order, which the work might close; if a record is refused,
+    or is no later than all its events; or if its model has a counter or is large.
     """
 
     def __init__(self, twins: Twins, by: str | None) -> None:
@@ -66,17 +73,18 @@ class LogWriter:
                 ready = _work_out(connection, some, self._twins.now())
             yield from self._store_in_turns(ready)
 
-    def _store_in_turns(self, ready: list[_WorkedOut]) -> Iterator[dict[str, int]]:
+    def _store_in_turns(self, ready: deque[_WorkedOut]) -> Iterator[dict[str, int]]:
+        # PostgreSQL does most of this work in a process of its own.
+        clock = time.thread_time if self._twins.database.is_sqlite else time.monotonic
         while ready:
-            some, size = [], 0
-            while ready and size < self._room:
-                some.append(one := ready.pop())
-                size += len(one.new) + len(one.extension.records) + _ASSET_WEIGHT
-            began = time.thread_time()
-            taken = write(self._twins, partial(self._store, some[::-1]))
-            if len(taken) == len(some) and size >= self._room:  # Or its time tells too little.
-                seconds = time.thread_time() - began
-                self._room = fitting(size, seconds, _SMALLEST, min(2 * self._room, _LARGEST))
+            some, size = list[_WorkedOut](), 0
+            while ready and (not some or size + ready[0].size <= self._room):
+                size += ready[0].size
+                some.append(ready.popleft())
+            began = clock()
+            taken = write(self._twins, partial(self._store, some))
+            if ready and len(taken) == len(some):  # Or its time tells too little.
+                self._room = fitting(size, clock() - began, _SMALLEST, min(2 * self._room, _LARGEST))
             yield taken
             give_way()
 
@@ -89,10 +97,11 @@ class LogWriter:
         publication = Publication(connection, [one.extension.member for one in ready], now)
         for extension, trackers, head, _ in ready:
             member = extension.member
-            cohort = cohort_of.get(member.asset)
-            is_unchanged = cohort and cohort.trackers is trackers and heads.get(member.asset.key) == head
+            cohort = cohort_of.get(member.asset)  # None if any of its settings has changed
+            if cohort is None or cohort.trackers is not trackers or heads.get(member.asset.key) != head:
+                continue
             member.unfold()
-            if cohort and is_unchanged and now < member.statuses.turns_at:
+            if now < member.statuses.turns_at:
                 publication.add(cohort, member, extension.news)
         published = publication.store()
         done = [one for one in ready if one.asset.key in published]
@@ -120,20 +129,23 @@ def _within_memory(
         for asset in rows:
             if not (work := work_of(asset, cohort.vocabulary)):
                 continue
-            step_at = Calendar(asset.commissioned_at, cohort.model.step).step_at
-            steps = min(len(work), step_at(work[-1].time) - step_at(work[0].time) + 1)
+            years = (work[-1].time - work[0].time) / (365 * DAY * SECOND)
+            steps = min(len(work), years * cohort.model.step.steps_per_year + 1)
             some.setdefault(cohort.trackers, []).append((asset, work))
             if (held := held + (steps + 2) / cohort.size) >= _ARRAYS_HELD:
                 yield some
                 some, held = {}, 0.0
+            give_way()
     if some:
         yield some
 
 
 @without_collecting()
-def _work_out(connection: Connection, logs: dict[ComponentTrackers, _Logs], now: Instant) -> list[_WorkedOut]:
+def _work_out(
+    connection: Connection, logs: dict[ComponentTrackers, _Logs], now: Instant
+) -> deque[_WorkedOut]:
     heads = derived.heads(connection, [asset.key for some in logs.values() for asset, _ in some])
-    ready = []
+    ready = deque[_WorkedOut]()
     for trackers, some in logs.items():
         cohort, work = Cohort(connection, trackers), {asset.key: rows for asset, rows in some}
         new = {}
@@ -144,7 +156,7 @@ def _work_out(connection: Connection, logs: dict[ComponentTrackers, _Logs], now:
             give_way()
         for one in surviving(connection, list(new), partial(work_out, cohort)):
             ready.append(_WorkedOut(one, trackers, heads.get(one.member.asset.key), new[one]))
-    return ready[::-1]
+    return ready
 
 
 def _extended(cohort: Cohort, member: Member, new: list[Event], now: Instant) -> Extension | None:
