@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
-from statistics import median
 
 from sqlalchemy import text
 
@@ -56,8 +55,8 @@ def mqtt(bench: Bench) -> Iterator[Figure]:
                 return seconds
 
             def warm_bare() -> float:
-                """Of several, or a checkpoint of the log might fall on the same one in every round."""
-                return median([bare.poll(its_fleet, forms.plain) for _ in range(4)][1:])
+                """The quicker of two. More would lengthen its assets' histories, which slows it."""
+                return min(bare.poll(its_fleet, forms.plain) for _ in range(2))
 
             bridge.wait_until_quiet()
             yield from bench.against_bare({f"By MQTT, in {name}": trial}, warm_bare, 0.25, share=0.25)
