@@ -20,7 +20,7 @@ from wearcast.errors import InvalidInput
 
 MOST_CHECKED = 50_000  # The most events that are read before a study is queued
 
-_TERMS = {b"gap": rb"[ \t\n\r]*+", b"event": rb'\{(?:[^{}"]++|"(?:[^"\\]++|\\.)*+")*+\}'}
+_TERMS = {b"gap": rb"[ \t\n\r]*+", b"event": rb'\{(?>[^{}"]++|"(?>[^"\\]++|\\.)*+")*+\}'}
 _LIST = re.compile(rb'[{,]%(gap)b"events"%(gap)b:%(gap)b(\[)(?=%(gap)b\{)' % _TERMS)
 _PIECE = re.compile(rb"%(gap)b(%(event)b(?:%(gap)b,%(gap)b%(event)b){0,1999})%(gap)b([,\]])" % _TERMS)
 
