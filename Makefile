@@ -7,13 +7,26 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint
+# Whole journeys, installs, trials by chance and statistical recoveries. CI runs these too.
+LONG := $(patsubst %,tests/%.py, \
+	install/test_containers install/test_guides install/test_packages \
+	learning/test_recovery learning/test_tuning learning/test_tutorial learning/test_weibull \
+	operations/test_contract operations/test_faults operations/test_limits \
+	planning/test_optimize policies/test_optimality store/test_order_of_events systems/test_studies \
+	web/test_demo web/test_farm web/test_planning web/test_plans)
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
+
+.PHONY: run test test-long lint
 
 run: $(VENV)/installed
 	$(BIN)/wearcast serve --demo --port $(PORT)
 
 test: $(VENV)/compiled
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(TESTS)
+	$(PYTEST) $(or $(TESTS),$(addprefix --ignore=,$(LONG)))
+	@$(if $(TESTS),,echo "The $(words $(LONG)) files of long tests are left to 'make test-long'.")
+
+test-long: $(VENV)/compiled
+	$(PYTEST) $(LONG)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check

@@ -75,12 +75,16 @@ class Bench(ExitStack):
 
     @cached_property
     def bare(self) -> tuple[Server, Fleet]:
-        """Its assets have the same histories. It calls them by their keys, so it looks nothing up."""
-        ours, _ = self.usual
-        fleet = Fleet(ours.service, "bare", POLL)
-        with closing(Database(ours.site.url)) as database, database.read() as connection:
-            fleet.ids = list(connection.scalars(text("SELECT key FROM assets WHERE id LIKE 'bare-%'")))
-        return self.server(ours.site, [sys.executable, "-m", "benchmarks.bare"]), fleet
+        """Its assets have the same histories. It calls them by their keys, so it looks nothing up.
+
+        It has a database of its own, since a server that meets another writer splits its polls.
+        """
+        site = self.enter_context(Site(self.options.postgres))
+        with site.serving() as service:
+            fleet = Fleet(service, "bare", POLL)
+        with closing(Database(site.url)) as database, database.read() as connection:
+            fleet.ids = list(connection.scalars(text("SELECT key FROM assets ORDER BY key")))
+        return self.server(site, [sys.executable, "-m", "benchmarks.bare"]), fleet
 
     def medians(self, trials: Mapping[str, Trial], share: float = 1) -> dict[str, float]:
         """The trials take turns, so that all meet the same state of the machine. One round warms up."""

@@ -80,10 +80,10 @@ def test_the_checkpoint_of_a_commit_is_over_before_the_lock_is_free(path, databa
     monkeypatch.setattr(write_lock, "_lock_file", watched)
     before = path.stat().st_size
     with database.write() as connection:
-        connection.exec_driver_sql("CREATE TABLE filler AS SELECT zeroblob(5000000)")  # Over 1,000 pages
+        connection.exec_driver_sql("CREATE TABLE filler AS SELECT zeroblob(17000000)")  # Over 4,000 pages
         assert is_locked(path)
         assert path.stat().st_size == before
-    assert sizes[-1] == path.stat().st_size > before + 4_000_000
+    assert sizes[-1] == path.stat().st_size > before + 16_000_000
     assert not is_locked(path)
 
 
