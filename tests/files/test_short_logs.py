@@ -1,6 +1,7 @@
 """The short logs of many assets are stored together as each asset's ledger would, to the last bit."""
 
 import io
+import itertools
 import random
 import shutil
 from contextlib import closing
@@ -19,6 +20,7 @@ from wearcast.feeds.files.parsed_block import SAMPLE
 from wearcast.feeds.files.sorting import WORK
 from wearcast.histories.instants import EARLIEST, format_time
 from wearcast.models.catalogue import builtin_document
+from wearcast.store import derived
 from wearcast.store.fleet import expired
 from wearcast.twin.assets import retire_asset
 from wearcast.twin.audit import verify_asset
@@ -198,6 +200,32 @@ def test_a_fault_in_the_batch_costs_no_asset_its_log(fleet, monkeypatch):
     assert imported(twins, [*rows, repair])["accepted"] == len(rows) + 1
     assert sorted(together) == [asset for asset in IDS if asset != "a2"]
     assert not any(verify_asset(twins, asset) for asset in IDS)
+
+
+def test_a_record_that_meets_a_fault_is_not_left_out_when_the_batch_is_tried_again(fleet, monkeypatch):
+    twins, _, rows = fleet
+    encode, calls = derived.encode_record, itertools.count()
+
+    def faulty(record):
+        if next(calls) == 2:
+            raise MemoryError
+        return encode(record)
+
+    monkeypatch.setattr(derived, "encode_record", faulty)
+    assert imported(twins, rows)["accepted"] == len(rows)
+    assert not any(verify_asset(twins, asset) for asset in IDS)
+
+
+def test_a_late_event_that_leaves_the_head_as_it_was_is_kept_beside_the_log(fleet, monkeypatch):
+    twins, _, rows = fleet
+    times = [format_time(START - days * DAY) for days in (360, 310)]
+    imported(twins, [f"a0,{time},inspection,,d1\n" for time in times])
+    milder, late = f"asset,time,type,outcome,reference\na0,{times[0]},inspection,none,7\n".encode(), []
+    together = counting(monkeypatch)
+    meanwhile(monkeypatch, lambda: late.append(import_file(twins, io.BytesIO(milder), Options.of({}))))
+    assert imported(twins, rows)["accepted"] == len(rows)
+    assert (late[0]["accepted"], sorted(together)) == (1, IDS)
+    assert not verify_asset(twins, "a0")
 
 
 def test_a_short_log_is_whole_for_the_batch_and_in_parts_for_a_ledger(monkeypatch):

@@ -103,8 +103,10 @@ def work_out(cohort: Cohort, extensions: Sequence[Extension]) -> None:
             assert one.news is not None
             one.news.heads.append(head)
         for one, member, head in zip(turning, members, heads, strict=True):
-            one.records.append((member.asset.key, head.record.step, derived.encode_record(one.later.pop(0))))
+            encoded = derived.encode_record(head.record)  # After a fault, the record must still be to come.
             member.move_to(head)
+            one.records.append((member.asset.key, head.record.step, encoded))
+            del one.later[0]
         give_way()
     report_each(cohort, [one.member for one in extensions], [one.step for one in extensions])
 
