@@ -196,6 +196,14 @@ def test_a_workbook_with_a_title_and_true_dates(sqlite_api):
     assert codes(answer) == ["similar_id", "brought_back"]
 
 
+def test_a_web_page_in_a_code_page_is_a_guess(sqlite_api):
+    rows = ["id", "model", "commissioned", "site"], ["a", "blade-shm", "2020-01-01T00:00Z", "Rødby"]
+    page = "<html><table>" + "".join("<tr><td>" + "<td>".join(row) for row in rows) + "</table></html>"
+    answer = take(sqlite_api, page.encode("cp1252"), strategy="{}", dry_run=True)
+    assert answer["detected"]["encoding"] == "cp1252"
+    assert "encoding_assumed" in codes(answer)
+
+
 def test_only_a_planner_changes_the_register(sqlite_api):
     sqlite_api.ok("PUT", "/v1/import-profiles/register", {"type": "asset"})
     operator, planner = (new_key(sqlite_api, role) for role in ("operator", "planner"))

@@ -10,7 +10,7 @@ import pytest
 
 from tests.files.reader import asked_for, read, saved, workbook
 from wearcast.errors import InvalidInput, TooLarge
-from wearcast.feeds.files import delimited, unpacking
+from wearcast.feeds.files import decoding, delimited, unpacking
 from wearcast.histories.events import EventType
 
 T1, T2 = "2024-03-14T10:00:00Z", "2024-03-14T10:10:00Z"
@@ -88,6 +88,40 @@ def test_a_code_page_is_found_even_if_only_the_last_line_shows_it(encoding, note
     text = "time;type;note\n" + f"{T1};repair;ok\n" * 1200 + f"{T2};repair;{note}\n"
     found = read(text.encode(encoding))
     assert (found.work[-1].note, found.warnings) == (note, ["encoding_assumed"])
+
+
+LOG = f"time;type;note\n{T1};repair;Größe geprüft, Öl\n{T2};repair;"
+
+
+@pytest.mark.parametrize(
+    ("data", "given", "note", "warning"),
+    [
+        (LOG.encode() + b"a\xffb\n", None, "a\ufffdb", "encoding_assumed"),
+        (LOG.encode() + b"ab\xc3", None, "ab\ufffd", "encoding_assumed"),
+        (f"time;type;note\n{T2};repair;café".encode("cp1252"), None, "café", "encoding_assumed"),
+        (LOG.encode("utf-8-sig") + b"a\xffb\n", None, "a\ufffdb", "damaged_text"),
+        (LOG.encode("utf-16-le") + b"a\x00\x00\xd8b\x00", None, "a\ufffdb", "damaged_text"),
+        (f"{LOG}café noir\n".encode("cp1252"), "utf-8", "caf\ufffd noir", "damaged_text"),
+        (f"{LOG}café noir\n".encode("cp1252"), "cp1252", "café noir", None),
+    ],
+    ids=range(7),
+)
+def test_no_letter_is_guessed_or_lost_without_a_warning(data, given, note, warning):
+    found = read(data, encoding=given)
+    assert (found.work[-1].note, found.warnings) == (note, [warning] if warning else [])
+
+
+def test_chinese_is_a_guess_until_its_encoding_is_given():
+    data = f"time;type;note\n{T1};repair;更换轴承\n".encode("gbk")
+    assert read(data).warnings == ["encoding_assumed"]
+    found = read(data, encoding="gbk")
+    assert (found.work[0].note, found.warnings) == ("更换轴承", [])
+
+
+def test_a_stray_byte_far_down_leaves_a_file_in_utf8(monkeypatch):
+    monkeypatch.setattr(decoding, "_CHUNK", 64)
+    found = read(LOG.encode() + f"ok\n{T2};repair;".encode() * 20 + b"a\xffb\n")
+    assert (found.work[0].note, found.warnings) == ("Größe geprüft, Öl", ["encoding_assumed"])
 
 
 @pytest.mark.parametrize(

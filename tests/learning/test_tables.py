@@ -111,6 +111,12 @@ def test_semicolons_decimal_commas_and_a_title_are_read(read):
     assert "assets are taken from 'Nr'" in said
 
 
+def test_a_code_page_is_said_to_be_a_guess(read):
+    Path("fleet.csv").write_bytes(lasers("unit,hours,Größe").encode("cp1252"))
+    _, said = read(None, "--clock", "hours")
+    assert "The text was read as cp1252; if letters come out wrong, give --encoding" in said
+
+
 ENGINES = [
     (unit, cycle, life) for unit, life in enumerate((14, 19, 23), start=1) for cycle in range(1, life + 1)
 ]

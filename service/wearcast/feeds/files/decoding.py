@@ -8,13 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from wearcast.decisions.advice import Caution
 from wearcast.errors import InvalidInput
 
 _WITH_BYTE_ORDER_MARK = ("utf-8-sig", "utf-16", "utf-32")
 _WESTERN = "cp1252"
 _LATIN_PAGES = [_WESTERN, "cp1250"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp936", "cp949", "cp950"]
-_SAMPLE = 2**16
+_SAMPLE, _CHUNK = 2**16, 2**20
 _CELL = re.compile(rb"[^\r\n\t;,]+")
 _MOJIBAKE = re.compile(r"\ufffd|[£¥³¹¼¾¿¯][a-z]{2}|[a-z]{3}[£¥¹¼¾¿¯]|[øìù][íý]|ì[a-z]")
 _DECLARED = re.compile(
@@ -26,6 +27,19 @@ _NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")
 class Encoding(NamedTuple):
     name: str
     is_certain: bool = True
+    is_damaged: bool = False  # Whether a certain one fails to read some bytes, which then become U+FFFD
+
+    def warnings(self) -> list[Caution]:
+        if not self.is_certain:
+            detail = f"The text was read as {self.name}; if letters come out wrong, give encoding."
+            return [Caution("encoding_assumed", detail)]
+        if self.is_damaged:
+            detail = (
+                f"Some bytes are no text in {self.name}, and were read as the replacement character U+FFFD; "
+                "check the notes and names."
+            )
+            return [Caution("damaged_text", detail)]
+        return []
 
 
 def find_encoding(path: Path, given: str | None, expected: list[str]) -> Encoding:
@@ -33,14 +47,15 @@ def find_encoding(path: Path, given: str | None, expected: list[str]) -> Encodin
     with path.open("rb") as file:
         start = file.read(4096)
     if (marked := json.detect_encoding(start)) in _WITH_BYTE_ORDER_MARK:
-        return Encoding(marked)
+        return _certain(path, marked)
     if given is not None:
-        return Encoding(_known(given))
+        return _certain(path, _known(given))
     if wide := _unmarked_utf16(start):
-        return Encoding(wide)
-    sample = _cells_unless_utf8(path)
-    if sample is None:
+        return _certain(path, wide)
+    if (misfit := _misfit(path, "utf-8")) is None:
         return Encoding("utf-8")
+    cells = dict.fromkeys(_CELL.findall(misfit))
+    sample = b" ".join(cell for cell in cells if not cell.isascii())[:_SAMPLE]
     return Encoding(_code_page(sample, [name for name in expected if not name.isascii()], path), False)
 
 
@@ -51,7 +66,7 @@ def markup_encoding(path: Path, given: str | None, charset: str | None) -> Encod
     for name in () if found.is_certain else (charset, declared and declared[1]):
         with suppress(InvalidInput):
             if name and not (known := _known(name)).startswith(("utf", "ascii")):
-                return Encoding(_WESTERN if known == "iso8859-1" else known)  # As browsers take it
+                return _certain(path, _WESTERN if known == "iso8859-1" else known)  # As browsers take it
     return found
 
 
@@ -80,16 +95,23 @@ def _known(name: str) -> str:
         raise InvalidInput.at("/encoding", detail) from None
 
 
-def _cells_unless_utf8(path: Path) -> bytes | None:
-    """A sample of the non-ASCII cells where the file stops being UTF-8, or None if all of it is UTF-8."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _certain(path: Path, name: str) -> Encoding:
+    return Encoding(name, is_damaged=_misfit(path, name) is not None)
+
+
+def _misfit(path: Path, name: str) -> bytes | None:
+    """The first chunk that is not in this encoding, if any, after the last before it that is not ASCII."""
+    decoder, before, is_last = codecs.getincrementaldecoder(name)(), b"", False
     with path.open("rb") as file:
-        while chunk := file.read(2**20):
+        while not is_last:
+            chunk = file.read(_CHUNK)
+            is_last = len(chunk) < _CHUNK
             try:
-                decoder.decode(chunk)
-            except UnicodeDecodeError:
-                cells = dict.fromkeys(_CELL.findall(chunk))
-                return b" ".join(cell for cell in cells if not cell.isascii())[:_SAMPLE]
+                decoder.decode(chunk, is_last)
+            except UnicodeError:
+                return before + chunk
+            if not chunk.isascii():
+                before = chunk
     return None
 
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import os
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -162,6 +162,12 @@ class DelimitedFile:
         }
         columns = zip(*(cells[:width] + [""] * (width - len(cells)) for _, cells in rows), strict=True)
         return CellBlock([line for line, _ in rows], list(columns), set() if self.is_sheet else overlong)
+
+
+def usual_width(rows: list[NumberedRow]) -> tuple[int, int]:
+    """The commonest number of cells in rows that have several, and how many rows have it."""
+    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+    return widths.most_common(1)[0] if widths else (1, 0)
 
 
 def is_blank(cells: Sequence[str]) -> bool:

@@ -157,9 +157,7 @@ def assumptions(table: FileTable, times: TimeDetector) -> list[Caution]:
     if len(times.kinds) > 1:
         detail = "Dates are written in two ways; a spreadsheet may have swapped day and month in some."
         found.append(Caution("mixed_dates", detail))
-    if not table.encoding.is_certain:
-        detail = f"The text was read as {table.encoding.name}; if letters come out wrong, give encoding."
-        found.append(Caution("encoding_assumed", detail))
+    found += table.encoding.warnings()
     if not table.head:
         found.append(Caution("no_rows", "The table has a header, but no rows."))
     return found

@@ -1,14 +1,13 @@
 """Says why a file holds no table that can be read. A parameter is advised only where it would help."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
 from wearcast.errors import InvalidInput, listing
 from wearcast.feeds.files import headers
 from wearcast.feeds.files.decoding import find_encoding
-from wearcast.feeds.files.delimited import DELIMITERS, DelimitedFile, NumberedRow, is_blank
+from wearcast.feeds.files.delimited import DELIMITERS, DelimitedFile, NumberedRow, is_blank, usual_width
 from wearcast.feeds.files.header_row import MOST_ABOVE
 from wearcast.feeds.files.names import PADDING, folded, is_missing, quoted, without_unit
 from wearcast.feeds.files.options import Options
@@ -46,13 +45,7 @@ def _rows(part: Unpacked, options: Options) -> list[NumberedRow]:
         encoding = find_encoding(part.path, options.encoding, options.column).name
         files = [DelimitedFile(part.path, encoding, mark) for mark in options.delimiter or DELIMITERS]
     splits = ([row for row in file.first_rows(_ROWS) if not is_blank(row[1])] for file in files)
-    return max(splits, key=lambda rows: _usual_width(rows)[::-1])
-
-
-def _usual_width(rows: list[NumberedRow]) -> tuple[int, int]:
-    """The commonest number of cells in rows that have several, and how many rows have it."""
-    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
-    return widths.most_common(1)[0] if widths else (1, 0)
+    return max(splits, key=lambda rows: usual_width(rows)[::-1])
 
 
 def _misfit(
@@ -91,7 +84,7 @@ def _misfit(
 def _fault(part: Unpacked, rows: list[NumberedRow], options: Options, has_table: HasTable) -> InvalidInput:
     if not rows:
         return InvalidInput.at("", "The file is empty")
-    width, count = _usual_width(rows)
+    width, count = usual_width(rows)
     if 2 * count < len(rows) and count < 2:
         return _one_column(part, rows)
     if width > MOST_COLUMNS:

@@ -159,7 +159,7 @@ def _table_in(part: Unpacked, options: Options) -> FileTable | None:
         encoding = find_encoding(path, options.encoding, options.column)
         delimiters = (options.delimiter,) if options.delimiter else DELIMITERS
     else:
-        encoding, delimiters = part.encoding or Encoding("utf-8"), (",",)
+        encoding, delimiters = part.encoding, (",",)
     best = None
     for delimiter in delimiters:
         file = DelimitedFile(

@@ -31,7 +31,7 @@ class Unpacked(NamedTuple):
     path: Path
     sheet: str | None = None  # A workbook's sheet has been written out as CSV in UTF-8.
     format: Format = "text"
-    encoding: Encoding | None = None  # Of the markup that a sheet was taken from
+    encoding: Encoding = Encoding("utf-8")  # Of the markup that a sheet was taken from
 
 
 def unpack(source: Path | IO[bytes], scratch: Path, encoding: str | None = None) -> list[Unpacked]:

@@ -1,7 +1,6 @@
 """Finds a table by its shape alone, where an import finds one by its dates."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,8 +12,15 @@ import numpy as np
 from wearcast.arrays import Floats
 from wearcast.errors import InvalidInput, listing
 from wearcast.feeds.files import headers
-from wearcast.feeds.files.decoding import Encoding, find_encoding, text_start
-from wearcast.feeds.files.delimited import DELIMITERS, DelimitedFile, NumberedRow, is_blank, no_progress
+from wearcast.feeds.files.decoding import find_encoding, text_start
+from wearcast.feeds.files.delimited import (
+    DELIMITERS,
+    DelimitedFile,
+    NumberedRow,
+    is_blank,
+    no_progress,
+    usual_width,
+)
 from wearcast.feeds.files.formats import refuse_other_text
 from wearcast.feeds.files.header_row import MOST_ABOVE, is_rule, names_in
 from wearcast.feeds.files.names import SKIP, Renames, folded, is_missing, key, quoted, without_unit, word_in
@@ -98,7 +104,7 @@ class Cells:
 
     def __init__(self, table: FileTable, options: Options) -> None:
         self.table, self.options, self.names = table, options, heeded(table, options)
-        self.notes: list[str] = []  # What was assumed or left out
+        self.notes = [warning.detail for warning in table.encoding.warnings()]  # What was assumed or left out
         self.lines: list[int] = []
         self._columns: list[list[str]] = [[] for _ in table.header]
         self._marks = [DecimalDetector(is_money=False) for _ in table.header]
@@ -198,15 +204,17 @@ class Cells:
 
 def _table_in(part: Unpacked, options: Options, is_header: IsHeader, scratch: Path) -> FileTable | None:
     if part.sheet is not None:
-        encoding, files = Encoding("utf-8"), [DelimitedFile(part.path, "utf-8", ",", is_sheet=True)]
+        encoding, files = part.encoding, [DelimitedFile(part.path, "utf-8", ",", is_sheet=True)]
     else:
         encoding = find_encoding(part.path, options.encoding, options.column)
         files = [DelimitedFile(part.path, encoding.name, mark) for mark in options.delimiter or DELIMITERS]
-    file, rows = max(((file, _first_rows(file)) for file in files), key=lambda split: _width(split[1])[1])
-    if 2 * _width(rows)[1] <= len(rows) and part.sheet is None and options.delimiter is None:
+    file, rows = max(
+        ((file, _first_rows(file)) for file in files), key=lambda split: usual_width(split[1])[1]
+    )
+    if 2 * usual_width(rows)[1] <= len(rows) and part.sheet is None and options.delimiter is None:
         file = _with_tabs(part.path, encoding.name, scratch / "tabs")
         rows = _first_rows(file)
-    width, count = _width(rows)
+    width, count = usual_width(rows)
     if count < 2:
         return None
     top = [(line, names_in(cells)) for line, cells in rows[:MOST_ABOVE]]
@@ -239,12 +247,6 @@ def _is_data(cells: list[str]) -> bool:
 
 def _first_rows(file: DelimitedFile) -> list[NumberedRow]:
     return [row for row in file.first_rows(_FIRST_ROWS) if not is_blank(row[1]) and not is_rule(row[1])]
-
-
-def _width(rows: list[NumberedRow]) -> tuple[int, int]:
-    """The commonest number of cells in rows that have several, and how many rows have it."""
-    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
-    return widths.most_common(1)[0] if widths else (1, 0)
 
 
 def _with_tabs(path: Path, encoding: str, target: Path) -> DelimitedFile:
