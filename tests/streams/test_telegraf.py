@@ -58,6 +58,18 @@ def test_every_form_of_a_sample_is_the_same_sample(api):
     assert post(api, f"opcua,unit=a shm=0.12 {SECONDS}", precision="s", asset_tag="unit") == duplicate
 
 
+def test_a_quality_whose_name_is_not_in_utf_8_does_not_pass_for_good(sqlite_api):
+    sqlite_api.register("a")
+    lines = [
+        f"plc,asset=a,Qualität=schlecht shm=0.1 {NS}",
+        f'plc,asset=a shm=0.1,Qualität="schlecht" {NS}',
+        f"plc,asset=a,site=Büsum shm=0.12 {NS}",
+    ]
+    answer = post(sqlite_api, "\n".join(lines).encode("latin-1"))
+    assert reasons(answer) == [(0, "invalid_value"), (1, "invalid_value")]
+    assert stored(sqlite_api) == [(TIME, "shm", 0.12)]
+
+
 def test_telegraf_gives_the_belief_that_the_samples_route_does(sqlite_api):
     api, values = sqlite_api, [0.1 + day / 100 for day in range(28)]
     for asset in ("a", "b"):

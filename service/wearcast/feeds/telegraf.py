@@ -26,6 +26,7 @@ from wearcast.twin.addresses import AddressBook
 from wearcast.twin.samples import Rejection, Sample, new_sample
 
 _LINE, _OBJECT_ON_A_LINE = re.compile(r"\S.*"), re.compile(r"^\{.*\}[ \r]*$", re.MULTILINE)
+_LOST = "\N{REPLACEMENT CHARACTER}"
 _NEVER_CHANNELS = frozenset({"quality", "Quality", "DataType"})  # What the OPC UA inputs say about a value
 
 
@@ -48,6 +49,11 @@ def metrics_in(body: bytes) -> tuple[Iterable[object], Precision | None]:
     if signature := signature_of(body):
         raise InvalidInput.at("", f"The body is {signature.name}; send line protocol or JSON")
     text = body.decode(json.detect_encoding(body), errors="replace").lstrip()
+    metrics, precision = _metrics_of(body, text)
+    return map(_legible, metrics) if _LOST in text else metrics, precision
+
+
+def _metrics_of(body: bytes, text: str) -> tuple[Iterable[object], Precision | None]:
     if not text.startswith(("{", "[")):
         return read_lines(text), "ns"
     try:
@@ -56,6 +62,13 @@ def metrics_in(body: bytes) -> tuple[Iterable[object], Precision | None]:
         if not _OBJECT_ON_A_LINE.search(text):
             raise
         return _json_lines(text), None
+
+
+def _legible(metric: object) -> object:
+    """A name that has lost a letter may be that of a quality, which would then go unheeded."""
+    parts = (metric.get("tags"), metric.get("fields")) if isinstance(metric, dict) else ()
+    lost = [name for part in parts if isinstance(part, dict) for name in part if _LOST in name]
+    return ValueError(f"The name {lost[0][:60]!r} is not in UTF-8") if lost else metric
 
 
 def samples_in(metrics: Iterable[object], options: MetricOptions) -> tuple[list[Sample], list[Rejection]]:
