@@ -148,22 +148,34 @@ def test_a_new_fleet_costs_what_the_plain_simulator_says(case):
     assert_same(*plan_of(case), lambda plan: new_fleet(CASES[case], plan))
 
 
+def assert_same_if_all_bid(plan):
+    """All bid while prices are surveyed. Otherwise the kernel skips assets and lives that can't matter."""
+    edges = np.zeros((len(plan.fleet.desks), 1))
+    some, everyone = simulate_here(plan, (3, 0), 200), simulate_here(plan, (3, 0), 200, edges)
+    for name in ("costs", "counts", "crews", "by_year", "parts"):
+        np.testing.assert_array_equal(getattr(some, name), getattr(everyone, name))
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_lives_are_the_same_if_every_asset_bids_in_every_step(case):
-    """All bid while prices are surveyed. Otherwise the kernel leaves out those that can't matter."""
     found = plan_of(case)[0].found
-    for plan in (found.coordinated, found.uncoordinated):
-        edges = np.zeros((len(plan.fleet.desks), 1))
-        some, everyone = simulate_here(plan, (3, 0), 200), simulate_here(plan, (3, 0), 200, edges)
-        for name in ("costs", "counts", "crews", "by_year", "parts"):
-            np.testing.assert_array_equal(getattr(some, name), getattr(everyone, name))
+    assert_same_if_all_bid(found.coordinated)
+    assert_same_if_all_bid(found.uncoordinated)
+
+
+def test_the_stakes_allow_for_a_trip_that_pays_only_because_the_weather_may_spare_it():
+    request = {"fleet": fleet(a=(part(6, access=weather(0)), 4)), "crews": {"boat": {"trip_cost": 10}}}
+    assert_same_if_all_bid(planned(request | {"lifetimes": 32}, candidates=2)[0].found.coordinated)
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_lives_are_the_same_without_the_screens(case):
-    """A positive screen clears no belief, so all lanes are weighed at once, and none in pairs."""
+    """A huge screen clears no belief, so all lanes are weighed at once, and none in pairs."""
     plan = plan_of(case)[0].found.coordinated
-    policies = tuple(one._replace(screens=tuple(map(np.ones_like, one.screens))) for one in plan.policies)
+    policies = tuple(
+        one._replace(screens=tuple(np.full_like(screen, 1e9) for screen in one.screens))
+        for one in plan.policies
+    )
     screened, whole = (simulate_here(one, (3, 0), 200) for one in (plan, replace(plan, policies=policies)))
     for name in ("costs", "counts", "crews", "by_year", "parts"):
         np.testing.assert_array_equal(getattr(screened, name), getattr(whole, name))
@@ -194,6 +206,7 @@ def test_live_assets_with_orders_cost_what_the_plain_simulator_says():
     crews = {"boat": {"trip_cost": 12, "jobs_per_step": 4, "months": [1, 2, 4, 5, 6, 7, 8, 9, 11]}}
     found, result = planned({"crews": crews, "lifetimes": LIVES}, assets, candidates=2)
     assert_same(found, result, lambda plan: PlainFleet(groups, crews, plan, 2030, 1))
+    assert_same_if_all_bid(found.found.coordinated)
 
 
 def test_the_comparison_notices_a_threshold_that_is_a_fifth_off():

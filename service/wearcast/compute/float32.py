@@ -15,9 +15,9 @@ from wearcast.compute.width import LANES
 Pair: TypeAlias = tuple[int, int]
 
 AT_ONCE = 6  # So many sums keep the multipliers busy, and still fit the registers.
-ACROSS = 32  # Likewise for two beliefs, each with its sums side by side
+ACROSS = 24  # For two beliefs, each with its sums side by side: most steps of a policy have fewer vectors.
 _FLOAT32, _FLOAT64 = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), LANES)
-_SUMS = ir.VectorType(ir.FloatType(), ACROSS)
+_SUMS = ir.VectorType(ir.FloatType(), 8)  # LLVM takes a vector apart unless its length is a power of two.
 
 
 def _row(b: Any, array: Any, row: Any) -> Any:
@@ -45,14 +45,18 @@ def _store_means_of_two(
     b: Any, means: Any, to: Any, beliefs: Any, starts: Any, by_row: Any, shape: Any, first: Any
 ) -> None:
     (rows, vectors), starts = cgutils.unpack_tuple(b, shape), cgutils.unpack_tuple(b, starts)
-    sums = [cgutils.alloca_once_value(b, ir.Constant(_SUMS, None)) for _ in starts]
+    offsets = [first.type(offset) for offset in range(0, ACROSS, _SUMS.count)]
+    sums = [[cgutils.alloca_once_value(b, ir.Constant(_SUMS, None)) for _ in offsets] for _ in starts]
     with cgutils.for_range(b, rows) as loop:
-        costs = b.load(address(b, by_row, b.add(first, b.mul(loop.index, vectors)), _SUMS), align=4)
-        for start, total in zip(starts, sums, strict=True):
+        row = b.gep(by_row, [b.add(first, b.mul(loop.index, vectors))])
+        for start, totals in zip(starts, sums, strict=True):
             share = b.load(b.gep(beliefs, [b.add(start, b.mul(loop.index, start.type(LANES)))]))
-            _add_product(b, total, b.fptrunc(share, ir.FloatType()), costs)
-    for place, total in zip(cgutils.unpack_tuple(b, to), sums, strict=True):
-        b.store(b.load(total), address(b, means, place, _SUMS), 4)
+            for offset, total in zip(offsets, totals, strict=True):
+                costs = b.load(address(b, row, offset, _SUMS), align=4)
+                _add_product(b, total, b.fptrunc(share, ir.FloatType()), costs)
+    for place, totals in zip(cgutils.unpack_tuple(b, to), sums, strict=True):
+        for offset, total in zip(offsets, totals, strict=True):
+            b.store(b.load(total), address(b, means, b.add(place, offset), _SUMS), 4)
 
 
 def _least(b: Any, array: Any, first: Any, end: Any) -> Any:

@@ -98,6 +98,14 @@ def _where(b: Any, mask: Any, inside: Any, outside: Any) -> Any:
     return b.select(bits, _spread(b, inside), _spread(b, outside))
 
 
+def _where_mostly(b: Any, mask: Any, inside: Any, outside: Any) -> Any:
+    values, before = cgutils.alloca_once_value(b, inside), b.block
+    with b.if_then(b.icmp_unsigned("!=", mask, _INT64(2**LANES - 1))):
+        b.store(_where(b, mask, inside, outside), values)
+    before.terminator.set_weights([1, 2000])  # Or LLVM would do without the branch.
+    return b.load(values)
+
+
 def _shifted(b: Any, values: Any) -> Any:
     whole = ir.VectorType(_INT64, LANES)
     return b.bitcast(b.shl(b.bitcast(values, whole), ir.Constant(whole, [52] * LANES)), _VECTOR)
@@ -203,6 +211,12 @@ def reaches(values: Lanes, limits: Lanes | float) -> Lanes:
 @built_as(LANES_TYPE, _where)
 def where(mask: Mask, inside: Lanes | float, outside: Lanes | float) -> Lanes:
     return np.where(mask >> np.arange(LANES) & 1, inside, outside)
+
+
+@built_as(LANES_TYPE, _where_mostly)
+def where_mostly(mask: Mask, inside: Lanes, outside: Lanes | float) -> Lanes:
+    """`where` for a mask that seldom lacks a lane. Without AVX-512, a mask is slow to apply."""
+    return where(mask, inside, outside)
 
 
 @built_as(types.int64, _counted_bits("cttz", ir.IntType(1)(0)))

@@ -2,7 +2,8 @@
 
 An option gains only if its cost is under that of no work, or of its baseline. The latter is at most the mean
 of any one of its vectors, and the option's is at least the mean of its vectors' least entries. So nothing
-gains at a belief whose mean of their difference, the *screen*, is 0 or less.
+gains at a belief whose mean of their difference, the *screen*, is 0 or less, and no option beats its rival by
+more than that mean.
 """
 
 from collections.abc import Sequence

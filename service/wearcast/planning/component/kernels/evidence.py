@@ -20,6 +20,7 @@ from wearcast.compute.lanes import (
     store,
     transpose_four,
     where,
+    where_mostly,
 )
 from wearcast.compute.memory import LOOKED_UP, look_up
 from wearcast.compute.width import LANES, LINE
@@ -44,9 +45,9 @@ def fill_likelihood(
     outcomes, continuous = spread(0.0), 0
     if kind in (t.INDEX, t.BINNED_INDEX, t.SUMMARY):
         lanes = usable(model, number, readings, lanes)
-    if number == model.summary:
-        values = where(at_least(values, sensor["far_low"]), values, sensor["least"])
-        values = where(at_least(spread(sensor["far_high"]), values), values, sensor["greatest"])
+        if number == model.summary:
+            values = where(at_least(values, sensor["far_low"]), values, sensor["least"])
+            values = where(at_least(spread(sensor["far_high"]), values), values, sensor["greatest"])
     if kind == t.SUMMARY:
         _summary_densities(model, likelihood, number, where(lanes, values, 0.0), lanes)
         return
@@ -57,7 +58,7 @@ def fill_likelihood(
             outcomes += reaches(values, item(pool, sensor["edges_at"] + edge))
     else:
         continuous = lanes & at_least(values, -math.inf)  # The others are NaN.
-    entries, by_row_at = where(lanes & ~continuous, outcomes + 1.0, 0.0), sensor["by_row_at"]
+    entries, by_row_at = where_mostly(lanes & ~continuous, outcomes + 1.0, 0.0), sensor["by_row_at"]
     if sensor["outcomes"] < LOOKED_UP:
         for row in range(rows):
             store(likelihood, row, look_up(pool, by_row_at + row * LINE, entries))

@@ -15,6 +15,7 @@ from wearcast.planning.component.kernels.tables import EVERY_LANE, Beliefs, Filt
 from wearcast.planning.component.kernels.worse_case import keep, keep_or_restart
 
 _SMALL = 1e-20
+_PLAUSIBLE = 1000 * CONFLICT  # If survival and a reading together are so likely, neither is a conflict.
 
 
 @kernel
@@ -178,12 +179,32 @@ def advance(
         grow_along_chain(model, beliefs, old, new, levels)
     else:
         grow(model, beliefs, old, new, levels)
-    survival, failing, earlier = spread(0.0), beliefs.failing, beliefs.earlier
     for rate in range(model.rates):
-        store(failing, rate, load(failing, rate) * scale)
-        survival += load(earlier, rate) - load(failing, rate)
+        store(beliefs.failing, rate, load(beliefs.failing, rate) * scale)
+    evidence, conflicts = _close_pass(model, beliefs) * scale, 0
+    if failed or at_least(evidence, _PLAUSIBLE) != EVERY_LANE:
+        conflicts = _take_surprises(model, beliefs, loads, working, failed, observes, evidence, old)
+    keep_in_range(model, beliefs)
+    return conflicts
+
+
+@inlined
+def _take_surprises(
+    model: FilterTables,
+    beliefs: Beliefs,
+    loads: Ints,
+    working: Mask,
+    failed: Mask,
+    observes: bool,
+    evidence: Lanes,
+    old: int,
+) -> int:
+    """Follow the failures and the conflicts of a move from the `old` side, and count the latter."""
+    survival = spread(0.0)
+    for rate in range(model.rates):
+        survival += load(beliefs.earlier, rate) - load(beliefs.failing, rate)
     ruled_out = EVERY_LANE & ~at_least(survival, CONFLICT)  # The lanes whose survival is a conflict
-    left = ruled_out | (EVERY_LANE & ~at_least(_close_pass(model, beliefs) * scale, survival * CONFLICT))
+    left = ruled_out | (EVERY_LANE & ~at_least(evidence, survival * CONFLICT))
     conflicts = count(left & working & ~failed)
     while failed:
         lane = first_lane(failed)
@@ -203,7 +224,6 @@ def advance(
             keep(model, beliefs, lane, beliefs, old)
         else:
             restart(model, beliefs, lane)
-    keep_in_range(model, beliefs)
     return conflicts
 
 

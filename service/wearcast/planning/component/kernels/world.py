@@ -15,6 +15,7 @@ from wearcast.compute.lanes import (
     spread,
     store,
     where,
+    where_mostly,
 )
 from wearcast.compute.memory import LOOKED_UP, look_up
 from wearcast.compute.width import LANES
@@ -98,7 +99,7 @@ def sense(world: World, lives: LaneStates, step: int, number: int, lanes: Mask) 
         readings = gather(pool, sensor["means_at"], lives.positions) + sds * scores
         if kind == t.GAUGE:
             lanes &= ~at_least(_chances(lives, step, purpose + 2), gather(pool, chances_at, lives.positions))
-    store(lives.readings, number, where(lanes, readings, math.nan))
+    store(lives.readings, number, where_mostly(lanes, readings, math.nan))
 
 
 @inlined

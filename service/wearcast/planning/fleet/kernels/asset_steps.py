@@ -2,7 +2,7 @@
 
 from wearcast.arrays import Floats
 from wearcast.compute.jit import inlined, kernel
-from wearcast.compute.lanes import Mask, load, store, where
+from wearcast.compute.lanes import Mask, load, store, where, where_mostly
 from wearcast.compute.shelves import fetch
 from wearcast.planning.component.kernels import filtering, steps, summary, waiting
 from wearcast.planning.component.kernels import world as hidden
@@ -56,8 +56,6 @@ def open_step(
     if member["by_rules"]:
         note_calls(fetch(fleet.deciders, member["decider"]), lives, own)
     status["inspected"] = status["skipped"] = status["turned_away"] = 0
-    for number in range(state.picked.shape[1]):
-        state.picked[asset, number] = 0
 
 
 @inlined
@@ -157,9 +155,10 @@ def wear(
     steps.follow_move(
         world, model, lives, beliefs, carried, state.conflicts, own, is_last, working, failed, heard
     )
-    expected = where(failed, 1.0, 0.0)
     if member["foresees_failures"]:  # The same mean as the failures that happen, with less noise
-        expected = where(working, filtering.hazard(model, beliefs), 0.0)
+        expected = where_mostly(working, filtering.hazard(model, beliefs), 0.0)
+    else:
+        expected = where(failed, 1.0, 0.0)
     add(counts, FAIL, expected)
     failure, downtime = (
         price(fleet, kind["failure_at"], asset, step),

@@ -7,7 +7,7 @@ import numpy as np
 from wearcast.arrays import Ints
 from wearcast.compute.float32 import ACROSS, store_means_of_two
 from wearcast.compute.jit import inlined
-from wearcast.compute.lanes import Mask, at_least, count, first_lane, item, load, spread, store
+from wearcast.compute.lanes import Lanes, Mask, count, first_lane, item, larger, load, spread, store
 from wearcast.compute.width import LANES
 from wearcast.planning.component.kernels.policy import rounded_cost, weigh_vectors
 from wearcast.planning.component.kernels.tables import Beliefs, Decider
@@ -17,17 +17,17 @@ _FEW = 6  # Up to so many lanes are quicker in pairs than all at once.
 
 
 @inlined
-def may_gain(screening: Screening, beliefs: Beliefs, own: int, lanes: Mask) -> Mask:
-    """Those of the lanes that the step's screen does not clear."""
+def gain_bound(screening: Screening, beliefs: Beliefs, own: int) -> Lanes:
+    """Each belief's mean of the step's screen, or 0 if that is more."""
     screens, joint, side = screening.screens, beliefs.joint, beliefs.side[0]
     rows, even, odd = screens.shape[1], spread(0.0), spread(0.0)  # Two sums run side by side.
-    screen_at = screening.numbers[own] * rows
+    screen_at, scale = screening.numbers[np.uint64(own)] * rows, 1.0 / load(beliefs.mass, 0)
     for row in range(0, rows - 1, 2):
         even += item(screens, screen_at + row) * load(joint, side + row)
         odd += item(screens, screen_at + row + 1) * load(joint, side + row + 1)
     if rows % 2:
         even += item(screens, screen_at + rows - 1) * load(joint, side + rows - 1)
-    return lanes & ~at_least(spread(0.0), even + odd)
+    return larger((even + odd) * scale, spread(0.0))
 
 
 @inlined

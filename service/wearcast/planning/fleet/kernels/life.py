@@ -1,5 +1,6 @@
 """The main loop of a fleet's simulation: step by step, and in each step asset by asset."""
 
+import math
 from functools import partial
 
 from wearcast.arrays import Floats
@@ -16,7 +17,7 @@ from wearcast.planning.component.kernels.tables import INSPECT, REPAIR
 from wearcast.planning.fleet.kernels import asset_steps
 from wearcast.planning.fleet.kernels.accounts import charge_trips, close_accounts
 from wearcast.planning.fleet.kernels.deciding import bidder, pick_trips, pick_without_crews
-from wearcast.planning.fleet.kernels.offers import limit_offer, offer
+from wearcast.planning.fleet.kernels.offers import limit_offer, offer, stake
 from wearcast.planning.fleet.kernels.tables import (
     DECIDE,
     FINISH,
@@ -85,9 +86,18 @@ def _open_all(
     everyone: Mask,
     is_calm: bool,
 ) -> None:
-    """The last step's wear and this step's offers are one pass, so a belief enters the cache once."""
+    """Make the last step's wear and this step's offers.
+
+    The offers wait until the stakes show in which lives a trip may pay. They don't if any gain counts, or if
+    the beliefs would have to enter the cache again.
+    """
+    counts, is_over = ledger.counts[block], step == len(fleet.years)
+    waits = not (is_over or state.all_bid or len(state.busy_at)) and fleet.least_stakes[step] > 0
+    store(state.stakes, 0, spread(0.0 if waits else math.inf))
     _clear_desks(fleet, state)
-    counts = ledger.counts[block]
+    if not is_over:
+        for place in range(state.picked.size):
+            state.picked.flat[place] = 0
     for asset in range(len(fleet.assets)):
         begin, end = fleet.assets[asset]["begin"], fleet.assets[asset]["end"]
         if asset + 2 < len(state.busy_at) and step <= fleet.assets[asset + 1]["end"]:
@@ -96,9 +106,23 @@ def _open_all(
             asset_steps.wear(fleet, state, counts, asset, step - 1, everyone, is_calm)
         if begin <= step < end:
             asset_steps.open_step(fleet, state, asset, step, everyone, is_calm)
-            _enter(fleet, state, asset, step, INSPECT, everyone, is_calm)
+            may_bid = stake(fleet, state, asset, step, everyone)
+            if not waits and may_bid:
+                may_bid = offer(fleet, state, asset, step, INSPECT, everyone, is_calm)
+            _enter(state, asset, may_bid)
+    if waits:
+        _offer_all(fleet, state, step, everyone, is_calm)
     if step:
         close_accounts(fleet, state, ledger, block, step - 1)
+
+
+@kernel
+def _offer_all(fleet: FleetTables, state: FleetState, step: int, everyone: Mask, is_calm: bool) -> None:
+    """Of the assets that may bid, keep those that do."""
+    candidates, state.bidder_count[0] = state.bidder_count[0], 0
+    for place in range(candidates):
+        asset = bidder(state, place)
+        _enter(state, asset, offer(fleet, state, asset, step, INSPECT, everyone, is_calm))
 
 
 @kernel
@@ -111,16 +135,14 @@ def _inspect_all(
     for place in range(bidders):
         asset = bidder(state, place)
         asset_steps.inspect(fleet, state, counts, asset, step, is_calm)
-        _enter(fleet, state, asset, step, REPAIR, everyone, is_calm)
+        _enter(state, asset, offer(fleet, state, asset, step, REPAIR, everyone, is_calm))
 
 
 @inlined
-def _enter(
-    fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, everyone: Mask, is_calm: bool
-) -> None:
+def _enter(state: FleetState, asset: int, has_business: bool) -> None:
     """Make an asset a bidder if it has any business. No processor could foresee a branch on that."""
     state.bidders[state.bidder_count[0]] = asset
-    state.bidder_count[0] += offer(fleet, state, asset, step, decision, everyone, is_calm)
+    state.bidder_count[0] += has_business
 
 
 @kernel

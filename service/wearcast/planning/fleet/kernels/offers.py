@@ -4,11 +4,12 @@ A step has two decisions. That of INSPECT weighs all work, and only its inspecti
 knows their findings.
 """
 
+import math
 from typing import Any
 
 from wearcast.arrays import Floats
 from wearcast.compute.jit import inlined, kernel
-from wearcast.compute.lanes import Lanes, Mask, at_least, larger, load, spread, store, where
+from wearcast.compute.lanes import Lanes, Mask, at_least, item, larger, load, spread, store, where
 from wearcast.compute.shelves import fetch
 from wearcast.decisions.policy_table import NO_WORK
 from wearcast.planning.component.kernels import filtering, waiting
@@ -16,8 +17,8 @@ from wearcast.planning.component.kernels import world as hidden
 from wearcast.planning.component.kernels.deciding import choose, repair_alarms
 from wearcast.planning.component.kernels.skipping import skip_needless
 from wearcast.planning.component.kernels.tables import EVERY_LANE, INSPECT, REPAIR
-from wearcast.planning.fleet.kernels.accounts import price
-from wearcast.planning.fleet.kernels.costs import fill_costs, may_gain
+from wearcast.planning.fleet.kernels.accounts import add, price
+from wearcast.planning.fleet.kernels.costs import fill_costs, gain_bound
 from wearcast.planning.fleet.kernels.dispatch import above
 from wearcast.planning.fleet.kernels.tables import CALL, NO_DESK, FleetState, FleetTables
 
@@ -34,21 +35,60 @@ def allowed(
 
 
 @inlined
+def stake(fleet: FleetTables, state: FleetState, asset: int, step: int, everyone: Mask) -> bool:
+    """Add the most that an asset may gain to `state.stakes`. Returns whether it may have any business."""
+    member, status = fleet.assets[asset], state.status[asset]
+    fixed = everyone if member["by_rules"] else _fixed(state, asset)
+    if fixed:
+        add(state.stakes, 0, where(fixed, math.inf, 0.0))
+    status["may_gain"] = status["repairable"] = 0
+    if not member["by_rules"] and _is_weighed(fleet, state, member["kind"], step):
+        add(state.stakes, 0, _screen(fleet, state, asset, step))
+    return bool(fixed | status["down"] | status["may_gain"] | state.all_bid)
+
+
+@inlined
+def _fixed(state: FleetState, asset: int) -> Mask:
+    """The lanes with a commitment or a duty."""
+    return int(state.status[asset]["committed"] | state.owing[asset, INSPECT] | state.owing[asset, REPAIR])
+
+
+@inlined
+def _is_weighed(fleet: FleetTables, state: FleetState, kind: int, step: int) -> bool:
+    return bool(fleet.is_workable[kind, step] or state.all_bid)
+
+
+@inlined
+def _screen(fleet: FleetTables, state: FleetState, asset: int, step: int) -> Lanes:
+    """Note and return the bound on an asset's gains."""
+    member = fleet.assets[asset]
+    screening, beliefs = fetch(fleet.screenings, member["decider"]), fetch(state.beliefs, asset)
+    bound = gain_bound(screening, beliefs, step - member["begin"])
+    store(state.bounds, asset, bound)
+    state.status[asset]["may_gain"] = above(bound, spread(0.0))
+    return bound
+
+
+@inlined
 def offer(
     fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, everyone: Mask, is_calm: bool
 ) -> bool:
     """Fill an asset's `state.gains` if a decision can use them. Returns whether it has any business."""
     member, status = fleet.assets[asset], state.status[asset]
     asked = _asked(status, everyone, is_calm)
-    business = status["down"] | status["committed"] | state.owing[asset, INSPECT] | state.owing[asset, REPAIR]
+    business = status["down"] | _fixed(state, asset) | member["by_rules"] | state.all_bid
     if member["by_rules"]:
         _by_rules(fleet, state, asset, step, decision, asked)
-    elif fleet.is_workable[member["kind"], step] or state.all_bid:
-        if decision == INSPECT or status["inspected"]:
-            business |= _by_plan(fleet, state, asset, step, decision, asked & ~status["committed"])
-        else:
-            business |= status["repairable"]
-    return bool(business | member["by_rules"] | state.all_bid)
+    elif decision == REPAIR and not status["inspected"]:
+        business |= status["repairable"]
+    elif _is_weighed(fleet, state, member["kind"], step):
+        if decision == REPAIR:
+            _screen(fleet, state, asset, step)
+        at_stake = above(load(state.stakes, 0), spread(item(fleet.least_stakes, step)))
+        asked &= at_stake & status["may_gain"] & ~status["committed"]
+        if asked | business:
+            business |= _by_plan(fleet, state, asset, step, decision, asked)
+    return bool(business)
 
 
 @inlined
@@ -85,7 +125,7 @@ def limit_offer(
             store(gains, option, spread(0.0))
         elif lanes != EVERY_LANE:
             store(gains, option, where(lanes, load(gains, option), 0.0))
-    if state.owing[asset, INSPECT] | state.owing[asset, REPAIR] | status["committed"]:
+    if _fixed(state, asset):
         _book(fleet, state, asset, step)
 
 
@@ -93,12 +133,11 @@ def limit_offer(
 def _by_plan(
     fleet: FleetTables, state: FleetState, asset: int, step: int, decision: int, asked: Mask
 ) -> Mask:
-    """Returns the lanes in which any option gains."""
+    """Returns the lanes in which any option gains. The first decision's gains replace their bound."""
     member, gains, beliefs = fleet.assets[asset], state.gains[asset], fetch(state.beliefs, asset)
     decider, kind = fetch(fleet.deciders, member["decider"]), member["kind"]
     screening, own = fetch(fleet.screenings, member["decider"]), step - member["begin"]
-    asked = may_gain(screening, beliefs, own, asked)
-    starts, gaining, repairable = decider.starts[own], 0, 0
+    starts, largest, repairing = decider.starts[own], spread(0.0), spread(0.0)
     choices = len(starts) - 1 if decision == INSPECT else 1 + fleet.kinds[kind]["repairs"]
     scale = where(asked, 1.0 / load(beliefs.mass, 0), 0.0) if asked else spread(0.0)
     fill_costs(state, decider, screening, beliefs, starts, choices, asked)
@@ -115,12 +154,14 @@ def _by_plan(
                 sure = _sure_gain(fleet, gains, kind, step, option["desk"])
                 gain = where(above(finding, spread(0.0)), finding + sure, 0.0)
             gain = larger(gain, spread(0.0))
-            lanes = above(gain, spread(0.0))
-            gaining |= lanes
-            repairable |= 0 if option["work"] == INSPECT else lanes
+            largest = larger(gain, largest)
+            if option["work"] != INSPECT:
+                repairing = largest  # The inspections come last.
         store(gains, number, gain)
-    state.status[asset]["repairable"] = repairable
-    return gaining
+    state.status[asset]["repairable"] = above(repairing, spread(0.0))
+    if decision == INSPECT:
+        add(state.stakes, 0, largest - load(state.bounds, asset))
+    return above(largest, spread(0.0))
 
 
 @kernel

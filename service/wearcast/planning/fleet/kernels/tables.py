@@ -21,7 +21,9 @@ DECIDE, FINISH = 1, 2  # The halves of a step: up to the choice of its repairs, 
 
 # `world` and `decider` are numbers on the shelves. `first_step` is that of its life in which it enters the
 # plan, for prices. It decides `by_rules` of its own, or else by the plan's cost vectors.
-ASSET = record("kind group world decider begin end first_step start_at carried_at by_rules foresees_failures")
+# `kind` has no sign, which spares each use the test for a negative index.
+_SIGNED = record("group world decider begin end first_step start_at carried_at by_rules foresees_failures")
+ASSET = np.dtype([("kind", np.uint64), *_SIGNED.descr])
 # A price `…_at` is a cycle in the pool: its length, and then its amounts.
 KIND = record("options repairs failure_at downtime_at")
 # As `fleet.Option`. The inspections come last.
@@ -33,8 +35,8 @@ DUTY = record("option barred_until opens due")
 # `least_gain`, unless the crew is at the asset anyway.
 DESK = record("crew lead inspects", "room trip_cost threshold least_gain")
 # Masks of lanes. `present` are those in which the weather allows the work that is being decided, and
-# `repairable` those in which a repair or a call gains by the plan.
-STATUS = record("down committed inspected skipped present repairable turned_away")
+# `repairable` those in which a repair or a call gains by the plan. In `may_gain`, its bound is positive.
+STATUS = record("down committed inspected skipped present may_gain repairable turned_away")
 
 
 class Screening(NamedTuple):
@@ -58,6 +60,7 @@ class FleetTables(NamedTuple):
     pool: Floats
     is_open: Ints  # [desk, step]
     is_workable: Ints  # [kind, step]: whether any of its options needs no desk, or has an open one
+    least_stakes: Floats  # [step]: no trip pays in a life whose stakes are at most this. 0 if unknown.
     access: Floats  # [kind, step, INSPECT … FAIL]
     discounts: Floats  # [kind, step], and a last row for trips
     years: Ints  # [step]: from the first
@@ -98,6 +101,8 @@ class FleetState(NamedTuple):
     owing: Ints  # [asset, INSPECT or REPAIR] → the lanes in which the duty is not done yet
     means: Floats32  # Scratch [two lanes, vector]
     costs: Floats  # Scratch [choice, lane]: an asset's, times its belief's mass
+    bounds: Floats  # [asset, lane]: on its gains, from the screen
+    stakes: Floats  # [lane]: the sum of the assets' largest gains, or of their bounds until they are weighed
     gains: Floats  # [asset, option, lane]: against no work. 0 if the work can't be done.
     wishes: Floats  # In a calm life, the first decision's `gains` before duties and weather; else empty
     best: Floats  # [asset, lane]: the gain of the option that is picked so far

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wearcast.arrays import Ints
+from wearcast.arrays import Floats, Ints
 from wearcast.compute.float32 import by_row, with_spare_vectors
 from wearcast.compute.shelves import Shelf, shelve
 from wearcast.memory import for_study
@@ -27,6 +27,7 @@ from wearcast.planning.fleet.plan import Plan
 from wearcast.planning.fleet.solving import Solved
 
 _URGENT, _SLIGHT = 1e5, 1e-12  # In units of the dearest failure and all trips
+_SAFE = 0.999  # Gains are rounded to float32, and their bounds are not.
 _NO_SCREENING = f.Screening(np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
 
 
@@ -67,6 +68,7 @@ def lay_out(plan: Plan) -> Layout:
         pool=pool.array(),
         is_open=fleet.is_open.astype(np.int64),
         is_workable=_is_workable(fleet),
+        least_stakes=_least_stakes(plan),
         access=np.ascontiguousarray(fleet.access.mT),
         discounts=fleet.discounts.copy(),
         years=fleet.years - fleet.years[0],
@@ -183,6 +185,19 @@ def _is_workable(fleet: Fleet) -> Ints:
         for option in options:
             row |= option.desk == f.NO_DESK or fleet.is_open[option.desk]
     return workable
+
+
+def _least_stakes(plan: Plan) -> Floats:
+    """A worth is at most a gain divided by its access. With a baseline, a gain is at most twice its bound."""
+    fleet = plan.fleet
+    options = [option for options in fleet.options for option in options]
+    if any(option.desk == f.NO_DESK for option in options):  # Any gain is then taken.
+        return np.zeros(fleet.steps)
+    thresholds = np.where(fleet.is_open, plan.thresholds[:, None], math.inf).min(axis=0, initial=math.inf)
+    thresholds[np.isinf(thresholds)] = 0  # A calm life wants its gains though all desks are closed.
+    access = fleet.access[:, [t.INSPECT, t.REPAIR]]
+    least: Floats = _SAFE * thresholds * access.min(axis=(0, 1), where=access > 0, initial=1)
+    return least / 2 if any(option.baseline >= 0 for option in options) else least
 
 
 def _duties(plan: Plan) -> Iterator[dict[str, Any]]:

@@ -144,6 +144,8 @@ def _new_memory(fleet: Fleet, vectors: int) -> Memory:
         owing=np.zeros((assets, 2), np.int64),
         means=aligned_zeros(2, (vectors + ACROSS) // 2).view(np.float32),
         costs=aligned_zeros(1 + 2 * options, LANES),  # No work, and each option with a baseline
+        bounds=aligned_zeros(assets, LANES),
+        stakes=aligned_zeros(LANES),
         gains=aligned_zeros(assets, options, LANES),
         wishes=np.zeros((0, options, LANES)),
         best=aligned_zeros(assets, LANES),
