@@ -16,7 +16,9 @@ from tests.streams.plant import SETTLE, announce
 from wearcast.store import deliveries, fleet
 from wearcast.store.database import Database
 from wearcast.store.migrate import open_database, upgrade
+from wearcast.studies import queue
 from wearcast.twin import audit
+from wearcast.twin.context import Twins
 
 RELEASE = Path(__file__).parents[1] / "releases/0.1.0"
 _COPIED = (
@@ -28,6 +30,7 @@ _COPIED = (
     "checkpoints",
     "statuses",
     "studies",
+    "study_contents",
     "policies",
     "bulletins",
 )
@@ -79,6 +82,19 @@ def test_a_releases_statuses_are_kept_until_their_assets_are_rebuilt(database_ur
     with closing(open_database(database_url)) as database, database.read() as connection:
         kept = {key: one.present for key, one in fleet.find_all(connection, old).items()}
     assert {key: (one.action, one.failure_probability, one.grounds) for key, one in kept.items()} == old != {}
+
+
+def test_a_releases_study_keeps_its_request_and_its_result_as_json(database_url, tmp_path):
+    restore(database_url, tmp_path)
+    with closing(Database(database_url)) as database, database.write() as connection:
+        stored = connection.execute(text("SELECT study_id, request, result FROM study_contents")).first()
+        request = json.loads(stored.request) | {"note": "NaN, é"}
+        odd = json.dumps(request | {"replaced": [float("nan"), float("-inf")]})
+        connection.execute(text("UPDATE study_contents SET request = :odd"), {"odd": odd})
+    with closing(open_database(database_url)) as database:
+        study = json.loads(queue.study_text(Twins(database), stored.study_id))
+    assert study["request"] == request | {"replaced": [None, None]}
+    assert study["result"] == json.loads(stored.result)
 
 
 def test_the_assets_of_a_release_are_found_and_sorted_by_their_new_figures(database_url, tmp_path):
