@@ -194,6 +194,8 @@ def test_a_large_fit_is_checked_stored_and_repeated_with_its_events_as_text(api,
         for order in (False, True)
     )
     assert (first["request"], again, as_its_process_reads_it(api, first)[0]) == (request, first, request)
+    mixed = request | {"histories": [7, history]}
+    assert api.post("/v1/studies", json=mixed, headers=key).status_code == 409
     events[2_000] = events[2_000] | {"time": "soon"}
     assert api.post("/v1/studies", json=request, headers=key).status_code == 409
     [flaw] = api.post("/v1/studies", json=request).json()["errors"]

@@ -77,7 +77,9 @@ def _with_given_events(text: bytes) -> Any:
         return None
     request = decode_json(b"".join([*rest, text[end:]]))
     histories = request.get("histories") if isinstance(request, dict) else None
-    for history in histories if isinstance(histories, list) else ():
-        if isinstance(history, dict) and (stand_in := str(history.get("events"))) in lists:
+    if not isinstance(histories, list) or not all(isinstance(history, dict) for history in histories):
+        return None
+    for history in histories:
+        if isinstance(stand_in := history.get("events"), str) and stand_in in lists:
             history["events"] = lists.pop(stand_in)
     return None if lists else request
