@@ -55,10 +55,59 @@ def test_an_event_that_is_too_far_back_is_rejected_alone(limited):
 
 
 @on_sqlite
+@pytest.mark.parametrize("route", ["/v1/samples", "/v1/assets/a/samples"])
+def test_an_asset_warns_of_a_sample_that_was_too_far_back(limited, route, caplog):
+    def warns(*samples):
+        limited.ok("POST", route, {"samples": [one | {"asset": "a"} for one in samples]})
+        statuses = limited.items("/v1/assets")[0]["status"], limited.ask("a", "recommendation")
+        return {any(one["code"] == "missed_samples" for one in status["warnings"]) for status in statuses}
+
+    assert warns(*(sample(time, 0.2, "shm") for time in (day(2), "soon"))) == {False}
+    assert warns(sample(day(3), 0.7, "shm"), sample(day(21), 0.1, "shm")) == {True}
+    assert f"[('{day(3)}', 'shm', 0.7, None)]" in caplog.text
+    assert warns(sample(day(22), 0.1, "shm")) == {True}
+
+
+@on_sqlite
+def test_a_file_that_corrects_work_too_far_back_says_so_and_the_rest_is_stored(limited):
+    def take(*rows):
+        text = "Equipment,Type,Order,Date,Status,Cost\n" + "".join(f"a,Repair,{row}\n" for row in rows)
+        answer = limited.post("/v1/imports", content=text, params={"on_conflict": "replace"})
+        return answer.raise_for_status().json()
+
+    limited.twins.limits_replays = False
+    take(*(f"{order},{day(2, order)},TECO,5" for order in (1, 2, 3)))
+    limited.twins.limits_replays = True
+    answer = take(f"1,{day(2, 1)},TECO,6", f"2,{day(19)},TECO,5", "3,,CLSD NCMP,5", f"4,{day(20)},TECO,5")
+    assert (answer["accepted"], answer["voided"], answer["rejected_by_reason"]["conflict"]) == (1, 0, 2)
+    assert "`wearcast import`" in answer["rejected"][1]["detail"]
+    [warning] = answer["warnings"]
+    assert (warning["code"], "`wearcast void`" in warning["detail"]) == ("stored_not_done", True)
+    repairs = [one["time"] for one in limited.items("/v1/assets/a/events") if one["type"] == "repair"]
+    assert repairs == [day(2, 1), day(2, 2), day(2, 3), day(20)]
+
+
+@on_sqlite
 def test_a_counters_reading_reaches_back_to_the_one_before_it(limited):
     answer = post(limited, sample(day(21), 45, "h"), sample(day(21), 0.1, "shm"))
     assert (answer["accepted"], "counter's last reading" in answer["rejected"][0]["detail"]) == (1, True)
     assert post(limited, sample(day(10), 20, "h"))["accepted"] == 0
+    file = limited.post("/v1/imports", content=f"asset,time,h\na,{day(22)},46\na,{day(23)},47\n").json()
+    assert (file["accepted"], file["rejected_count"]) == (0, 2)
+    assert post(limited, sample(day(22), 1, "h"))["accepted"] == 1  # A new meter tells nothing of the gap.
+
+
+@on_sqlite
+def test_only_the_steps_that_have_loads_count_as_slow_for_new_settings(api, monkeypatch):
+    monkeypatch.setattr(replay_limit, "most_steps", lambda model, has_inputs: 4 if has_inputs else 40)
+    monkeypatch.setattr(rehearsal, "LONG_SECONDS", 0)
+    api.ok("PUT", "/v1/models/daily", crack(20, 2))
+    api.ok("PUT", "/v1/assets/a", SETTINGS)
+    api.tell("a", sample(day(1), 5, "scada"), *(inspection(day(n), size=0.5) for n in range(2, 11)))
+    api.ok("PUT", "/v1/assets/a", SETTINGS | {"strategy": EVERY_WEEK})
+    api.tell("a", *(sample(day(n), 5, "scada") for n in range(11, 21)))
+    refusal = api.put("/v1/assets/a", json=SETTINGS).json()["detail"]
+    assert "need 20 steps to be replayed, and a request has time for 7" in refusal  # 20 / (11 / 4 + 9 / 40)
 
 
 def test_new_settings_are_refused_by_the_steps_that_they_would_have(limited, monkeypatch):

@@ -30,16 +30,14 @@ def count_events(connection: Connection, key: int, since: Instant, until: Instan
     ).scalar_one()
 
 
-def count_periods(connection: Connection, key: int, start: Instant, length: int) -> int:
-    """In how many periods of this length, one after the other from `start` on, an asset has events."""
+def count_periods(
+    connection: Connection, key: int, start: Instant, length: int, sources: Sequence[str] = ()
+) -> int:
+    """In how many periods of this length from `start` on an asset has events: any, or of these sources."""
     periods = select(func.count(((events.c.time - start) // length).distinct()))
+    if sources:
+        periods = periods.where(events.c.source.in_(sources))
     return connection.execute(periods.where(events.c.asset_key == key, events.c.void == 0)).scalar_one()
-
-
-def has_any(connection: Connection, key: int, sources: Sequence[str]) -> bool:
-    """Whether an asset has an event of one of these channels or methods."""
-    chosen = events.c.asset_key == key, events.c.void == 0, events.c.source.in_(sources)
-    return connection.scalar(select(events.c.time).where(*chosen).limit(1)) is not None
 
 
 def pages(connection: Connection, keys: Sequence[int]) -> Iterator[Sequence[Sequence[Any]]]:

@@ -91,7 +91,8 @@ def void_event(twins: Twins, asset_id: str, event_id: int, *, by: str | None = N
         if entry is None:
             raise NotFound(f"The asset {asset_id!r} has no event {event_id}", code="unknown_event")
         if entry.voided_at is None:
-            ledger.check_lateness(entry.event, "void")
+            if refusal := ledger.too_late(entry.event, "void"):
+                raise refusal
             log.void(connection, [entry.id], ledger.now, by)
             ledger.absorb([], [entry.event])
             ledger.publish()

@@ -15,6 +15,7 @@ from wearcast.store.savepoints import each_or_error
 from wearcast.twin import missed_samples
 from wearcast.twin.answers import Recommendation
 from wearcast.twin.batch.sampling import take_together
+from wearcast.twin.batch.sifting import Part
 from wearcast.twin.context import Twins
 from wearcast.twin.dispatch import Delivery, Posting
 from wearcast.twin.intake import take_samples
@@ -79,7 +80,9 @@ def take_requests(twins: Twins, connection: Connection, requests: Sequence[Reque
     """Store the samples of requests whose assets are locked. An asset's fault affects no other asset."""
     parts = [(request, delivery) for request in requests for delivery in request.deliveries]
     if len(parts) == 1 and requests[0].advised:  # Arrays would only slow it, and its fault sinks no other.
-        return [_outcome(requests[0], iter([_take_alone(twins, connection, parts[0])]))]
+        only = _take_alone(twins, connection, parts[0])
+        _note_missed(twins, connection, [(parts[0], only)])
+        return [_outcome(requests[0], iter([only]))]
     found = take_together(twins, connection, parts)
     left = [place for place in range(len(parts)) if place not in found]
     if any(one.most_alone is not None and len(left) > one.most_alone for one in requests):
@@ -89,13 +92,12 @@ def take_requests(twins: Twins, connection: Connection, requests: Sequence[Reque
     )
     for place, one in zip(left, alone, strict=True):
         found[place] = Taken(0, 0, (), error=one) if isinstance(one, Exception) else one
-    for asset in _faulty(parts, zip(left, alone, strict=True)):
-        missed_samples.note(connection, asset, twins.now())
+    _note_missed(twins, connection, ((parts[place], found[place]) for place in left))
     taken = map(found.__getitem__, range(len(parts)))
     return [_outcome(request, taken) for request in requests]
 
 
-def _take_alone(twins: Twins, connection: Connection, part: tuple[Request, Delivery]) -> Taken:
+def _take_alone(twins: Twins, connection: Connection, part: Part) -> Taken:
     (request, delivery), receipt = part, Receipt()
     if delivery.asset.retired_at is not None:
         return Taken(0, 0, (), error=retired(delivery.asset))
@@ -106,12 +108,25 @@ def _take_alone(twins: Twins, connection: Connection, part: tuple[Request, Deliv
     return Taken(receipt.accepted, receipt.duplicates, receipt.rejected, recommendation)
 
 
-def _faulty(
-    parts: Sequence[tuple[Request, Delivery]], results: Iterable[tuple[int, Taken | Exception]]
-) -> set[AssetRow]:
-    """The assets whose fault won't fail a request, so that its sender may never know."""
-    failed = (parts[place] for place, result in results if isinstance(result, Exception))
-    return {delivery.asset for request, delivery in failed if not request.advised}
+def _note_missed(twins: Twins, connection: Connection, results: Iterable[tuple[Part, Taken]]) -> None:
+    """Have assets warn of good samples that their ledgers did not take, as a sender may see only a 200."""
+    missing = set[AssetRow]()
+    for (request, (asset, samples, _)), taken in results:
+        if taken.error and not request.advised and asset.retired_at is None:
+            _log_missed(asset, samples, "a fault", taken.error)
+            missing.add(asset)
+        # A ledger is given only times that could be read, so these are past a limit of the server's.
+        if beyond := {one.position: one.detail for one in taken.rejected if one.reason == "invalid_time"}:
+            _log_missed(asset, [one for one in samples if one.position in beyond], min(beyond.values()), None)
+            missing.add(asset)
+    for asset in missing:
+        missed_samples.note(connection, asset, twins.now())
+
+
+def _log_missed(asset: AssetRow, samples: Sequence[Sample], cause: str, error: Exception | None) -> None:
+    shown = [(format_time(min(max(one.time, EARLIEST), LATEST)), *one[3:]) for one in samples[:_MOST_LOGGED]]
+    message = "The asset %r could not take %d samples (%s). Times, channels, values and qualities: %.20000r"
+    _log.error(message, asset.id, len(samples), cause, shown, exc_info=error)
 
 
 def _outcome(request: Request, taken: Iterator[Taken]) -> Outcome:
@@ -135,11 +150,5 @@ def _refused(delivery: Delivery, error: Exception) -> list[Rejection]:
     asset = delivery.asset
     if asset.retired_at is not None:
         return [Rejection(sample.position, "unknown_asset", str(error)) for sample in delivery.samples]
-    shown = [
-        (format_time(min(max(one.time, EARLIEST), LATEST)), *one[3:])
-        for one in delivery.samples[:_MOST_LOGGED]
-    ]
-    message = "The asset %r could not take %d samples. Their times, channels, values and qualities: %.20000r"
-    _log.error(message, asset.id, len(delivery.samples), shown, exc_info=error)
     detail = f"The asset {asset.id!r} could not be updated. The server's log has the cause"
     return [Rejection(sample.position, "asset_fault", detail) for sample in delivery.samples]

@@ -76,16 +76,23 @@ def take_logged_work(
     _store_work(ledger, new, receipt, by)
 
 
-def take_back(ledger: Ledger, entries: Sequence[log.Entry], receipt: Receipt, by: str | None) -> None:
-    """Void those of the entries that still stand. If there are any, the caller publishes the ledger."""
+def take_back(
+    ledger: Ledger, entries: Sequence[log.Entry], receipt: Receipt, by: str | None
+) -> list[log.Entry]:
+    """Void those of the entries that still stand. If there are any, the caller publishes the ledger.
+
+    Returns those that stay, since they are too far back for a request.
+    """
     ids, times = {entry.id for entry in entries}, {entry.event.time for entry in entries}
-    standing = [e for e in log.active_at(ledger.connection, ledger.asset.key, times).values() if e.id in ids]
-    for entry in standing:
-        ledger.check_lateness(entry.event)
-    if standing:
-        log.void(ledger.connection, [entry.id for entry in standing], ledger.now, by)
-        ledger.absorb([], [entry.event for entry in standing])
-        receipt.voided += len(standing)
+    voided, kept = list[log.Entry](), list[log.Entry]()
+    for entry in log.active_at(ledger.connection, ledger.asset.key, times).values():
+        if entry.id in ids:
+            (kept if ledger.too_late(entry.event) else voided).append(entry)
+    if voided:
+        log.void(ledger.connection, [entry.id for entry in voided], ledger.now, by)
+        ledger.absorb([], [entry.event for entry in voided])
+        receipt.voided += len(voided)
+    return kept
 
 
 def _checked_work(
@@ -140,7 +147,8 @@ def _is_valid(ledger: Ledger, run: Run) -> bool:
     try:
         ledger.check_time(int(run.times[0]))
         ledger.check_time(int(run.times[-1]))
-        ledger.check_lateness(Event(int(run.times[0]), EventType.SAMPLE, run.channel))
+        if ledger.too_late(Event(int(run.times[0]), EventType.SAMPLE, run.channel, float(run.numbers.max()))):
+            return False
         for value in run.outcomes or (float(run.numbers.min()), float(run.numbers.max())):
             event = ledger.vocabulary.sample(0, run.channel, value)
             scale = ledger.vocabulary.channels[event.source]
@@ -171,9 +179,7 @@ def _store(
         if known == event:
             receipt.duplicates += 1
         elif known is None or replace:
-            try:
-                ledger.check_lateness(event)
-            except Refusal as refusal:
+            if refusal := ledger.too_late(event):
                 receipt.rejected.append(Rejection(position, refusal.reason, refusal.detail))
                 continue
             if identity in stored:

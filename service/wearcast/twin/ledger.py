@@ -111,10 +111,9 @@ class Ledger:
         if time >= self._end:
             raise Refusal("invalid_time", field, f"Is more than {MAX_STEPS:,} steps after commissioning")
 
-    def check_lateness(self, event: Event, command: str = "import") -> None:
-        """Raises Refusal if a request has no time for the replay after this event is added or voided."""
-        if self._is_limited:
-            self._lateness.check(event, command)
+    def too_late(self, event: Event, command: str = "import") -> Refusal | None:
+        """The refusal, if a request has no time for the replay after this event is added or voided."""
+        return self._lateness.refusal(event, command) if self._is_limited else None
 
     @cached_property
     def _lateness(self) -> Lateness:

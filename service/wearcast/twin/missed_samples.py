@@ -1,4 +1,4 @@
-"""An asset whose samples were rejected for a fault of the server's warns of that until it is rebuilt.
+"""An asset whose samples were rejected for a fault or a limit of the server's warns of that until a rebuild.
 
 A sender such as Telegraf sees only the batch's 200, and never sends them again. The belief may then lack the
 very samples that would have called for work.

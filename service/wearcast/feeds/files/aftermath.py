@@ -22,10 +22,13 @@ def aftermath(
     """What is likely wrong once a file's rows are stored. It holds for a dry run too."""
     if corrections.withdrawn and not replace:
         yield _not_done(corrections.withdrawn, "To void them, give on_conflict=replace.")
+    if corrections.kept:
+        yield _not_done(corrections.kept, "A request has no time to replay so far back; use `wearcast void`.")
     if corrections.suspect:
         yield _not_done(corrections.suspect, "They have no reference, so check them and void them yourself.")
     corrected = [*corrections.moved.values(), *corrections.withdrawn.values()] if replace else []
     voided = {entry.id for entries in corrected for entry in entries}
+    voided -= {entry.id for entries in corrections.kept.values() for entry in entries}
     told, failed, twice = orders.outages(), [], []
     assets = {*told, *corrections.withdrawn}
     failing = {asset for asset, moments in told.items() if any(k is EventType.FAILURE for k, _ in moments)}

@@ -21,6 +21,7 @@ class Corrections:
     moved: dict[tuple[int, EventType], list[Entry]] = field(default_factory=dict)  # By a row's line and type
     withdrawn: dict[str, list[Entry]] = field(default_factory=dict)  # By asset: repairs of undone orders
     suspect: dict[str, list[Entry]] = field(default_factory=dict)  # The same, stored without a reference
+    kept: dict[str, list[Entry]] = field(default_factory=dict)  # Withdrawn, but too far back for a request
 
 
 @dataclass

@@ -90,7 +90,8 @@ class BatchWriter:
         receipt = Receipt()
         with self._trying(connection), suppress(Conflict):  # A retired asset stays as it is.
             ledger = Ledger.to_write(self.twins, connection, asset)
-            take_back(ledger, self.corrections.withdrawn[asset], receipt, self.by)
+            if kept := take_back(ledger, self.corrections.withdrawn[asset], receipt, self.by):
+                self.corrections.kept[asset] = kept
             self._publish(ledger, receipt)
         return receipt
 
@@ -180,8 +181,9 @@ class BatchWriter:
             kept = []
             for row in rows:
                 line, _, kind, _ = row
-                if (entries := moved.get((line, kind), [])) and not self.replace:
-                    receipt.rejected.append(Rejection(line, "conflict", _moved(entries[0])))
+                entries = moved.get((line, kind), [])
+                if staying := [one for one in entries if not self.replace or ledger.too_late(one.event)]:
+                    receipt.rejected.append(Rejection(line, "conflict", _moved(staying[0], self.replace)))
                     continue
                 kept.append(row)
                 earlier += [(line, entry) for entry in entries]
@@ -198,8 +200,9 @@ def _has_few_samples(portion: Portion) -> bool:
     return portion.size == len(portion.events) <= _FEW_SAMPLES
 
 
-def _moved(entry: Entry) -> str:
+def _moved(entry: Entry, is_too_late: bool) -> str:
+    remedy = "`wearcast import`, which has no limit on a replay," if is_too_late else "on_conflict=replace"
     return (
         f"Event {entry.id} is this {entry.event.type.label} at another time, "
-        f"{format_time(entry.event.time)}; use on_conflict=replace to correct it"
+        f"{format_time(entry.event.time)}; use {remedy} to correct it"
     )
