@@ -29,7 +29,7 @@ from wearcast.studies.local import run_prepared, run_study
 
 # By whether they are monitored, and by their number: the most that each blade may cost
 TARGETS = {True: {6: 51_000, 30: 44_900, 90: 40_900}, False: {6: 72_800, 30: 55_300, 90: 49_300}}
-KERNEL_LIVES, NUMPY_LIVES, ROUNDS = 512, (32, 64, 128, 256), 4
+KERNEL_LIVES, NUMPY_LIVES, ROUNDS = 512, (64, 128, 256, 512), 4
 SIZES, GROWTH_LIVES = (100, 400, 1600), 256
 LIVE_ASSETS = 1000
 
