@@ -18,7 +18,6 @@ from wearcast.twin.batch.ageing import situations_of
 from wearcast.twin.batch.in_step import report_in_step
 from wearcast.twin.batch.members import Cohort, Member
 from wearcast.twin.component import cautions_of
-from wearcast.twin.kinds import kind_of
 from wearcast.twin.replay import Snapshot, cautions_beside_filter
 
 _stored_status, _statuses = maker(StoredStatus), maker(Statuses)
@@ -57,7 +56,7 @@ def report_any(cohort: Cohort, members: Sequence[Member], steps: Sequence[int]) 
     dates, unusual = _dates(cohort, members, turns, situations[count:], verdicts)
     failed = {n for n, (action, _) in enumerate(verdicts) if action == "corrective_repair"}
     risks = zip(*component_answers.risks(cohort.model, beliefs, failed), strict=True)
-    failure_cost, stored = kind_of(cohort.model).failure_cost, []
+    failure_cost, stored = cohort.kind.failure_cost, []
     rows = zip(
         twice, states, situations, verdicts, risks, dates, _cautions(cohort, twice, snapshots), strict=True
     )
